@@ -1,0 +1,1 @@
+"""Validated panels, simulated panels and the choice of the number of factors."""

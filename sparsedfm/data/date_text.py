@@ -1,0 +1,85 @@
+"""Reading row labels that are dates written as text."""
+
+import pandas as pd
+
+from sparsedfm.data.frequency import infer_grid
+
+_QUARTER = r"(\d{4})[ :-]?[Qq]([1-4])"
+_QUARTER_FIRST = r"[Qq]([1-4])[ -]?(\d{4})"
+_MONTH = r"(\d{4})(?:[-/]| ?[Mm])(\d{1,2})"
+_TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
+_YEAR_FIRST = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}" + _TIME
+_YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(" + _TIME + ")"
+_UTC_OFFSET = r":\d{2}(?:\.\d+)? ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
+_INTEGER = r"-?\d{1,18}"
+
+
+def parse_dates(labels: pd.Index) -> pd.Index:
+    """Turn text into periods, timestamps or integers; return other text as it is.
+
+    When most labels share a form, all must: the odd one is a note or a typing error.
+    """
+    text = labels.astype(object).fillna("").astype(str).str.strip()
+    for pattern in (_QUARTER, _QUARTER_FIRST, _MONTH, _YEAR_FIRST, _YEAR_LAST, _INTEGER):
+        matches = text.str.fullmatch(pattern)
+        if 2 * matches.sum() > len(text):
+            break
+    else:
+        return labels
+    if not matches.all():
+        raise ValueError(
+            f"The row label '{text[~matches][0]}' is not a date like '{text[matches][0]}'. "
+            "Correct it, or drop that row."
+        )
+    return _parse(text, pattern).rename(labels.name)
+
+
+def _parse(text: pd.Index, pattern: str) -> pd.Index:
+    if pattern == _INTEGER:
+        return text.astype("int64")
+    if pattern == _YEAR_LAST:
+        return _parse_year_last(text)
+    if pattern == _YEAR_FIRST:
+        return _require_valid(_timestamps(text.str.replace("/", "-")), text)
+    if pattern == _MONTH:
+        first_days = text.str.replace(pattern, r"\1-\2-01", regex=True)
+        return _require_valid(_timestamps(first_days), text).to_period("M")
+    order = r"\1Q\2" if pattern == _QUARTER else r"\2Q\1"
+    return pd.PeriodIndex(text.str.replace(pattern, order, regex=True), freq="Q")
+
+
+def _timestamps(text: pd.Index) -> pd.DatetimeIndex:
+    # Offsets differ across a change of the clocks, and then only UTC holds them all.
+    offsets = text.str.extract(_UTC_OFFSET, expand=False).unique()
+    if len(offsets) > 1 and offsets.hasnans:
+        raise ValueError(
+            "Some dates have a UTC offset and some have none. Write them all in the same way."
+        )
+    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+
+
+def _require_valid(dates: pd.DatetimeIndex, text: pd.Index) -> pd.DatetimeIndex:
+    if dates.hasnans:
+        raise ValueError(
+            f"The row label '{text[dates.isna()][0]}' is not a valid date. "
+            "Write dates as year-month-day, such as 2004-01-31."
+        )
+    return dates
+
+
+def _parse_year_last(text: pd.Index) -> pd.DatetimeIndex:
+    """Read 01/02/2004 in the one order of day and month that gives valid, regular dates."""
+    readings = [
+        _timestamps(text.str.replace(_YEAR_LAST, order, regex=True))
+        for order in (r"\3-\1-\2\4", r"\3-\2-\1\4")
+    ]
+    valid = [dates for dates in readings if not dates.hasnans]
+    if len(valid) < 2 or readings[0].equals(readings[1]):
+        return _require_valid(min(readings, key=lambda dates: dates.isna().sum()), text)
+    regular = [dates for dates in valid if infer_grid(dates.unique().sort_values()) is not None]
+    if len(regular) == 1:
+        return regular[0]
+    raise ValueError(
+        f"The date '{text[readings[0] != readings[1]][0]}' could have the day or the month first. "
+        "Write dates as year-month-day, or convert them with pandas.to_datetime(dayfirst=...)."
+    )
