@@ -1,5 +1,6 @@
 """Reading row labels that are dates written as text."""
 
+import numpy as np
 import pandas as pd
 
 from sparsedfm.data.frequency import infer_grid
@@ -43,7 +44,10 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
         return _require_valid(_timestamps(text.str.replace("/", "-")), text)
     if pattern == _MONTH:
         first_days = text.str.replace(pattern, r"\1-\2-01", regex=True)
-        return _require_valid(_timestamps(first_days), text).to_period("M")
+        months = _require_valid(_timestamps(first_days), text)
+        # Quarters and years are often labelled by one of their months.
+        step = np.gcd.reduce(np.diff(12 * months.year + months.month))
+        return months if step > 1 and len(months) > 2 else months.to_period("M")
     order = r"\1Q\2" if pattern == _QUARTER else r"\2Q\1"
     return pd.PeriodIndex(text.str.replace(pattern, order, regex=True), freq="Q")
 

@@ -53,7 +53,7 @@ def _candidate_offsets(dates: pd.DatetimeIndex) -> Iterator[offsets.BaseOffset |
         if (dates[-1] - dates[0]) / step < 2 * len(dates):
             yield pd.tseries.frequencies.to_offset(step)
     # pandas knows rarer calendars, such as business hours, but only when no date is left out.
-    if len(dates) > 2 and (inferred := pd.infer_freq(dates)):
+    if len(dates) > 2 and (inferred := pd.DatetimeIndex(dates, freq="infer").freq):
         yield inferred
 
 

@@ -1,0 +1,89 @@
+"""Choosing the number of factors of a panel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from sparsedfm.data.options import check_integer, warn_caller
+from sparsedfm.data.panel import as_panel, series_moments
+from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.estimation.observations import Observations
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class FactorSelection:
+    """The number of factors that the data suggest, and the evidence.
+
+    Attributes
+    ----------
+    k_factors : int
+        The choice, at least 1.
+    runner_up : int or None
+        The second best number, if there was another candidate.
+    rule : str
+        What decided: "IC2" or "eigenvalue ratio".
+    table : DataFrame
+        For each number of factors from 0: Bai and Ng's ``IC1``, ``IC2`` and ``IC3`` (lower is
+        better), and ``variance_explained``, the share that so many components explain together.
+    """
+
+    k_factors: int
+    runner_up: int | None
+    rule: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        second = "" if self.runner_up is None else f"; runner-up: {self.runner_up}"
+        table = self.table.to_string(float_format="{:.4f}".format)
+        return f"Factors chosen by {self.rule}: {self.k_factors}{second}\n{table}"
+
+
+def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
+    """Choose the number of factors, as ``SparseDFM(endog, k_factors="auto")`` does.
+
+    The choice minimises Bai and Ng's IC2 on the standardised panel with its gaps filled. When the
+    minimum lies at the end of the search, Ahn and Horenstein's eigenvalue ratio decides instead.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        Stationary series in columns, with NaN for gaps.
+    max_factors : int, default 15
+        The most factors to try. On small panels the search ends sooner, at a third of the number
+        of series or periods.
+
+    Returns
+    -------
+    FactorSelection
+        With ``k_factors``, ``runner_up``, ``rule`` and ``table``.
+
+    Warns
+    -----
+    SpecificationWarning
+        If the criterion prefers no factor at all. One is kept.
+    """
+    max_factors = check_integer("max_factors", max_factors, 1)
+    panel = as_panel(endog)
+    if panel.values.shape[1] < 2:
+        raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
+    count = count_factors(
+        Observations.from_values(panel.values, *series_moments(panel)), max_factors
+    )
+    if count.prefers_none:
+        warn_caller(no_factor_message(count), SpecificationWarning)
+    table = pd.DataFrame(count.criteria, columns=["IC1", "IC2", "IC3"]).rename_axis("k_factors")
+    table["variance_explained"] = np.r_[0.0, np.cumsum(count.variance_explained)]
+    return FactorSelection(count.k_factors, count.runner_up, count.rule, table)
+
+
+def no_factor_message(count: FactorCount) -> str:
+    """Word the warning for a panel on which IC2 prefers no factor."""
+    return (
+        f"IC2 prefers no factor ({count.criteria[0, 1]:.4f}, against {count.criteria[1, 1]:.4f} "
+        f"for one, which explains {count.variance_explained[0]:.0%} of the variance), so the "
+        "series may have little in common. One factor is kept. Add related series, or choose "
+        "k_factors yourself."
+    )

@@ -1,0 +1,45 @@
+"""The public choice of the number of factors."""
+
+import numpy as np
+import pytest
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from sparsedfm.data.factor_count import select_k_factors
+from sparsedfm.data.simulation import simulate_panel
+
+
+@pytest.mark.parametrize("k_series", [6, 10, 14, 20])
+def test_small_panels_with_two_clear_factors(k_series):
+    data = simulate_panel(200, k_series, variances=0.3, missing=0.05, rng=k_series).data
+    assert select_k_factors(data).k_factors == 2
+
+
+def test_the_table_agrees_with_a_singular_value_decomposition():
+    n, p = 150, 60
+    data = simulate_panel(n, p, 3, rng=0).data
+    squares = np.linalg.svd((data - data.mean()) / data.std(), compute_uv=False) ** 2
+    explained = np.r_[0, np.cumsum(squares[:8])] / squares.sum()
+    ic2 = np.log(1 - explained) + np.arange(9) * (n + p) / (n * p) * np.log(p)
+
+    selection = select_k_factors(data, max_factors=8)
+    table = selection.table
+    assert list(table) == ["IC1", "IC2", "IC3", "variance_explained"]
+    np.testing.assert_allclose(table["variance_explained"], explained, atol=1e-8)
+    np.testing.assert_allclose(table["IC2"] - table["IC2"][0], ic2, atol=1e-8)
+    assert [selection.k_factors, selection.runner_up] == np.argsort(ic2)[:2].tolist()
+    assert repr(selection).startswith("Factors chosen by IC2: 3; runner-up")
+
+
+def test_noise_keeps_one_factor_with_a_warning():
+    with pytest.warns(SpecificationWarning, match="prefers no factor"):
+        assert select_k_factors(np.random.default_rng(0).normal(size=(200, 40))).k_factors == 1
+
+
+def test_bad_input():
+    data = simulate_panel(50, 6, rng=0).data
+    with pytest.raises(ValueError, match="max_factors must be"):
+        select_k_factors(data, 0)
+    with pytest.raises(ValueError, match="'y2' has no variation"):
+        select_k_factors(data.assign(y2=1.0))
+    with pytest.raises(ValueError, match="at least 2 series"):
+        select_k_factors(data["y1"])
