@@ -1,0 +1,170 @@
+"""Sums over the observed cells of a panel, and the collapse of Jungbacker and Koopman."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+from .linalg cimport *
+
+# A pivot this far below the largest diagonal entry is rounding error.
+cdef double RANK_TOLERANCE = 1e-14
+
+
+cdef class Patterns:
+    """Which series each pattern of gaps observes.
+
+    A pattern lists the series that it misses or those that it observes, whichever are fewer, so
+    a sum costs a pass over the series plus one over the lists.
+    """
+
+    cdef readonly Py_ssize_t k_series, k_patterns
+    cdef Py_ssize_t[::1] offsets
+    cdef int[::1] listed
+    cdef unsigned char[::1] lists_gaps
+
+    def __init__(self, observed):
+        cdef const unsigned char[:, ::1] seen = observed.view(np.uint8)
+        self.k_patterns, self.k_series = observed.shape
+        require(self.k_patterns > 0 and self.k_series > 0, "observed")
+        counts = np.count_nonzero(observed, axis=1)
+        self.lists_gaps = (2 * counts > self.k_series).view(np.uint8)
+        self.offsets = np.r_[0, np.minimum(counts, self.k_series - counts).cumsum()].astype(np.intp)
+        self.listed = np.empty(self.offsets[self.k_patterns], np.intc)
+        cdef Py_ssize_t g, i, position = 0
+        for g in range(self.k_patterns):
+            for i in range(self.k_series):
+                if (seen[g, i] != 0) != self.lists_gaps[g]:
+                    self.listed[position] = i
+                    position += 1
+
+    def information(
+        self, const double[:, ::1] rows not None, const double[:, ::1] weighted not None
+    ):
+        cdef Py_ssize_t d = rows.shape[1]
+        require(rows.shape[0] == weighted.shape[0] == self.k_series, "rows")
+        require(0 < d == weighted.shape[1], "weighted")
+        result = np.zeros((self.k_patterns + 1, d, d))  # the last is the sum over all series
+        cdef double[:, :, ::1] out = result
+        with nogil:
+            if d == 2: sum_information(<Size2*>NULL, self, rows, weighted, out)
+            elif d == 3: sum_information(<Size3*>NULL, self, rows, weighted, out)
+            elif d == 4: sum_information(<Size4*>NULL, self, rows, weighted, out)
+            elif d == 8: sum_information(<Size8*>NULL, self, rows, weighted, out)
+            else: sum_information(<AnySize*>NULL, self, rows, weighted, out)
+        return result[: self.k_patterns]
+
+    def products(self, const double[:, ::1] x not None, const Py_ssize_t[::1] pattern not None):
+        cdef Py_ssize_t t, j, d = x.shape[1]
+        require(pattern.shape[0] == x.shape[0] and d > 0, "pattern")
+        result = np.zeros((self.k_patterns, d, d))
+        cdef double[:, :, ::1] out = result
+        for t in range(x.shape[0]):
+            require(0 <= pattern[t] < self.k_patterns, "pattern")
+            for j in range(d):
+                axpy(d, x[t, j], &x[t, 0], &out[pattern[t], j, 0])
+        return result
+
+    def by_series(self, const double[:, :, ::1] by_pattern not None):
+        cdef Py_ssize_t d = by_pattern.shape[1], cells = d * by_pattern.shape[2], g, i, position
+        require(by_pattern.shape[0] == self.k_patterns and cells > 0, "by_pattern")
+        result = np.empty((self.k_series, d, by_pattern.shape[2]))
+        cdef double[:, :, ::1] out = result
+        with nogil:
+            fill(cells, 0, &out[0, 0, 0])
+            for g in range(self.k_patterns):
+                if self.lists_gaps[g]:
+                    axpy(cells, 1, &by_pattern[g, 0, 0], &out[0, 0, 0])
+            for i in range(1, self.k_series):
+                copy(cells, &out[0, 0, 0], &out[i, 0, 0])
+            for g in range(self.k_patterns):
+                for position in range(self.offsets[g], self.offsets[g + 1]):
+                    axpy(cells, -1 if self.lists_gaps[g] else 1, &by_pattern[g, 0, 0],
+                         &out[self.listed[position], 0, 0])
+        return result
+
+
+cdef void sum_information(
+    Size* size, Patterns patterns, const double[:, ::1] rows, const double[:, ::1] weighted,
+    double[:, :, ::1] out,
+) noexcept nogil:
+    cdef Py_ssize_t g, i, j, position, d = sized(size, rows.shape[1])
+    cdef double* everything = &out[patterns.k_patterns, 0, 0]
+    cdef double on_stack[UNROLLED * UNROLLED]
+    cdef double* total
+    add_atb(d, patterns.k_series, d, 1, &rows[0, 0], &weighted[0, 0], everything)
+    for g in range(patterns.k_patterns):
+        total = &out[g, 0, 0] if Size is AnySize else &on_stack[0]
+        fill(d * d, 0, total)
+        for position in range(patterns.offsets[g], patterns.offsets[g + 1]):
+            i = patterns.listed[position]
+            for j in range(d):
+                axpy(d, rows[i, j], &weighted[i, 0], total + j * d)
+        for j in range(d * d):
+            (&out[g, 0, 0])[j] = everything[j] - total[j] if patterns.lists_gaps[g] else total[j]
+
+
+cdef Py_ssize_t pivoted_root(
+    Py_ssize_t d, const double* information, double* rest, double* root, double* solver
+) noexcept nogil:
+    """root.T @ root = information and solver @ root.T = I on the first `rank` rows; return rank."""
+    cdef Py_ssize_t i, j, pivot, rank
+    cdef double scale, smallest = RANK_TOLERANCE * largest(d * d, information)
+    copy(d * d, information, rest)
+    for rank in range(d):
+        pivot = 0
+        for i in range(1, d):
+            if rest[i * d + i] > rest[pivot * d + pivot]:
+                pivot = i
+        if not rest[pivot * d + pivot] > smallest:
+            return rank
+        scale = 1 / sqrt(rest[pivot * d + pivot])
+        axpy(d, scale, rest + pivot * d, root + rank * d)
+        solver[rank * d + pivot] = scale
+        for j in range(rank):
+            axpy(d, -scale * root[j * d + pivot], solver + j * d, solver + rank * d)
+        for i in range(d):
+            axpy(d, -root[rank * d + i], root + rank * d, rest + i * d)
+        for i in range(d):  # exactly, so that rounding cannot offer this pivot again
+            rest[i * d + pivot] = rest[pivot * d + i] = 0
+    return d
+
+
+cdef double project(
+    Size* size, const double[:, :, ::1] solvers, const double[:, ::1] scores,
+    const Py_ssize_t[::1] pattern, double[:, ::1] pseudo,
+) noexcept nogil:
+    cdef Py_ssize_t t, j, d = sized(size, scores.shape[1])
+    cdef double total = 0
+    for t in range(scores.shape[0]):
+        for j in range(d):
+            pseudo[t, j] = dot(d, &solvers[pattern[t], 0, 0] + j * d, &scores[t, 0])
+        total += dot(d, &pseudo[t, 0], &pseudo[t, 0])
+    return total
+
+
+def collapse(
+    const double[:, :, ::1] information not None,
+    const double[:, ::1] scores not None,
+    const Py_ssize_t[::1] pattern not None,
+):
+    cdef Py_ssize_t t, g, n = scores.shape[0], d = scores.shape[1], patterns = information.shape[0]
+    require(0 < d == information.shape[1] == information.shape[2], "information")
+    require(pattern.shape[0] == n, "pattern")
+    for t in range(n):
+        require(0 <= pattern[t] < patterns, "pattern")
+    pseudo_array, rank_array = np.empty((n, d)), np.empty(patterns, np.intp)
+    root_array = np.zeros((patterns, d, d))
+    cdef double[:, :, ::1] roots = root_array, solvers = np.zeros((patterns + 1, d, d))
+    cdef double[:, ::1] pseudo = pseudo_array
+    cdef Py_ssize_t[::1] ranks = rank_array
+    cdef double total
+    with nogil:
+        for g in range(patterns):
+            ranks[g] = pivoted_root(d, &information[g, 0, 0], &solvers[patterns, 0, 0],
+                                    &roots[g, 0, 0], &solvers[g, 0, 0])
+        if d == 2: total = project(<Size2*>NULL, solvers, scores, pattern, pseudo)
+        elif d == 3: total = project(<Size3*>NULL, solvers, scores, pattern, pseudo)
+        elif d == 4: total = project(<Size4*>NULL, solvers, scores, pattern, pseudo)
+        elif d == 8: total = project(<Size8*>NULL, solvers, scores, pattern, pseudo)
+        else: total = project(<AnySize*>NULL, solvers, scores, pattern, pseudo)
+    return pseudo_array, root_array, rank_array, total

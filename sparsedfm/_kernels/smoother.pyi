@@ -1,0 +1,42 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Smoother:
+    """Buffers for n periods with at most k observations each, and a state of m entries.
+
+    `arrays` holds the output of the last `run`. By period: "filtered" and "smoothed" (n, m),
+    "errors" (n, k) and "deviance" (n,). At row ``forward_step[t + 1]``: "filtered_cov", "gain",
+    "whitened" and "next_cov", the covariance predicted for t + 1. At row ``backward_step[t]``:
+    "smoothed_cov", "curvature" and "lag_cov", the first `lag_rows` rows of Cov(s[t + 1], s[t]).
+    Sums: "second", of s s' by pattern, and "lagged", the first `lag_rows` rows of s[t + 1] s[t]'.
+    """
+
+    arrays: dict[str, NDArray[Any]]
+    def __init__(
+        self,
+        pattern: NDArray[np.intp],  # (n,)
+        source: NDArray[np.intp],  # (patterns, m)
+        k: int,
+        lag_rows: int,
+        cycle: int,
+    ) -> None: ...
+    def run(
+        self,
+        y: NDArray[np.float64],  # (n, k)
+        design: NDArray[np.float64],  # (patterns, k, m), zero from row count[g] on
+        noise: NDArray[np.float64],  # (patterns, k), 1 from count[g] on
+        count: NDArray[np.intp],  # (patterns,)
+        transition: NDArray[np.float64],  # (r, at most m)
+        factor_cov: NDArray[np.float64],  # (r, r)
+        decay: NDArray[np.float64],  # (m,)
+        state_noise: NDArray[np.float64],  # (m,)
+        initial_mean: NDArray[np.float64],  # (m,)
+        initial_cov: NDArray[np.float64],  # (m, m)
+        tolerance: float,  # the relative change below which a covariance is reused
+    ) -> float:
+        """Filter and smooth; return Σ (log F + v² / F) over all observations."""
+
+    def totals(self) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+        """Return E[s s'] summed over all periods, in the first period and in the last."""

@@ -1,0 +1,1 @@
+"""The estimator, as pure functions of NumPy records on the standardised scale."""

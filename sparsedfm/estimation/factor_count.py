@@ -1,0 +1,57 @@
+"""The number of factors, by Bai and Ng's criteria or Ahn and Horenstein's eigenvalue ratio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsedfm.estimation.components import fill_gaps, principal_components
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.records import Floats
+
+# An eigenvalue below this share of the total is rounding error.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class FactorCount:
+    """The choice and its evidence."""
+
+    k_factors: int
+    runner_up: int | None
+    rule: str  # "IC2" or "eigenvalue ratio"
+    criteria: Floats  # (largest + 1, 3): IC1 to IC3, from no factor up
+    variance_explained: Floats  # (largest,), the share of each component
+    prefers_none: bool
+
+
+def count_factors(observations: Observations, max_factors: int = 15) -> FactorCount:
+    """Minimise IC2, unless its minimum is at the end of the search."""
+    filled = fill_gaps(observations)
+    if not (with_data := observations.observed.any(axis=1)).all():
+        filled = filled[with_data]
+    n, p = filled.shape
+    smaller = min(n, p)
+    largest = max(1, min(max_factors, smaller // 3))
+    components = principal_components(filled, min(largest + 1, smaller))
+    shares = np.zeros(largest + 1)
+    shares[: len(components.eigenvalues)] = components.eigenvalues / components.total
+    shares = shares.clip(min=_ROUNDING)
+
+    unexplained = (1 - np.r_[0, shares[:largest].cumsum()]).clip(min=_ROUNDING)
+    rate = (n + p) / (n * p)
+    prices = np.array([rate * np.log(1 / rate), rate * np.log(smaller), np.log(smaller) / smaller])
+    misfit = np.log(unexplained * components.total / p)
+    criteria = misfit[:, None] + np.arange(largest + 1)[:, None] * prices
+
+    best = int(criteria[:, 1].argmin())
+    at_cap = best == largest > 1
+    scores = -shares[:-1] / shares[1:] if at_cap else criteria[1:, 1]
+    ranking = 1 + np.argsort(scores, kind="stable")
+    return FactorCount(
+        k_factors=int(ranking[0]),
+        runner_up=int(ranking[1]) if largest > 1 else None,
+        rule="eigenvalue ratio" if at_cap else "IC2",
+        criteria=criteria,
+        variance_explained=shares[:largest],
+        prefers_none=best == 0,
+    )

@@ -1,0 +1,69 @@
+"""Which changes of the factors' basis keep the restrictions, and how factors are named."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsedfm.estimation.dynamics import mix_factors
+from sparsedfm.estimation.observations import Observations, distinct_rows
+from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
+
+
+class Freedom:
+    """What the restrictions leave free."""
+
+    def __init__(self, restrictions: Restrictions, k_series: int, k_factors: int) -> None:
+        r = k_factors
+        self.restrictions = restrictions
+        fixed = restrictions.loadings
+        self.free: Flags = np.ones((k_series, r), bool) if fixed is None else np.isnan(fixed)
+        self.pinned: Floats = np.zeros((k_series, r)) if fixed is None else np.nan_to_num(fixed)
+        anchored = self.pinned.any(axis=0)  # a non-zero fixed loading sets the scale and the sign
+        in_var, linked = np.zeros((2, r), dtype=bool)
+        if restrictions.transition is not None:
+            by_lag = restrictions.transition.reshape(r, -1, r)
+            held = ~np.isnan(by_lag).all(axis=1)
+            links = np.nan_to_num(by_lag).any(axis=1) & ~np.eye(r, dtype=bool)
+            in_var = held.any(axis=0) | held.any(axis=1)
+            linked = links.any(axis=0) | links.any(axis=1)
+        self.reversible: Flags = ~(anchored | linked)
+
+        # Maps the factors' log scales to what may be removed: linked factors share one scale.
+        self._removable: Floats | None = None
+        if not self.reversible.all():
+            self._removable = np.diag(self.reversible.astype(float))
+            if linked.any() and not anchored[linked].any():
+                self._removable[np.ix_(linked, linked)] = 1 / linked.sum()
+
+        movable = ~(anchored | in_var)
+        # shears[j, k]: a multiple of column j may be added to column k of the loadings
+        spills = self.free.T.astype(float) @ ~self.free > 0
+        self.shears: Flags = ~spills & movable[:, None] & ~in_var
+        _, kind = distinct_rows(self.free.T)
+        alike = [np.flatnonzero(movable & (kind == k)) for k in np.unique(kind)]
+        self.interchangeable = [group for group in alike if len(group) > 1]
+
+    def removable_scale(self, spread: Floats) -> Floats:
+        """Return what factors of this root mean square may be divided by."""
+        return spread if self._removable is None else np.exp(self._removable @ np.log(spread))
+
+    def impose(self, parameters: Parameters) -> Parameters:
+        """Put the fixed values into a set of parameters."""
+        changes = {}
+        for field in ("loadings", "transition", "variances"):
+            if (fixed := getattr(self.restrictions, field)) is not None:
+                changes[field] = np.where(np.isnan(fixed), getattr(parameters, field), fixed)
+        return replace(parameters, **changes) if changes else parameters
+
+
+def name_factors(
+    observations: Observations, parameters: Parameters, second: Floats, freedom: Freedom
+) -> Parameters:
+    """Order the factors by the variance that they explain, and make large loadings positive."""
+    loadings = parameters.loadings / np.sqrt(observations.variances)[:, None]
+    explained = (loadings**2).sum(axis=0) * second.diagonal()
+    order = np.arange(parameters.k_factors)
+    for group in freedom.interchangeable:
+        order[group] = group[np.argsort(-explained[group], kind="stable")]
+    signs = np.where(freedom.reversible & ((loadings * abs(loadings)).sum(axis=0) < 0), -1.0, 1.0)
+    return freedom.impose(mix_factors(parameters, np.diag(signs)[order]))

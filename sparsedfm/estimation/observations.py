@@ -1,0 +1,74 @@
+"""A standardised panel, arranged for the smoother."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsedfm.estimation.records import Flags, Floats, Positions
+
+_CHUNK_CELLS = 2**18
+
+
+def chunks(length: int, width: int) -> Iterator[slice]:
+    """Split `length` lines of `width` cells, so that no temporary is the size of the data."""
+    step = max(1, _CHUNK_CELLS // max(width, 1))
+    return (slice(start, start + step) for start in range(0, length, step))
+
+
+def distinct_rows(flags: Flags) -> tuple[Positions, Positions]:
+    """Return the first row of each distinct pattern, and the pattern of each row."""
+    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
+    keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    return first, pattern
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """n periods of p series."""
+
+    values: Floats  # (n, p), zero in the gaps
+    observed: Flags  # (n, p)
+
+    @classmethod
+    def from_values(cls, values: Floats, mean: Floats, scale: Floats) -> "Observations":
+        """Standardise data that have NaN in their gaps."""
+        standardized = np.subtract(values, mean, order="C")
+        standardized /= scale
+        gaps = np.isnan(standardized)
+        np.copyto(standardized, 0.0, where=gaps)
+        return cls(standardized, np.logical_not(gaps, out=gaps))
+
+    @property
+    def nobs(self) -> int:
+        return len(self.values)
+
+    @property
+    def k_series(self) -> int:
+        return int(self.values.shape[1])
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of observations of each series."""
+        return np.asarray(self.observed.sum(axis=0), dtype=float)
+
+    @cached_property
+    def n_cells(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each series' sum of squares."""
+        return np.asarray(np.einsum("ti,ti->i", self.values, self.values))
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Each series' variance (ddof=1), which is 1 if its own moments standardised it."""
+        counts = np.maximum(self.counts, 1)
+        mean, squares = self.values.sum(axis=0) / counts, np.zeros(self.k_series)
+        for rows in chunks(self.nobs, self.k_series):
+            centred = (self.values[rows] - mean) * self.observed[rows]
+            squares += np.einsum("ti,ti->i", centred, centred)
+        return np.asarray(squares / np.maximum(counts - 1, 1))

@@ -1,0 +1,219 @@
+"""The path of fits along alpha, and the choice among them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsedfm.estimation.dynamics import correlation
+from sparsedfm.estimation.em import EM, Iterate, Run
+from sparsedfm.estimation.maximization import COLLINEAR, DegenerateFactors
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.records import FitOptions, PathPoint
+
+GRID_POINTS = 30
+_MAX_EXTENSION = 30
+# The grid starts where a loading with this t statistic would vanish.
+_FIRST_T = {"adaptive": 1.0, "lasso": 0.05}
+# Factors whose correlation matrix has an eigenvalue below this count as collinear.
+_SMALLEST_EIGENVALUE = 2e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """One point of the path, with the run that gave its parameters."""
+
+    point: PathPoint
+    run: Run
+    last_change: float  # the largest among the runs at this alpha
+
+
+class AlphaTooLarge(ValueError):
+    """No fit exists at this alpha."""
+
+    def __init__(self, alpha: float, reason: str, largest: float) -> None:
+        super().__init__(
+            f"alpha={alpha:.6g} is too large: {reason}. The largest alpha that was found to work "
+            f"is {largest:.6g}. Use that or less, alpha='auto', or fewer factors."
+        )
+
+
+class Path:
+    """Penalised fits, each warm from the point of a fixed logarithmic grid below it.
+
+    The grid depends on the data alone, so an alpha gives the same fit however it is asked for.
+    """
+
+    def __init__(
+        self, em: EM, origin: Iterate, penalty: Lasso, options: FitOptions, on_point: Callable[[], object]
+    ) -> None:
+        self._em, self._origin, self._penalty, self._options = em, origin, penalty, options
+        self._on_point = on_point
+        self._lowest, self._ratio = self._span()
+        self._collinear = min(_SMALLEST_EIGENVALUE, _independence(origin) / 10)
+        self._rung, self._rung_run = -1, Run(origin, [], True, 0.0)  # the last grid point reached
+        self._refits: dict[bytes, PathPoint] = {}
+        self.points: list[PathPoint] = []
+        self.best: Candidate | None = None
+        self.end: str | None = None  # why there is no fit beyond the last point
+
+    def _span(self) -> tuple[float, float]:
+        """Return the first point of the grid and the ratio of neighbouring points."""
+        parameters, moments = self._origin.parameters, self._origin.moments
+        curvature = np.einsum("ikk->ik", moments.gram) / parameters.variances[:, None]
+        vanishing = self._penalty.vanishing_alphas(parameters.loadings, curvature)
+        counted = ~np.isnan(vanishing)
+        emptying = np.nan_to_num(vanishing).max(axis=0)[counted.any(axis=0)].min()
+        # Once the loadings lost cost more than all of them are priced at, no criterion can gain.
+        order = np.argsort(vanishing[counted])
+        lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
+        budget = 2 * len(lost) * math.log(self._em.expect.observations.n_cells)
+        highest = min(emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)])
+        t = _FIRST_T[self._options.penalty]
+        if self._options.penalty == "lasso":
+            lowest = t * float(np.median(np.sqrt(curvature[counted])))
+        else:
+            lowest = t**2 * math.sqrt(self._em.expect.observations.nobs)
+        return lowest, max(highest / lowest, 30) ** (1 / (GRID_POINTS - 1))
+
+    def _grid(self, rung: int) -> float:
+        # Four digits, so that an alpha copied from a summary is the same point.
+        return float(f"{self._lowest * self._ratio**rung:.4g}")
+
+    def _fit(self, start: Iterate, alpha: float) -> Run:
+        run = self._em.run(start, self._penalty.at(alpha))
+        if _independence(run.end) < self._collinear:
+            raise DegenerateFactors(COLLINEAR)
+        return run
+
+    def _penalized(self, alpha: float) -> Run:
+        """Return the fit at `alpha`, which must be below the grid or not below the last call's."""
+        if alpha < self._grid(0):
+            return self._fit(self._origin, alpha)
+        while self._grid(self._rung + 1) <= alpha and self._has_penalized_loadings():
+            self._rung_run = self._fit(self._rung_run.end, self._grid(self._rung + 1))
+            self._rung += 1
+        if self._grid(self._rung) == alpha:
+            return self._rung_run
+        return self._fit(self._rung_run.end, alpha)
+
+    def _has_penalized_loadings(self) -> bool:
+        return bool(self._rung_run.end.parameters.loadings[self._penalty.weights > 0].any())
+
+    def _visit(self, alpha: float) -> None:
+        """Add the point at `alpha`, refitted on its support if that is new."""
+        runs = [self._penalized(alpha)]
+        support = runs[0].end.parameters.loadings != 0
+        if self._options.relax:
+            if (seen := self._refits.get(key := np.packbits(support).tobytes())) is not None:
+                converged = runs[0].converged and seen.converged
+                scores = (seen.nonzero, seen.llf, seen.panel_bic, seen.residual_bic)
+                self._add(PathPoint(alpha, *scores, len(runs[0].llf_history), converged))
+                return
+            free = support & self._em.maximize.freedom.free
+            runs.append(self._em.run(runs[0].end, Lasso.on_support(free)))
+            self._refits[key] = point = path_point(self._em, alpha, runs)
+        else:
+            point = path_point(self._em, alpha, runs)
+        self._add(point)
+        self._consider(point, runs)
+
+    def _add(self, point: PathPoint) -> None:
+        self.points.append(point)
+        self._on_point()
+
+    def _consider(self, point: PathPoint, runs: list[Run]) -> None:
+        criterion = self._options.criterion
+        if self.best is None or getattr(point, criterion) < getattr(self.best.point, criterion):
+            self.best = Candidate(point, runs[-1], max(run.last_change for run in runs))
+
+    def add_dense(self, run: Run) -> None:
+        """Make the dense fit a candidate, at alpha = 0."""
+        point = path_point(self._em, 0.0, [run])
+        self._add(point)
+        self._consider(point, [run])
+
+    def search(self) -> None:
+        """Walk the grid, and go past either end while the best point lies there."""
+        try:
+            for rung in range(GRID_POINTS + _MAX_EXTENSION):
+                self._visit(self._grid(rung))
+                if not self._has_penalized_loadings() or self._is_hopeless(self.points[-1]):
+                    break
+                if rung >= GRID_POINTS - 1 and not self._is_best(self.points[-1]):
+                    break
+        except DegenerateFactors as error:
+            self.end = f"at alpha={self._grid(rung):.4g} {error}"
+        densest = np.count_nonzero(np.abs(self._origin.parameters.loadings) > 1e-9)
+        for rung in range(-1, -_MAX_EXTENSION, -1):
+            if self.points:
+                lowest = min(self.points, key=lambda point: point.alpha)
+                if not self._is_best(lowest) or lowest.nonzero >= densest:
+                    break
+            try:
+                self._visit(self._grid(rung))
+            except DegenerateFactors:
+                continue
+
+    def _is_hopeless(self, point: PathPoint) -> bool:
+        """Whether a point would lose even if its loadings were free, as sparser ones then must."""
+        assert self.best is not None
+        criterion, data = self._options.criterion, self._em.expect.observations
+        misfit = getattr(point, criterion) - point.nonzero * _prices(data)[criterion]
+        return bool(misfit > getattr(self.best.point, criterion))
+
+    def _is_best(self, point: PathPoint) -> bool:
+        criterion = self._options.criterion
+        return self.best is not None and getattr(point, criterion) == getattr(self.best.point, criterion)
+
+    def visit_all(self, alphas: Sequence[float]) -> None:
+        """Visit increasing positive values, up to the first that has no fit."""
+        for alpha in alphas:
+            try:
+                self._visit(alpha)
+            except DegenerateFactors as error:
+                if self.best is None:
+                    raise AlphaTooLarge(alpha, str(error), self._largest_below(alpha)) from None
+                self.end = f"at alpha={alpha:.4g} {error}"
+                return
+
+    def _largest_below(self, alpha: float) -> float:
+        """Bisect between the last grid point that has a fit and the first alpha that has none."""
+        high = min(alpha, self._grid(self._rung + 1))
+        low = self._grid(self._rung) if self._rung >= 0 else 0.0
+        for _ in range(6):
+            middle = float(f"{(low + high) / 2:.4g}")
+            try:
+                self._visit(middle)
+                low = middle
+            except DegenerateFactors:
+                high = middle
+        return low
+
+
+def _independence(iterate: Iterate) -> float:
+    return float(np.linalg.eigvalsh(correlation(iterate.moments.second))[0])
+
+
+def _prices(data: Observations) -> dict[str, float]:
+    """Return what each criterion charges for a non-zero loading."""
+    size = data.nobs * data.k_series
+    return {"panel_bic": math.log(data.n_cells), "residual_bic": math.log(size) / size}
+
+
+def path_point(em: EM, alpha: float, runs: Sequence[Run]) -> PathPoint:
+    """Score the last of the runs at one alpha."""
+    data, end = em.expect.observations, runs[-1].end
+    nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(data)
+    squares = max(em.expect.residual_squares(end.parameters, end.moments), 1e-300)
+    return PathPoint(
+        alpha=alpha,
+        nonzero=nonzero,
+        llf=end.moments.llf,
+        panel_bic=-2 * end.moments.llf + nonzero * prices["panel_bic"],
+        residual_bic=math.log(squares / data.n_cells) + nonzero * prices["residual_bic"],
+        iterations=sum(len(run.llf_history) for run in runs),
+        converged=all(run.converged for run in runs),
+    )

@@ -1,0 +1,104 @@
+"""Changes of the factors' basis that make the loadings simple and leave the likelihood alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+from statsmodels.multivariate.factor_rotation import rotate_factors
+
+from sparsedfm._kernels.shear import shear_factors
+from sparsedfm.estimation.dynamics import correlation, mix_factors
+from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.estimation.identification import Freedom, name_factors
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
+
+_REWEIGHTINGS = 10
+_REWEIGHTING_OFFSET = 0.05
+_MAX_SWEEPS = 50
+_MAX_ITERATIONS = 5000
+
+
+def varimax(loadings: Floats) -> Floats:
+    """Return the orthogonal T that maximises the variance of the squares of ``loadings @ T``.
+
+    statsmodels' gradient projection gives the same, but takes longer than a whole fit.
+    """
+    rotation = np.eye(loadings.shape[1])
+    for _ in range(_MAX_ITERATIONS):
+        rotated = loadings @ rotation
+        squares = rotated * rotated
+        gradient = loadings.T @ (rotated * (squares - squares.mean(axis=0)))
+        # Damping, without which two equally clear factors swap back and forth.
+        gradient += rotation * (0.25 * np.abs(gradient).max())
+        left, _, right = np.linalg.svd(gradient)
+        rotation, previous = left @ right, rotation
+        if np.abs(rotation - previous).max() < 1e-7:
+            break
+    return rotation
+
+
+def _varimax_mixing(loadings: Floats) -> Floats:
+    return varimax(loadings).T
+
+
+def _quartimin_mixing(loadings: Floats) -> Floats:
+    start = varimax(loadings)
+    scaled = loadings @ start / np.sqrt((loadings**2).sum(axis=1).mean())
+    oblique = rotate_factors(scaled, "oblimin", 0, "oblique", max_tries=_MAX_ITERATIONS)[1]
+    return np.asarray(oblique.T @ start.T)
+
+
+def _whiten_and_turn(
+    loadings: Floats, second: Floats, freedom: Freedom, turn: Callable[[Floats], Floats]
+) -> Floats:
+    """Rotate each set of interchangeable factors, from its principal axes."""
+    mixing = np.eye(len(second))
+    for group in freedom.interchangeable:
+        block = np.ix_(group, group)
+        root = np.linalg.cholesky(second[block])
+        white = loadings[:, group] @ root
+        axes = np.linalg.eigh(white.T @ white)[1][:, ::-1]
+        mixing[block] = turn(white @ axes) @ axes.T @ np.linalg.inv(root)
+    return mixing
+
+
+def best_shears(
+    loadings: Floats, second: Floats, weights: Floats, freedom: Freedom, sweeps: int = _MAX_SWEEPS
+) -> Floats:
+    """Return the mixing matrix that lowers Σ weights |Λ|, keeping each factor's mean square."""
+    spread = np.sqrt(second.diagonal())
+    mixing = shear_factors(
+        np.multiply(loadings.T, spread[:, None], order="C"),
+        np.ascontiguousarray(weights.T),
+        correlation(second),
+        np.ascontiguousarray(freedom.shears).view(np.uint8),
+        sweeps,
+        1e-7,
+    )
+    return np.asarray(mixing * (spread[:, None] / spread))
+
+
+def sparsest_basis(
+    loadings: Floats, second: Floats, penalized: Flags, freedom: Freedom, *, reweight: bool
+) -> Floats:
+    """Return the mixing matrix of varimax followed by shears."""
+    mixing = _whiten_and_turn(loadings, second, freedom, _varimax_mixing)
+    weights = penalized.astype(float)
+    for _ in range(_REWEIGHTINGS if reweight else 1):
+        rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
+        if reweight:
+            sizes = np.abs(rotated) * np.sqrt(moments.diagonal())
+            weights = penalized / (sizes + _REWEIGHTING_OFFSET)
+        mixing = best_shears(rotated, moments, weights, freedom) @ mixing
+    return mixing
+
+
+def rotate_dense(observations: Observations, parameters: Parameters, method: str) -> Parameters:
+    """Return the same model in the basis of "varimax" or "quartimin"."""
+    r = parameters.k_factors
+    freedom = Freedom(Restrictions(), observations.k_series, r)
+    second = Expectation(observations, r, parameters.factor_order)(parameters).second
+    turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]
+    mixing = _whiten_and_turn(parameters.loadings, second, freedom, turn)
+    rotated = mix_factors(parameters, mixing)
+    return name_factors(observations, rotated, mixing @ second @ mixing.T, freedom)
