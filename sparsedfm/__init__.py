@@ -1,0 +1,18 @@
+"""Sparse dynamic factor models, with statsmodels' interface."""
+
+from importlib.util import find_spec
+
+if find_spec("sparsedfm._kernels.smoother") is None:
+    raise ImportError(
+        f"sparsedfm was imported from {__path__[0]}, where its compiled kernels are not built. "
+        "Build them with `python -m pip install -e .` in the top folder of the checkout, or "
+        "start Python in another folder to use an installed copy."
+    )
+
+from sparsedfm.data.factor_count import select_k_factors
+from sparsedfm.data.simulation import simulate_panel
+from sparsedfm.statespace.model import SparseDFM
+from sparsedfm.statespace.results import SparseDFMResults
+
+__version__ = "0.1.0"
+__all__ = ["SparseDFM", "SparseDFMResults", "select_k_factors", "simulate_panel"]

@@ -1,0 +1,1 @@
+"""The statsmodels face of the estimator: the model, its results and their storage."""

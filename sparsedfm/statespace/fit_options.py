@@ -1,0 +1,81 @@
+"""From the arguments of `fit` to the estimator's options, and back."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.options import check_choice, check_integer, check_number
+from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.estimation.records import FitOptions, Flags
+from sparsedfm.statespace.specification import check_flag
+
+
+def check_options(
+    panel: Panel,
+    variance_floor: float,
+    *,
+    method: Any,
+    alpha: Any,
+    penalty: Any,
+    relax: Any,
+    criterion: Any,
+    unpenalized: Any,
+    maxiter: Any,
+    tolerance: Any,
+    disp: Any,
+) -> FitOptions:
+    """Validate the arguments of `fit`."""
+    options = FitOptions(
+        method=check_choice("method", method, ("em", "two_step", "pca")),
+        alpha=_check_alpha(alpha),
+        penalty=check_choice("penalty", penalty, ("adaptive", "lasso")),
+        relax=check_flag("relax", relax),
+        criterion=check_choice("criterion", criterion, ("panel_bic", "residual_bic")),
+        unpenalized=_flag_series(panel, unpenalized),
+        variance_floor=variance_floor,
+        maxiter=check_integer("maxiter", maxiter, 1),
+        tolerance=check_number("tolerance", tolerance, 0),
+        disp=check_choice("disp", disp, ("auto", True, False)),
+    )
+    if options.method != "em" and options.alpha not in ("auto", 0):
+        raise ValueError(
+            f"method={method!r} does not penalise the loadings, so alpha={alpha!r} would have no "
+            "effect. Leave alpha out, or use method='em'."
+        )
+    return options
+
+
+def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
+    """Return the keywords with which `fit` would use the same options."""
+    arguments = asdict(options)
+    del arguments["variance_floor"]
+    if options.unpenalized is not None:
+        arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
+    return arguments
+
+
+def _check_alpha(alpha: Any) -> str | float | tuple[float, ...]:
+    if isinstance(alpha, str):
+        if alpha != "auto":
+            raise ValueError(
+                f"alpha must be 'auto', a number or a sequence of numbers; got {alpha!r}."
+            )
+        return alpha
+    if isinstance(alpha, np.ndarray):
+        alpha = alpha.tolist()
+    if not pd.api.types.is_list_like(alpha):
+        return check_number("alpha", alpha, 0)
+    values = sorted({check_number("Each alpha", value, 0) for value in alpha})
+    if not values:
+        raise ValueError("alpha is empty. Give at least one value, or 'auto'.")
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def _flag_series(panel: Panel, labels: Any) -> Flags | None:
+    if labels is None:
+        return None
+    flags = np.zeros(len(panel.names), dtype=bool)
+    flags[locate_series(panel.columns, labels, "unpenalized")] = True
+    return flags if flags.any() else None

@@ -1,0 +1,275 @@
+"""The sparse dynamic factor model."""
+
+from dataclasses import asdict, replace
+from typing import Any, Self
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.options import check_choice, warn_caller
+from sparsedfm.data.panel import as_panel, series_moments
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.records import FitOptions, Parameters
+from sparsedfm.statespace import compat, storage
+from sparsedfm.statespace.fit_options import check_options
+from sparsedfm.statespace.messages import strict_keywords
+from sparsedfm.statespace.model_derivatives import ModelDerivatives
+from sparsedfm.statespace.model_simulation import ModelSimulation
+from sparsedfm.statespace.notes import fit_notes
+from sparsedfm.statespace.origin import Origin, in_data_units
+from sparsedfm.statespace.results import SparseDFMResults, wrapped_results
+from sparsedfm.statespace.sample import Sample
+from sparsedfm.statespace.smoothed import LazySmootherResults, Smoothed
+from sparsedfm.statespace.specification import Specification
+
+_DEFAULT = FitOptions()
+
+
+class SparseDFM(ModelDerivatives, ModelSimulation):
+    """A dynamic factor model whose loadings may be exactly zero.
+
+    Each standardised series is a combination of a few factors plus its own white noise, and
+    the factors follow a vector autoregression.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        Stationary series in columns, periods in rows, and NaN for gaps in any pattern.
+    k_factors : int or "auto", default "auto"
+        The number of factors. "auto" chooses as `select_k_factors` does.
+    factor_order : int, default 1
+        The number of lags in the factors' VAR.
+    standardize : bool, default True
+        Give each series mean 0 and variance 1 for estimation. Output about the series is in
+        the data's units either way. With False, the series must already have mean 0.
+    initial_state : {"stationary", "estimated"}
+        Whether the first state has the VAR's stationary distribution, or a mean and a
+        covariance that are parameters.
+    variance_floor : float, default 0.005
+        The least error variance, as a share of each series' variance. It keeps a factor from
+        locking on to near copies of a series.
+    dates : array_like, optional
+        A date for each row, in place of the index.
+    freq : str, optional
+        The frequency of the dates, if it cannot be inferred.
+
+    Examples
+    --------
+    >>> results = SparseDFM(df).fit()  # doctest: +SKIP
+    >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
+    """
+
+    @strict_keywords
+    def __init__(
+        self,
+        endog: Any,
+        k_factors: int | str = "auto",
+        factor_order: int = 1,
+        *,
+        standardize: bool = True,
+        initial_state: str = "stationary",
+        variance_floor: float = _DEFAULT.variance_floor,
+        dates: Any = None,
+        freq: Any = None,
+    ) -> None:
+        specification = Specification.checked(
+            k_factors, factor_order, standardize, initial_state, variance_floor
+        )
+        panel = as_panel(endog, dates, freq)
+        mean, scale = series_moments(panel)
+        specification.check_size(panel)
+        count = None
+        if isinstance(k_factors, str):
+            standardised = Observations.from_values(panel.values, mean, scale)
+            count = count_factors(standardised, specification.most_factors(panel))
+            specification = replace(specification, k_factors=int(count.k_factors))
+            if count.prefers_none:
+                warn_caller(no_factor_message(count), SpecificationWarning)
+        if not specification.standardize:
+            mean, scale = np.zeros_like(mean), np.ones_like(scale)
+        self._bind(Sample.of(panel, mean, scale), specification, count)
+
+    @classmethod
+    def _of(cls, sample: Sample, specification: Specification, count: FactorCount | None) -> Self:
+        """Return a model of data that are already checked and scaled."""
+        model = cls.__new__(cls)
+        model._bind(sample, specification, count)
+        return model
+
+    def _on(self, sample: Sample) -> Self:
+        return self._of(sample, self._specification, self._factor_count)
+
+    def clone(self, endog: Any, **kwargs: Any) -> Self:
+        """Return a model of other data, with this one's settings and number of factors.
+
+        The data are standardised afresh; `SparseDFMResults.apply` keeps the means and scales.
+
+        Parameters
+        ----------
+        endog : DataFrame or array_like
+            The new data.
+        **kwargs
+            Arguments of the constructor to change.
+        """
+        return type(self)(endog, **(asdict(self._specification) | kwargs))
+
+    @strict_keywords
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        method: str = _DEFAULT.method,
+        alpha: Any = _DEFAULT.alpha,
+        penalty: str = _DEFAULT.penalty,
+        relax: bool = _DEFAULT.relax,
+        criterion: str = _DEFAULT.criterion,
+        unpenalized: Any = None,
+        maxiter: int = _DEFAULT.maxiter,
+        tolerance: float = _DEFAULT.tolerance,
+        disp: bool | str = _DEFAULT.disp,
+    ) -> SparseDFMResults:
+        """Estimate the parameters, and choose which loadings are zero.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where EM starts, with or without any fixed parameters. By default, `start_params`.
+        method : {"em", "two_step", "pca"}
+            Penalised EM, or one of two quick dense estimators based on principal components.
+        alpha : "auto", float or sequence of float
+            The strength of the penalty: 0 is the dense model. Of a sequence, or of the grid
+            that "auto" derives from the data, `criterion` picks one.
+        penalty : {"adaptive", "lasso"}
+            The adaptive lasso penalises the loadings that are large in the dense fit less.
+        relax : bool, default True
+            Refit the loadings that were selected without the penalty.
+        criterion : {"panel_bic", "residual_bic"}
+            BIC on the likelihood, or on the mean squared residual.
+        unpenalized : label or list of labels, optional
+            Series whose loadings are not penalised.
+        maxiter : int
+            The most E-steps in each run of EM.
+        tolerance : float, default 1e-6
+            EM stops when its objective changes by less than this for each observed cell.
+            With 0, it runs all `maxiter` iterations.
+        disp : bool or "auto"
+            Whether to show a progress bar. "auto" shows one when the fit takes a while.
+
+        Returns
+        -------
+        SparseDFMResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `maxiter` runs out.
+        EstimationWarning
+            If error variances end on their floor.
+        SpecificationWarning
+            If the data look like trending levels.
+        """
+        options = check_options(
+            self._sample.panel,
+            self.variance_floor,
+            method=method,
+            alpha=alpha,
+            penalty=penalty,
+            relax=relax,
+            criterion=criterion,
+            unpenalized=unpenalized,
+            maxiter=maxiter,
+            tolerance=tolerance,
+            disp=disp,
+        )
+        fixed, start = compat.fixed_values(self), None
+        if options.method != "em" and (fixed or start_params is not None):
+            raise ValueError(
+                f"method={method!r} takes neither start_params nor fixed parameters. Leave them "
+                "out, or use method='em'."
+            )
+        if start_params is not None:
+            start = self._real(start_params, True, np.size(start_params) == self.k_params)
+        return self._estimate(options, start, fixed)
+
+    def _estimate(
+        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
+    ) -> SparseDFMResults:
+        sample = self._sample
+        sample.require_rows()
+        if sample.n_presample:
+            raise ValueError(
+                "A model from extend() continues an earlier sample and cannot be fitted. Use "
+                "results.append(data, refit=True)."
+            )
+        # Data that came through apply() may have series that cannot be estimated.
+        series_moments(sample.panel)
+        self._specification.check_size(sample.panel)
+        restrictions = self._layout.restrictions(fixed)
+        estimate = fitting.fit(sample.observations, start or self._start, restrictions, options)
+        notes = fit_notes(sample, estimate, options)
+        origin = Origin(
+            fixed=fixed,
+            options=options,
+            alpha=float(estimate.alpha),
+            notes=tuple(message for message, _ in notes),
+            estimate=in_data_units(estimate, sample.log_scales),
+            start=start,
+        )
+        for message, category in notes:
+            warn_caller(message, category)
+        return wrapped_results(self, estimate.parameters, origin)
+
+    def fit_constrained(
+        self, constraints: Any, start_params: Any = None, **fit_kwds: Any
+    ) -> SparseDFMResults:
+        """Fit with some loadings, VAR coefficients or error variances held at given values.
+
+        Parameters
+        ----------
+        constraints : dict
+            Values on the standardised scale, by name in `param_names`.
+        start_params, **fit_kwds
+            As in `fit`.
+        """
+        with self.fix_params(dict(constraints)):
+            return self.fit(start_params, **fit_kwds)
+
+    @strict_keywords
+    def smooth(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        *,
+        cov_type: str | None = None,
+        return_ssm: bool = False,
+    ) -> Any:
+        """Return the results at given parameters, with no estimation.
+
+        Parameters
+        ----------
+        params, transformed, includes_fixed
+            As in `loglike`.
+        cov_type : {None, "none"}
+            Has no effect: standard errors are only computed when they are read.
+        return_ssm : bool, default False
+            Return only the smoother's output, as statsmodels' ``SmootherResults``.
+
+        Returns
+        -------
+        SparseDFMResults
+        """
+        check_choice("cov_type", cov_type, (None, "none"))
+        self._sample.require_rows()
+        parameters = self._real(params, transformed, includes_fixed)
+        if return_ssm:
+            return LazySmootherResults(Smoothed(self._sample, parameters))
+        return wrapped_results(self, parameters, Origin(fixed=compat.fixed_values(self)))
+
+    filter = smooth  # results compute what is read, so filtering alone would save nothing
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce_model(self)

@@ -1,0 +1,82 @@
+"""Samples of new data for a fitted model, with its columns, means and scales."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.panel import Panel, align_columns, as_panel
+from sparsedfm.statespace import labels
+from sparsedfm.statespace.sample import Sample
+
+
+def replaced(sample: Sample, endog: Any, dates: Any, freq: Any) -> Sample:
+    """Return a sample of other data."""
+    panel = _aligned(as_panel(endog, dates, freq), sample.panel)
+    return Sample.of(panel, sample.mean, sample.scale)
+
+
+def continued(sample: Sample, endog: Any, *, hide_earlier: bool) -> Sample:
+    """Return the sample followed by new rows, which may be all that it shows."""
+    earlier, old = sample.require_rows(), sample.panel
+    new = _following(old, endog)
+    rows = np.vstack([earlier, new.values])
+    index = labels.continued_index(old.index, sample.nobs + len(new.index))
+    row_labels = old.row_labels.append(new.row_labels) if labels.has_own_labels(old) else index
+    first = sample.nobs if hide_earlier else 0
+    panel = replace(
+        old,
+        values=rows[sample.n_presample + first :],
+        index=index[first:],
+        row_labels=row_labels[first:],
+        notes=tuple(dict.fromkeys(new.notes if hide_earlier else old.notes + new.notes)),
+    )
+    return Sample.of(panel, sample.mean, sample.scale, rows)
+
+
+def _aligned(new: Panel, old: Panel) -> Panel:
+    """Match columns by name if both panels have names, and otherwise by position."""
+    by_name = new.is_pandas and old.is_pandas
+    aligned = align_columns(replace(new, is_pandas=by_name), old.columns)
+    return replace(aligned, is_pandas=old.is_pandas)
+
+
+def _following(old: Panel, endog: Any) -> Panel:
+    """Read rows that must start in the period after a panel's last."""
+    nobs = len(old.index)
+    if isinstance(endog, pd.Series):  # one row, since a model has at least two series
+        label = labels.row_labels(old, nobs, nobs + 1)[0] if endog.name is None else endog.name
+        endog = pd.DataFrame([endog.to_numpy()], index=[label], columns=endog.index)
+    dated = labels.has_dates(old)
+    if not isinstance(endog, pd.DataFrame) or not (old.is_pandas or dated):
+        new = _aligned(as_panel(np.atleast_2d(endog)), old)
+        return replace(new, row_labels=labels.row_labels(old, nobs, nobs + len(new.index)))
+    if labels.has_own_labels(old):
+        return replace(
+            _aligned(as_panel(endog.reset_index(drop=True)), old), row_labels=endog.index
+        )
+
+    new = _aligned(as_panel(endog, freq=_frequency(old, endog.index)), old)
+    given, expected = new.row_labels, labels.row_labels(old, nobs, nobs + len(new.index))
+    if isinstance(given, pd.DatetimeIndex) and isinstance(expected, pd.PeriodIndex):
+        given = given.tz_localize(None).to_period(expected.freq)
+    for label, wanted in zip(given, expected, strict=True):
+        if label != wanted:
+            raise ValueError(
+                f"The new rows must continue the sample, which ends at "
+                f"{format_label(old.index[-1])}: expected {format_label(wanted)} but found "
+                f"{format_label(label)}. Add any periods in between as rows of NaN. For revised "
+                "or overlapping data, call apply with the whole panel."
+            )
+    return new
+
+
+def _frequency(old: Panel, new_labels: pd.Index) -> Any:
+    """Return the frequency at which to read new labels, since a few rows do not show one."""
+    if not labels.has_dates(old) or new_labels.dtype.kind in "iuf":
+        return None
+    if isinstance(old.index, pd.PeriodIndex):
+        return old.index.freqstr
+    return None if isinstance(new_labels, pd.PeriodIndex) else old.index.freq

@@ -1,0 +1,88 @@
+"""What a model is, apart from its data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsedfm.data.options import check_choice, check_integer, check_number
+from sparsedfm.data.panel import Panel
+
+_MAX_AUTOMATIC_FACTORS = 15
+
+
+@dataclass(frozen=True, slots=True)
+class Specification:
+    """The validated arguments of the constructor, with the number of factors decided."""
+
+    k_factors: int
+    factor_order: int
+    standardize: bool
+    initial_state: str
+    variance_floor: float
+
+    @classmethod
+    def checked(
+        cls,
+        k_factors: Any,
+        factor_order: Any,
+        standardize: Any,
+        initial_state: Any,
+        variance_floor: Any,
+    ) -> "Specification":
+        """Validate the arguments. "auto" is taken as one factor, until the data are counted."""
+        if isinstance(k_factors, str):
+            if k_factors != "auto":
+                raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
+            k_factors = 1
+        return cls(
+            check_integer("k_factors", k_factors, 1),
+            check_integer("factor_order", factor_order, 1),
+            check_flag("standardize", standardize),
+            check_choice("initial_state", initial_state, ("stationary", "estimated")),
+            check_number("variance_floor", variance_floor, 0, 1, strict=True),
+        )
+
+    @property
+    def estimates_initial(self) -> bool:
+        return self.initial_state == "estimated"
+
+    @property
+    def factor_names(self) -> list[str]:
+        return [f"f{k + 1}" for k in range(self.k_factors)]
+
+    @property
+    def state_names(self) -> list[str]:
+        lags = range(1, self.factor_order)
+        return self.factor_names + [f"L{lag}.{name}" for lag in lags for name in self.factor_names]
+
+    def most_factors(self, panel: Panel) -> int:
+        """Return the end of the automatic search, which `check_size` would pass."""
+        return min(_MAX_AUTOMATIC_FACTORS, _periods_with_data(panel) // (self.factor_order + 1) - 1)
+
+    def check_size(self, panel: Panel) -> None:
+        """Refuse a panel too narrow for the factors, or too short for their VAR."""
+        k_series, n_periods = len(panel.names), _periods_with_data(panel)
+        if k_series < 2:
+            raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
+        if self.k_factors >= k_series:
+            raise ValueError(
+                f"k_factors={self.k_factors} is too many for {k_series} series, which allow at "
+                f"most {k_series - 1}. Use fewer factors, or k_factors='auto'."
+            )
+        needed = (self.k_factors + 1) * (self.factor_order + 1)
+        if n_periods < needed:
+            raise ValueError(
+                f"k_factors={self.k_factors} with factor_order={self.factor_order} needs at least "
+                f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
+                "lags, or a longer sample."
+            )
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return True or False, and refuse anything else."""
+    return check_choice(name, bool(value) if isinstance(value, np.bool_) else value, (True, False))
+
+
+def _periods_with_data(panel: Panel) -> int:
+    return int(np.count_nonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1))))

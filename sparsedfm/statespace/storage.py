@@ -1,0 +1,205 @@
+"""Pickles: one versioned record that JSON can hold, with the data and their labels beside it.
+
+Old pickles name `restore` and hold these keys, so neither may change. A new feature adds a key
+that is optional on reading, or raises FORMAT_VERSION if older readers must not ignore it.
+"""
+
+import math
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.panel import Panel, unique_names
+from sparsedfm.estimation.factor_count import FactorCount
+from sparsedfm.estimation.inference import CovarianceBlocks
+from sparsedfm.estimation.records import Estimate, FitOptions, Flags, Floats, Parameters, PathPoint
+from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin, Uncertainty
+from sparsedfm.statespace.sample import Sample
+from sparsedfm.statespace.specification import Specification
+
+FORMAT_VERSION = 1
+
+Record: TypeAlias = dict[str, Any]
+
+
+def reduce_model(model: Any) -> tuple[Any, ...]:
+    """Return what `pickle` needs to rebuild a model."""
+    record = model_record(model)
+    if model._present is not None and not np.iscomplexobj(model._present.loadings):
+        record["parameters"] = _plain(model._present)
+    return _reduction(record, model._sample, "model")
+
+
+def reduce_results(results: Any, *, wrapped: bool) -> tuple[Any, ...]:
+    """Return what `pickle` needs to rebuild results."""
+    return _reduction(results_record(results), results._sample, "wrapper" if wrapped else "results")
+
+
+def _reduction(record: Record, sample: Sample, kind: str) -> tuple[Any, ...]:
+    panel = sample.panel
+    labels = {"index": panel.index, "row_labels": panel.row_labels, "columns": panel.columns}
+    return restore, (record, sample.rows, labels, kind)
+
+
+def model_record(model: Any) -> Record:
+    """Describe a model, without its data."""
+    sample = model._sample
+    record = {
+        "format_version": FORMAT_VERSION,
+        "specification": model._specification,
+        "factor_count": model._factor_count,
+        "series": sample.panel.names,
+        "mean": sample.mean,
+        "scale": sample.scale,
+        "is_pandas": sample.panel.is_pandas,
+        "data_notes": sample.panel.notes,
+        "n_cells": sample.n_cells,
+    }
+    return dict(_plain(record))
+
+
+def results_record(results: Any) -> Record:
+    """Describe results and their model, without the data."""
+    origin, uncertainty = results._origin, results._uncertainty
+    record = {
+        "parameters": results._parameters,
+        "fixed": origin.fixed,
+        "options": origin.options,
+        "alpha": origin.alpha,
+        "notes": origin.notes,
+        "start": origin.start,
+        "kept": origin.kept,
+    }
+    if origin.estimate is not None:
+        record["estimate"] = _fields(origin.estimate)
+        del record["estimate"]["parameters"]
+    if not isinstance(uncertainty, Uncertainty) or uncertainty.sample is not results._sample:
+        blocks = _fields(uncertainty.blocks)
+        blocks["loadings"] = blocks["loadings"][_loaded_pairs(results._parameters)]
+        record["uncertainty"] = {"errors": uncertainty.errors, "blocks": blocks}
+    return model_record(results.model) | dict(_plain(record))
+
+
+def restore(record: Record, rows: Floats | None, labels: dict[str, pd.Index], kind: str) -> Any:
+    """Rebuild a model, results or wrapped results."""
+    # Imported here because their modules need this one to pickle.
+    from sparsedfm.statespace.model import SparseDFM
+    from sparsedfm.statespace.results import SparseDFMResults, wrapped_results
+
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This was saved in format {record['format_version']} by a newer sparsedfm, and this "
+            f"one reads formats up to {FORMAT_VERSION}. Upgrade sparsedfm to load it."
+        )
+    count = record.get("factor_count")
+    model = SparseDFM._of(
+        _read_sample(record, rows, labels),
+        _build(Specification, record["specification"]),
+        count and _build(FactorCount, _arrays(count)),
+    )
+    if kind == "model":
+        model._present = _read_parameters(record.get("parameters"))
+        return model
+    parameters = _build(Parameters, _arrays(record["parameters"]))
+    build = wrapped_results if kind == "wrapper" else SparseDFMResults
+    return build(model, parameters, _read_origin(record, parameters))
+
+
+def _read_sample(record: Record, rows: Floats | None, labels: dict[str, pd.Index]) -> Sample:
+    index, columns = labels["index"], labels["columns"]
+    values = np.broadcast_to(np.nan, (len(index), len(columns))) if rows is None else rows
+    panel = Panel(
+        values=values[-len(index) :],
+        index=index,
+        row_labels=labels["row_labels"],
+        columns=columns,
+        names=unique_names(columns),
+        is_pandas=record["is_pandas"],
+        notes=tuple(record["data_notes"]),
+    )
+    return Sample(panel, _floats(record["mean"]), _floats(record["scale"]), rows, record["n_cells"])
+
+
+def _read_origin(record: Record, parameters: Parameters) -> Origin:
+    origin = Origin(
+        fixed=dict(record["fixed"]),
+        alpha=record["alpha"],
+        notes=tuple(record["notes"]),
+        start=_read_parameters(record.get("start")),
+    )
+    if options := record.get("options"):
+        alpha, flags = options["alpha"], options["unpenalized"]
+        typed = {
+            "alpha": tuple(alpha) if isinstance(alpha, list) else alpha,
+            "unpenalized": None if flags is None else np.array(flags, dtype=bool),
+        }
+        origin = replace(origin, options=_build(FitOptions, options | typed))
+    if estimate := record.get("estimate"):
+        typed = {
+            "parameters": parameters,
+            "path": tuple(_build(PathPoint, point) for point in estimate["path"]),
+            "llf_history": _floats(estimate["llf_history"]),
+            "on_floor": np.array(estimate["on_floor"], dtype=bool),
+        }
+        origin = replace(origin, estimate=_build(Estimate, estimate | typed))
+    if uncertainty := record.get("uncertainty"):
+        blocks, pairs = _arrays(uncertainty["blocks"]), _loaded_pairs(parameters)
+        loadings = np.zeros(pairs.shape)
+        loadings[pairs] = blocks["loadings"]
+        kept = KeptUncertainty(
+            _build(Parameters, _arrays(uncertainty["errors"])),
+            _build(CovarianceBlocks, blocks | {"loadings": loadings}),
+        )
+        origin = replace(origin, uncertainty=kept)
+    if fit := record.get("kept"):
+        origin = replace(origin, kept=_build(KeptFit, _arrays(fit)))
+    return origin
+
+
+def _read_parameters(record: Record | None) -> Parameters | None:
+    return None if record is None else _build(Parameters, _arrays(record))
+
+
+def _loaded_pairs(parameters: Parameters) -> Flags:
+    """Flag the entries of the loadings' covariance blocks that can differ from zero."""
+    loaded = parameters.loadings != 0
+    return np.asarray(loaded[:, :, None] & loaded[:, None, :])
+
+
+def _fields(instance: Any) -> Record:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _build(kind: Any, record: Record) -> Any:
+    """Make a dataclass from the keys that it knows; absent ones take their defaults."""
+    values = {field.name: record[field.name] for field in fields(kind) if field.name in record}
+    return kind(**{name: _number(value) for name, value in values.items()})
+
+
+def _plain(value: Any) -> Any:
+    """Convert to JSON's types, which have no NaN or infinity: those become text."""
+    if is_dataclass(value):
+        value = _fields(value)
+    if isinstance(value, np.ndarray | np.generic):
+        if np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _number(value: Any) -> Any:
+    return float(value) if isinstance(value, str) and value in ("nan", "inf", "-inf") else value
+
+
+def _floats(values: list[Any]) -> Floats:
+    return np.array(values, dtype=float)
+
+
+def _arrays(record: Record) -> Record:
+    return {key: _floats(item) if isinstance(item, list) else item for key, item in record.items()}
