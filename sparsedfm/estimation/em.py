@@ -59,10 +59,7 @@ class EM:
             )
             if np.count_nonzero(mixing) > len(mixing):
                 parameters, moments = mix_factors(parameters, mixing), moments.mixed(mixing)
-        updated = self.maximize(parameters, moments, penalty)
-        if penalty.alpha and not updated.loadings.any(axis=0).all():
-            raise DegenerateFactors("a factor loses its last loading")
-        return updated
+        return self.maximize(parameters, moments, penalty)
 
     def run(self, current: Iterate, penalty: Lasso) -> Run:
         """Iterate until a plain step changes the objective by less than the tolerance.
@@ -101,4 +98,4 @@ def _objective(iterate: Iterate, penalty: Lasso) -> float:
     if not penalty.alpha:
         return iterate.moments.llf
     spread = np.sqrt(iterate.moments.second.diagonal())
-    return iterate.moments.llf - penalty.value(iterate.parameters.loadings, spread)
+    return iterate.moments.llf - float(penalty.by_factor(iterate.parameters.loadings) @ spread)

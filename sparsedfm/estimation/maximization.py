@@ -1,8 +1,9 @@
 """The M-step: from the E-step's sums to new parameters."""
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from sparsedfm._kernels.admm import restore_scale, solve_lasso
+from sparsedfm._kernels.admm import solve_lasso
 from sparsedfm._kernels.autoregression import DynamicsStep
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
 from sparsedfm.estimation.expectation import Moments
@@ -16,6 +17,7 @@ _LARGEST_VIOLATION = 1e-6
 # With variance_floor=0, a variance still has to stay clear of rounding error.
 _SMALLEST_FLOOR = 1e-9
 COLLINEAR = "the factors become collinear"
+EMPTY = "a factor loses its last loading"
 
 
 class DegenerateFactors(ValueError):
@@ -32,7 +34,6 @@ class Maximization:
         if (fixed := freedom.restrictions.variances) is not None:
             self.floors = np.where(np.isnan(fixed), self.floors, fixed)
             self._ceilings = np.nan_to_num(fixed, nan=np.inf)
-        self._scalable = (~freedom.pinned.any(axis=0)).view(np.uint8)
         self._pinned = freedom.pinned if freedom.pinned.any() else None
 
     def __call__(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> Parameters:
@@ -58,25 +59,37 @@ class Maximization:
         variances = np.maximum(variances, self.floors)
         return variances if self._ceilings is None else np.minimum(variances, self._ceilings)
 
+    def require_loadings(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> None:
+        """Refuse a penalty that, with the factors held as they are, leaves one of them unused."""
+        spread = np.sqrt(moments.second.diagonal())
+        loadings = penalty.solve(
+            moments.gram, self._free_cross(moments), parameters.variances, spread, parameters.loadings
+        )[0]
+        if not (loadings + self.freedom.pinned).any(axis=0).all():
+            raise DegenerateFactors(EMPTY)
+
+    def _free_cross(self, moments: Moments) -> Floats:
+        if self._pinned is None:
+            return moments.cross
+        return np.asarray(moments.cross - np.einsum("ijk,ik->ij", moments.gram, self._pinned))
+
     def _loadings(
         self, parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats
     ) -> tuple[Floats, Floats]:
         """Return the loadings, and each series' expected sum of squared errors under them."""
-        cross, squares, pinned = moments.cross, self.observations.squares, self._pinned
+        cross, squares, pinned = self._free_cross(moments), self.observations.squares, self._pinned
         if pinned is not None:
-            cross = cross - np.einsum("ijk,ik->ij", moments.gram, pinned)
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
+        if penalty.alpha:
+            pull = scale_multiplier(parameters, moments.second, penalty.by_factor(parameters.loadings) / spread)
+            cross = cross + pull
         loadings, explained, violation = penalty.solve(
             moments.gram, cross, parameters.variances, spread, parameters.loadings
         )
         if not violation <= _LARGEST_VIOLATION:
             raise DegenerateFactors(COLLINEAR)
         if penalty.alpha:
-            # Left shrunk, the loadings inflate the next factors, and dividing that out again and
-            # again drives every poorly measured direction of their covariance to zero.
-            restore_scale(
-                moments.gram, cross, parameters.variances, penalty.weights, self._scalable, loadings, explained
-            )
+            explained -= 2 * np.einsum("ik,ik->i", loadings, pull)
         return loadings if pinned is None else loadings + pinned, squares - explained
 
     def _dynamics(self, parameters: Parameters, moments: Moments) -> tuple[Floats, Floats]:
@@ -103,3 +116,17 @@ class Maximization:
         if (taken := step.take(target)) is None:
             raise DegenerateFactors(COLLINEAR)
         return taken[0], taken[1]
+
+
+def scale_multiplier(parameters: Parameters, second: Floats, prices: Floats) -> Floats:
+    """Return the Lagrange term that holds the factors' scale, to be added to `cross`.
+
+    Smaller loadings mean larger factors, which the penalty charges for at `prices`. Without this
+    term EM never settles: it drives the factors together, or their covariance to a singular one.
+    """
+    loadings = parameters.loadings
+    information = loadings.T @ (loadings / parameters.variances[:, None])
+    _, solution, failed = dposv(information, prices[:, None] * second)
+    if failed:
+        raise DegenerateFactors(COLLINEAR if loadings.any(axis=0).all() else EMPTY)
+    return np.asarray(loadings @ solution)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsedfm.estimation.dynamics import correlation
 from sparsedfm.estimation.em import EM, Iterate, Run
-from sparsedfm.estimation.maximization import COLLINEAR, DegenerateFactors
+from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
 from sparsedfm.estimation.records import FitOptions, PathPoint
@@ -66,10 +66,10 @@ class Path:
         vanishing = self._penalty.vanishing_alphas(parameters.loadings, curvature)
         counted = ~np.isnan(vanishing)
         emptying = np.nan_to_num(vanishing).max(axis=0)[counted.any(axis=0)].min()
-        # Once the loadings lost cost more than all of them are priced at, no criterion can gain.
+        # Once the loadings lost cost more than all of them are priced at, the criterion is hopeless.
         order = np.argsort(vanishing[counted])
         lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
-        budget = 2 * len(lost) * math.log(self._em.expect.observations.n_cells)
+        budget = len(lost) * math.log(self._em.expect.observations.n_cells)
         highest = min(emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)])
         t = _FIRST_T[self._options.penalty]
         if self._options.penalty == "lasso":
@@ -83,7 +83,11 @@ class Path:
         return float(f"{self._lowest * self._ratio**rung:.4g}")
 
     def _fit(self, start: Iterate, alpha: float) -> Run:
-        run = self._em.run(start, self._penalty.at(alpha))
+        penalty = self._penalty.at(alpha)
+        self._em.maximize.require_loadings(start.parameters, start.moments, penalty)
+        run = self._em.run(start, penalty)
+        if not run.end.parameters.loadings.any(axis=0).all():
+            raise DegenerateFactors(EMPTY)
         if _independence(run.end) < self._collinear:
             raise DegenerateFactors(COLLINEAR)
         return run

@@ -28,11 +28,9 @@ class Lasso:
     def at(self, alpha: float) -> "Lasso":
         return replace(self, alpha=alpha)
 
-    def value(self, loadings: Floats, spread: Floats) -> float:
-        """Return the penalty for factors whose root mean square is `spread`."""
-        if not self.alpha:
-            return 0.0
-        return self.alpha * float((np.abs(loadings) * self.weights).sum(axis=0) @ spread)
+    def by_factor(self, loadings: Floats) -> Floats:
+        """Return the penalty on each column of the loadings."""
+        return np.asarray(self.alpha * np.einsum("ik,ik->k", np.abs(loadings), self.weights))
 
     def solve(
         self, gram: Floats, cross: Floats, variances: Floats, spread: Floats, start: Floats
