@@ -11,6 +11,8 @@ from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.records import FitOptions, Flags
 from sparsedfm.statespace.specification import check_flag
 
+_DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
+
 
 def check_options(
     panel: Panel,
@@ -37,7 +39,7 @@ def check_options(
         variance_floor=variance_floor,
         maxiter=check_integer("maxiter", maxiter, 1),
         tolerance=check_number("tolerance", tolerance, 0),
-        disp=check_choice("disp", disp, ("auto", True, False)),
+        disp=check_choice("disp", disp, _DISPLAYS),
     )
     if options.method != "em" and options.alpha not in ("auto", 0):
         raise ValueError(

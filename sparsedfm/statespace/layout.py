@@ -71,7 +71,7 @@ class Layout:
                 rows, columns = np.tril_indices(len(array))
                 array[rows, columns] = array[columns, rows] = vector[where]
             else:
-                array.flat = vector[where]
+                array.flat[:] = vector[where]
             arrays[field] = array
         return Parameters(**arrays)
 

@@ -15,6 +15,8 @@ from sparsedfm.statespace.sample import Sample
 def replaced(sample: Sample, endog: Any, dates: Any, freq: Any) -> Sample:
     """Return a sample of other data."""
     panel = _aligned(as_panel(endog, dates, freq), sample.panel)
+    if labels.has_dates(panel) and labels.has_dates(sample.panel):
+        _check_spacing(panel.index, sample.panel.index)
     return Sample.of(panel, sample.mean, sample.scale)
 
 
@@ -34,6 +36,21 @@ def continued(sample: Sample, endog: Any, *, hide_earlier: bool) -> Sample:
         notes=tuple(dict.fromkeys(new.notes if hide_earlier else old.notes + new.notes)),
     )
     return Sample.of(panel, sample.mean, sample.scale, rows)
+
+
+def _check_spacing(new: pd.Index, old: pd.Index) -> None:
+    """Refuse periods of another length. Month starts, month ends and months are all alike."""
+
+    def usual_step(index: pd.Index) -> pd.Timedelta:
+        dates = labels.continued_index(index, 10)
+        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        return (dates[1:] - dates[:-1]).median()
+
+    if not 0.8 < usual_step(new) / usual_step(old) < 1.25:
+        raise ValueError(
+            f"The new data have frequency {new.freqstr}, but the parameters describe frequency "
+            f"{old.freqstr}. Resample the data, or fit a model of their own."
+        )
 
 
 def _aligned(new: Panel, old: Panel) -> Panel:
@@ -67,8 +84,9 @@ def _following(old: Panel, endog: Any) -> Panel:
             raise ValueError(
                 f"The new rows must continue the sample, which ends at "
                 f"{format_label(old.index[-1])}: expected {format_label(wanted)} but found "
-                f"{format_label(label)}. Add any periods in between as rows of NaN. For revised "
-                "or overlapping data, call apply with the whole panel."
+                f"{format_label(label)}. Add any periods in between as rows of NaN, or pass "
+                "data.to_numpy() to ignore the labels. For revised or overlapping data, call "
+                "apply with the whole panel."
             )
     return new
 

@@ -43,8 +43,8 @@ def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[N
             message = (
                 f"The data look like trending levels: the factors' largest root is {root:.3f}, "
                 f"and {len(trending)} of {len(names)} series wander from their means "
-                f"({list_names(trending, 3)}). The model is for stationary series; try differencing "
-                "them, as with data.diff()."
+                f"({list_names(trending, 3)}). The model is for stationary series; try "
+                "differencing them, as with data.diff()."
             )
             notes.append((message, SpecificationWarning))
     return notes

@@ -64,10 +64,10 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         )
 
     @property
-    def mle_settings(self) -> Bunch | None:
-        """The arguments of the fit that gave the parameters; None if they were given."""
+    def mle_settings(self) -> Bunch:
+        """The arguments of the fit that gave the parameters; only `optimizer=None` if given."""
         if (options := self._origin.options) is None:
-            return None
+            return Bunch(optimizer=None)
         return Bunch(optimizer=options.method, **as_arguments(options, self._panel))
 
     @property

@@ -167,7 +167,7 @@ def _finite(name: str, values: Any) -> Floats:
 
 def _cholesky(cov: Floats) -> Floats:
     """Return a lower triangular factor, of a singular matrix too."""
-    upper = np.linalg.qr(square_root(cov), mode="r")
+    upper = np.linalg.qr(square_root(cov), mode="reduced")[1]
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0))
 
 

@@ -88,6 +88,12 @@ def test_rows_must_follow_the_sample(data, first, start):
         first.append(data[start:])
 
 
+def test_another_frequency_is_refused(data, first):
+    close(first.apply(data.to_timestamp()).llf, first.apply(data).llf)
+    with pytest.raises(ValueError, match="frequency QS-JAN, but the parameters describe"):
+        first.apply(data.to_timestamp().resample("QS").mean())
+
+
 def test_refit_keeps_settings_fixed_values_and_scales(data):
     model = SparseDFM(data[:45], 2)
     first = model.fit_constrained({"sigma2.s1": 0.3}, alpha=0, criterion="residual_bic")
