@@ -72,7 +72,7 @@ class ReportTable(SimpleTable):  # type: ignore[misc]
         def line(row: Row) -> str:
             cells = (
                 cell.ljust(size) if j in self.label_columns else cell.rjust(size)
-                for j, (cell, size) in enumerate(zip_longest(row, widths, fillvalue=""))
+                for j, (cell, size) in enumerate(zip(row, widths, strict=False))
             )
             return gap.join(cells).rstrip()
 
