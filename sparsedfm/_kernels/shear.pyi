@@ -1,12 +1,14 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 def shear_factors(
-    columns: NDArray[np.float64],  # (r, p), the loadings transposed; changed in place
-    weights: NDArray[np.float64],  # (r, p)
-    correlation: NDArray[np.float64],  # (r, r), of the factors; changed in place
+    columns: NDArray[Any],  # (r, p), the loadings transposed; changed in place
+    weights: NDArray[Any],  # (r, p)
+    correlation: NDArray[Any],  # (r, r), of the factors; changed in place
     allowed: NDArray[np.uint8],  # (r, r), the pairs (j, k) that may move
     max_sweeps: int,
     tolerance: float,  # stop when no shear of a sweep is larger
-) -> NDArray[np.float64]:
+) -> NDArray[Any]:
     """Return the matrix that turns the old factors into the new."""

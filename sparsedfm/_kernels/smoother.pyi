@@ -24,19 +24,19 @@ class Smoother:
     ) -> None: ...
     def run(
         self,
-        y: NDArray[np.float64],  # (n, k)
-        design: NDArray[np.float64],  # (patterns, k, m), zero from row count[g] on
-        noise: NDArray[np.float64],  # (patterns, k), 1 from count[g] on
+        y: NDArray[Any],  # (n, k)
+        design: NDArray[Any],  # (patterns, k, m), zero from row count[g] on
+        noise: NDArray[Any],  # (patterns, k), 1 from count[g] on
         count: NDArray[np.intp],  # (patterns,)
-        transition: NDArray[np.float64],  # (r, at most m)
-        factor_cov: NDArray[np.float64],  # (r, r)
-        decay: NDArray[np.float64],  # (m,)
-        state_noise: NDArray[np.float64],  # (m,)
-        initial_mean: NDArray[np.float64],  # (m,)
-        initial_cov: NDArray[np.float64],  # (m, m)
+        transition: NDArray[Any],  # (r, at most m)
+        factor_cov: NDArray[Any],  # (r, r)
+        decay: NDArray[Any],  # (m,)
+        state_noise: NDArray[Any],  # (m,)
+        initial_mean: NDArray[Any],  # (m,)
+        initial_cov: NDArray[Any],  # (m, m)
         tolerance: float,  # the relative change below which a covariance is reused
     ) -> float:
         """Filter and smooth; return Σ (log F + v² / F) over all observations."""
 
-    def totals(self) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    def totals(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """Return E[s s'] summed over all periods, in the first period and in the last."""

@@ -1,16 +1,15 @@
-"""Extrapolation of EM's steps: the SQUAREM scheme of Varadhan and Roland."""
+"""Extrapolation of EM's steps, kept within the set of valid models."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from sparsedfm._kernels.anderson import Anderson
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm.estimation.records import Floats, Parameters
 
-_GROWTH = 4.0
-_ATTEMPTS = 4
+_DEPTH = 5
+_HALVINGS = 4
 
 
 def _flat(parameters: Parameters) -> Floats:
@@ -20,42 +19,42 @@ def _flat(parameters: Parameters) -> Floats:
 
 
 class Extrapolator:
-    """Proposes longer steps, within a limit that grows with success and shrinks with failure."""
+    """Proposes a better point than the last M-step's, from the steps before it."""
 
-    def __init__(self, bounded: Callable[[Floats], Floats]) -> None:
+    def __init__(self, start: Parameters, bounded: Callable[[Floats], Floats]) -> None:
         self._bounded = bounded
-        self._limit = _GROWTH
+        self._last, self._image = start, _flat(start)
+        self._history = Anderson(len(self._image), _DEPTH)
 
-    def propose(self, first: Parameters, second: Parameters, third: Parameters) -> Parameters | None:
-        """Return a valid model beyond three successive iterates, or None."""
-        origin, middle = _flat(first), _flat(second)
-        step = middle - origin
-        bend = _flat(third) - middle - step
-        if not (curvature := bend @ bend) > 0:
+    def record(self, before: Parameters, after: Parameters) -> None:
+        """Add one M-step."""
+        point = self._image if before is self._last else _flat(before)
+        self._last, self._image = after, _flat(after)
+        self._history.record(point, self._image)
+
+    def forget(self) -> None:
+        self._history.forget()
+
+    def propose(self) -> Parameters | None:
+        """Return a valid model with the last M-step's zeros, or None."""
+        if (correction := self._history.correction()) is None:
             return None
-        length = math.sqrt(step @ step / curvature)
-        if length >= self._limit:
-            length, self._limit = self._limit, self._limit * _GROWTH
-        loadings_end = third.loadings.size
-        transition_end = loadings_end + third.transition.size
-        cov_end = transition_end + third.factor_cov.size
-        for _ in range(_ATTEMPTS):
-            if length <= 1.01:
-                break
-            vector = origin + length * (2 * step + length * bend)
-            transition = vector[loadings_end:transition_end].reshape(third.transition.shape)
-            factor_cov = vector[transition_end:cov_end].reshape(third.factor_cov.shape)
+        last = self._last
+        loadings_end = last.loadings.size
+        transition_end = loadings_end + last.transition.size
+        cov_end = transition_end + last.factor_cov.size
+        for _ in range(_HALVINGS):
+            vector = self._image + correction
+            transition = vector[loadings_end:transition_end].reshape(last.transition.shape)
+            factor_cov = vector[transition_end:cov_end].reshape(last.factor_cov.shape)
             if stationary_covariance(transition, factor_cov) is not None:
-                loadings = vector[:loadings_end].reshape(third.loadings.shape)
-                return replace(
-                    third,
-                    loadings=loadings * (third.loadings != 0),
-                    transition=transition,
-                    factor_cov=factor_cov,
-                    variances=self._bounded(np.exp(2 * np.minimum(vector[cov_end:], 340))),
+                return Parameters(
+                    vector[:loadings_end].reshape(last.loadings.shape) * (last.loadings != 0),
+                    transition,
+                    factor_cov,
+                    self._bounded(last.variances * np.exp(2 * np.minimum(correction[cov_end:], 5))),
+                    last.initial_mean,
+                    last.initial_cov,
                 )
-            length = (1 + length) / 2
+            correction /= 2
         return None
-
-    def rejected(self) -> None:
-        self._limit = max(_GROWTH, self._limit / _GROWTH**2)

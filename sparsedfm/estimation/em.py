@@ -14,6 +14,9 @@ from sparsedfm.estimation.penalties import Lasso
 from sparsedfm.estimation.records import Parameters
 from sparsedfm.estimation.rotation import best_shears
 
+# A penalised fit is a fixed point, and the objective may fall a little on the way to it.
+_PENALIZED_SLACK = 1.0
+
 
 @dataclass(frozen=True, slots=True)
 class Iterate:
@@ -64,28 +67,28 @@ class EM:
     def run(self, current: Iterate, penalty: Lasso) -> Run:
         """Iterate until a plain step changes the objective by less than the tolerance.
 
-        Every other plain step is followed by an extrapolation, which is kept if it is no worse.
+        Other steps are extrapolated, and kept if they are no worse. The last is always plain.
         """
         n_cells = self.expect.observations.n_cells
-        extrapolator = Extrapolator(self.maximize.bounded)
+        extrapolator = Extrapolator(current.parameters, self.maximize.bounded)
+        slack = _PENALIZED_SLACK if penalty.alpha else 0.0
         objective, change = _objective(current, penalty), math.inf
         history: list[float] = []
-        trail = [current.parameters]  # successive plain iterates
         while len(history) < self.maxiter:
             following = self.update(current, penalty)
-            if len(trail) == 2 and len(history) + 2 <= self.maxiter:
-                leap, trail = extrapolator.propose(*trail, following), []
-                if leap is not None:
-                    trial = self.evaluate(leap)
-                    if (reached := _objective(trial, penalty)) >= objective:
-                        current, objective = trial, reached
-                        following = self.update(current, penalty)
-                    else:
-                        extrapolator.rejected()
+            extrapolator.record(current.parameters, following)
+            may_leap = change >= self.tolerance and len(history) + 2 <= self.maxiter
+            if may_leap and (leap := extrapolator.propose()) is not None:
+                trial = self.evaluate(leap)
+                if (reached := _objective(trial, penalty)) >= objective - slack:
+                    change = abs(reached - objective) / n_cells
+                    current, objective = trial, reached
                     history.append(current.moments.llf)
+                    continue
+                extrapolator.forget()
+                history.append(current.moments.llf)
             current = self.evaluate(following)
             history.append(current.moments.llf)
-            trail.append(following)
             previous, objective = objective, _objective(current, penalty)
             if not math.isfinite(objective):
                 raise DegenerateFactors("the likelihood cannot be computed")

@@ -146,4 +146,6 @@ class Expectation:
         """Return the sum of squared residuals from the smoothed common component."""
         loadings = parameters.loadings
         fitted = np.einsum("ijk,ik->ij", self.mean_products(moments), loadings)
-        return float(self.observations.squares.sum() + np.vdot(fitted - 2 * moments.cross, loadings))
+        return float(
+            self.observations.squares.sum() + np.vdot(fitted - 2 * moments.cross, loadings)
+        )

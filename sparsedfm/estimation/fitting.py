@@ -23,7 +23,13 @@ def progress_bar(disp: bool | str, description: str, total: int, unit: str) -> t
     """Return a bar that, with ``disp="auto"``, appears only if the work takes a while."""
     delay = _MOMENT_SECONDS if disp == "auto" else 0
     return tqdm(
-        desc=description, total=total, unit=unit, disable=not disp, delay=delay, leave=False, miniters=0
+        desc=description,
+        total=total,
+        unit=unit,
+        disable=not disp,
+        delay=delay,
+        leave=False,
+        miniters=0,
     )
 
 
@@ -89,7 +95,7 @@ def _fit_dense(em: EM, start: Parameters) -> Run:
     except DegenerateFactors as error:
         raise ValueError(
             f"The data do not support {start.k_factors} factors of order {start.factor_order}: "
-            f"{error}. Use fewer factors or lags, and drop series that are copies or sums of others."
+            f"{error}. Use fewer factors or lags, and drop series that copy or sum others."
         ) from None
 
 
@@ -98,16 +104,22 @@ def _rotate(em: EM, dense: Iterate, penalized: Flags, options: FitOptions) -> tu
     data, freedom = em.expect.observations, em.maximize.freedom
     adaptive = options.penalty == "adaptive"
     spreads = np.sqrt(data.variances)
-    loadings = dense.parameters.loadings / spreads[:, None] if adaptive else dense.parameters.loadings
+    loadings = (
+        dense.parameters.loadings / spreads[:, None] if adaptive else dense.parameters.loadings
+    )
     second = dense.moments.second
     mixing = sparsest_basis(loadings, second, penalized, freedom, reweight=adaptive)
     spread = np.sqrt((mixing @ second @ mixing.T).diagonal())
     removed = freedom.removable_scale(spread)
     mixing /= removed[:, None]
-    rotated = Iterate(freedom.impose(mix_factors(dense.parameters, mixing)), dense.moments.mixed(mixing))
+    rotated = Iterate(
+        freedom.impose(mix_factors(dense.parameters, mixing)), dense.moments.mixed(mixing)
+    )
     weights = penalized.astype(float)
     if adaptive:
-        weights *= adaptive_weights(rotated.parameters.loadings * spread / removed, spreads, data.nobs)
+        weights *= adaptive_weights(
+            rotated.parameters.loadings * spread / removed, spreads, data.nobs
+        )
     return rotated, Lasso(0.0, weights, Lasso.on_support(freedom.free).barrier, shears=not adaptive)
 
 
@@ -136,8 +148,13 @@ def _estimate(em: EM, run: Run, **fields: object) -> Estimate:
 def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
     """Keep the start values, or for "pca" their loadings in a static model with one variance."""
     data, r = em.expect.observations, start.k_factors
-    if any(getattr(em.maximize.freedom.restrictions, name) is not None for name in Restrictions.__slots__):
-        raise ValueError(f"method={options.method!r} cannot hold parameters fixed. Use method='em'.")
+    if any(
+        getattr(em.maximize.freedom.restrictions, name) is not None
+        for name in Restrictions.__slots__
+    ):
+        raise ValueError(
+            f"method={options.method!r} cannot hold parameters fixed. Use method='em'."
+        )
     if options.method == "pca":
         start = replace(
             start,

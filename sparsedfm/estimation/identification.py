@@ -18,14 +18,15 @@ class Freedom:
         fixed = restrictions.loadings
         self.free: Flags = np.ones((k_series, r), bool) if fixed is None else np.isnan(fixed)
         self.pinned: Floats = np.zeros((k_series, r)) if fixed is None else np.nan_to_num(fixed)
-        anchored = self.pinned.any(axis=0)  # a non-zero fixed loading sets the scale and the sign
+        # A non-zero fixed loading sets its factor's scale and sign.
+        anchored = np.abs(self.pinned).sum(axis=0) > 0
         in_var, linked = np.zeros((2, r), dtype=bool)
         if restrictions.transition is not None:
             by_lag = restrictions.transition.reshape(r, -1, r)
-            held = ~np.isnan(by_lag).all(axis=1)
-            links = np.nan_to_num(by_lag).any(axis=1) & ~np.eye(r, dtype=bool)
-            in_var = held.any(axis=0) | held.any(axis=1)
-            linked = links.any(axis=0) | links.any(axis=1)
+            held = np.isfinite(by_lag).sum(axis=1)
+            links = np.abs(np.nan_to_num(by_lag)).sum(axis=1) * (1 - np.eye(r))
+            in_var = (held + held.T).sum(axis=0) > 0
+            linked = (links + links.T).sum(axis=0) > 0
         self.reversible: Flags = ~(anchored | linked)
 
         # Maps the factors' log scales to what may be removed: linked factors share one scale.

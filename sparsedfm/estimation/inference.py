@@ -28,7 +28,7 @@ class CovarianceBlocks:
 def _invert_free(information: Floats, free: Flags) -> Floats:
     """Invert stacked matrices on their free entries."""
     both = free[..., :, None] & free[..., None, :]
-    size = np.sqrt(np.einsum("...kk->...k", information).clip(min=1e-300))
+    size = np.sqrt(np.einsum("...kk->...k", information).clip(min=1e-150))
     units = size[..., :, None] * size[..., None, :]
     identity = np.eye(free.shape[-1])
     # The ridge gives what the data cannot identify a huge variance, and changes nothing else.
@@ -68,7 +68,10 @@ def covariance_blocks(
             np.kron(np.linalg.pinv(cov), moments.s00).astype(float, copy=False), free_transition
         ),
         factor_cov=wishart / max(observations.nobs - 1, 1),
-        variances=_is_free(restrictions.variances, variances) * 2 * (variances / kept) ** 2 / counts,
+        variances=_is_free(restrictions.variances, variances)
+        * 2
+        * (variances / kept) ** 2
+        / counts,
     )
 
 

@@ -63,7 +63,11 @@ class Maximization:
         """Refuse a penalty that, with the factors held as they are, leaves one of them unused."""
         spread = np.sqrt(moments.second.diagonal())
         loadings = penalty.solve(
-            moments.gram, self._free_cross(moments), parameters.variances, spread, parameters.loadings
+            moments.gram,
+            self._free_cross(moments),
+            parameters.variances,
+            spread,
+            parameters.loadings,
         )[0]
         if not (loadings + self.freedom.pinned).any(axis=0).all():
             raise DegenerateFactors(EMPTY)
@@ -81,7 +85,9 @@ class Maximization:
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
         if penalty.alpha:
-            pull = scale_multiplier(parameters, moments.second, penalty.by_factor(parameters.loadings) / spread)
+            pull = scale_multiplier(
+                parameters, moments.second, penalty.by_factor(parameters.loadings) / spread
+            )
             cross = cross + pull
         loadings, explained, violation = penalty.solve(
             moments.gram, cross, parameters.variances, spread, parameters.loadings

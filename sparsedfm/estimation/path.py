@@ -47,7 +47,12 @@ class Path:
     """
 
     def __init__(
-        self, em: EM, origin: Iterate, penalty: Lasso, options: FitOptions, on_point: Callable[[], object]
+        self,
+        em: EM,
+        origin: Iterate,
+        penalty: Lasso,
+        options: FitOptions,
+        on_point: Callable[[], object],
     ) -> None:
         self._em, self._origin, self._penalty, self._options = em, origin, penalty, options
         self._on_point = on_point
@@ -66,11 +71,13 @@ class Path:
         vanishing = self._penalty.vanishing_alphas(parameters.loadings, curvature)
         counted = ~np.isnan(vanishing)
         emptying = np.nan_to_num(vanishing).max(axis=0)[counted.any(axis=0)].min()
-        # Once the loadings lost cost more than all of them are priced at, the criterion is hopeless.
+        # No criterion can gain once the fit lost is worth more than all loadings are priced at.
         order = np.argsort(vanishing[counted])
         lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
         budget = len(lost) * math.log(self._em.expect.observations.n_cells)
-        highest = min(emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)])
+        highest = min(
+            emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)]
+        )
         t = _FIRST_T[self._options.penalty]
         if self._options.penalty == "lasso":
             lowest = t * float(np.median(np.sqrt(curvature[counted])))
@@ -170,7 +177,9 @@ class Path:
 
     def _is_best(self, point: PathPoint) -> bool:
         criterion = self._options.criterion
-        return self.best is not None and getattr(point, criterion) == getattr(self.best.point, criterion)
+        return self.best is not None and getattr(point, criterion) == getattr(
+            self.best.point, criterion
+        )
 
     def visit_all(self, alphas: Sequence[float]) -> None:
         """Visit increasing positive values, up to the first that has no fit."""

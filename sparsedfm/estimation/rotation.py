@@ -32,7 +32,7 @@ def varimax(loadings: Floats) -> Floats:
         gradient += rotation * (0.25 * np.abs(gradient).max())
         left, _, right = np.linalg.svd(gradient)
         rotation, previous = left @ right, rotation
-        if np.abs(rotation - previous).max() < 1e-7:
+        if np.abs(rotation - previous).max() < 1e-10:
             break
     return rotation
 
@@ -73,7 +73,7 @@ def best_shears(
         correlation(second),
         np.ascontiguousarray(freedom.shears).view(np.uint8),
         sweeps,
-        1e-7,
+        1e-10,
     )
     return np.asarray(mixing * (spread[:, None] / spread))
 

@@ -79,7 +79,9 @@ def predict_series(
     known = slice(start, min(stop, origin))
     ahead = _project(parameters, history, origin, max(stop - origin, 0))
     means, covs = (
-        np.concatenate([getattr(history, f"{information_set}_{kind}")[known], future[max(start - origin, 0) :]])
+        np.concatenate(
+            [getattr(history, f"{information_set}_{kind}")[known], future[max(start - origin, 0) :]]
+        )
         for kind, future in zip(("mean", "cov"), ahead, strict=True)
     )
     loadings, r = parameters.loadings, parameters.k_factors

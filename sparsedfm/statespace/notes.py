@@ -55,7 +55,7 @@ def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
         message = (
             f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
             f"was {estimate.last_change:.3g} for each observed cell, against a tolerance of "
-            f"{options.tolerance:g}. Raise maxiter or tolerance."
+            f"{options.tolerance:g}. Raise maxiter, or use a larger tolerance."
         )
         return [(message, ConvergenceWarning)]
     if stopped := [point.alpha for point in estimate.path if not point.converged]:

@@ -1,0 +1,64 @@
+"""Slow and plain versions of what the package computes."""
+
+import numpy as np
+from scipy import linalg, stats
+
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.records import Parameters
+
+
+def random_parameters(rng, p, r, order=1, root=0.8):
+    transition = rng.normal(size=(r, r * order))
+    largest = np.abs(np.linalg.eigvals(companion_matrix(transition))).max()
+    transition *= np.repeat((root / largest) ** np.arange(1, order + 1), r)
+    mixing = rng.normal(size=(r, r))
+    cov = mixing @ mixing.T / r + 0.3 * np.eye(r)
+    return Parameters(rng.normal(size=(p, r)), transition, cov, rng.uniform(0.3, 2, p))
+
+
+def companion_matrix(transition):
+    r, m = transition.shape
+    matrix = np.zeros((m, m))
+    matrix[:r] = transition
+    matrix[r:, : m - r] = np.eye(m - r)
+    return matrix
+
+
+def as_observations(values, standardize=False):
+    if standardize:
+        mean, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+        return Observations.from_values(np.asarray(values), mean, scale)
+    return Observations.from_values(values, np.zeros(values.shape[1]), np.ones(values.shape[1]))
+
+
+def state_prior(parameters, n):
+    """Return the mean and covariance of the states of all periods, stacked."""
+    r, m = parameters.transition.shape
+    step, noise = companion_matrix(parameters.transition), np.zeros((m, m))
+    noise[:r, :r] = parameters.factor_cov
+    mean, cov = parameters.initial_mean, parameters.initial_cov
+    if mean is None:
+        mean, cov = np.zeros(m), linalg.solve_discrete_lyapunov(step, noise)
+    response = np.zeros((n, m, n, m))
+    for t in range(n):
+        for s in range(t + 1):
+            response[t, :, s] = np.linalg.matrix_power(step, t - s)
+    response = response.reshape(n * m, n * m)
+    shocks = linalg.block_diag(cov, *[noise] * (n - 1))
+    return response[:, :m] @ mean, response @ shocks @ response.T
+
+
+def joint_gaussian(values, parameters):
+    """Condition all states on all observations at once: llf, means (n, m), cov (n, m, n, m)."""
+    n, (r, m) = len(values), parameters.transition.shape
+    mean, cov = state_prior(parameters, n)
+    seen = ~np.isnan(values).ravel()
+    design = np.kron(np.eye(n), parameters.loadings @ np.eye(r, m))[seen]
+    llf = 0.0
+    if seen.any():
+        data_cov = design @ cov @ design.T + np.diag(np.tile(parameters.variances, n)[seen])
+        errors = values.ravel()[seen] - design @ mean
+        llf = stats.multivariate_normal.logpdf(errors, cov=data_cov)
+        gain = np.linalg.solve(data_cov, design @ cov).T
+        mean, cov = mean + gain @ errors, cov - gain @ design @ cov
+    return llf, mean.reshape(n, m), cov.reshape(n, m, n, m)
