@@ -81,7 +81,7 @@ def fit(
 
 def _fit_dense(em: EM, start: Parameters) -> Run:
     freedom = em.maximize.freedom
-    start = freedom.impose(replace(start, variances=em.maximize.bounded(start.variances)))
+    start = freedom.conform(replace(start, variances=em.maximize.bounded(start.variances)))
     fixed = freedom.restrictions.transition
     for shrinkage in (0.9, 0.8, 0.6, 0.3, 0.0, None):
         if stationary_cov(start.transition, start.factor_cov) is not None:

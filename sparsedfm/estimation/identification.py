@@ -8,6 +8,8 @@ from sparsedfm.estimation.dynamics import mix_factors
 from sparsedfm.estimation.observations import Observations, distinct_rows
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
 
+_WORST_CONDITION = 1e3
+
 
 class Freedom:
     """What the restrictions leave free."""
@@ -47,6 +49,19 @@ class Freedom:
     def removable_scale(self, spread: Floats) -> Floats:
         """Return what factors of this root mean square may be divided by."""
         return spread if self._removable is None else np.exp(self._removable @ np.log(spread))
+
+    def conform(self, start: Parameters) -> Parameters:
+        """Turn start values towards the fixed loadings, which EM could not reach across zero."""
+        r = start.k_factors
+        columns = np.eye(r)
+        for k in range(r):
+            held = ~self.free[:, k]
+            if self.pinned[:, k].any() or 0 < held.sum() < r:
+                gap = self.pinned[held, k] - start.loadings[held, k]
+                columns[:, k] += np.linalg.lstsq(start.loadings[held], gap, rcond=1e-2)[0]
+        if (columns != np.eye(r)).any() and np.linalg.cond(columns) < _WORST_CONDITION:
+            start = mix_factors(start, np.linalg.inv(columns))
+        return self.impose(start)
 
     def impose(self, parameters: Parameters) -> Parameters:
         """Put the fixed values into a set of parameters."""
