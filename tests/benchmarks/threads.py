@@ -1,0 +1,31 @@
+"""What a second core gains on a large panel, and costs on a small one."""
+
+from threadpoolctl import threadpool_limits
+
+from tests.benchmarks.measure import (
+    against,
+    duration,
+    our_fit_time,
+    our_iteration_time,
+    simulated,
+    size,
+)
+from tests.tables import print_table
+
+# Each shape with its least speed-up. The small panel's allows for the noise of the clock.
+SHAPES = {(100, 30, 2): 0.95, (2_000, 5_000, 4): 1.1}
+CLOCKS = {"One iteration": our_iteration_time, "Default fit": our_fit_time}
+
+
+def main():
+    rows = []
+    for shape, target in SHAPES.items():
+        data = simulated(*shape)
+        for name, clock in CLOCKS.items():
+            times = []
+            for threads in (1, 2):
+                with threadpool_limits(threads):
+                    times.append(clock(data, shape[2]))
+            speed_up = against(times[0] / times[1], least=target)
+            rows.append([size(*shape), name, *map(duration, times), speed_up])
+    print_table(["Periods × series", "Work", "One thread", "Two threads", "Speed-up"], rows)
