@@ -11,14 +11,16 @@ from statsmodels.tools.sm_exceptions import (
 
 from sparsedfm.data.options import list_names
 from sparsedfm.estimation.dynamics import spectral_radius
-from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.observations import Observations, chunks
 from sparsedfm.estimation.records import Estimate, FitOptions, Flags
 from sparsedfm.statespace.sample import Sample
 
 Note: TypeAlias = tuple[str, type[Warning]]
 
-# Estimates of a unit root fall short of 1, by about 0.05 in 100 periods.
-_NEAR_UNIT_ROOT = 0.93
+# Nine in ten estimates of a unit root fall short of 1 by less than 11/n (Dickey and Fuller). The
+# limits spare short stationary panels, and allow for long ones that EM leaves short of the root.
+_ROOT_SHORTFALL = 11
+_NEAR_UNIT_ROOT_LIMITS = (0.93, 0.97)
 # Most random walks have a variance ratio above this; a stationary series' falls as 1/n.
 _INTEGRATED_RATIO = 0.02
 _INTEGRATED_SHARE = 0.25
@@ -30,14 +32,19 @@ def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[N
     notes = _convergence_notes(estimate, options)
     if estimate.on_floor.any():
         floored = [names[i] for i in np.flatnonzero(estimate.on_floor)]
+        advice = (
+            "it almost exactly, as it does a near copy of other series. Drop it if it is one"
+            if len(floored) == 1
+            else "them almost exactly, as it does near copies. Drop the copies"
+        )
         message = (
             f"The error variance of {len(floored)} series is on its floor of "
             f"{options.variance_floor:g} of the series' variance: {list_names(floored)}. A "
-            "factor follows them almost exactly, as it does near copies. Drop the copies, or "
-            "change variance_floor."
+            f"factor follows {advice}, or change variance_floor."
         )
         notes.append((message, EstimationWarning))
-    if (root := spectral_radius(estimate.parameters.transition)) > _NEAR_UNIT_ROOT:
+    root = spectral_radius(estimate.parameters.transition)
+    if root > np.clip(1 - _ROOT_SHORTFALL / sample.nobs, *_NEAR_UNIT_ROOT_LIMITS):
         trending = [names[i] for i in np.flatnonzero(looks_integrated(sample.observations))]
         if len(trending) >= _INTEGRATED_SHARE * len(names):
             message = (
@@ -51,6 +58,13 @@ def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[N
 
 
 def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
+    if not estimate.converged and options.tolerance == 0:
+        message = (
+            f"With tolerance=0, EM ran all maxiter={options.maxiter} iterations and did not test "
+            f"for convergence: the last change was {estimate.last_change:.3g} for each observed "
+            "cell. Give a positive tolerance to stop on convergence."
+        )
+        return [(message, ConvergenceWarning)]
     if not estimate.converged:
         message = (
             f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
@@ -72,11 +86,13 @@ def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
 def looks_integrated(observations: Observations) -> Flags:
     """Flag series by Breitung's variance ratio, which needs no lag length and bears noise."""
     counts = np.maximum(observations.counts, 1)
-    centred = (observations.values - observations.values.sum(axis=0) / counts) * (
-        observations.observed
-    )
-    sums = centred.cumsum(axis=0)
-    wandering = np.einsum("ti,ti,ti->i", sums, sums, observations.observed)
-    spread = np.einsum("ti,ti->i", centred, centred)
-    flags: Flags = wandering > _INTEGRATED_RATIO * counts.astype(float) ** 2 * spread
+    mean = observations.values.sum(axis=0) / counts
+    carried, wandering = np.zeros((2, observations.k_series))
+    for rows in chunks(observations.nobs, observations.k_series):
+        observed = observations.observed[rows]
+        sums = carried + ((observations.values[rows] - mean) * observed).cumsum(axis=0)
+        wandering += np.einsum("ti,ti,ti->i", sums, sums, observed)
+        carried = sums[-1]
+    spread = observations.variances * (counts - 1)
+    flags: Flags = wandering > _INTEGRATED_RATIO * counts**2 * spread
     return flags
