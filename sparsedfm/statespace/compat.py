@@ -56,7 +56,7 @@ class LazyMLEModel(MLEModel):
 
     def prepare_data(self) -> tuple[Floats, None]:
         """Return the data, which are not copied, and no regressors."""
-        return np.asarray(self.data.orig_endog), None
+        return self.data.endog.reshape(self.data.orig_endog.shape), None
 
     def initialize_statespace(self) -> None:
         """Discard `ssm`, which is built again on first use."""

@@ -85,7 +85,19 @@ def _find(panel: Panel, key: Any) -> Any:
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
         key = pd.Timestamp(key)
         key = key.tz_convert(index.tz) if key.tz else key.tz_localize(index.tz)
+    _require_dates_fit(index, key)
     return locate_date(key, index)
+
+
+def _require_dates_fit(index: pd.Index, key: Any) -> None:
+    """Refuse a date too far ahead, since statsmodels finds it by listing all that come before."""
+    if isinstance(index, pd.PeriodIndex):
+        ahead = (pd.Period(key, index.freq).ordinal - index[-1].ordinal) // index.freq.n
+    elif isinstance(index.freq, pd.offsets.Tick) and not isinstance(key, pd.Period):
+        ahead = (pd.Timestamp(key) - index[-1]) // pd.Timedelta(index.freq)
+    else:  # calendar offsets are too long for their dates to fill memory
+        return
+    require_rows_fit(int(ahead), 1, f"An index that reaches {key}")
 
 
 def locate_one_series(panel: Panel, key: Any, argument: str) -> int:
@@ -121,4 +133,4 @@ def stack_covariances(covs: Floats, index: pd.Index, names: Sequence[str]) -> pd
 
 def require_rows_fit(n_rows: int, row_size: int, what: str) -> None:
     """Refuse a horizon whose output, and the few working copies of it, would not fit in memory."""
-    require_memory(4 * 8 * n_rows * row_size, f"{what} of {n_rows:,} periods", "Ask for fewer.")
+    require_memory(4 * 8 * n_rows * row_size, f"{what} for {n_rows:,} periods", "Ask for fewer.")

@@ -11,7 +11,6 @@ from sparsedfm.data.options import check_choice, warn_caller
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.factor_count import FactorCount, count_factors
-from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.records import FitOptions, Parameters
 from sparsedfm.statespace import compat, storage
 from sparsedfm.statespace.fit_options import check_options
@@ -62,6 +61,9 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
     """
 
+    # Only the constructor checks this: data that came through apply() may not allow a fit.
+    _is_estimable = False
+
     @strict_keywords
     def __init__(
         self,
@@ -81,16 +83,17 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         panel = as_panel(endog, dates, freq)
         mean, scale = series_moments(panel)
         specification.check_size(panel)
-        count = None
+        sample, count = Sample.of(panel, mean, scale), None
         if isinstance(k_factors, str):
-            standardised = Observations.from_values(panel.values, mean, scale)
-            count = count_factors(standardised, specification.most_factors(panel))
+            count = count_factors(sample.observations, specification.most_factors(panel))
             specification = replace(specification, k_factors=int(count.k_factors))
+            specification.check_memory(len(panel.index))
             if count.prefers_none:
                 warn_caller(no_factor_message(count), SpecificationWarning)
         if not specification.standardize:
-            mean, scale = np.zeros_like(mean), np.ones_like(scale)
-        self._bind(Sample.of(panel, mean, scale), specification, count)
+            sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
+        self._bind(sample, specification, count)
+        self._is_estimable = True
 
     @classmethod
     def _of(cls, sample: Sample, specification: Specification, count: FactorCount | None) -> Self:
@@ -204,9 +207,9 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
                 "A model from extend() continues an earlier sample and cannot be fitted. Use "
                 "results.append(data, refit=True)."
             )
-        # Data that came through apply() may have series that cannot be estimated.
-        series_moments(sample.panel)
-        self._specification.check_size(sample.panel)
+        if not self._is_estimable:
+            series_moments(sample.panel)
+            self._specification.check_size(sample.panel)
         restrictions = self._layout.restrictions(fixed)
         estimate = fitting.fit(sample.observations, start or self._start, restrictions, options)
         notes = fit_notes(sample, estimate, options)

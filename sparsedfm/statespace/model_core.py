@@ -223,7 +223,9 @@ class ModelCore(compat.LazyMLEModel):
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
-        representation.require_stock_memory(self._sample, "The simulation smoother", copies=2)
+        representation.require_stock_memory(
+            self._sample, self.k_states, "The simulation smoother", copies=2
+        )
         return super().simulation_smoother(simulation_output, **kwargs)
 
     initialization = _read_only("initialization", _FIRST_STATE)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.statespace import mlemodel
 
@@ -83,10 +83,16 @@ class Prediction(mlemodel.PredictionResults):
             pvalue = stats.norm.sf(statistic if alternative == "larger" else -statistic)
         return self._label(statistic), self._label(pvalue)
 
-    def _bounds(self, alpha: float) -> tuple[Floats, Floats]:
+    def _bounds(self, alpha: float) -> Floats:
+        """Return the lower bounds and the upper ones side by side, with no working copy."""
         check_significance(alpha)
-        margin = stats.norm.isf(alpha / 2) * np.asarray(self.se_mean)
-        return self._mean - margin, self._mean + margin
+        bounds = np.empty((len(self._mean), 2 * self._mean.shape[1]))
+        lower, upper = np.hsplit(bounds, 2)
+        margin = np.sqrt(self._variance.clip(min=0, out=upper), out=upper)
+        margin *= -special.ndtri(alpha / 2)
+        np.subtract(self._mean, margin, out=lower)
+        upper += self._mean
+        return bounds
 
     @strict_keywords
     def conf_int(self, alpha: float = 0.05) -> Table:
@@ -94,7 +100,7 @@ class Prediction(mlemodel.PredictionResults):
 
         The columns are ``lower NAME`` for every series and then ``upper NAME``.
         """
-        bounds = np.hstack(self._bounds(alpha))
+        bounds = self._bounds(alpha)
         if not self._panel.is_pandas:
             return bounds
         columns = [f"{side} {name}" for side in ("lower", "upper") for name in self._panel.names]
@@ -104,7 +110,7 @@ class Prediction(mlemodel.PredictionResults):
     def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Return the mean, standard error and interval of one series, by position or label."""
         series = labels.locate_one_series(self._panel, endog, "endog")
-        lower, upper = self._bounds(alpha)
+        lower, upper = np.hsplit(self._bounds(alpha), 2)
         columns = {
             "mean": self._mean,
             "mean_se": np.asarray(self.se_mean),

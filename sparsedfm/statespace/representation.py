@@ -9,8 +9,9 @@ from sparsedfm._kernels.memory import require_memory
 from sparsedfm.estimation.records import Floats, Parameters
 from sparsedfm.statespace.sample import Sample
 
-# The stock smoother was measured to hold about this many arrays of n p² numbers.
+# The stock smoother was measured to hold about this many arrays of n p² numbers, and of n m².
 _STOCK_ARRAYS = 7
+_STOCK_STATE_ARRAYS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,19 +66,20 @@ def fill_representation(ssm: SimulationSmoother, sample: Sample, parameters: Par
         ssm.initialize_known(parameters.initial_mean.copy(), parameters.initial_cov.copy())
 
 
-def require_stock_memory(sample: Sample, what: str, copies: float = 1) -> None:
+def require_stock_memory(sample: Sample, k_states: int, what: str, copies: float = 1) -> None:
     """Refuse work on the stock filter or smoother that would not fit in memory."""
     n, p = sample.require_rows().shape
     require_memory(
-        int(copies * _STOCK_ARRAYS * 8 * n * p**2),
+        int(copies * 8 * n * (_STOCK_ARRAYS * p**2 + _STOCK_STATE_ARRAYS * k_states**2)),
         f"{what}, from statsmodels' own smoother on {n:,} periods of {p:,} series,",
-        "Use fewer series or periods; predictions, states and the likelihood do not need it.",
+        "Use fewer series, lags or periods; predictions, states and the likelihood do not need it.",
     )
 
 
 def complex_loglikeobs(sample: Sample, parameters: Parameters, complex_step: bool) -> Floats:
     """Return each period's log-likelihood at complex parameters, which our kernels cannot take."""
-    require_stock_memory(sample, "The likelihood at complex parameters", copies=2)
+    k_states = parameters.transition.shape[1]
+    require_stock_memory(sample, k_states, "The likelihood at complex parameters", copies=2)
     ssm = new_representation(sample.require_rows(), parameters)
     fill_representation(ssm, sample, parameters)
     if complex_step:

@@ -1,6 +1,7 @@
 """The results of a sparse dynamic factor model."""
 
-from dataclasses import astuple, fields, replace
+from dataclasses import fields, replace
+from operator import attrgetter
 from typing import Any, cast
 
 import numpy as np
@@ -42,7 +43,7 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         """The fit at each value of alpha that was tried on these data, if any was."""
         points = () if self._origin.estimate is None else self._origin.estimate.path
         columns = [field.name for field in fields(PathPoint)]
-        return pd.DataFrame([astuple(point) for point in points], columns=columns)
+        return pd.DataFrame(list(map(attrgetter(*columns), points)), columns=columns)
 
     @property
     def mle_retvals(self) -> Bunch | None:

@@ -39,8 +39,8 @@ class ResultsCore(compat.LazyMLEResults):
         self._origin = origin
         self._smoothed = Smoothed(self._sample, parameters)
         super().__init__(model, model._layout.pack(parameters), origin.fixed)
-        free = np.array([name not in origin.fixed for name in model.param_names])
-        self.df_model = int(np.count_nonzero(self.params[free]))
+        free = self.params[self._free_params_index] if origin.fixed else self.params
+        self.df_model = int(np.count_nonzero(free))
         self.df_resid = self._n_cells - self.df_model
         self.cov_type = "conditional"
         self.cov_kwds = {"description": "Given the factors and the pattern of zero loadings."}

@@ -10,7 +10,7 @@ from statsmodels.tools.tools import Bunch
 from sparsedfm._kernels.memory import require_memory
 from sparsedfm.data.options import check_choice
 from sparsedfm.estimation import inference
-from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.observations import Observations, chunks
 from sparsedfm.estimation.records import Floats
 from sparsedfm.statespace import labels
 from sparsedfm.statespace.labels import Table
@@ -117,16 +117,20 @@ class ResultsFactors(ResultsCore):
 
 def _regression_fit(observations: Observations, factors: Floats, groups: list[slice]) -> Floats:
     """Return the R² of each series on each group of factors, over its observed periods."""
-    values, observed = observations.values, observations.observed.astype(float)
-    (n, r), counts = factors.shape, np.maximum(observations.counts, 1)
-    factor_sums = observed.T @ factors
-    centred = (values - values.sum(axis=0) / counts) * observed
-    products = observed.T @ (factors[:, :, None] * factors[:, None, :]).reshape(n, r * r)
+    (n, r), p, counts = factors.shape, observations.k_series, np.maximum(observations.counts, 1)
+    mean = observations.values.sum(axis=0) / counts
+    pairs = (factors[:, :, None] * factors[:, None, :]).reshape(n, r * r)
+    (factor_sums, cross), products = np.zeros((2, p, r)), np.zeros((p, r * r))
+    for rows in chunks(n, p):
+        observed = observations.observed[rows].astype(float)
+        factor_sums += observed.T @ factors[rows]
+        products += observed.T @ pairs[rows]
+        cross += ((observations.values[rows] - mean) * observed).T @ factors[rows]
     gram = products.reshape(-1, r, r) - np.einsum(
         "ij,ik,i->ijk", factor_sums, factor_sums, 1 / counts
     )
-    cross, total = centred.T @ factors, np.einsum("ti,ti->i", centred, centred)
-    total[total <= 1e-24 * np.einsum("ti,ti->i", values, values)] = np.nan
+    total = observations.variances * (counts - 1)
+    total[total <= 1e-24 * observations.squares] = np.nan
     explained = []
     for group in groups:
         inverse = np.linalg.pinv(gram[:, group, group], 1e-12, hermitian=True)

@@ -80,7 +80,7 @@ def simulate(
     n, paths = int(nsimulations), int(repetitions or 1)
     system = system_matrices(sample, parameters)
     (p, m), r = system.design.shape, len(system.state_cov)
-    labels.require_rows_fit(n * paths, p + m, "A simulation")
+    labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
 
     def take(name: str, given: Variates, shape: tuple[int, int]) -> tuple[Floats, bool]:
         """Return values with the paths last, and whether they are standard normal."""
@@ -120,7 +120,7 @@ def impulse_responses(
     cumulative: bool,
 ) -> Table:
     """Return the response of every series on impact and in the `steps` periods after."""
-    check_integer("steps", steps, 0)
+    steps = check_integer("steps", steps, 0)
     system = system_matrices(sample, parameters)
     labels.require_rows_fit(steps + 1, sum(system.design.shape), "An impulse response")
     shock = _impulse_vector(impulse, factor_names)

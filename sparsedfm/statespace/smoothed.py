@@ -203,7 +203,7 @@ class LazySmootherResults(SmootherResults):
     def _stock(self, needed_for: str) -> SmootherResults:
         if self._stock_output is None:
             sample, parameters = self._smoothed.sample, self._smoothed.without_presample()
-            representation.require_stock_memory(sample, needed_for)
+            representation.require_stock_memory(sample, self.k_states, needed_for)
             # Not the model's own ssm, which follows the model to other parameters.
             ssm = representation.new_representation(sample.values, parameters)
             representation.fill_representation(ssm, sample, parameters)

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sparsedfm._kernels.memory import require_memory
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel
 
 _MAX_AUTOMATIC_FACTORS = 15
+# The smoother keeps at least this many covariances of the state for each period.
+_STATE_COVARIANCES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +64,7 @@ class Specification:
         return min(_MAX_AUTOMATIC_FACTORS, _periods_with_data(panel) // (self.factor_order + 1) - 1)
 
     def check_size(self, panel: Panel) -> None:
-        """Refuse a panel too narrow for the factors, or too short for their VAR."""
+        """Refuse a panel too narrow for the factors or too short for their VAR, or a huge state."""
         k_series, n_periods = len(panel.names), _periods_with_data(panel)
         if k_series < 2:
             raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
@@ -77,6 +80,16 @@ class Specification:
                 f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
                 "lags, or a longer sample."
             )
+        self.check_memory(len(panel.index))
+
+    def check_memory(self, nobs: int) -> None:
+        """Refuse a state that could never be smoothed, before start values are computed for it."""
+        k_states = self.k_factors * self.factor_order
+        require_memory(
+            _STATE_COVARIANCES * 8 * nobs * k_states**2,
+            f"A state of {k_states:,} entries (k_factors × factor_order) over {nobs:,} periods",
+            "Use fewer factors or lags.",
+        )
 
 
 def check_flag(name: str, value: Any) -> bool:

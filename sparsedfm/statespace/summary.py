@@ -93,7 +93,8 @@ def _penalty_choice(results: Any) -> str:
         return "The loadings are not penalised."
     given = settings["alpha"]
     if isinstance(given, str) or np.size(given) > 1:
-        choice = f"Alpha was chosen by {settings['criterion']} from {len(results.path)} values."
+        k_alphas = len(results._origin.estimate.path)
+        choice = f"Alpha was chosen by {settings['criterion']} from {k_alphas} values."
     else:
         choice = "Alpha was given."
     if results.alpha == 0:
