@@ -9,14 +9,21 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("SPARSEDFM_BOUNDSCHECK") == "1"
 # Nothing here may tie a wheel to one processor or relax IEEE arithmetic.
-GCC_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-Wno-unused-function"]
-FLAGS = [] if sys.platform == "win32" else GCC_FLAGS
+GCC_FLAGS = "-O3 -g0 -fno-math-errno -fno-wrapv -fno-tree-vectorize -Wno-unused-function"
+FLAGS = [] if sys.platform == "win32" else GCC_FLAGS.split()
+KERNELS = Path("sparsedfm/_kernels")
 
 setup(
     ext_modules=cythonize(
         [
-            Extension(f"sparsedfm._kernels.{path.stem}", [str(path)], extra_compile_args=FLAGS)
-            for path in sorted(Path("sparsedfm/_kernels").glob("*.pyx"))
+            Extension(
+                f"sparsedfm._kernels.{path.stem}",
+                [str(path)],
+                include_dirs=[str(KERNELS)],
+                depends=[str(KERNELS / "vectors.h")],
+                extra_compile_args=FLAGS,
+            )
+            for path in sorted(KERNELS.glob("*.pyx"), reverse=True)  # the slowest first
         ],
         build_dir="build/checked" if CHECKED else "build/unchecked",
         compiler_directives={

@@ -44,57 +44,20 @@ cdef extern from *:
 
 cdef enum:
     UNROLLED = 8  # the largest constant size
+    SMALL_PRODUCT = 512  # multiplications below which a call to BLAS does not pay
 
 
-cdef inline void fill(Py_ssize_t n, double value, double* x) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        x[i] = value
-
-
-cdef inline void copy(Py_ssize_t n, const double* x, double* y) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        y[i] = x[i]
-
-
-cdef inline void axpy(Py_ssize_t n, double scale, const double* x, double* y) noexcept nogil:
-    # y += scale * x
-    cdef Py_ssize_t i
-    for i in range(n):
-        y[i] += scale * x[i]
-
-
-cdef inline double dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
-    # Two running sums, because a compiler may not reorder one to vectorise it.
-    cdef Py_ssize_t i
-    cdef double even = 0, odd = 0
-    for i in range(n // 2):
-        even += x[2 * i] * y[2 * i]
-        odd += x[2 * i + 1] * y[2 * i + 1]
-    if n % 2:
-        even += x[n - 1] * y[n - 1]
-    return even + odd
-
-
-cdef inline void add_rows(
-    Py_ssize_t rows, Py_ssize_t cols, double scale, const double* x, Py_ssize_t stride,
-    const double* a, double* y,
-) noexcept nogil:
-    # y += scale * x[::stride] @ a
-    cdef Py_ssize_t i, j
-    cdef double total[UNROLLED]
-    if cols > UNROLLED:
-        for i in range(rows):
-            axpy(cols, scale * x[i * stride], a + i * cols, y)
-        return
-    for j in range(cols):  # a local sum stays in registers
-        total[j] = 0
-    for i in range(rows):
-        for j in range(cols):
-            total[j] += x[i * stride] * a[i * cols + j]
-    for j in range(cols):
-        y[j] += scale * total[j]
+cdef extern from "vectors.h" nogil:
+    bint has_wide() noexcept
+    void fill(Py_ssize_t n, double value, double* x) noexcept  # x[:] = value
+    void copy(Py_ssize_t n, const double* x, double* y) noexcept  # y[:] = x
+    void multiply(Py_ssize_t n, double scale, double* x) noexcept  # x *= scale
+    void axpy(Py_ssize_t n, double scale, const double* x, double* y) noexcept  # y += scale * x
+    double dot(Py_ssize_t n, const double* x, const double* y) noexcept
+    void add_rows(  # y += scale * x[::stride] @ a
+        Py_ssize_t rows, Py_ssize_t cols, double scale, const double* x, Py_ssize_t stride,
+        const double* a, double* y,
+    ) noexcept
 
 
 cdef inline void blas_product(
@@ -113,7 +76,7 @@ cdef inline void add_ab(
 ) noexcept nogil:
     # c += scale * a @ b
     cdef Py_ssize_t i
-    if rows * inner * cols > 216:
+    if rows * inner * cols > SMALL_PRODUCT:
         blas_product(b"N", b"N", rows, inner, cols, scale, a, inner, b, cols, c)
         return
     for i in range(rows):
@@ -126,7 +89,7 @@ cdef inline void add_atb(
 ) noexcept nogil:
     # c += scale * a.T @ b
     cdef Py_ssize_t i
-    if rows * inner * cols > 216:
+    if rows * inner * cols > SMALL_PRODUCT:
         blas_product(b"T", b"N", rows, inner, cols, scale, a, rows, b, cols, c)
         return
     for i in range(rows):
@@ -139,7 +102,7 @@ cdef inline void add_abt(
 ) noexcept nogil:
     # c += scale * a @ b.T
     cdef Py_ssize_t i, j
-    if rows * inner * cols > 216:
+    if rows * inner * cols > SMALL_PRODUCT:
         blas_product(b"N", b"T", rows, inner, cols, scale, a, inner, b, inner, c)
         return
     for i in range(rows):

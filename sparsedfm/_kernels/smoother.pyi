@@ -20,7 +20,6 @@ class Smoother:
         source: NDArray[np.intp],  # (patterns, m)
         k: int,
         lag_rows: int,
-        cycle: int,
     ) -> None: ...
     def run(
         self,
@@ -35,6 +34,7 @@ class Smoother:
         initial_mean: NDArray[Any],  # (m,)
         initial_cov: NDArray[Any],  # (m, m)
         tolerance: float,  # the relative change below which a covariance is reused
+        wide: bool = True,  # False takes the path of a processor without AVX2
     ) -> float:
         """Filter and smooth; return Σ (log F + v² / F) over all observations."""
 

@@ -6,21 +6,29 @@
 The first r rows of T are `transition`. Each later row i is `decay[i]` times the one entry
 `source[g, i]`, or zero if that is negative. This covers lags, AR(1) errors and held copies.
 
-Covariances do not depend on the data. They are computed as numbered steps, and a period shares
-the step of the period `cycle` before it once the recursion has converged.
+Covariances do not depend on the data. They are computed as numbered steps, and a period shares an
+earlier step that had the same pattern and the same input, or one that it has converged to.
 """
 
 import numpy as np
 
-from libc.math cimport fabs, log, sqrt
+from libc.math cimport log, sqrt
 
 from .linalg cimport *
 
+include "steps.pxi"
+
+cdef extern from *:
+    """
+    static WIDE double sparsedfm_smooth_wide(void *);
+    """
+
 
 cdef struct Model:
-    Py_ssize_t n, m, r, width, k, cycle, lag_rows
+    Py_ssize_t n, m, r, width, k, lag_rows
     double tolerance
     const double* transition  # (r, width)
+    const double* transposed
     const double* factor_cov
     const double* decay
     const double* state_noise
@@ -35,8 +43,7 @@ cdef inline void advance(
     cdef Py_ssize_t i, m = sized(size, model.m), r = sized(size, model.r)
     fill(m * cols, 0, out)
     if cols == 1:
-        for i in range(r):
-            out[i] = dot(sized(size, model.width), model.transition + i * sized(size, model.width), x)
+        add_rows(sized(size, model.width), r, 1, x, 1, model.transposed, out)
     else:
         add_ab(r, sized(size, model.width), cols, 1, model.transition, x, out)
     for i in range(r, m):
@@ -60,23 +67,11 @@ cdef inline void retreat(
             axpy(cols, model.decay[i], x + i * cols, out + source[i] * cols)
 
 
-cdef inline bint converged(
-    Py_ssize_t m, const double* a, const double* b, double tolerance
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double scale = 0
-    for i in range(m):
-        scale = max(scale, a[i * m + i])
-    for i in range(m * m):
-        if not fabs(a[i] - b[i]) <= tolerance * scale:
-            return False
-    return True
-
-
 cdef class Smoother:
     """Buffers for one pattern of gaps, and the two passes over them. See the stub for shapes."""
 
     cdef Model model
+    cdef Steps steps
     cdef const Py_ssize_t[::1] pattern
     cdef const Py_ssize_t[:, ::1] source
     cdef const Py_ssize_t[::1] count
@@ -96,17 +91,18 @@ cdef class Smoother:
     cdef double[:, ::1] lagged
     cdef readonly dict arrays
 
-    def __init__(self, pattern, source, Py_ssize_t k, Py_ssize_t lag_rows, Py_ssize_t cycle):
+    def __init__(self, pattern, source, Py_ssize_t k, Py_ssize_t lag_rows):
         self.pattern, self.source = pattern, source
         cdef Py_ssize_t n = len(pattern), patterns = len(source), m = self.source.shape[1]
-        require(n > 0 and k > 0 and cycle > 0 and 0 < lag_rows <= m, "sizes")
+        require(n > 0 and k > 0 and 0 < lag_rows <= m, "sizes")
         require(0 <= pattern.min() and pattern.max() < patterns, "pattern")
         require(source.max() < m, "source")
         self.model.n, self.model.m, self.model.k = n, m, k
-        self.model.lag_rows, self.model.cycle = lag_rows, cycle
+        self.model.lag_rows = lag_rows
+        self.steps = Steps(n, max(n + 1, patterns))
         self.whitener = np.empty((n + 1, k, k))
         self.log_det = np.empty(n + 1)
-        self.work = np.empty((4, max(m, k) * m))
+        self.work = np.empty((5, max(m, k) * m))
         self.arrays = {}
         self.whitened = self.expose("whitened", (n + 1, k, m))
         self.gain = self.expose("gain", (n + 1, k, m))
@@ -140,6 +136,7 @@ cdef class Smoother:
         const double[::1] initial_mean not None,
         const double[:, ::1] initial_cov not None,
         double tolerance,
+        bint wide=True,
     ):
         cdef Model* model = &self.model
         cdef Py_ssize_t g, m = model.m, k = model.k, r = transition.shape[0]
@@ -160,15 +157,12 @@ cdef class Smoother:
         cdef double deviance
         with nogil:
             copy(m * m, &initial_cov[0, 0], &self.next_cov[0, 0, 0])
-            if m != r or m != k or m > UNROLLED: deviance = both_passes(<AnySize*>NULL, self)
-            elif m == 1: deviance = both_passes(<Size1*>NULL, self)
-            elif m == 2: deviance = both_passes(<Size2*>NULL, self)
-            elif m == 3: deviance = both_passes(<Size3*>NULL, self)
-            elif m == 4: deviance = both_passes(<Size4*>NULL, self)
-            elif m == 5: deviance = both_passes(<Size5*>NULL, self)
-            elif m == 6: deviance = both_passes(<Size6*>NULL, self)
-            elif m == 7: deviance = both_passes(<Size7*>NULL, self)
-            else: deviance = both_passes(<Size8*>NULL, self)
+            transpose(r, model.width, model.transition, &self.work[4, 0])
+            model.transposed = &self.work[4, 0]
+            if wide and has_wide():
+                deviance = smooth_wide(<void*>self)
+            else:
+                deviance = both_passes(<AnySize*>NULL, self)
         return deviance
 
     def totals(self):
@@ -182,6 +176,23 @@ cdef class Smoother:
             add_moment(m, m, &self.smoothed_cov[self.backward_step[t], 0, 0],
                        &self.smoothed[t, 0], &self.smoothed[t, 0], &out[1 + end, 0, 0])
         return result[0], result[1], result[2]
+
+
+cdef double smooth_wide "sparsedfm_smooth_wide"(void* smoother) noexcept nogil:
+    return by_size(<Smoother>smoother)
+
+
+cdef inline double by_size(Smoother s) noexcept nogil:
+    cdef Py_ssize_t m = s.model.m
+    if m != s.model.r or m != s.model.k or m > UNROLLED: return both_passes(<AnySize*>NULL, s)
+    elif m == 1: return both_passes(<Size1*>NULL, s)
+    elif m == 2: return both_passes(<Size2*>NULL, s)
+    elif m == 3: return both_passes(<Size3*>NULL, s)
+    elif m == 4: return both_passes(<Size4*>NULL, s)
+    elif m == 5: return both_passes(<Size5*>NULL, s)
+    elif m == 6: return both_passes(<Size6*>NULL, s)
+    elif m == 7: return both_passes(<Size7*>NULL, s)
+    else: return both_passes(<Size8*>NULL, s)
 
 
 cdef double both_passes(Size* size, Smoother s) noexcept nogil:
@@ -218,11 +229,9 @@ cdef void update_covariance(
             axpy(k, -overlap, whitener + i * k, whitener + j * k)
         variance = dot(m, design + j * m, gain + j * m) + s.noise[g, j]
         scale = 1 / sqrt(variance)
-        for i in range(m):
-            gain[j * m + i] *= scale
-            whitened[j * m + i] *= scale
-        for i in range(k):
-            whitener[j * k + i] *= scale
+        multiply(m, scale, gain + j * m)
+        multiply(m, scale, whitened + j * m)
+        multiply(k, scale, whitener + j * k)
         determinant *= variance
         if not 1e-100 < determinant < 1e100:
             log_det += log(determinant)
@@ -243,8 +252,8 @@ cdef void update_covariance(
 
 cdef double filter_forwards(Size* size, Smoother s) noexcept nogil:
     """Return the sum of log F + v²/F. Period t has the step forward_step[t + 1]."""
-    cdef Py_ssize_t m = sized(size, s.model.m), k = sized(size, s.model.k), cycle = s.model.cycle
-    cdef Py_ssize_t t, j, g, count, step, steps = 0
+    cdef Py_ssize_t m = sized(size, s.model.m), k = sized(size, s.model.k)
+    cdef Py_ssize_t t, j, g, count, step
     cdef Py_ssize_t* steps_taken = &s.forward_step[0]
     cdef double on_stack[3 * UNROLLED]
     cdef double* predicted = &s.work[2, 0]
@@ -255,17 +264,13 @@ cdef double filter_forwards(Size* size, Smoother s) noexcept nogil:
         predicted, filtered, errors = on_stack, on_stack + UNROLLED, on_stack + 2 * UNROLLED
 
     steps_taken[0] = 0
+    s.steps.clear()
     copy(m, &s.initial_mean[0], predicted)
     for t in range(s.model.n):
         g = s.pattern[t]
-        if t >= cycle and g == s.pattern[t - cycle] and (
-            steps_taken[t] == steps_taken[t - cycle]
-            or converged(m, &s.next_cov[steps_taken[t], 0, 0],
-                         &s.next_cov[steps_taken[t - cycle], 0, 0], s.model.tolerance)
-        ):
-            step = steps_taken[t + 1 - cycle]
-        else:
-            step = steps = steps + 1
+        step = s.steps.find(steps_taken[t], g, m, &s.next_cov[0, 0, 0], s.model.tolerance)
+        if step == 0:
+            step = s.steps.add(steps_taken[t], g)
             update_covariance(size, s, g, steps_taken[t], step)
         steps_taken[t + 1] = step
 
@@ -332,9 +337,9 @@ cdef void smooth_covariance(
 
 cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
     """Smooth, and add up the second moments. Period t has the step backward_step[t]."""
-    cdef Py_ssize_t n = s.model.n, m = sized(size, s.model.m), cycle = s.model.cycle
+    cdef Py_ssize_t n = s.model.n, m = sized(size, s.model.m)
     cdef Py_ssize_t lag_rows = sized(size, s.model.lag_rows)
-    cdef Py_ssize_t t, j, g, count, forward, step, steps = 0
+    cdef Py_ssize_t t, j, g, count, forward, step
     cdef Py_ssize_t* steps_taken = &s.backward_step[0]
     cdef double on_stack[3 * UNROLLED]
     cdef double* score = &s.work[2, 0]  # Durbin and Koopman's r
@@ -345,20 +350,16 @@ cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
         score, carried, surprise = on_stack, on_stack + UNROLLED, on_stack + 2 * UNROLLED
 
     steps_taken[n] = 0
+    s.steps.clear()
     fill(m * m, 0, &s.curvature[0, 0, 0])
     fill(m, 0, score)
     fill(s.second.shape[0] * m * m, 0, &s.second[0, 0, 0])
     fill(lag_rows * m, 0, &s.lagged[0, 0])
     for t in range(n - 1, -1, -1):
         g, forward = s.pattern[t], s.forward_step[t + 1]
-        if t + cycle < n and forward == s.forward_step[t + 1 + cycle] and (
-            steps_taken[t + 1] == steps_taken[t + 1 + cycle]
-            or converged(m, &s.curvature[steps_taken[t + 1], 0, 0],
-                         &s.curvature[steps_taken[t + 1 + cycle], 0, 0], s.model.tolerance)
-        ):
-            step = steps_taken[t + cycle]
-        else:
-            step = steps = steps + 1
+        step = s.steps.find(steps_taken[t + 1], forward, m, &s.curvature[0, 0, 0], s.model.tolerance)
+        if step == 0:
+            step = s.steps.add(steps_taken[t + 1], forward)
             smooth_covariance(size, s, t, steps_taken[t + 1], step)
         steps_taken[t] = step
 
@@ -381,9 +382,7 @@ cdef inline void add_moment(
     const double* right, double* total,
 ) noexcept nogil:
     # total += cov + outer(left, right)
-    cdef Py_ssize_t i, j
-    cdef double value
+    cdef Py_ssize_t i
     for i in range(rows):
-        value = left[i]
-        for j in range(cols):
-            total[i * cols + j] += cov[i * cols + j] + value * right[j]
+        axpy(cols, 1, cov + i * cols, total + i * cols)
+        axpy(cols, left[i], right, total + i * cols)

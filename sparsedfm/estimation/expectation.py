@@ -14,7 +14,7 @@ from sparsedfm.estimation.records import Floats, Parameters
 
 LOG_2PI = math.log(2 * math.pi)
 # Within EM, a covariance that changes by less than this share is reused.
-STEADY_TOLERANCE = 1e-12
+STEADY_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +65,7 @@ def first_state(parameters: Parameters) -> tuple[Floats, Floats]:
 
 
 def new_smoother(
-    pattern: np.ndarray, source: np.ndarray, k_rows: int, k_factors: int, cycle: int = 1
+    pattern: np.ndarray, source: np.ndarray, k_rows: int, k_factors: int
 ) -> Smoother:
     """Allocate the kernel's buffers, unless they would not fit in memory."""
     n, (k_patterns, m) = len(pattern), source.shape
@@ -74,7 +74,7 @@ def new_smoother(
         f"Smoothing {n:,} periods with a state of {m:,} entries",
         "Use fewer factors or lags.",
     )
-    return Smoother(pattern, source, k_rows, k_factors, cycle)
+    return Smoother(pattern, source, k_rows, k_factors)
 
 
 class Expectation:
