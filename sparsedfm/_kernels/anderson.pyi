@@ -10,5 +10,8 @@ class Anderson:
     def forget(self) -> None:
         """Drop all but the last pair."""
 
-    def correction(self) -> NDArray[Any] | None:
-        """Return what to add to the last g(x), or None if the history says nothing."""
+    def extrapolate(self, share: float, sparse: int) -> NDArray[np.float64] | None:
+        """Return the last g(x) plus `share` of the correction, or None if there is none.
+
+        Zeros among the first `sparse` entries stay.
+        """

@@ -5,6 +5,7 @@ import numpy as np
 from .linalg cimport *
 
 cdef double RIDGE = 1e-8
+cdef double LONGEST = 5  # move of one entry, so that an exponential of it cannot overflow
 
 
 cdef class Anderson:
@@ -37,7 +38,7 @@ cdef class Anderson:
     def forget(self):
         self.stored = min(self.stored, 0)
 
-    def correction(self):
+    def extrapolate(self, double share, Py_ssize_t sparse):
         cdef Py_ssize_t i, j, count = min(self.stored, self.depth)
         if count < 1:
             return None
@@ -57,6 +58,10 @@ cdef class Anderson:
             axpy(self.size, -weights[j], &self.image_changes[j, 0], &out[0])
         # A step back against the iteration heads for a saddle point, so go the other way.
         if dot(self.size, &out[0], residual) < -dot(self.size, residual, residual):
-            for i in range(self.size):
-                out[i] = -out[i]
+            share = -share
+        for i in range(self.size):
+            if i >= sparse or self.image[i] != 0:
+                out[i] = self.image[i] + max(-LONGEST, min(LONGEST, share * out[i]))
+            else:
+                out[i] = 0
         return result

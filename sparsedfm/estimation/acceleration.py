@@ -24,11 +24,15 @@ class Extrapolator:
     def __init__(self, start: Parameters, bounded: Callable[[Floats], Floats]) -> None:
         self._bounded = bounded
         self._last, self._image = start, _flat(start)
+        self._proposal, self._proposed = start, self._image
         self._history = Anderson(len(self._image), _DEPTH)
 
     def record(self, before: Parameters, after: Parameters) -> None:
         """Add one M-step."""
-        point = self._image if before is self._last else _flat(before)
+        if before is self._proposal:
+            point = self._proposed
+        else:
+            point = self._image if before is self._last else _flat(before)
         self._last, self._image = after, _flat(after)
         self._history.record(point, self._image)
 
@@ -37,24 +41,26 @@ class Extrapolator:
 
     def propose(self) -> Parameters | None:
         """Return a valid model with the last M-step's zeros, or None."""
-        if (correction := self._history.correction()) is None:
-            return None
         last = self._last
         loadings_end = last.loadings.size
         transition_end = loadings_end + last.transition.size
         cov_end = transition_end + last.factor_cov.size
-        for _ in range(_HALVINGS):
-            vector = self._image + correction
+        for halving in range(_HALVINGS):
+            if (vector := self._history.extrapolate(0.5**halving, cov_end)) is None:
+                break
             transition = vector[loadings_end:transition_end].reshape(last.transition.shape)
             factor_cov = vector[transition_end:cov_end].reshape(last.factor_cov.shape)
             if stationary_covariance(transition, factor_cov) is not None:
-                return Parameters(
-                    vector[:loadings_end].reshape(last.loadings.shape) * (last.loadings != 0),
+                variances = self._bounded(np.exp(2 * vector[cov_end:]))
+                vector[cov_end:] = 0.5 * np.log(variances)
+                self._proposed = vector
+                self._proposal = Parameters(
+                    vector[:loadings_end].reshape(last.loadings.shape),
                     transition,
                     factor_cov,
-                    self._bounded(last.variances * np.exp(2 * np.minimum(correction[cov_end:], 5))),
+                    variances,
                     last.initial_mean,
                     last.initial_cov,
                 )
-            correction /= 2
+                return self._proposal
         return None

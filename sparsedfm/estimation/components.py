@@ -8,6 +8,7 @@ from scipy.sparse.linalg import svds
 
 from sparsedfm.estimation.observations import Observations, chunks
 from sparsedfm.estimation.records import Flags, Floats
+from sparsedfm.estimation.threads import threads_for
 
 _EDGE_WINDOW = 7
 # Up to this many rows or columns, their cross products are cheaper than Lanczos iterations.
@@ -31,8 +32,8 @@ def fill_gaps(observations: Observations) -> Floats:
     if not incomplete.size:
         return observations.values
     filled = observations.values.copy()
-    for piece in chunks(len(incomplete), observations.nobs):
-        columns = incomplete[piece]
+    for piece in chunks(len(incomplete), 8 * observations.nobs):
+        columns = incomplete[piece]  # few enough for the spline's arrays to stay in the cache
         series = np.ascontiguousarray(filled[:, columns].T)
         seen = np.ascontiguousarray(observations.observed[:, columns].T)
         _fill_rows(series, seen)
@@ -41,21 +42,23 @@ def fill_gaps(observations: Observations) -> Floats:
 
 
 def _fill_rows(series: Floats, seen: Flags) -> None:
-    ordered = np.sort(np.where(seen, series, np.inf), axis=1)
-    rows, counts = np.arange(len(series)), seen.sum(axis=1)
-    median = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
-    periods = np.arange(series.shape[1])
-    outside = periods < seen.argmax(axis=1)[:, None]
-    outside |= periods[::-1] < seen[:, ::-1].argmax(axis=1)[:, None]
+    n = series.shape[1]
+    first, last = seen.argmax(axis=1), n - 1 - seen[:, ::-1].argmax(axis=1)
+    rows, periods = np.divmod(gaps := np.flatnonzero(~seen), n)
+    inside = (first[rows] < periods) & (periods < last[rows])
+    series.ravel()[gaps] = np.nan
+    ragged = np.flatnonzero((first > 0) | (last < n - 1))
+    ordered, counts = np.sort(series[ragged], axis=1), seen[ragged].sum(axis=1, keepdims=True)
+    median = np.take_along_axis(ordered, np.hstack([counts - 1, counts]) // 2, 1).mean(axis=1)
 
-    if (inside := np.flatnonzero(~(seen | outside))).size:
-        owner = inside // series.shape[1]
-        low, high = ordered[owner, 0], ordered[owner, counts[owner] - 1]
-        series.ravel()[inside] = _natural_spline(series, seen, inside).clip(low, high)
-    if outside.any():
-        np.copyto(series, median[:, None], where=outside)
-        average = ndimage.uniform_filter1d(series, _EDGE_WINDOW, axis=1, mode="nearest")
-        np.copyto(series, average, where=outside)
+    if inside.any():
+        low, high = (f.reduce(series, axis=1)[rows[inside]] for f in (np.fmin, np.fmax))
+        series.ravel()[gaps[inside]] = _natural_spline(series, seen, gaps[inside]).clip(low, high)
+    ends = series[ragged]
+    outside = np.isnan(ends)
+    np.copyto(ends, median[:, None], where=outside)
+    average = ndimage.uniform_filter1d(ends, _EDGE_WINDOW, axis=1, mode="nearest")
+    series[ragged] = np.where(outside, average, ends)
 
 
 def _natural_spline(series: Floats, seen: Flags, cells: np.ndarray) -> Floats:
@@ -82,6 +85,11 @@ def _natural_spline(series: Floats, seen: Flags, cells: np.ndarray) -> Floats:
 
 def principal_components(filled: Floats, count: int) -> Components:
     """Return the first `count` components of a complete panel."""
+    with threads_for(filled.size):
+        return _components(filled, count)
+
+
+def _components(filled: Floats, count: int) -> Components:
     n, p = filled.shape
     wide = filled if n <= p else filled.T
     size = len(wide)

@@ -64,11 +64,12 @@ class EM:
                 parameters, moments = mix_factors(parameters, mixing), moments.mixed(mixing)
         return self.maximize(parameters, moments, penalty)
 
-    def run(self, current: Iterate, penalty: Lasso) -> Run:
+    def run(self, current: Iterate, penalty: Lasso, tolerance: float | None = None) -> Run:
         """Iterate until a plain step changes the objective by less than the tolerance.
 
         Other steps are extrapolated, and kept if they are no worse. The last is always plain.
         """
+        tolerance = self.tolerance if tolerance is None else tolerance
         n_cells = self.expect.observations.n_cells
         extrapolator = Extrapolator(current.parameters, self.maximize.bounded)
         slack = _PENALIZED_SLACK if penalty.alpha else 0.0
@@ -77,7 +78,7 @@ class EM:
         while len(history) < self.maxiter:
             following = self.update(current, penalty)
             extrapolator.record(current.parameters, following)
-            may_leap = change >= self.tolerance and len(history) + 2 <= self.maxiter
+            may_leap = change >= tolerance and len(history) + 2 <= self.maxiter
             if may_leap and (leap := extrapolator.propose()) is not None:
                 trial = self.evaluate(leap)
                 if (reached := _objective(trial, penalty)) >= objective - slack:
@@ -92,7 +93,7 @@ class EM:
             previous, objective = objective, _objective(current, penalty)
             if not math.isfinite(objective):
                 raise DegenerateFactors("the likelihood cannot be computed")
-            if (change := abs(objective - previous) / n_cells) < self.tolerance:
+            if (change := abs(objective - previous) / n_cells) < tolerance:
                 return Run(current, history, True, change)
         return Run(current, history, False, change)
 
@@ -100,5 +101,5 @@ class EM:
 def _objective(iterate: Iterate, penalty: Lasso) -> float:
     if not penalty.alpha:
         return iterate.moments.llf
-    spread = np.sqrt(iterate.moments.second.diagonal())
+    spread = iterate.moments.spread
     return iterate.moments.llf - float(penalty.by_factor(iterate.parameters.loadings) @ spread)

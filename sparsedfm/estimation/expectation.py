@@ -1,7 +1,7 @@
 """The E-step: from parameters to the likelihood and the sums that the M-step needs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ LOG_2PI = math.log(2 * math.pi)
 STEADY_TOLERANCE = 1e-10
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # freezing costs a tenth of a small panel's E-step
 class Moments:
     """Expected sums given the data. s is the vector of the factors and their lags."""
 
@@ -31,6 +31,10 @@ class Moments:
     first: Floats  # s s' in the first period
     first_mean: Floats
     second: Floats  # (r, r), the mean of f f'
+    spread: Floats = field(init=False)  # each factor's root mean square
+
+    def __post_init__(self) -> None:
+        self.spread = np.sqrt(self.second.diagonal())
 
     def mixed(self, mixing: Floats) -> "Moments":
         """Return the moments of the factors ``mixing @ f``."""
@@ -64,9 +68,7 @@ def first_state(parameters: Parameters) -> tuple[Floats, Floats]:
     return np.zeros(len(cov)), cov
 
 
-def new_smoother(
-    pattern: np.ndarray, source: np.ndarray, k_rows: int, k_factors: int
-) -> Smoother:
+def new_smoother(pattern: np.ndarray, source: np.ndarray, k_rows: int, k_factors: int) -> Smoother:
     """Allocate the kernel's buffers, unless they would not fit in memory."""
     n, (k_patterns, m) = len(pattern), source.shape
     require_memory(

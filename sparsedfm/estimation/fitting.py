@@ -15,6 +15,7 @@ from sparsedfm.estimation.path import GRID_POINTS, Path, path_point
 from sparsedfm.estimation.penalties import Lasso, adaptive_weights
 from sparsedfm.estimation.records import Estimate, FitOptions, Flags, Parameters, Restrictions
 from sparsedfm.estimation.rotation import sparsest_basis
+from sparsedfm.estimation.threads import threads_for
 
 _MOMENT_SECONDS = 2.0
 
@@ -37,6 +38,13 @@ def fit(
     observations: Observations, start: Parameters, restrictions: Restrictions, options: FitOptions
 ) -> Estimate:
     """Estimate the model from `start`."""
+    with threads_for(observations.values.size):
+        return _fit(observations, start, restrictions, options)
+
+
+def _fit(
+    observations: Observations, start: Parameters, restrictions: Restrictions, options: FitOptions
+) -> Estimate:
     freedom = Freedom(restrictions, observations.k_series, start.k_factors)
     em = EM(
         Expectation(observations, start.k_factors, start.factor_order),

@@ -37,9 +37,8 @@ class Maximization:
         self._pinned = freedom.pinned if freedom.pinned.any() else None
 
     def __call__(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> Parameters:
-        # Weighting the penalty by the factors' spread, and rescaling the result, is the same as
-        # rescaling all the moments first.
-        spread = np.sqrt(moments.second.diagonal())
+        # Weighting the penalty by the factors' spread is the same as rescaling all the moments.
+        spread = moments.spread
         loadings, squares = self._loadings(parameters, moments, penalty, spread)
         mean = cov = None
         if parameters.initial_mean is not None:
@@ -52,6 +51,8 @@ class Maximization:
             mean,
             cov,
         )
+        if all(0.9 < size < 1.1 for size in spread.tolist()):  # the scale changes nothing else
+            return updated
         return divide_factors(updated, self.freedom.removable_scale(spread))
 
     def bounded(self, variances: Floats) -> Floats:
@@ -61,7 +62,7 @@ class Maximization:
 
     def require_loadings(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> None:
         """Refuse a penalty that, with the factors held as they are, leaves one of them unused."""
-        spread = np.sqrt(moments.second.diagonal())
+        spread = moments.spread
         loadings = penalty.solve(
             moments.gram,
             self._free_cross(moments),

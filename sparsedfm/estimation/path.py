@@ -15,6 +15,8 @@ from sparsedfm.estimation.records import FitOptions, PathPoint
 
 GRID_POINTS = 30
 _MAX_EXTENSION = 30
+# A penalised fit that will be refitted gives only its support, which settles long before the rest.
+_SELECTION_LOOSENESS = 100
 # The grid starts where a loading with this t statistic would vanish.
 _FIRST_T = {"adaptive": 1.0, "lasso": 0.05}
 # Factors whose correlation matrix has an eigenvalue below this count as collinear.
@@ -92,7 +94,8 @@ class Path:
     def _fit(self, start: Iterate, alpha: float) -> Run:
         penalty = self._penalty.at(alpha)
         self._em.maximize.require_loadings(start.parameters, start.moments, penalty)
-        run = self._em.run(start, penalty)
+        looseness = _SELECTION_LOOSENESS if self._options.relax else 1
+        run = self._em.run(start, penalty, looseness * self._options.tolerance)
         if not run.end.parameters.loadings.any(axis=0).all():
             raise DegenerateFactors(EMPTY)
         if _independence(run.end) < self._collinear:

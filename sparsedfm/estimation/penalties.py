@@ -30,7 +30,7 @@ class Lasso:
 
     def by_factor(self, loadings: Floats) -> Floats:
         """Return the penalty on each column of the loadings."""
-        return np.asarray(self.alpha * np.einsum("ik,ik->k", np.abs(loadings), self.weights))
+        return self.alpha * np.add.reduce(np.abs(loadings) * self.weights)
 
     def solve(
         self, gram: Floats, cross: Floats, variances: Floats, spread: Floats, start: Floats
