@@ -1,8 +1,11 @@
 """Slow and plain versions of what the package computes."""
 
-import numpy as np
-from scipy import linalg, stats
+from dataclasses import replace
 
+import numpy as np
+from scipy import linalg, optimize, stats
+
+from sparsedfm.estimation import smoothing
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.records import Parameters
 
@@ -62,3 +65,15 @@ def joint_gaussian(values, parameters):
         gain = np.linalg.solve(data_cov, design @ cov).T
         mean, cov = mean + gain @ errors, cov - gain @ design @ cov
     return llf, mean.reshape(n, m), cov.reshape(n, m, n, m)
+
+
+def gradient(data, parameters, field):
+    array = getattr(parameters, field)
+
+    def llf(step):
+        moved = array + step.reshape(array.shape)
+        return smoothing.loglike(data, replace(parameters, **{field: moved}))
+
+    origin = np.zeros(array.size)
+    both = optimize.approx_fprime(origin, llf, 1e-6) + optimize.approx_fprime(origin, llf, -1e-6)
+    return both.reshape(array.shape) / 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xlrd
 
 
 def _fred_transform(series, code):
@@ -40,3 +41,41 @@ def standard_panels(folder):
         "meters": (read_meters(folder / "smart_meters" / "train.csv"), 4),
         "fred": (read_fred(folder / "fred_md.csv", 1, "M"), 8),
     }
+
+
+NYFED_VINTAGES = ("2016-10-28", "2016-11-17", "2016-12-16", "2016-12-23")
+
+
+def _workbook(path):
+    sheet = xlrd.open_workbook(path).sheet_by_index(0)
+    rows = [sheet.row_values(row) for row in range(sheet.nrows)]
+    return pd.DataFrame(rows[1:], columns=rows[0])
+
+
+def nyfed(folder, vintage):
+    """Return the monthly series, the quarterly series and their blocks."""
+    spec = _workbook(folder / "nyfed" / "spec.xls").query("Model == 1").set_index("SeriesID")
+    raw = _workbook(folder / "nyfed" / f"{vintage}.xls")
+    dates = pd.DatetimeIndex(pd.to_datetime(raw["Date"], unit="D", origin="1899-12-30"))
+    levels = raw[spec.index].apply(pd.to_numeric, errors="coerce").set_axis(dates.to_period("M"))
+    frames = []
+    for frequency, months in (("m", 1), ("q", 3)):
+        codes = spec.loc[spec["Frequency"] == frequency, "Transformation"]
+        now = levels[codes.index]
+        before = now.shift(months)
+        options = {
+            "lin": now,
+            "chg": now - before,
+            "pch": 100 * (now / before - 1),
+            "pca": 100 * ((now / before) ** (12 / months) - 1),
+        }
+        frame = pd.DataFrame({name: options[code][name] for name, code in codes.items()})
+        frames.append(frame.loc["2000-01":"2016-12"])
+    monthly, quarterly = frames[0], frames[1][frames[1].index.month % 3 == 0]
+    blocks = spec.filter(like="Block").astype(bool).rename(columns=lambda c: c.split("-")[1])
+    return monthly, quarterly.set_axis(quarterly.index.asfreq("Q")), blocks.rename_axis(None)
+
+
+def fred_gdp(folder):
+    """Return GDP growth for the quarters of the fred panel that were known at its end."""
+    return read_fred(folder / "fred_qd_earlier.csv", 2, "Q").loc[:"2019Q2", ["GDPC1"]]

@@ -34,6 +34,7 @@ class Smoother:
         initial_mean: NDArray[Any],  # (m,)
         initial_cov: NDArray[Any],  # (m, m)
         tolerance: float,  # the relative change below which a covariance is reused
+        reuse: bool = False,  # only y has changed: keep the covariances, and skip the sums
         wide: bool = True,  # False takes the path of a processor without AVX2
     ) -> float:
         """Filter and smooth; return Σ (log F + v² / F) over all observations."""

@@ -27,6 +27,7 @@ cdef extern from *:
 cdef struct Model:
     Py_ssize_t n, m, r, width, k, lag_rows
     double tolerance
+    bint reuse, has_run
     const double* transition  # (r, width)
     const double* transposed
     const double* factor_cov
@@ -136,6 +137,7 @@ cdef class Smoother:
         const double[::1] initial_mean not None,
         const double[:, ::1] initial_cov not None,
         double tolerance,
+        bint reuse=False,
         bint wide=True,
     ):
         cdef Model* model = &self.model
@@ -153,7 +155,8 @@ cdef class Smoother:
         model.transition, model.factor_cov = &transition[0, 0], &factor_cov[0, 0]
         model.decay, model.state_noise, model.y = &decay[0], &state_noise[0], &y[0, 0]
         self.design, self.noise, self.count = design, noise, count
-        self.initial_mean = initial_mean
+        require(model.has_run or not reuse, "reuse")
+        self.initial_mean, model.reuse, model.has_run = initial_mean, reuse, True
         cdef double deviance
         with nogil:
             copy(m * m, &initial_cov[0, 0], &self.next_cov[0, 0, 0])
@@ -268,7 +271,8 @@ cdef double filter_forwards(Size* size, Smoother s) noexcept nogil:
     copy(m, &s.initial_mean[0], predicted)
     for t in range(s.model.n):
         g = s.pattern[t]
-        step = s.steps.find(steps_taken[t], g, m, &s.next_cov[0, 0, 0], s.model.tolerance)
+        step = steps_taken[t + 1] if s.model.reuse else s.steps.find(
+            steps_taken[t], g, m, &s.next_cov[0, 0, 0], s.model.tolerance)
         if step == 0:
             step = s.steps.add(steps_taken[t], g)
             update_covariance(size, s, g, steps_taken[t], step)
@@ -357,7 +361,8 @@ cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
     fill(lag_rows * m, 0, &s.lagged[0, 0])
     for t in range(n - 1, -1, -1):
         g, forward = s.pattern[t], s.forward_step[t + 1]
-        step = s.steps.find(steps_taken[t + 1], forward, m, &s.curvature[0, 0, 0], s.model.tolerance)
+        step = steps_taken[t] if s.model.reuse else s.steps.find(
+            steps_taken[t + 1], forward, m, &s.curvature[0, 0, 0], s.model.tolerance)
         if step == 0:
             step = s.steps.add(steps_taken[t + 1], forward)
             smooth_covariance(size, s, t, steps_taken[t + 1], step)
@@ -372,6 +377,8 @@ cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
         copy(m, &s.filtered[t, 0], mean)
         add_rows(m, m, 1, carried, 1, &s.filtered_cov[forward, 0, 0], mean)
 
+        if s.model.reuse:
+            continue
         add_moment(m, m, &s.smoothed_cov[step, 0, 0], mean, mean, &s.second[g, 0, 0])
         if t + 1 < n:
             add_moment(lag_rows, m, &s.lag_cov[step, 0, 0], mean + m, mean, &s.lagged[0, 0])

@@ -1,11 +1,10 @@
 """Extrapolation of EM's steps, kept within the set of valid models."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sparsedfm._kernels.anderson import Anderson
 from sparsedfm._kernels.autoregression import stationary_covariance
+from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.records import Floats, Parameters
 
 _DEPTH = 5
@@ -15,14 +14,15 @@ _HALVINGS = 4
 def _flat(parameters: Parameters) -> Floats:
     # A variance on its way to the floor falls geometrically, so it moves as a logarithm.
     parts = (parameters.loadings, parameters.transition, parameters.factor_cov)
-    return np.concatenate((*parts, 0.5 * np.log(parameters.variances)), axis=None)
+    errors = () if parameters.persistence is None else (parameters.persistence,)
+    return np.concatenate((*parts, 0.5 * np.log(parameters.variances), *errors), axis=None)
 
 
 class Extrapolator:
     """Proposes a better point than the last M-step's, from the steps before it."""
 
-    def __init__(self, start: Parameters, bounded: Callable[[Floats], Floats]) -> None:
-        self._bounded = bounded
+    def __init__(self, start: Parameters, limits: Maximization) -> None:
+        self._limits = limits
         self._last, self._image = start, _flat(start)
         self._proposal, self._proposed = start, self._image
         self._history = Anderson(len(self._image), _DEPTH)
@@ -45,14 +45,18 @@ class Extrapolator:
         loadings_end = last.loadings.size
         transition_end = loadings_end + last.transition.size
         cov_end = transition_end + last.factor_cov.size
+        variances_end = cov_end + last.variances.size
         for halving in range(_HALVINGS):
             if (vector := self._history.extrapolate(0.5**halving, cov_end)) is None:
                 break
             transition = vector[loadings_end:transition_end].reshape(last.transition.shape)
             factor_cov = vector[transition_end:cov_end].reshape(last.factor_cov.shape)
             if stationary_covariance(transition, factor_cov) is not None:
-                variances = self._bounded(np.exp(2 * vector[cov_end:]))
-                vector[cov_end:] = 0.5 * np.log(variances)
+                variances = self._limits.bounded(np.exp(2 * vector[cov_end:variances_end]))
+                vector[cov_end:variances_end], persistence = 0.5 * np.log(variances), None
+                if last.persistence is not None:
+                    persistence = self._limits.bounded_persistence(vector[variances_end:])
+                    vector[variances_end:] = persistence
                 self._proposed = vector
                 self._proposal = Parameters(
                     vector[:loadings_end].reshape(last.loadings.shape),
@@ -61,6 +65,7 @@ class Extrapolator:
                     variances,
                     last.initial_mean,
                     last.initial_cov,
+                    persistence,
                 )
                 return self._proposal
         return None

@@ -8,10 +8,12 @@ from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm.estimation.records import Floats, Parameters
 
 
-def companion(transition: Floats) -> Floats:
-    """Return the square transition matrix of the factors and their lags."""
+def companion(transition: Floats, size: int | None = None) -> Floats:
+    """Return the square transition matrix of the factors and their lags, `size` entries in all."""
     r, width = transition.shape
-    return np.vstack([transition, np.eye(width - r, width)])
+    matrix = np.eye(size or width, k=-r, dtype=transition.dtype)
+    matrix[:r, :width] = transition
+    return matrix
 
 
 def spectral_radius(transition: Floats) -> float:
@@ -30,6 +32,27 @@ def stationary_cov(transition: Floats, factor_cov: Floats) -> Floats | None:
     both = stationary_covariance(transition, factor_cov + padding)
     excess = stationary_covariance(transition, padding)
     return None if both is None or excess is None else both - excess
+
+
+def first_state(parameters: Parameters, size: int) -> tuple[Floats, Floats]:
+    """Return the mean and covariance of `size` entries of factors and lags in the first period."""
+    if parameters.initial_mean is not None and parameters.initial_cov is not None:
+        return parameters.initial_mean, parameters.initial_cov
+    transition, (r, width) = parameters.transition, parameters.transition.shape
+    if (own := stationary_cov(transition, parameters.factor_cov)) is None:
+        raise ValueError(
+            "The factors' VAR is too close to a unit root to have a stationary distribution. "
+            "Difference the series, or use initial_state='estimated'."
+        )
+    if size == width:
+        return np.zeros(size), own
+    cov = np.empty((size, size))
+    cov[-width:, -width:] = own
+    for later in range(size - width, 0, -r):  # each step adds a newer period in front
+        new = slice(later - r, later)
+        cov[new, later:] = transition @ cov[later : later + width, later:]
+        cov[later:, new], cov[new, new] = cov[new, later:].T, own[:r, :r]
+    return np.zeros(size), cov
 
 
 def for_every_lag(mixing: Floats, size: int) -> Floats:

@@ -8,8 +8,9 @@ import numpy as np
 
 from sparsedfm.estimation.acceleration import Extrapolator
 from sparsedfm.estimation.dynamics import mix_factors
-from sparsedfm.estimation.expectation import Expectation, Moments
+from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
+from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.penalties import Lasso
 from sparsedfm.estimation.records import Parameters
 from sparsedfm.estimation.rotation import best_shears
@@ -71,7 +72,7 @@ class EM:
         """
         tolerance = self.tolerance if tolerance is None else tolerance
         n_cells = self.expect.observations.n_cells
-        extrapolator = Extrapolator(current.parameters, self.maximize.bounded)
+        extrapolator = Extrapolator(current.parameters, self.maximize)
         slack = _PENALIZED_SLACK if penalty.alpha else 0.0
         objective, change = _objective(current, penalty), math.inf
         history: list[float] = []

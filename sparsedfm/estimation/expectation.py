@@ -1,153 +1,164 @@
 """The E-step: from parameters to the likelihood and the sums that the M-step needs."""
 
 import math
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparsedfm._kernels.collapse import Patterns, collapse
-from sparsedfm._kernels.memory import require_memory
-from sparsedfm._kernels.smoother import Smoother
-from sparsedfm.estimation.dynamics import for_every_lag, stationary_cov
-from sparsedfm.estimation.observations import Observations, distinct_rows
+from sparsedfm._kernels.collapse import collapse
+from sparsedfm.estimation.moments import ErrorSums, Moments
+from sparsedfm.estimation.monthly import PersistentErrors, WhiteErrors
+from sparsedfm.estimation.observations import Observations, chunks
+from sparsedfm.estimation.quarterly import aggregate, with_presample
 from sparsedfm.estimation.records import Floats, Parameters
+from sparsedfm.estimation.state import StateLayout
 
 LOG_2PI = math.log(2 * math.pi)
 # Within EM, a covariance that changes by less than this share is reused.
 STEADY_TOLERANCE = 1e-10
 
 
-@dataclass(slots=True)  # freezing costs a tenth of a small panel's E-step
-class Moments:
-    """Expected sums given the data. s is the vector of the factors and their lags."""
-
-    llf: float
-    factors: Floats  # (n, r), smoothed
-    gram: Floats  # (p, r, r), Σ f f' over each series' observed periods
-    cross: Floats  # (p, r), Σ x f
-    s00: Floats  # Σ s[t] s[t]' over all periods but the last
-    s10: Floats  # Σ f[t + 1] s[t]'
-    s11: Floats  # Σ f[t] f[t]' over all periods but the first
-    first: Floats  # s s' in the first period
-    first_mean: Floats
-    second: Floats  # (r, r), the mean of f f'
-    spread: Floats = field(init=False)  # each factor's root mean square
-
-    def __post_init__(self) -> None:
-        self.spread = np.sqrt(self.second.diagonal())
-
-    def mixed(self, mixing: Floats) -> "Moments":
-        """Return the moments of the factors ``mixing @ f``."""
-        p, r = self.cross.shape
-        lagged = for_every_lag(mixing, len(self.s00))
-        both_sides = (mixing[:, None, :, None] * mixing[None, :, None, :]).reshape(r * r, r * r)
-        return replace(
-            self,
-            factors=self.factors @ mixing.T,
-            gram=(self.gram.reshape(p, r * r) @ both_sides.T).reshape(p, r, r),
-            cross=self.cross @ mixing.T,
-            s00=lagged @ self.s00 @ lagged.T,
-            s10=mixing @ self.s10 @ lagged.T,
-            s11=mixing @ self.s11 @ mixing.T,
-            first=lagged @ self.first @ lagged.T,
-            first_mean=lagged @ self.first_mean,
-            second=mixing @ self.second @ mixing.T,
-        )
-
-
-def first_state(parameters: Parameters) -> tuple[Floats, Floats]:
-    """Return the mean and covariance of the factors and their lags in the first period."""
-    if parameters.initial_mean is not None and parameters.initial_cov is not None:
-        return parameters.initial_mean, parameters.initial_cov
-    cov = stationary_cov(parameters.transition, parameters.factor_cov)
-    if cov is None:
-        raise ValueError(
-            "The factors' VAR is too close to a unit root to have a stationary distribution. "
-            "Difference the series, or use initial_state='estimated'."
-        )
-    return np.zeros(len(cov)), cov
-
-
-def new_smoother(pattern: np.ndarray, source: np.ndarray, k_rows: int, k_factors: int) -> Smoother:
-    """Allocate the kernel's buffers, unless they would not fit in memory."""
-    n, (k_patterns, m) = len(pattern), source.shape
-    require_memory(
-        8 * (n * (5 * m * m + 2 * k_rows * m + k_rows**2) + k_patterns * m * (m + k_rows)),
-        f"Smoothing {n:,} periods with a state of {m:,} entries",
-        "Use fewer factors or lags.",
-    )
-    return Smoother(pattern, source, k_rows, k_factors)
-
-
 class Expectation:
-    """The E-step for one panel with white-noise errors. It reuses its buffers from call to call."""
+    """The E-step for one panel and one kind of model. It reuses its buffers from call to call."""
 
-    def __init__(self, observations: Observations, k_factors: int, factor_order: int) -> None:
-        self.observations = observations
-        self.k_factors, self.k_states = r, m = k_factors, k_factors * factor_order
-        rows, self.pattern = distinct_rows(observations.observed)
-        self.patterns = Patterns(observations.observed[rows])
-        source = np.tile(np.arange(m, dtype=np.intp) - r, (len(rows), 1))
-        self.smoother = new_smoother(self.pattern, source, r, r)
-        self._design = np.zeros((len(rows), r, m))
-        self._unit_noise = np.ones((len(rows), r))
-        self._ones, self._zeros = np.ones(m), np.zeros(m)
+    def __init__(self, observations: Observations, like: Parameters) -> None:
+        self.observations, self.k_factors = observations, like.k_factors
+        monthly, r = observations.monthly(), like.k_factors
+        self.layout = layout = StateLayout(observations, like)
+        self.monthly: WhiteErrors | PersistentErrors
+        if layout.plan is None:
+            self.monthly = WhiteErrors(monthly, r, layout.rows)
+        else:
+            self.monthly = PersistentErrors(monthly, r, layout.rows, layout.pattern, layout.plan)
+        d = len(self.monthly.entries)
+        k = d + observations.k_quarterly
+        self.smoother = layout.new_smoother(k)
+        self._design = np.zeros((len(layout.rows), k, layout.size))
+        self._noise = np.ones((len(layout.rows), k))
+        self._quarters = observations.observed[layout.rows, observations.k_monthly :].astype(float)
+        self._noise[:, d:] -= self._quarters
 
-    def loglike(self, parameters: Parameters, tolerance: float = 0.0) -> float:
-        """Run the filter and the smoother, whose output stays in ``smoother.arrays``."""
-        data, variances = self.observations, parameters.variances
-        weighted = parameters.loadings / variances[:, None]
-        information = self.patterns.information(parameters.loadings, weighted)
-        self.pseudo, design, ranks, explained = collapse(
-            information, data.values @ weighted, self.pattern
+    def load(self, values: Floats) -> None:
+        """Take other values with the same gaps."""
+        before = self.observations
+        self.observations = Observations(values, before.observed, before.k_quarterly)
+        self.monthly.load(self.observations.monthly())
+
+    def loglike(
+        self, parameters: Parameters, tolerance: float = 0.0, *, reuse: bool = False
+    ) -> float:
+        """Run the filter and the smoother, whose output stays in ``smoother.arrays``.
+
+        With `reuse`, the parameters are those of the last call and only means are computed.
+        """
+        data, layout, p = self.observations, self.layout, self.observations.k_monthly
+        persistence = parameters.persistence
+        information, scores, deviance = self.monthly.information(
+            parameters.loadings[:p],
+            parameters.variances[:p],
+            None if persistence is None else persistence[:p],
         )
-        if self.k_states > self.k_factors:
-            self._design[:, :, : self.k_factors] = design
+        self._pseudo, design, counts, explained = collapse(information, scores, layout.pattern)
+        y, d = self._pseudo, scores.shape[1]
+        if layout.size > d:
+            self._design[:, :d, self.monthly.entries] = design
             design = self._design
-        deviance = self.smoother.run(
-            self.pseudo,
+        if layout.quarterly is not None:
+            rows = layout.quarterly.design(parameters.loadings[p:])
+            np.multiply(self._quarters[:, :, None], rows, out=design[:, d:])
+            counts[self._quarters.any(axis=1)] = design.shape[1]
+            y = np.concatenate([y, data.values[:, p:]], axis=1)
+        deviance += self.smoother.run(
+            y,
             design,
-            self._unit_noise,
-            ranks,
+            self._noise,
+            counts,
             parameters.transition,
             parameters.factor_cov,
-            self._ones,
-            self._zeros,
-            *first_state(parameters),
+            *layout.error_dynamics(parameters),
+            *layout.first_state(parameters),
             tolerance,
+            reuse,
         )
-        deviance += (data.squares / variances).sum() - explained + data.counts @ np.log(variances)
-        return -0.5 * (data.n_cells * LOG_2PI + float(deviance))
+        return -0.5 * float(data.n_cells * LOG_2PI + deviance - explained)
+
+    def loglike_by_period(self, parameters: Parameters) -> Floats:
+        """Run `loglike`, and return its terms."""
+        self.loglike(parameters)
+        p, persistence = self.observations.k_monthly, parameters.persistence
+        deviance = self.monthly.period_deviance(
+            parameters.variances[:p], None if persistence is None else persistence[:p]
+        )
+        deviance += self.smoother.arrays["deviance"] - (self._pseudo**2).sum(axis=1)
+        return np.asarray(-0.5 * (deviance + LOG_2PI * self.observations.observed.sum(axis=1)))
 
     def __call__(self, parameters: Parameters) -> Moments:
         llf = self.loglike(parameters, STEADY_TOLERANCE)
-        arrays, r = self.smoother.arrays, self.k_factors
+        arrays, r, layout = self.smoother.arrays, self.k_factors, self.layout
         means, second = arrays["smoothed"], arrays["second"]
         total, first, last = self.smoother.totals()
-        if self.k_states > r:
-            second = np.ascontiguousarray(second[:, :r, :r])
-        factors = means[:, :r].copy()
-        return Moments(
-            llf=llf,
-            factors=factors,
-            gram=self.patterns.by_series(second),
-            cross=self.observations.values.T @ factors,
-            s00=total - last,
-            s10=arrays["lagged"].copy(),
-            s11=total[:r, :r] - first[:r, :r],
-            first=first,
-            first_mean=means[0].copy(),
-            second=total[:r, :r] / len(means),
-        )
+        factors = means[:, :r].copy() if layout.quarterly is None else with_presample(means, r)
+        series, errors = self.monthly_sums(means, second)
+        counts = self.monthly.data.counts
+        if layout.quarterly is not None:
+            quarters = layout.quarterly.sums(
+                parameters.loadings[len(counts) :], second, self._quarters, total, first
+            )
+            counts = np.concatenate([counts, layout.quarterly.counts])
+            if errors is None:
+                white = quarters.terms().whiten(np.zeros(len(layout.quarterly.counts)))
+                series = tuple(map(np.concatenate, zip(series, white, strict=True)))
+            else:
+                errors = errors.joined(quarters)
+        if errors is not None:
+            assert parameters.persistence is not None
+            series = errors.terms().whiten(parameters.persistence)
+        gram, cross, squares = series
+        dynamics = layout.var_sums(parameters, total, first, last, arrays["lagged"], means[0])
+        mean_second = total[:r, :r] / len(means)
+        return Moments(llf, factors, gram, cross, squares, counts, *dynamics, mean_second, errors)
 
-    def mean_products(self, moments: Moments) -> Floats:
-        """Return `gram` without the factors' uncertainty."""
-        return self.patterns.by_series(self.patterns.products(moments.factors, self.pattern))
+    def monthly_sums(
+        self, means: Floats, second: Floats
+    ) -> tuple[tuple[Floats, ...], ErrorSums | None]:
+        """Return gram, cross and squares for white noise, or else the sums that give them."""
+        monthly, entries = self.monthly, self.monthly.entries
+        if (d := len(entries)) < self.layout.size:
+            leading = entries[-1] < d
+            means = means[:, :d].copy() if leading else means.take(entries, axis=1)
+            second = (
+                second[:, :d, :d].copy() if leading else second.take(entries, 1).take(entries, 2)
+            )
+        if isinstance(monthly, PersistentErrors):
+            return (), monthly.sums(means, second)
+        data = monthly.data
+        return (monthly.patterns.by_series(second), data.values.T @ means, data.squares), None
 
     def residual_squares(self, parameters: Parameters, moments: Moments) -> float:
         """Return the sum of squared residuals from the smoothed common component."""
-        loadings = parameters.loadings
-        fitted = np.einsum("ijk,ik->ij", self.mean_products(moments), loadings)
-        return float(
-            self.observations.squares.sum() + np.vdot(fitted - 2 * moments.cross, loadings)
-        )
+        data, loadings = self.observations, parameters.loadings
+        if moments.errors is not None or data.k_quarterly:
+            return float(residual_squares(data, moments.factors, loadings).sum())
+        patterns = self.monthly.patterns
+        products = patterns.by_series(patterns.products(moments.factors, self.layout.pattern))
+        fitted = np.einsum("ijk,ik->ij", products, loadings)
+        return float(data.squares.sum() + np.vdot(fitted - 2 * moments.cross, loadings))
+
+
+def common_rows(data: Observations, factors: Floats, loadings: Floats, rows: slice) -> Floats:
+    """Return rows of the common component, from factors laid out as in `Moments`."""
+    lead, (start, stop, _) = len(factors) - data.nobs, rows.indices(data.nobs)
+    common = factors[lead + start : lead + stop] @ loadings.T
+    if data.k_quarterly:
+        summed = aggregate(factors[start : lead + stop])
+        common[:, data.k_monthly :] = summed @ loadings[data.k_monthly :].T
+    return common
+
+
+def residual_squares(data: Observations, factors: Floats, loadings: Floats) -> Floats:
+    """Return each series' sum of squared residuals over its observed periods."""
+    squares = np.zeros(data.k_series)
+    for rows in chunks(data.nobs, data.k_series):
+        residuals = data.values[rows] - common_rows(data, factors, loadings, rows)
+        residuals *= data.observed[rows]
+        squares += np.einsum("ti,ti->i", residuals, residuals)
+    return squares

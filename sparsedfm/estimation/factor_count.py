@@ -26,6 +26,7 @@ class FactorCount:
 
 def count_factors(observations: Observations, max_factors: int = 15) -> FactorCount:
     """Minimise IC2, unless its minimum is at the end of the search."""
+    observations = observations.monthly()
     filled = fill_gaps(observations)
     if not (with_data := observations.observed.any(axis=1)).all():
         filled = filled[with_data]

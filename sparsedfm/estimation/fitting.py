@@ -47,7 +47,7 @@ def _fit(
 ) -> Estimate:
     freedom = Freedom(restrictions, observations.k_series, start.k_factors)
     em = EM(
-        Expectation(observations, start.k_factors, start.factor_order),
+        Expectation(observations, start),
         Maximization(observations, freedom, options.variance_floor),
         options.maxiter,
         options.tolerance,
@@ -89,6 +89,8 @@ def _fit(
 
 def _fit_dense(em: EM, start: Parameters) -> Run:
     freedom = em.maximize.freedom
+    if start.persistence is not None:
+        start = replace(start, persistence=em.maximize.bounded_persistence(start.persistence))
     start = freedom.conform(replace(start, variances=em.maximize.bounded(start.variances)))
     fixed = freedom.restrictions.transition
     for shrinkage in (0.9, 0.8, 0.6, 0.3, 0.0, None):
@@ -156,19 +158,13 @@ def _estimate(em: EM, run: Run, **fields: object) -> Estimate:
 def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
     """Keep the start values, or for "pca" their loadings in a static model with one variance."""
     data, r = em.expect.observations, start.k_factors
-    if any(
-        getattr(em.maximize.freedom.restrictions, name) is not None
-        for name in Restrictions.__slots__
-    ):
-        raise ValueError(
-            f"method={options.method!r} cannot hold parameters fixed. Use method='em'."
-        )
+    p = data.k_monthly
     if options.method == "pca":
         start = replace(
             start,
             transition=np.zeros_like(start.transition),
             factor_cov=np.eye(r),
-            variances=np.full(data.k_series, start.variances.mean()),
+            variances=np.r_[np.full(p, start.variances[:p].mean()), start.variances[p:]],
             initial_cov=None if start.initial_cov is None else np.eye(len(start.initial_cov)),
         )
     parameters = name_factors(data, start, np.eye(r), em.maximize.freedom)

@@ -66,7 +66,7 @@ class Freedom:
     def impose(self, parameters: Parameters) -> Parameters:
         """Put the fixed values into a set of parameters."""
         changes = {}
-        for field in ("loadings", "transition", "variances"):
+        for field in ("loadings", "transition", "variances", "persistence"):
             if (fixed := getattr(self.restrictions, field)) is not None:
                 changes[field] = np.where(np.isnan(fixed), getattr(parameters, field), fixed)
         return replace(parameters, **changes) if changes else parameters

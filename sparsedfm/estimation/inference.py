@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._kernels.memory import require_memory
-from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.estimation.expectation import Expectation, residual_squares
+from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.quarterly import WEIGHTS, error_autocovariance
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions, StateHistory
-from sparsedfm.estimation.start import residual_squares
+from sparsedfm.estimation.smoothing import smoothed_factors
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,7 @@ class CovarianceBlocks:
     transition: Floats  # square in the coefficients, row by row
     factor_cov: Floats  # square in the lower triangle, row by row
     variances: Floats  # (p,)
+    persistence: Floats | None = None  # (p,)
 
 
 def _invert_free(information: Floats, free: Flags) -> Floats:
@@ -44,17 +47,17 @@ def covariance_blocks(
     observations: Observations, parameters: Parameters, restrictions: Restrictions
 ) -> CovarianceBlocks:
     """Return the approximate covariance of the estimates."""
-    expect = Expectation(observations, parameters.k_factors, parameters.factor_order)
-    moments = expect(parameters)
-    loadings, variances, cov = parameters.loadings, parameters.variances, parameters.factor_cov
-    counts = observations.counts.clip(min=1)
-
-    # A series that helps to locate the factors cannot also check them. Its leverage is the share
-    # of its error that goes into the smoothed factors.
-    known = expect.mean_products(moments)
-    leverage = np.einsum("ij,ijk,ik->i", loadings, moments.gram - known, loadings)
-    kept = (1 - leverage / (counts * variances)).clip(min=1e-6)
-    free = _is_free(restrictions.loadings, loadings) & (loadings != 0)
+    expect = Expectation(observations, parameters)
+    moments, cov = expect(parameters), parameters.factor_cov
+    information, variances, persistence = _monthly_blocks(expect, parameters, moments)
+    if observations.k_quarterly:
+        rows = range(observations.k_monthly, observations.k_series)
+        quarterly = zip(*(_quarterly_block(expect, parameters, i) for i in rows), strict=True)
+        information, variances, persistence = (
+            np.concatenate([monthly, np.array(rest)])
+            for monthly, rest in zip((information, variances, persistence), quarterly, strict=True)
+        )
+    free = _is_free(restrictions.loadings, parameters.loadings) & (parameters.loadings != 0)
 
     size = parameters.transition.size
     require_memory(40 * size**2, f"The covariance of {size:,} VAR coefficients", "Use fewer lags.")
@@ -63,16 +66,65 @@ def covariance_blocks(
     wishart = cov[np.ix_(rows, rows)] * cov[np.ix_(columns, columns)]
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
     return CovarianceBlocks(
-        loadings=_invert_free(known * (kept / variances)[:, None, None], free),
+        loadings=_invert_free(information, free),
         transition=_invert_free(
             np.kron(np.linalg.pinv(cov), moments.s00).astype(float, copy=False), free_transition
         ),
         factor_cov=wishart / max(observations.nobs - 1, 1),
-        variances=_is_free(restrictions.variances, variances)
-        * 2
-        * (variances / kept) ** 2
-        / counts,
+        variances=_is_free(restrictions.variances, variances) * variances,
+        persistence=None
+        if parameters.persistence is None
+        else _is_free(restrictions.persistence, persistence) * persistence,
     )
+
+
+def _monthly_blocks(
+    expect: Expectation, parameters: Parameters, moments: Moments
+) -> tuple[Floats, Floats, Floats]:
+    """Return the information on the loadings, and the variances of the estimates of σ² and ρ."""
+    p, means = expect.observations.k_monthly, expect.smoother.arrays["smoothed"]
+    loadings, variances, counts = (
+        parameters.loadings[:p],
+        parameters.variances[:p],
+        moments.counts[:p].clip(min=1),
+    )
+    rho = np.zeros(p) if parameters.persistence is None else parameters.persistence[:p]
+    products = expect.monthly.patterns.products(means, expect.layout.pattern)
+    white, errors = expect.monthly_sums(means, products)
+    known = (white if errors is None else errors.terms().whiten(rho))[0]
+
+    # A series that helps to locate the factors cannot also check them. Its leverage is the share
+    # of its error that goes into the smoothed factors.
+    leverage = np.einsum("ij,ijk,ik->i", loadings, moments.gram[:p] - known, loadings)
+    kept = (1 - leverage / (counts * variances)).clip(min=1e-6)
+    information = known * (kept / variances)[:, None, None]
+    return information, 2 * (variances / kept) ** 2 / counts, (1 - rho**2) / (counts * kept**2)
+
+
+def _quarterly_block(
+    expect: Expectation, parameters: Parameters, i: int
+) -> tuple[Floats, float, float]:
+    """Return the same for one quarterly series, by generalised least squares."""
+    arrays, r, variance = expect.smoother.arrays, expect.k_factors, parameters.variances[i]
+    seen = np.flatnonzero(expect.observations.observed[:, i])
+    if not len(seen):
+        return np.zeros((r, r)), np.inf, np.inf
+    rho = 0.0 if parameters.persistence is None else float(parameters.persistence[i])
+    distances, summing = np.abs(seen[:, None] - seen), np.kron(WEIGHTS, np.eye(r))
+    row, width = parameters.loadings[i] @ summing, summing.shape[1]
+    unit_cov = error_autocovariance(rho, distances)
+    precision = np.linalg.inv(unit_cov)
+    uncertain = arrays["smoothed_cov"][arrays["backward_step"][seen], :width, :width].mean(axis=0)
+    kept = max(1 - row @ uncertain @ row / (variance * unit_cov[0, 0]), 1e-6)
+    summed = arrays["smoothed"][seen, :width] @ summing.T
+    information = summed.T @ precision @ summed * kept / variance
+    # Fisher's information on (log σ², ρ) is half of [[count, trace], [trace, square]].
+    slope = precision @ (error_autocovariance(rho + 1e-7, distances) - unit_cov) / 1e-7
+    count, trace, square = len(seen), np.trace(slope), np.vdot(slope, slope.T)
+    if parameters.persistence is None:
+        return information, 2 * (variance / kept) ** 2 / count, 0.0
+    size = 2 / (kept**2 * max(count * square - trace**2, 1e-12))
+    return information, size * square * variance**2, size * count
 
 
 def standard_errors(
@@ -97,12 +149,13 @@ def standard_errors(
         variances=root(blocks.variances),
         initial_mean=unknown(parameters.initial_mean),
         initial_cov=unknown(parameters.initial_cov),
+        persistence=None if blocks.persistence is None else root(blocks.persistence),
     )
 
 
 def r_squared(observations: Observations, parameters: Parameters, history: StateHistory) -> Floats:
     """Return the share of each series' variance that the smoothed common component explains."""
-    factors = history.smoothed_mean[:, : parameters.k_factors]
+    factors = smoothed_factors(observations, history, parameters.k_factors)
     total = observations.variances * (observations.counts - 1)
     residual = residual_squares(observations, factors, parameters.loadings)
     return np.asarray(1 - residual / np.where(total > 0, total, np.nan))

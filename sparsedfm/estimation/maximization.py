@@ -6,16 +6,18 @@ from scipy.linalg.lapack import dposv
 from sparsedfm._kernels.admm import solve_lasso
 from sparsedfm._kernels.autoregression import DynamicsStep
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
-from sparsedfm.estimation.expectation import Moments
 from sparsedfm.estimation.identification import Freedom
+from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.quarterly import WEIGHTS
 from sparsedfm.estimation.records import Floats, Parameters
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6
 # With variance_floor=0, a variance still has to stay clear of rounding error.
 _SMALLEST_FLOOR = 1e-9
+LARGEST_PERSISTENCE = 0.999
 COLLINEAR = "the factors become collinear"
 EMPTY = "a factor loses its last loading"
 
@@ -24,16 +26,28 @@ class DegenerateFactors(ValueError):
     """EM cannot go on with this many factors. The message is a clause that says why."""
 
 
+def variance_floors(observations: Observations, share: float) -> Floats:
+    """Return the least σ² of each series. A quarterly error is a sum of monthly ones."""
+    floors = max(share, _SMALLEST_FLOOR) * observations.variances
+    floors[observations.k_monthly :] /= WEIGHTS @ WEIGHTS
+    return floors
+
+
 class Maximization:
     """The M-step for one panel and one set of restrictions."""
 
     def __init__(self, observations: Observations, freedom: Freedom, variance_floor: float) -> None:
         self.observations, self.freedom = observations, freedom
-        self.floors = max(variance_floor, _SMALLEST_FLOOR) * observations.variances
-        self._ceilings: Floats | None = None
-        if (fixed := freedom.restrictions.variances) is not None:
-            self.floors = np.where(np.isnan(fixed), self.floors, fixed)
-            self._ceilings = np.nan_to_num(fixed, nan=np.inf)
+        self.floors = variance_floors(observations, variance_floor)
+        bound = np.full(observations.k_series, LARGEST_PERSISTENCE)
+        self._limits = np.array([-bound, bound, self.floors, np.inf * bound])
+        restrictions = freedom.restrictions
+        for rows, fixed in (
+            (slice(2), restrictions.persistence),
+            (slice(2, 4), restrictions.variances),
+        ):
+            if fixed is not None:
+                np.copyto(self._limits[rows], fixed, where=~np.isnan(fixed))
         self._pinned = freedom.pinned if freedom.pinned.any() else None
 
     def __call__(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> Parameters:
@@ -41,15 +55,21 @@ class Maximization:
         spread = moments.spread
         loadings, squares = self._loadings(parameters, moments, penalty, spread)
         mean = cov = None
+        if moments.errors is None or parameters.persistence is None:
+            persistence, variances = None, self.bounded(squares / moments.counts)
+        else:
+            terms = moments.errors.terms()
+            persistence, variances = terms.update(loadings, parameters.persistence, self._limits)
         if parameters.initial_mean is not None:
             mean = moments.first_mean
             cov = symmetric(moments.first - np.outer(mean, mean))
         updated = Parameters(
             loadings,
             *self._dynamics(parameters, moments),
-            self.bounded(squares / self.observations.counts),
+            variances,
             mean,
             cov,
+            persistence,
         )
         if all(0.9 < size < 1.1 for size in spread.tolist()):  # the scale changes nothing else
             return updated
@@ -57,8 +77,11 @@ class Maximization:
 
     def bounded(self, variances: Floats) -> Floats:
         """Keep variances on or above their floors, and fixed ones at their values."""
-        variances = np.maximum(variances, self.floors)
-        return variances if self._ceilings is None else np.minimum(variances, self._ceilings)
+        return np.minimum(np.maximum(variances, self._limits[2]), self._limits[3])
+
+    def bounded_persistence(self, persistence: Floats) -> Floats:
+        """Keep AR(1) errors stationary, and fixed coefficients at their values."""
+        return np.minimum(np.maximum(persistence, self._limits[0]), self._limits[1])
 
     def require_loadings(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> None:
         """Refuse a penalty that, with the factors held as they are, leaves one of them unused."""
@@ -82,7 +105,7 @@ class Maximization:
         self, parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats
     ) -> tuple[Floats, Floats]:
         """Return the loadings, and each series' expected sum of squared errors under them."""
-        cross, squares, pinned = self._free_cross(moments), self.observations.squares, self._pinned
+        cross, squares, pinned = self._free_cross(moments), moments.squares, self._pinned
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
         if penalty.alpha:
@@ -106,7 +129,7 @@ class Maximization:
             moments.s00,
             moments.s10,
             moments.s11,
-            self.observations.nobs - 1,
+            moments.transitions,
             moments.first if parameters.initial_mean is None else None,
         )
         target = None

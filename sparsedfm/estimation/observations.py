@@ -17,10 +17,10 @@ def chunks(length: int, width: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, length, step))
 
 
-def distinct_rows(flags: Flags) -> tuple[Positions, Positions]:
+def distinct_rows(rows: Flags | Positions) -> tuple[Positions, Positions]:
     """Return the first row of each distinct pattern, and the pattern of each row."""
-    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
-    keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
+    packed = np.ascontiguousarray(np.packbits(rows, axis=1) if rows.dtype == bool else rows)
+    keys = packed.view(np.dtype((np.void, packed[0].nbytes))).ravel()
     _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
     return first, pattern
 
@@ -31,15 +31,18 @@ class Observations:
 
     values: Floats  # (n, p), zero in the gaps
     observed: Flags  # (n, p)
+    k_quarterly: int = 0  # the last series, observed at most in every third period
 
     @classmethod
-    def from_values(cls, values: Floats, mean: Floats, scale: Floats) -> "Observations":
+    def from_values(
+        cls, values: Floats, mean: Floats, scale: Floats, k_quarterly: int = 0
+    ) -> "Observations":
         """Standardise data that have NaN in their gaps."""
         standardized = np.subtract(values, mean, order="C")
         standardized /= scale
         gaps = np.isnan(standardized)
         np.copyto(standardized, 0.0, where=gaps)
-        return cls(standardized, np.logical_not(gaps, out=gaps))
+        return cls(standardized, np.logical_not(gaps, out=gaps), k_quarterly)
 
     @property
     def nobs(self) -> int:
@@ -48,6 +51,25 @@ class Observations:
     @property
     def k_series(self) -> int:
         return int(self.values.shape[1])
+
+    @property
+    def k_monthly(self) -> int:
+        return self.k_series - self.k_quarterly
+
+    def monthly(self) -> "Observations":
+        """Return the panel without its quarterly series."""
+        if not self.k_quarterly:
+            return self
+        kept = slice(self.k_monthly)
+        return Observations(self.values[:, kept].copy(), self.observed[:, kept].copy())
+
+    def window(self, known: int, nobs: int) -> "Observations":
+        """Return `nobs` periods, of which only the first `known` have their data."""
+        if known == nobs == self.nobs:
+            return self
+        padding = ((0, nobs - known), (0, 0))
+        values, observed = (np.pad(a[:known], padding) for a in (self.values, self.observed))
+        return Observations(values, observed, self.k_quarterly)
 
     @cached_property
     def counts(self) -> Floats:

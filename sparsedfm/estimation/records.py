@@ -23,10 +23,12 @@ class Parameters:
     loadings: Floats  # (p, r)
     transition: Floats  # (r, r * q), the matrix of lag 1 first
     factor_cov: Floats  # (r, r), of the factors' innovations
-    variances: Floats  # (p,), of the errors
-    # The factors and their lags in the first period; None is the stationary distribution.
+    variances: Floats  # (p,), of the errors, or of their innovations if they are AR(1)
+    # The factors and their lags in the first period, at least four lags with quarterly series.
+    # None is the stationary distribution.
     initial_mean: Floats | None = None
     initial_cov: Floats | None = None
+    persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients; None is white noise
 
     @property
     def k_factors(self) -> int:
@@ -44,6 +46,7 @@ class Restrictions:
     loadings: Floats | None = None
     transition: Floats | None = None
     variances: Floats | None = None
+    persistence: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +95,7 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True)
 class StateHistory:
-    """The filter's and the smoother's output. The state starts with the r current factors."""
+    """The filter's and the smoother's output. The state holds the factors and their lags."""
 
     llf_obs: Floats  # (n,)
     predicted_mean: Floats  # (n + 1, m)

@@ -97,7 +97,7 @@ def rotate_dense(observations: Observations, parameters: Parameters, method: str
     """Return the same model in the basis of "varimax" or "quartimin"."""
     r = parameters.k_factors
     freedom = Freedom(Restrictions(), observations.k_series, r)
-    second = Expectation(observations, r, parameters.factor_order)(parameters).second
+    second = Expectation(observations, parameters)(parameters).second
     turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]
     mixing = _whiten_and_turn(parameters.loadings, second, freedom, turn)
     rotated = mix_factors(parameters, mixing)

@@ -1,52 +1,65 @@
 """The states and the predictions of a model whose parameters are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsedfm.estimation.dynamics import companion
-from sparsedfm.estimation.expectation import LOG_2PI, Expectation, first_state
-from sparsedfm.estimation.observations import Observations, chunks
-from sparsedfm.estimation.records import Floats, InformationSet, Parameters, StateHistory
+from sparsedfm.estimation.expectation import Expectation, common_rows
+from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.persistent_prediction import (
+    Neighbours,
+    predict_persistent,
+    quadratic_forms,
+    state_moments,
+)
+from sparsedfm.estimation.quarterly import with_presample
+from sparsedfm.estimation.records import Floats, InformationSet, Parameters, Positions, StateHistory
 
 
 def loglike(observations: Observations, parameters: Parameters) -> float:
     """Return the log-likelihood."""
-    step = Expectation(observations, parameters.k_factors, parameters.factor_order)
-    return step.loglike(parameters)
+    return Expectation(observations, parameters).loglike(parameters)
 
 
 def smooth(observations: Observations, parameters: Parameters) -> StateHistory:
-    """Return every period's predicted, filtered and smoothed state."""
-    r = parameters.k_factors
-    step = Expectation(observations, r, parameters.factor_order)
-    step.loglike(parameters)
-    arrays = step.smoother.arrays
-    forward, backward = arrays["forward_step"], arrays["backward_step"][:-1]
+    """Return every period's predicted, filtered and smoothed factors and lags."""
+    step, n, r = Expectation(observations, parameters), observations.nobs, parameters.k_factors
+    llf_obs = step.loglike_by_period(parameters)
+    m, arrays, moments = step.layout.shown, step.smoother.arrays, []
+    kinds: list[tuple[InformationSet, int]] = [
+        ("predicted", n + 1),
+        ("filtered", n),
+        ("smoothed", n),
+    ]
+    for information_set, stop in kinds:
+        means, covs = state_moments(step, parameters, information_set, slice(stop))
+        moments += [np.ascontiguousarray(means[:, :m]), np.ascontiguousarray(covs[:, :m, :m])]
+    lag_covs = arrays["lag_cov"][arrays["backward_step"][:-1], :, :m]
+    moments.append(np.hstack([lag_covs, moments[-1][:, :-r]]))
+    return StateHistory(llf_obs, *moments)
 
-    deviance = arrays["deviance"] - np.einsum("tk,tk->t", step.pseudo, step.pseudo)
-    precisions, constants = 1 / parameters.variances, LOG_2PI + np.log(parameters.variances)
-    for rows in chunks(observations.nobs, observations.k_series):
-        deviance[rows] += observations.values[rows] ** 2 @ precisions
-        deviance[rows] += observations.observed[rows] @ constants
 
-    smoothed_cov = arrays["smoothed_cov"][backward]
-    following = arrays["filtered"] @ companion(parameters.transition).T
-    return StateHistory(
-        llf_obs=-0.5 * deviance,
-        predicted_mean=np.vstack([first_state(parameters)[0], following]),
-        predicted_cov=arrays["next_cov"][forward],
-        filtered_mean=arrays["filtered"],
-        filtered_cov=arrays["filtered_cov"][forward[1:]],
-        smoothed_mean=arrays["smoothed"],
-        smoothed_cov=smoothed_cov,
-        smoothed_autocov=np.hstack([arrays["lag_cov"][backward], smoothed_cov[:, :-r]]),
-    )
+def smoothed_factors(observations: Observations, history: StateHistory, r: int) -> Floats:
+    """Return the smoothed factors, laid out as in `Moments`."""
+    states = history.smoothed_mean
+    return with_presample(states, r) if observations.k_quarterly else states[:, :r]
+
+
+def common_component(
+    observations: Observations, parameters: Parameters, history: StateHistory
+) -> Floats:
+    """Return the part of each series that the smoothed factors explain."""
+    factors = smoothed_factors(observations, history, parameters.k_factors)
+    return common_rows(observations, factors, parameters.loadings, slice(None))
 
 
 def _project(
     parameters: Parameters, history: StateHistory, origin: int, steps: int
 ) -> tuple[Floats, Floats]:
     """Return the states of `steps` periods from `origin` on, given the data before it."""
-    r, transition = parameters.k_factors, companion(parameters.transition)
+    r = parameters.k_factors
+    transition = companion(parameters.transition, history.predicted_mean.shape[1])
     mean, cov = history.predicted_mean[origin], history.predicted_cov[origin]
     means, covs = np.empty((steps, *mean.shape)), np.empty((steps, *cov.shape))
     for step in range(steps):
@@ -76,6 +89,12 @@ def predict_series(
 ) -> tuple[Floats, Floats]:
     """Return means and variances of rows `start` to `stop` - 1, ignoring data from `cutoff` on."""
     origin = observations.nobs if cutoff is None else cutoff
+    if parameters.persistence is not None or observations.k_quarterly:
+        # The errors have a memory, which the history does not hold: smooth over empty rows.
+        window = observations.window(origin, max(stop, origin))
+        return _predict_with_errors(
+            window, parameters, slice(start, stop), information_set, signal_only
+        )
     known = slice(start, min(stop, origin))
     ahead = _project(parameters, history, origin, max(stop - origin, 0))
     means, covs = (
@@ -84,9 +103,73 @@ def predict_series(
         )
         for kind, future in zip(("mean", "cov"), ahead, strict=True)
     )
-    loadings, r = parameters.loadings, parameters.k_factors
-    products = (loadings[:, :, None] * loadings[:, None, :]).reshape(-1, r * r)
-    variance = covs[:, :r, :r].reshape(-1, r * r) @ products.T
+    return _predict_white(parameters, observations.k_series, means, covs, signal_only)
+
+
+def _predict_white(
+    parameters: Parameters, p: int, means: Floats, covs: Floats, signal_only: bool
+) -> tuple[Floats, Floats]:
+    loadings, r = parameters.loadings[:p], parameters.k_factors
+    variance = quadratic_forms(covs[:, :r, :r], loadings)
     if not signal_only:
-        variance += parameters.variances
+        variance += parameters.variances[:p]
     return means[:, :r] @ loadings.T, variance
+
+
+def _predict_with_errors(
+    data: Observations,
+    parameters: Parameters,
+    rows: slice,
+    information_set: InformationSet,
+    signal_only: bool,
+) -> tuple[Floats, Floats]:
+    step = Expectation(data, parameters)
+    step.loglike(parameters)
+    means, covs = states = state_moments(step, parameters, information_set, rows)
+    if parameters.persistence is None:
+        mean, variance = _predict_white(parameters, data.k_monthly, means, covs, signal_only)
+    else:
+        mean, variance = predict_persistent(step, parameters, information_set, rows, states)
+    if step.layout.quarterly is not None:
+        design = step.layout.quarterly.design(parameters.loadings[data.k_monthly :])
+        spread = np.einsum("tji,ij->ti", covs @ design.T, design)
+        if information_set != "predicted":
+            spread[data.observed[rows, data.k_monthly :]] = 0  # exactly
+        mean, variance = np.hstack([mean, means @ design.T]), np.hstack([variance, spread])
+    return mean, variance.clip(min=0, out=variance)
+
+
+def cell_responses(
+    observations: Observations,
+    parameters: Parameters,
+    rows: Positions,
+    columns: Positions,
+    start: int,
+    stop: int,
+) -> Floats:
+    """Return how the smoothed series in rows `start` to `stop` - 1 move with each given cell."""
+    data = observations.window(observations.nobs, max(stop, observations.nobs))
+    if parameters.initial_mean is not None:
+        parameters = replace(parameters, initial_mean=np.zeros_like(parameters.initial_mean))
+    step, shown, p = Expectation(data, parameters), slice(start, stop), data.k_monthly
+    step.loglike(parameters)
+    near = (
+        None if parameters.persistence is None else Neighbours(step, parameters, "smoothed", shown)
+    )
+    impulse, responses = (
+        np.zeros(data.values.shape),
+        np.empty((len(rows), stop - start, data.k_series)),
+    )
+    for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
+        impulse[cell] = 1  # the smoother is linear in the data
+        step.load(impulse)
+        step.loglike(parameters, reuse=True)
+        means = step.smoother.arrays["smoothed"][shown]
+        if near is None:
+            response[:, :p] = means[:, : step.k_factors] @ parameters.loadings[:p].T
+        else:
+            response[:, :p] = near.smoothed_means(step, parameters)
+        if step.layout.quarterly is not None:
+            response[:, p:] = means @ step.layout.quarterly.design(parameters.loadings[p:]).T
+        impulse[cell] = 0
+    return responses

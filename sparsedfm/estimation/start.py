@@ -1,13 +1,19 @@
 """Start values: principal components, and a stable VAR for them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsedfm.estimation.components import fill_gaps, principal_components
-from sparsedfm.estimation.dynamics import spectral_radius, stationary_cov, symmetric
-from sparsedfm.estimation.observations import Observations, chunks
-from sparsedfm.estimation.records import Floats, Parameters
+from sparsedfm.estimation.dynamics import first_state, spectral_radius, symmetric
+from sparsedfm.estimation.expectation import common_rows, residual_squares
+from sparsedfm.estimation.maximization import variance_floors
+from sparsedfm.estimation.observations import Observations, chunks, distinct_rows
+from sparsedfm.estimation.quarterly import MONTHS, WEIGHTS, aggregate, state_lags
+from sparsedfm.estimation.records import Flags, Floats, Parameters
 
 _LARGEST_ROOT = 0.995
+_LARGEST_PERSISTENCE = 0.95
 # Keeps the innovations' covariance definite when components follow each other exactly.
 _SMALLEST_INNOVATION = 1e-6
 
@@ -19,31 +25,64 @@ def start_parameters(
     *,
     estimate_initial: bool = False,
     variance_floor: float = 0.005,
+    autoregressive: bool = False,
+    mask: Flags | None = None,
 ) -> Parameters:
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
-    components = principal_components(fill_gaps(observations), k_factors)
-    factors, loadings = components.scores, np.ascontiguousarray(components.loadings)
+    data, p = observations, observations.k_monthly
+    if mask is None:
+        mask = np.ones((data.k_series, k_factors), dtype=bool)
+    factors, loadings = _block_components(fill_gaps(data), mask, p)
     transition, factor_cov = fit_stable_var(factors, factor_order)
-    variances = residual_squares(observations, factors, loadings) / observations.counts.clip(min=1)
-    initial_cov = stationary_cov(transition, factor_cov) if estimate_initial else None
-    return Parameters(
-        loadings,
-        transition,
-        factor_cov,
-        np.maximum(variances, variance_floor * observations.variances),
-        initial_mean=None if initial_cov is None else np.zeros(len(initial_cov)),
-        initial_cov=initial_cov,
-    )
+    if data.k_quarterly:
+        factors = np.pad(factors, ((MONTHS - 1, 0), (0, 0)))
+        summed = aggregate(factors)
+        for i in range(p, data.k_series):
+            seen = data.observed[:, i]
+            regressors = summed[seen][:, mask[i]]
+            loadings[i, mask[i]] = np.linalg.lstsq(regressors, data.values[seen, i], rcond=1e-8)[0]
+
+    squares = residual_squares(data, factors, loadings)
+    variances, persistence = squares / data.counts.clip(min=1), None
+    variances[p:] /= WEIGHTS @ WEIGHTS
+    if autoregressive:
+        persistence = _lagged_products(data, factors, loadings) / squares.clip(min=1e-300)
+        persistence = persistence.clip(-_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE)
+        variances *= 1 - persistence**2
+    variances = np.maximum(variances, variance_floors(data, variance_floor))
+    start = Parameters(loadings, transition, factor_cov, variances, persistence=persistence)
+    if not estimate_initial:
+        return start
+    mean, cov = first_state(start, k_factors * state_lags(factor_order, data.k_quarterly))
+    return replace(start, initial_mean=mean, initial_cov=cov)
 
 
-def residual_squares(observations: Observations, factors: Floats, loadings: Floats) -> Floats:
-    """Return each series' sum of squared residuals over its observed periods."""
-    squares = np.zeros(observations.k_series)
-    for rows in chunks(observations.nobs, observations.k_series):
-        residuals = observations.values[rows] - factors[rows] @ loadings.T
-        residuals *= observations.observed[rows]
-        squares += np.einsum("ti,ti->i", residuals, residuals)
-    return squares
+def _block_components(filled: Floats, mask: Flags, k_monthly: int) -> tuple[Floats, Floats]:
+    """Take each block's components, largest block first, from what the earlier ones leave."""
+    factors, loadings = np.zeros((len(filled), mask.shape[1])), np.zeros(mask.shape)
+    firsts, kind = distinct_rows(mask.T)
+    for first in sorted(firsts, key=lambda k: (-mask[:, k].sum(), k)):
+        block, series = np.flatnonzero(kind == kind[first]), np.flatnonzero(mask[:, first])
+        if np.count_nonzero(series < k_monthly) >= len(block):
+            series = series[series < k_monthly]
+        left = filled if len(series) == len(mask) else filled[:, series]
+        if loadings.any():
+            # Keeping a little of the series leaves a component even where it is fully explained.
+            left = left - 0.99 * factors @ loadings[series].T
+        components = principal_components(left, len(block))
+        factors[:, block], loadings[np.ix_(series, block)] = components.scores, components.loadings
+    return factors, loadings
+
+
+def _lagged_products(data: Observations, factors: Floats, loadings: Floats) -> Floats:
+    products = np.zeros(data.k_series)
+    for piece in chunks(data.nobs, data.k_series):
+        rows = slice(piece.start, piece.stop + 1)
+        residuals = (
+            data.values[rows] - common_rows(data, factors, loadings, rows)
+        ) * data.observed[rows]
+        products += np.einsum("ti,ti->i", residuals[1:], residuals[:-1])
+    return products
 
 
 def fit_stable_var(factors: Floats, order: int) -> tuple[Floats, Floats]:

@@ -56,7 +56,7 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
     parameters = random_parameters(rng, r + 7, r, order, root=0.5)
     values = rng.normal(size=(n, r + 7))
     values[:25, 0] = values[30, :] = values[-1, 1:] = np.nan
-    step = Expectation(as_observations(values), r, order)
+    step = Expectation(as_observations(values), parameters)
     moments = step(parameters)
     assert step.smoother.arrays["forward_step"].max() < n
 

@@ -1,17 +1,15 @@
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize
 
 from sparsedfm import simulate_panel
 from sparsedfm.estimation import fitting, penalties, smoothing
 from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.records import FitOptions, Restrictions
 from sparsedfm.estimation.start import start_parameters
-from tests.oracles import as_observations
+from tests.oracles import as_observations, gradient
 
 
 def panel(seed, n=90, p=14, r=2, missing=0.1):
@@ -22,18 +20,6 @@ def panel(seed, n=90, p=14, r=2, missing=0.1):
 def fit(data, r=2, order=1, estimated=False, restrictions=None, **options):
     start = start_parameters(data, r, order, estimate_initial=estimated)
     return fitting.fit(data, start, restrictions or Restrictions(), FitOptions(**options))
-
-
-def gradient(data, parameters, field):
-    array = getattr(parameters, field)
-
-    def llf(step):
-        moved = array + step.reshape(array.shape)
-        return smoothing.loglike(data, replace(parameters, **{field: moved}))
-
-    origin = np.zeros(array.size)
-    both = optimize.approx_fprime(origin, llf, 1e-6) + optimize.approx_fprime(origin, llf, -1e-6)
-    return both.reshape(array.shape) / 2
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -81,7 +67,7 @@ def test_every_m_step_meets_the_optimality_conditions(monkeypatch, penalty):
 def test_no_change_of_basis_lowers_the_penalty_of_a_lasso_fit():
     data = panel(2, n=150, p=40)
     best = fit(data, alpha=12.0, penalty="lasso", relax=False, tolerance=1e-12).parameters
-    second = Expectation(data, 2, 1)(best).second
+    second = Expectation(data, best)(best).second
     assert_allclose(second.diagonal(), 1, atol=1e-8)
     assert 0 < np.count_nonzero(best.loadings) < best.loadings.size
     for mixing in np.eye(2) + 0.01 * np.random.default_rng(0).normal(size=(200, 2, 2)):

@@ -40,6 +40,6 @@ def test_rotation_keeps_the_likelihood_and_normalises_the_factors(method):
     data, parameters = as_observations(rng.normal(size=(50, 9))), random_parameters(rng, 9, 3, 2)
     rotated = rotate_dense(data, parameters, method)
     assert_allclose(smoothing.loglike(data, rotated), smoothing.loglike(data, parameters))
-    second = Expectation(data, 3, 2)(rotated).second
+    second = Expectation(data, rotated)(rotated).second
     assert_allclose(second.diagonal(), 1)
     assert np.allclose(second, np.eye(3)) == (method == "varimax")
