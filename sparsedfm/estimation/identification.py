@@ -18,6 +18,7 @@ class Freedom:
         r = k_factors
         self.restrictions = restrictions
         fixed = restrictions.loadings
+        fixed = None if fixed is None else np.ascontiguousarray(fixed)
         self.free: Flags = np.ones((k_series, r), bool) if fixed is None else np.isnan(fixed)
         self.pinned: Floats = np.zeros((k_series, r)) if fixed is None else np.nan_to_num(fixed)
         # A non-zero fixed loading sets its factor's scale and sign.
@@ -68,7 +69,8 @@ class Freedom:
         changes = {}
         for field in ("loadings", "transition", "variances", "persistence"):
             if (fixed := getattr(self.restrictions, field)) is not None:
-                changes[field] = np.where(np.isnan(fixed), getattr(parameters, field), fixed)
+                values = np.where(np.isnan(fixed), getattr(parameters, field), fixed)
+                changes[field] = np.ascontiguousarray(values)
         return replace(parameters, **changes) if changes else parameters
 
 
