@@ -28,7 +28,7 @@ class Timeline:
 
 def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Timeline:
     """Sort dates, find their frequency and restore the periods that were left out."""
-    labels = _typed(labels)
+    labels = typed_labels(labels)
     if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         if freq is not None:
             raise ValueError(
@@ -70,7 +70,7 @@ def format_label(label: object) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def _typed(labels: pd.Index) -> pd.Index:
+def typed_labels(labels: pd.Index) -> pd.Index:
     """Give dates that are held as text or as Python objects their own type of index."""
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels), name=labels.name)

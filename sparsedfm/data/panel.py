@@ -32,6 +32,12 @@ class Panel:
     names: list[str]  # unique, for messages and parameter names
     is_pandas: bool
     notes: tuple[str, ...] = ()  # the warnings that reading it raised
+    k_quarterly: int = 0  # the last series, with values in quarters' last months only
+
+    @property
+    def k_monthly(self) -> int:
+        """The number of series that may have a value in every period."""
+        return len(self.names) - self.k_quarterly
 
 
 def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
@@ -83,27 +89,35 @@ def align_columns(panel: Panel, columns: pd.Index) -> Panel:
                 "Pass one column for each series, in the model's order, with NaN for gaps."
             )
         return replace(panel, columns=columns, names=names)
-    given, wanted = _keys(panel.columns), _keys(columns)
+    remedy = "Rename or drop the unknown ones, and add missing ones as columns of NaN."
+    order = match_labels(panel.columns, columns, "the new data", remedy)
+    in_order = (order == np.arange(len(order))).all()
+    values = panel.values if in_order else panel.values.take(order, axis=1)
+    return replace(panel, values=values, columns=columns, names=names)
+
+
+def match_labels(labels: pd.Index, columns: pd.Index, source: str, remedy: str) -> Positions:
+    """Return the position among `labels` of each of a model's `columns`."""
+    given, wanted = _keys(labels), _keys(columns)
     if given == wanted:
-        return replace(panel, columns=columns, names=names)
+        return np.arange(len(wanted))
     missing = [_text(key) for key in (Counter(wanted) - Counter(given)).elements()]
     unknown = [_text(key) for key in (Counter(given) - Counter(wanted)).elements()]
     if missing or unknown:
         raise ValueError(
-            "The new data do not have the model's series."
+            f"The series of {source} are not the model's series."
             + (f" Missing: {list_names(missing)}." if missing else "")
             + (f" Unknown: {list_names(unknown)}." if unknown else "")
-            + " Rename or drop the unknown ones, and add missing ones as columns of NaN."
+            + f" {remedy}"
         )
     repeated = [_text(key) for key, count in Counter(wanted).items() if count > 1]
     if repeated:
         raise ValueError(
-            f"The columns are in another order, and the repeated labels {list_names(repeated)} "
-            "cannot be matched by name. Put the columns in the model's order."
+            f"The series of {source} are in another order, and the repeated labels "
+            f"{list_names(repeated)} cannot be matched by name. Put them in the model's order."
         )
     position = {key: i for i, key in enumerate(given)}
-    values = panel.values.take([position[key] for key in wanted], axis=1)
-    return replace(panel, values=values, columns=columns, names=names)
+    return np.array([position[key] for key in wanted], dtype=np.intp)
 
 
 def locate_series(columns: pd.Index, labels: Any, argument: str) -> Positions:

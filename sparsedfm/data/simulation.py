@@ -9,6 +9,7 @@ from scipy import optimize
 
 from sparsedfm.data.options import check_integer, check_number
 from sparsedfm.estimation.dynamics import companion, spectral_radius, stationary_cov
+from sparsedfm.estimation.quarterly import MONTHS, aggregate
 from sparsedfm.estimation.records import Floats
 
 
@@ -19,19 +20,23 @@ class SimulatedPanel:
     Attributes
     ----------
     data : DataFrame
-        Periods by series, with NaN in the gaps.
+        Periods by series, with NaN in the gaps. It leaves out any quarterly series.
     complete : DataFrame
         The same before the gaps were made.
     factors : DataFrame
         Periods by factors.
     loadings : DataFrame
-        Series by factors.
+        Series by factors, with any quarterly series last.
     transition : ndarray
         The factors' VAR matrices side by side, lag 1 first.
     factor_cov : ndarray
         The covariance of the factors' innovations.
     variances : Series
-        The variance of each series' error.
+        The variance of each series' error, or of its innovations if it is AR(1).
+    error_ar1 : Series
+        The AR(1) coefficient of each series' error.
+    quarterly : DataFrame or None
+        Quarters by quarterly series, if there are any.
     """
 
     data: pd.DataFrame
@@ -41,9 +46,11 @@ class SimulatedPanel:
     transition: Floats
     factor_cov: Floats
     variances: pd.Series
+    error_ar1: pd.Series
+    quarterly: pd.DataFrame | None
 
     def __repr__(self) -> str:
-        (nobs, k_series), k_factors = self.data.shape, self.factors.shape[1]
+        nobs, (k_series, k_factors) = len(self.data), self.loadings.shape
         return f"SimulatedPanel(nobs={nobs}, k_series={k_series}, k_factors={k_factors})"
 
 
@@ -57,6 +64,8 @@ def simulate_panel(
     transition: ArrayLike = 0.8,
     correlation: float = 0.0,
     variances: ArrayLike = 1.0,
+    error_ar1: ArrayLike = 0.0,
+    k_quarterly: int = 0,
     missing: float = 0.0,
     missing_last: float = 0.0,
     rng: int | np.random.Generator | None = None,
@@ -79,9 +88,15 @@ def simulate_panel(
     correlation : float, default 0
         The correlation between the innovations of any two factors.
     variances : float or array_like, default 1
-        The error variance of all series or of each.
+        The error variance of all series or of each; with `error_ar1`, that of the innovations.
+    error_ar1 : float or array_like, default 0
+        The AR(1) coefficient of all errors or of each.
+    k_quarterly : int, default 0
+        How many of the `k_series`, counted from the last, are quarterly: the sum of five months
+        with weights 1, 2, 3, 2, 1, for each whole quarter. The periods are then months from
+        January 2000.
     missing : float, default 0
-        The probability that a cell is missing.
+        The probability that a cell of ``data`` is missing.
     missing_last : float, default 0
         The share of each block, counted from its first series, that is missing in the last row.
     rng : int or numpy.random.Generator, optional
@@ -107,28 +122,45 @@ def simulate_panel(
     var_matrices = _var_matrices(transition, k_factors)
     factor_cov = _unit_variance_cov(var_matrices, correlation)
     noise = _error_variances(variances, k_series)
+    persistence = _error_persistence(error_ar1, k_series)
+    k_quarterly = check_integer("k_quarterly", k_quarterly, 0)
+    if k_quarterly and (k_quarterly >= k_series or nobs < 3):
+        raise ValueError(
+            f"k_quarterly={k_quarterly} needs a monthly series and a whole quarter: make k_series "
+            f"at least {k_quarterly + 1} and nobs at least 3."
+        )
+    k_monthly, lead = k_series - k_quarterly, MONTHS - 1 if k_quarterly else 0
     generator = np.random.default_rng(rng)
     blocks = np.array_split(np.arange(k_series), k_factors)
     weights = _loadings(loadings, density, blocks, generator)
 
-    factors = _draw_factors(nobs, var_matrices, factor_cov, generator)
-    complete = generator.normal(factors @ weights.T, np.sqrt(noise))
+    factors = _draw_factors(lead + nobs, var_matrices, factor_cov, generator)
+    latent = _draw_errors(lead + nobs, noise, persistence, generator)
+    latent += factors @ weights.T
+    complete = latent[lead:, :k_monthly]
     data = complete.copy()
     if missing:
         data[generator.random(data.shape) < missing] = np.nan
-    for block in blocks:
+    for block in (block[block < k_monthly] for block in blocks):
         data[-1, block[: round(missing_last * len(block))]] = np.nan
 
     series = pd.Index([f"y{i + 1}" for i in range(k_series)])
     factor_names = pd.Index([f"f{k + 1}" for k in range(k_factors)])
+    index = quarterly = None
+    if k_quarterly:
+        index = pd.period_range("2000-01", periods=nobs, freq="M")
+        sums = aggregate(latent[:, k_monthly:])[2::3]
+        quarterly = pd.DataFrame(sums, index[2::3].asfreq("Q"), series[k_monthly:])
     return SimulatedPanel(
-        data=pd.DataFrame(data, columns=series, copy=False),
-        complete=pd.DataFrame(complete, columns=series, copy=False),
-        factors=pd.DataFrame(factors, columns=factor_names),
+        data=pd.DataFrame(data, index, series[:k_monthly], copy=False),
+        complete=pd.DataFrame(complete, index, series[:k_monthly], copy=False),
+        factors=pd.DataFrame(factors[lead:], index, factor_names),
         loadings=pd.DataFrame(weights, index=series, columns=factor_names),
         transition=var_matrices,
         factor_cov=factor_cov,
         variances=pd.Series(noise, index=series),
+        error_ar1=pd.Series(persistence, index=series),
+        quarterly=quarterly,
     )
 
 
@@ -165,6 +197,23 @@ def _error_variances(variances: ArrayLike, k_series: int) -> Floats:
     if noise.shape not in ((), (k_series,)) or (noise < 0).any():
         raise ValueError(f"variances must be one number or {k_series} numbers, none negative.")
     return np.full(k_series, noise)
+
+
+def _error_persistence(error_ar1: ArrayLike, k_series: int) -> Floats:
+    persistence = _finite_array("error_ar1", error_ar1)
+    if persistence.shape not in ((), (k_series,)) or (np.abs(persistence) >= 1).any():
+        raise ValueError(f"error_ar1 must be one number or {k_series}, above -1 and below 1.")
+    return np.full(k_series, persistence)
+
+
+def _draw_errors(
+    nobs: int, variances: Floats, persistence: Floats, generator: np.random.Generator
+) -> Floats:
+    errors = generator.normal(0.0, np.sqrt(variances), (nobs, len(variances)))
+    errors[0] /= np.sqrt(1 - persistence**2)
+    for t in range(1, nobs):
+        errors[t] += persistence * errors[t - 1]
+    return errors
 
 
 def _state_cov(transition: Floats, factor_cov: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """Private names of statsmodels that we rely on, and the differences between its versions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -134,6 +136,36 @@ def locate_date(key: Any, index: pd.Index) -> int | slice:
     """Return the position of a date, which may lie after the end of the index."""
     location: int | slice = get_index_loc(key, index)[0]
     return location
+
+
+def smoothed_decomposition(results: Any, state_names: list[str], *arguments: Any) -> Any:
+    """Run the stock method for a state with other entries than the model shows."""
+    model = results.model
+    stand_in = SimpleNamespace(
+        smoother_results=results.smoother_results,
+        model=SimpleNamespace(
+            _index=model._index,
+            k_endog=model.k_endog,
+            endog_names=model.endog_names,
+            state_names=state_names,
+        ),
+    )
+    return MLEResults.get_smoothed_decomposition(stand_in, *arguments)
+
+
+def plot_diagnostics(results: Any, rows: slice, **arguments: Any) -> Any:
+    """Run the stock method on some of the periods."""
+    errors, data = results.standardized_forecasts_error[:, rows], copy(results.data)
+    data.dates = None if data.dates is None else data.dates[rows]
+    stand_in = SimpleNamespace(
+        model=results.model,
+        data=data,
+        filter_results=SimpleNamespace(standardized_forecasts_error=errors),
+        loglikelihood_burn=0,
+        nobs_diffuse=0,
+        nobs=errors.shape[1],
+    )
+    return MLEResults.plot_diagnostics(stand_in, **arguments)
 
 
 def break_in_variance(errors: Floats, alternative: str, use_f: bool) -> tuple[float, float]:

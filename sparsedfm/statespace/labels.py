@@ -74,6 +74,12 @@ def locate_row(panel: Panel, key: Any, argument: str, *, last: bool = False) -> 
 def _find(panel: Panel, key: Any) -> Any:
     if isinstance(key, bool | float):
         raise TypeError("neither a position nor a label")
+    if panel.k_quarterly and isinstance(key, str | pd.Period):
+        span = pd.Period(key)
+        if span.freqstr.startswith("Q"):  # all its months, even if the sample ends within it
+            first, last = (span.asfreq("M", how) for how in ("start", "end"))
+            stop = last.ordinal - panel.index[0].ordinal + 1
+            return slice(max(first.ordinal - panel.index[0].ordinal, 0), stop)
     try:
         found = panel.row_labels.get_loc(key)
         if not isinstance(found, slice) or found.stop > (found.start or 0):

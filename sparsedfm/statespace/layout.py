@@ -12,11 +12,12 @@ from statsmodels.tsa.statespace.tools import (
 
 from sparsedfm.data.options import list_names
 from sparsedfm.estimation.dynamics import spectral_radius
-from sparsedfm.estimation.records import Floats, Parameters, Restrictions
+from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
+from sparsedfm.statespace.representation import error_names
 from sparsedfm.statespace.specification import Specification
 
 _COVARIANCES = ("factor_cov", "initial_cov")
-_CAN_BE_FIXED = ("loadings", "transition", "variances")
+_CAN_BE_FIXED = ("loadings", "transition", "persistence", "variances")
 
 
 class Layout:
@@ -31,8 +32,11 @@ class Layout:
                 f"L{lag}.{cause}->{to}" for to in factors for lag in lags for cause in factors
             ],
             "factor_cov": _triangle_names("cov", factors),
-            "variances": [f"sigma2.{name}" for name in series],
         }
+        if specification.idiosyncratic_ar1:
+            errors = error_names(list(series), specification.k_quarterly)
+            blocks["persistence"] = [f"L1.{error}" for error in errors]
+        blocks["variances"] = [f"sigma2.{name}" for name in series]
         if specification.estimates_initial:
             blocks["initial_mean"] = [f"initial.mean.{state}" for state in states]
             blocks["initial_cov"] = _triangle_names("initial.cov", states)
@@ -40,8 +44,9 @@ class Layout:
         p, r, m = len(series), len(factors), len(states)
         self._shapes: dict[str, tuple[int, ...]] = {
             "loadings": (p, r),
-            "transition": (r, m),
+            "transition": (r, r * len(lags)),
             "factor_cov": (r, r),
+            "persistence": (p,),
             "variances": (p,),
             "initial_mean": (m,),
             "initial_cov": (m, m),
@@ -53,6 +58,9 @@ class Layout:
             field: slice(end - len(block), end)
             for (field, block), end in zip(blocks.items(), ends, strict=True)
         }
+        self.masked: Flags = np.zeros(len(self.names), dtype=bool)  # the hard zeros
+        if (mask := specification.mask) is not None:
+            self.masked[self.slices["loadings"]] = ~mask.ravel()
 
     def pack(self, parameters: Parameters) -> Floats:
         """Return the vector of a record."""
@@ -99,22 +107,27 @@ class Layout:
             )
         return parameters
 
-    def _check_entries(self, vector: Floats, given: np.ndarray) -> None:
-        if (bad := np.flatnonzero(given & ~np.isfinite(vector))).size:
-            names = list_names([self.names[i] for i in bad])
-            raise ValueError(f"Parameters must be finite numbers, but these are not: {names}.")
-        where = self.slices["variances"]
-        if (bad := np.flatnonzero(vector[where] <= 0)).size:
-            names = list_names([self.names[where.start + i] for i in bad])
-            raise ValueError(f"Error variances must be positive, but these are not: {names}.")
+    def _check_entries(self, vector: Floats, given: Flags) -> None:
+        everything, variances = slice(0, None), self.slices["variances"]
+        persistence = self.slices.get("persistence", slice(0, 0))
+        for where, wrong, rule in (
+            (everything, ~np.isfinite(vector), "Parameters must be finite numbers"),
+            (variances, vector <= 0, "Error variances must be positive"),
+            (persistence, np.abs(vector) >= 1, "AR(1) coefficients must be between -1 and 1"),
+            (everything, self.masked & (vector != 0), "Loadings outside loading_mask must be 0"),
+        ):
+            if (bad := np.flatnonzero((given & wrong)[where])).size:
+                names = list_names([self.names[where.start + i] for i in bad])
+                raise ValueError(f"{rule}, but these are not: {names}.")
 
     def restrictions(self, fixed: Mapping[str, float], *, for_fit: bool = True) -> Restrictions:
-        """Return fixed parameters in the estimator's form, and refuse those a fit cannot hold."""
-        if not fixed:
+        """Return fixed and masked parameters for the estimator; refuse those a fit cannot hold."""
+        if not fixed and not self.masked.any():
             return Restrictions()
         given = np.array([name in fixed for name in self.names])
         vector = np.array([fixed.get(name, np.nan) for name in self.names])
         self._check_entries(vector, given)
+        given, vector[self.masked] = given | self.masked, 0.0
         held = [field for field, where in self.slices.items() if given[where].any()]
         refused = [
             name
@@ -126,20 +139,22 @@ class Layout:
         if refused and for_fit:
             raise NotImplementedError(
                 f"fit cannot hold {list_names(refused)} fixed, because EM updates that block as a "
-                "whole. Fix loadings, VAR coefficients or error variances only."
+                "whole. Fix only loadings, VAR coefficients and the errors' parameters."
             )
         values = self.unpack(vector)
         return Restrictions(**{f: getattr(values, f) for f in held if f in _CAN_BE_FIXED})
 
     def constrain(self, vector: Floats) -> Floats:
         """Map any vector to a valid model."""
-        free = self.unpack(vector)
+        free = self.unpack(np.where(self.masked, 0, vector))
         valid = replace(
             free,
             factor_cov=free.factor_cov @ free.factor_cov,
             variances=free.variances**2,
             initial_cov=None if free.initial_cov is None else free.initial_cov @ free.initial_cov,
         )
+        if (rho := free.persistence) is not None:
+            valid = replace(valid, persistence=rho / np.sqrt(1 + rho**2))
         if self._stationary:
             unit = np.eye(free.k_factors, dtype=vector.dtype)
             stable = constrain_stationary_multivariate(free.transition, unit)[0]
@@ -155,6 +170,8 @@ class Layout:
             variances=np.sqrt(valid.variances),
             initial_cov=None if valid.initial_cov is None else square_root(valid.initial_cov),
         )
+        if (rho := valid.persistence) is not None:
+            free = replace(free, persistence=rho / np.sqrt(1 - rho**2))
         if self._stationary:
             unit = np.eye(valid.k_factors)
             unbounded = unconstrain_stationary_multivariate(valid.transition, unit)[0]

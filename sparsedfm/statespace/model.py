@@ -1,12 +1,13 @@
 """The sparse dynamic factor model."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.mixed_frequency import mixed_panel
 from sparsedfm.data.options import check_choice, warn_caller
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation import fitting
@@ -30,17 +31,28 @@ _DEFAULT = FitOptions()
 class SparseDFM(ModelDerivatives, ModelSimulation):
     """A dynamic factor model whose loadings may be exactly zero.
 
-    Each standardised series is a combination of a few factors plus its own white noise, and
-    the factors follow a vector autoregression.
+    Each standardised series is a combination of a few factors plus its own error, which is
+    white noise or AR(1). The factors follow a vector autoregression.
 
     Parameters
     ----------
     endog : DataFrame or array_like
         Stationary series in columns, periods in rows, and NaN for gaps in any pattern.
     k_factors : int or "auto", default "auto"
-        The number of factors. "auto" chooses as `select_k_factors` does.
+        The number of factors. "auto" chooses as `select_k_factors` does on `endog`, or takes
+        the columns of `loading_mask`.
     factor_order : int, default 1
         The number of lags in the factors' VAR.
+    endog_quarterly : DataFrame or Series, optional
+        Quarterly series, with periods or with dates anywhere in their quarters; `endog` must
+        then be monthly. As in DynamicFactorMQ, each is the sum of five unobserved months with
+        weights 1, 2, 3, 2, 1, which suits growth rates. Output is by monthly period, with these
+        series last and each quarter in its last month.
+    idiosyncratic_ar1 : bool, default False
+        Give each series' error an AR(1) coefficient.
+    loading_mask : DataFrame or array_like of bool, optional
+        Series by factors; False holds a loading at zero, and the penalty selects among the
+        others. A DataFrame's rows are matched by name, and its columns name the factors.
     standardize : bool, default True
         Give each series mean 0 and variance 1 for estimation. Output about the series is in
         the data's units either way. With False, the series must already have mean 0.
@@ -71,6 +83,9 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         k_factors: int | str = "auto",
         factor_order: int = 1,
         *,
+        endog_quarterly: Any = None,
+        idiosyncratic_ar1: bool = False,
+        loading_mask: Any = None,
         standardize: bool = True,
         initial_state: str = "stationary",
         variance_floor: float = _DEFAULT.variance_floor,
@@ -78,13 +93,19 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         freq: Any = None,
     ) -> None:
         specification = Specification.checked(
-            k_factors, factor_order, standardize, initial_state, variance_floor
+            k_factors, factor_order, standardize, initial_state, variance_floor, idiosyncratic_ar1
         )
         panel = as_panel(endog, dates, freq)
+        if endog_quarterly is not None:
+            panel = mixed_panel(panel, endog_quarterly)
+            specification = replace(specification, k_quarterly=panel.k_quarterly)
+        counted = not isinstance(k_factors, str)
+        if loading_mask is not None:
+            specification = specification.masked(loading_mask, panel, counted=counted)
         mean, scale = series_moments(panel)
         specification.check_size(panel)
         sample, count = Sample.of(panel, mean, scale), None
-        if isinstance(k_factors, str):
+        if not counted and loading_mask is None:
             count = count_factors(sample.observations, specification.most_factors(panel))
             specification = replace(specification, k_factors=int(count.k_factors))
             specification.check_memory(len(panel.index))
@@ -115,9 +136,12 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         endog : DataFrame or array_like
             The new data.
         **kwargs
-            Arguments of the constructor to change.
+            Arguments of the constructor to change, and `endog_quarterly` if there is any.
         """
-        return type(self)(endog, **(asdict(self._specification) | kwargs))
+        settings = self._settings()
+        if kwargs.get("loading_mask") is not None:
+            del settings["k_factors"]
+        return type(self)(endog, **(settings | kwargs))
 
     @strict_keywords
     def fit(
@@ -228,7 +252,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **fit_kwds: Any
     ) -> SparseDFMResults:
-        """Fit with some loadings, VAR coefficients or error variances held at given values.
+        """Fit with some loadings, VAR coefficients or errors' parameters held at given values.
 
         Parameters
         ----------

@@ -1,6 +1,5 @@
 """The model as a function of its parameters: their vector, the likelihood and the matrices."""
 
-from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +23,15 @@ _OWN_SMOOTHER = (
     "the option on model.ssm and call model.ssm.smooth()."
 )
 _FIRST_STATE = "the first state follows from initial_state='stationary' or 'estimated'."
+_SETTINGS = (
+    "k_factors",
+    "factor_order",
+    "idiosyncratic_ar1",
+    "loading_mask",
+    "standardize",
+    "initial_state",
+    "variance_floor",
+)
 
 
 def _specified(name: str, doc: str) -> property:
@@ -47,8 +55,7 @@ class ModelCore(compat.LazyMLEModel):
         self._layout = Layout(specification, self._names)
         self._present: Parameters | None = None
         self.k_params = len(self._layout.names)
-        keys = [field.name for field in fields(specification)]
-        super().__init__(sample.panel, len(specification.state_names), keys)
+        super().__init__(sample.panel, len(specification.state_names), _SETTINGS)
         if sample.rows is None:
             self.endog = self.data.endog = self.data.orig_endog = None
 
@@ -59,6 +66,24 @@ class ModelCore(compat.LazyMLEModel):
     variance_floor = _specified("variance_floor", "The least error variance, as a share.")
     factor_names = _specified("factor_names", "The names of the factors.")
     state_names = _specified("state_names", "The names of the factors and then of their lags.")
+    idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
+    # The next two are DynamicFactorMQ's names.
+    k_endog_Q = _specified("k_quarterly", "The number of quarterly series.")
+
+    @property
+    def k_endog_M(self) -> int:
+        """The number of series in `endog`, which come before the quarterly ones."""
+        return self._sample.panel.k_monthly
+
+    @property
+    def loading_mask(self) -> pd.DataFrame | None:
+        """The loadings that may differ from zero, by series and factor, if a mask was given."""
+        if (mask := self._specification.mask) is None:
+            return None
+        return pd.DataFrame(mask, self._sample.panel.columns, self.factor_names)
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _SETTINGS}
 
     @property
     def endog_names(self) -> list[str]:
@@ -67,7 +92,7 @@ class ModelCore(compat.LazyMLEModel):
 
     @cached_property
     def param_names(self) -> list[str]:
-        """The loadings by series, the VAR, its covariance, the error variances, any first state."""
+        """The loadings by series, the VAR, its covariance, the errors, and any first state."""
         return list(self._layout.names)
 
     @cached_property
@@ -78,6 +103,8 @@ class ModelCore(compat.LazyMLEModel):
             self.factor_order,
             estimate_initial=self._specification.estimates_initial,
             variance_floor=self.variance_floor,
+            autoregressive=self.idiosyncratic_ar1,
+            mask=self._specification.mask,
         )
 
     @property
@@ -154,7 +181,8 @@ class ModelCore(compat.LazyMLEModel):
         if np.iscomplexobj(vector):
             self._present = self._layout.unpack(vector)
         if "ssm" in self.__dict__:
-            self._fill(self.ssm)
+            representation.fill_representation(self.ssm, self._sample, self._present)
+            self._start_after_presample(self.ssm)
         return vector
 
     def _real(self, params: Any, transformed: bool, includes_fixed: bool) -> Parameters:
@@ -167,19 +195,19 @@ class ModelCore(compat.LazyMLEModel):
     def ssm(self) -> SimulationSmoother:
         """statsmodels' representation in the data's units, at the parameters last used.
 
-        It is built on first use and holds a matrix of series by series. Changes to it do not
-        reach the model.
+        It is built on first use and holds a matrix of series by series. Its state has the factors
+        and their lags, and then any AR(1) and quarterly errors. Changes to it do not reach the
+        model.
         """
-        ssm = representation.new_representation(self._sample.values, self._present or self._start)
-        self._fill(ssm)
+        sample = self._sample
+        ssm = representation.new_representation(sample.values, sample, self._present or self._start)
+        self._start_after_presample(ssm)
         return ssm
 
-    def _fill(self, ssm: SimulationSmoother) -> None:
-        parameters = self._present or self._start
+    def _start_after_presample(self, ssm: SimulationSmoother) -> None:
         if self._sample.n_presample:
-            real = self._layout.unpack(self._layout.pack(parameters).real)
-            parameters = Smoothed(self._sample, real).without_presample()
-        representation.fill_representation(ssm, self._sample, parameters)
+            real = self._layout.unpack(self._layout.pack(self._present or self._start).real)
+            ssm.initialize_known(*Smoothed(self._sample, real).first_stock_state())
 
     @strict_keywords
     def loglike(
@@ -224,7 +252,7 @@ class ModelCore(compat.LazyMLEModel):
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
         representation.require_stock_memory(
-            self._sample, self.k_states, "The simulation smoother", copies=2
+            self._sample, self._present or self._start, "The simulation smoother", copies=2
         )
         return super().simulation_smoother(simulation_output, **kwargs)
 

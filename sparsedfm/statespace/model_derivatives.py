@@ -1,6 +1,6 @@
 """Numerical derivatives of the log-likelihood. The estimator needs none of them."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,11 +36,8 @@ class ModelDerivatives(ModelCore):
         """
         self._require_room(self.nobs, "The score of each period")
         point = self._point(params, transformed, includes_fixed)
-        llf_obs = partial(
-            self.loglikeobs,
-            transformed=transformed,
-            includes_fixed=includes_fixed,
-            complex_step=approx_complex_step,
+        llf_obs = self._within_mask(
+            self.loglikeobs, transformed, includes_fixed, approx_complex_step
         )
         if approx_complex_step:
             scores = approx_fprime_cs(point, llf_obs)
@@ -83,7 +80,7 @@ class ModelDerivatives(ModelCore):
             return -self.opg_information_matrix(params, **flags)
         self._require_room(self.k_params, "The Hessian")
         point = self._point(params, **flags)
-        hessian = approx_hess3(point, partial(self.loglike, **flags))
+        hessian = approx_hess3(point, self._within_mask(self.loglike, transformed, includes_fixed))
         self.update(point, **flags)
         return np.asarray(hessian / self.nobs)
 
@@ -96,6 +93,20 @@ class ModelDerivatives(ModelCore):
     def _point(self, params: Any, transformed: bool, includes_fixed: bool) -> Floats:
         self._real(params, transformed, includes_fixed)
         return self._vector(params, self._given_names(includes_fixed))
+
+    def _within_mask(
+        self,
+        likelihood: Callable[..., Any],
+        transformed: bool,
+        includes_fixed: bool,
+        complex_step: bool = False,
+    ) -> Callable[[Floats], Any]:
+        """Return a likelihood that ignores steps in masked loadings, whose derivatives are 0."""
+        given = np.isin(self.param_names, self._given_names(includes_fixed))
+        masked = self._layout.masked[given]
+        return lambda point: likelihood(
+            np.where(masked, 0, point), transformed, includes_fixed, complex_step
+        )
 
     def _require_room(self, n_rows: int, what: str) -> None:
         require_memory(

@@ -37,12 +37,10 @@ class ModelSimulation(ModelCore):
         state is drawn from the model's initial distribution, so `anchor` only sets the labels.
         """
         parameters = self._real(params, transformed, includes_fixed)
-        first = simulation.first_state(Smoothed(self._sample, parameters).without_presample())
         return simulation.simulate(
-            self._sample,
-            parameters,
+            Smoothed(self._sample, parameters),
             start=simulation.locate_anchor(self._sample.panel, anchor),
-            start_moments=first,
+            known=0,
             nsimulations=nsimulations,
             repetitions=repetitions,
             measurement_shocks=simulation.Variates(

@@ -8,20 +8,26 @@ import pandas as pd
 
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel, align_columns, as_panel
-from sparsedfm.statespace import labels
+from sparsedfm.statespace import labels, new_mixed_data
 from sparsedfm.statespace.sample import Sample
 
 
-def replaced(sample: Sample, endog: Any, dates: Any, freq: Any) -> Sample:
+def replaced(
+    sample: Sample, endog: Any, dates: Any = None, freq: Any = None, endog_quarterly: Any = None
+) -> Sample:
     """Return a sample of other data."""
+    if _is_mixed(sample, endog_quarterly):
+        return new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
     panel = _aligned(as_panel(endog, dates, freq), sample.panel)
     if labels.has_dates(panel) and labels.has_dates(sample.panel):
         _check_spacing(panel.index, sample.panel.index)
     return Sample.of(panel, sample.mean, sample.scale)
 
 
-def continued(sample: Sample, endog: Any, *, hide_earlier: bool) -> Sample:
+def continued(sample: Sample, endog: Any, endog_quarterly: Any, *, hide_earlier: bool) -> Sample:
     """Return the sample followed by new rows, which may be all that it shows."""
+    if _is_mixed(sample, endog_quarterly):
+        return new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
     earlier, old = sample.require_rows(), sample.panel
     new = _following(old, endog)
     rows = np.vstack([earlier, new.values])
@@ -36,6 +42,14 @@ def continued(sample: Sample, endog: Any, *, hide_earlier: bool) -> Sample:
         notes=tuple(dict.fromkeys(new.notes if hide_earlier else old.notes + new.notes)),
     )
     return Sample.of(panel, sample.mean, sample.scale, rows)
+
+
+def _is_mixed(sample: Sample, endog_quarterly: Any) -> bool:
+    if endog_quarterly is not None and not sample.panel.k_quarterly:
+        raise ValueError(
+            "The model has no quarterly series. Leave endog_quarterly out, or fit a model with it."
+        )
+    return sample.panel.k_quarterly > 0
 
 
 def _check_spacing(new: pd.Index, old: pd.Index) -> None:

@@ -8,6 +8,7 @@ from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.statespace import mlemodel
 
+from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.options import check_choice, check_integer, check_number, warn_caller
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Floats
@@ -196,9 +197,13 @@ def count_steps(panel: Panel, steps: Any) -> int:
 
 def nowcast(smoothed: Smoothed) -> Prediction:
     """Return observed cells as they are, and every other cell given all the data."""
-    sample = smoothed.sample
-    mean, variance = smoothed.series(0, sample.nobs, "smoothed")
-    observed = ~np.isnan(sample.values)
-    np.copyto(mean, sample.values, where=observed)
-    variance[observed] = 0
-    return Prediction(sample.panel, (mean, variance), sample.panel.row_labels, "smoothed")
+    sample, panel = smoothed.sample, smoothed.sample.panel
+    stop = sample.nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
+    mean, variance = smoothed.series(0, stop, "smoothed")
+    observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
+    np.copyto(mean[: sample.nobs], sample.values, where=observed)
+    variance[: sample.nobs][observed] = 0
+    if panel.k_quarterly:
+        within = ~ends_quarter(index)
+        mean[within, panel.k_monthly :] = variance[within, panel.k_monthly :] = np.nan
+    return Prediction(panel, (mean, variance), index, "smoothed")

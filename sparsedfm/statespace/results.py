@@ -127,6 +127,11 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         """
         method = check_choice("method", method, ("varimax", "quartimin"))
         origin = self._origin
+        if self.model._layout.masked.any():
+            raise ValueError(
+                "rotate would mix the factors and undo the zeros of loading_mask. Fit a model "
+                "without the mask, with alpha=0, and rotate that."
+            )
         if origin.alpha or origin.fixed:
             lost = "fixed parameters" if origin.fixed else "zero loadings"
             raise ValueError(
@@ -138,7 +143,12 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
 
     @strict_keywords
     def append(
-        self, endog: Any, *, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
+        self,
+        endog: Any = None,
+        endog_quarterly: Any = None,
+        *,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
     ) -> "SparseDFMResults":
         """Return results for the sample followed by new rows.
 
@@ -147,31 +157,38 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         endog : DataFrame, Series or array_like
             Rows that start in the period after the sample. Columns are matched by name, or by
             position for an array. The first fit's means and scales are kept.
+        endog_quarterly : DataFrame or Series, optional
+            New quarterly values. In a model that has quarterly series, either argument may be
+            left out, and either may fill empty cells in months that the sample already has.
         refit : bool, default False
             Estimate again, from these parameters and with the settings of their fit. Otherwise
             the parameters and their standard errors stay as they are.
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
-        sample = new_data.continued(self._sample, endog, hide_earlier=False)
+        sample = new_data.continued(self._sample, endog, endog_quarterly, hide_earlier=False)
         return self._carry_to(sample, refit, fit_kwargs)
 
     @strict_keywords
-    def extend(self, endog: Any) -> "SparseDFMResults":
+    def extend(self, endog: Any, endog_quarterly: Any = None) -> "SparseDFMResults":
         """Return results for new rows only, given the sample before them.
 
         Parameters
         ----------
         endog : DataFrame, Series or array_like
             As in `append`.
+        endog_quarterly : DataFrame or Series, optional
+            As in `append`. A value for a month before the new rows counts as earlier data.
         """
-        return self._carry_to(new_data.continued(self._sample, endog, hide_earlier=True))
+        sample = new_data.continued(self._sample, endog, endog_quarterly, hide_earlier=True)
+        return self._carry_to(sample)
 
     @strict_keywords
     def apply(
         self,
         endog: Any,
         *,
+        endog_quarterly: Any = None,
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
         dates: Any = None,
@@ -183,12 +200,14 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         ----------
         endog : DataFrame or array_like
             Any periods. Columns, means and scales are treated as in `append`.
+        endog_quarterly : DataFrame or Series, optional
+            The quarterly series, if the model has any and `endog` does not hold them too.
         refit, fit_kwargs
             As in `append`.
         dates, freq
             As in `SparseDFM`.
         """
-        sample = new_data.replaced(self._sample, endog, dates, freq)
+        sample = new_data.replaced(self._sample, endog, dates, freq, endog_quarterly)
         return self._carry_to(sample, refit, fit_kwargs)
 
     def _carry_to(

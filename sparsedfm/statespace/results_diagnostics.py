@@ -20,6 +20,12 @@ _FEWEST_ERRORS = 6  # two in each third of the sample
 class ResultsDiagnostics(ResultsCore):
     """Each error is divided by its own standard deviation, so column order does not matter."""
 
+    def _own_periods(self, series: int) -> slice:
+        """Return the rows in which a series can have a value, so that its lags count in those."""
+        if series < self._panel.k_monthly:
+            return slice(None)
+        return slice(-self._panel.index[0].month % 3, None, 3)
+
     def _test_each(self, test: Callable[[Floats], Any], shape: tuple[int, ...]) -> Floats:
         errors = self.standardized_forecasts_error
         enough = np.count_nonzero(~np.isnan(errors), axis=1) >= _FEWEST_ERRORS
@@ -32,7 +38,7 @@ class ResultsDiagnostics(ResultsCore):
             )
         output = np.full((len(errors), *shape), np.nan)
         for i in np.flatnonzero(enough):
-            output[i] = test(errors[i])
+            output[i] = test(errors[i, self._own_periods(int(i))])
         return output
 
     @strict_keywords
@@ -90,6 +96,7 @@ class ResultsDiagnostics(ResultsCore):
             Must be False, since the parameters of the whole panel outnumber any series' lags.
         lags : int or sequence of int, optional
             The longest lag, or the lags to report. By default 10, or a fifth of the periods.
+            For a quarterly series they count quarters.
 
         Returns
         -------
@@ -141,7 +148,9 @@ class ResultsDiagnostics(ResultsCore):
                 f"Series '{self._panel.names[series]}' has {count} observations, too few for "
                 f"lags={lags}. Use fewer lags or a longer sample."
             )
-        figure = super().plot_diagnostics(
+        figure = compat.plot_diagnostics(
+            self,
+            self._own_periods(series),
             variable=series,
             lags=lags,
             fig=fig,

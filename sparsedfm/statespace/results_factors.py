@@ -11,8 +11,9 @@ from sparsedfm._kernels.memory import require_memory
 from sparsedfm.data.options import check_choice
 from sparsedfm.estimation import inference
 from sparsedfm.estimation.observations import Observations, chunks
+from sparsedfm.estimation.quarterly import MONTHS, WEIGHTS
 from sparsedfm.estimation.records import Floats
-from sparsedfm.statespace import labels
+from sparsedfm.statespace import compat, labels, representation
 from sparsedfm.statespace.labels import Table
 from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.prediction import count_steps
@@ -38,7 +39,7 @@ class ResultsFactors(ResultsCore):
     @property
     def common_component(self) -> Table:
         """Each series' mean plus the smoothed factors' part in it, in the data's units."""
-        return self._by_series(self._smoothed.series(0, self.nobs, "smoothed")[0])
+        return self._by_series(self._smoothed.common_component())
 
     @strict_keywords
     def forecast_factors(self, steps: Any = 1) -> pd.DataFrame:
@@ -72,7 +73,8 @@ class ResultsFactors(ResultsCore):
     ) -> pd.DataFrame | pd.Series:
         """Return the R² of regressions of each series on a constant and the estimated factors.
 
-        Factors on which a series has a zero loading take part too.
+        Factors on which a series has a zero loading take part too. A quarterly series is
+        regressed on the factors' weighted sums over five months.
 
         Parameters
         ----------
@@ -89,12 +91,18 @@ class ResultsFactors(ResultsCore):
         check_choice("method", method, ("individual", "joint", "cumulative"))
         which = check_choice("which", which, ("smoothed", "filtered", None)) or "smoothed"
         names, columns = self.model.factor_names, self._panel.columns
-        factors = getattr(self._smoothed.history, f"{which}_mean")[:, : len(names)]
+        states, r = getattr(self._smoothed.history, f"{which}_mean"), len(names)
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
-        observations = self._sample.shown_observations()
+        groups = groups[-1:] if method == "joint" else groups
+        data = self._sample.shown_observations()
+        fit = _regression_fit(data.monthly(), states[:, :r], groups)
+        if k := data.k_quarterly:
+            sums = WEIGHTS @ states[:, : MONTHS * r].reshape(-1, MONTHS, r)
+            quarterly = Observations(data.values[:, -k:], data.observed[:, -k:])
+            fit = np.vstack([fit, _regression_fit(quarterly, sums, groups)])
         if method == "joint":
-            return pd.Series(_regression_fit(observations, factors, groups[-1:])[:, 0], columns)
-        return pd.DataFrame(_regression_fit(observations, factors, groups), columns, names)
+            return pd.Series(fit[:, 0], columns)
+        return pd.DataFrame(fit, columns, names)
 
     @strict_keywords
     def get_smoothed_decomposition(
@@ -102,17 +110,20 @@ class ResultsFactors(ResultsCore):
     ) -> Any:
         """Split smoothed states or signals into each observation's part, as statsmodels does.
 
-        The output is square in the number of periods, and is refused if it would not fit.
+        The output is square in the number of periods, and is refused if it would not fit. The
+        states are those of ``model.ssm``, with any errors among them.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        p, m = self.model.k_endog, self.model.k_states
+        errors = representation.error_state_names(self._sample, self._parameters)
+        states = self.model.state_names + errors
+        p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p
         require_memory(
             6 * 8 * self.nobs**2 * (p + m) * targets,
             f"The decomposition of {self.nobs:,} periods of {p:,} series",
             "Apply the results to fewer periods first.",
         )
-        return super().get_smoothed_decomposition(decomposition_of, state_index)
+        return compat.smoothed_decomposition(self, states, decomposition_of, state_index)
 
 
 def _regression_fit(observations: Observations, factors: Floats, groups: list[slice]) -> Floats:

@@ -65,8 +65,9 @@ class ResultsInference(ResultsCore):
         cov[by_series[:, :, None], by_series[:, None, :]] = blocks.loadings
         cov[slices["transition"], slices["transition"]] = blocks.transition
         cov[slices["factor_cov"], slices["factor_cov"]] = blocks.factor_cov
-        diagonal = positions[slices["variances"]]
-        cov[diagonal, diagonal] = blocks.variances
+        for field in slices.keys() & {"variances", "persistence"}:
+            diagonal = positions[slices[field]]
+            cov[diagonal, diagonal] = getattr(blocks, field)
         unknown = np.isnan(self.bse)
         cov[unknown] = cov[:, unknown] = np.nan
         return cov

@@ -33,7 +33,8 @@ class ResultsPrediction(ResultsCore):
         information_set : {"predicted", "filtered", "smoothed"}
             Use the data before each period, up to and including it, or all the data.
         signal_only : bool, default False
-            Predict the factors' part alone, without each series' mean and error.
+            Predict the factors' part alone, without each series' mean and error. As in
+            DynamicFactorMQ, AR(1) and quarterly errors count as signal.
         index : array_like, optional
             Labels for the rows of the output.
 
@@ -95,7 +96,9 @@ class ResultsPrediction(ResultsCore):
         Returns
         -------
         PredictionResults
-            In which observed cells are as they were given, with a variance of 0.
+            In which observed cells are as they were given, with a variance of 0. With quarterly
+            series it runs to the end of the last quarter, and they are NaN in the first two
+            months of each.
         """
         return prediction.nowcast(self._smoothed)
 
@@ -127,9 +130,11 @@ class ResultsPrediction(ResultsCore):
             The number of periods.
         measurement_shocks, state_shocks : array_like, optional
             Errors (periods by series, in the data's units) and innovations (periods by factors)
-            to use in place of random draws.
+            to use in place of random draws. For AR(1) and quarterly errors, give their monthly
+            innovations.
         initial_state : array_like, optional
-            The state at `anchor`. By default it is drawn given the data before that period.
+            The factors and their lags at `anchor`. By default they are drawn, with any earlier
+            errors, given the data before that period. If given, those errors take their means.
         anchor : "start", "end", int, str or date, optional
             The first period simulated. "end" is the one after the sample.
         repetitions : int, optional
@@ -146,12 +151,10 @@ class ResultsPrediction(ResultsCore):
         DataFrame or ndarray
         """
         start = simulation.locate_anchor(self._panel, anchor)
-        history = self._smoothed.history
         return simulation.simulate(
-            self._sample,
-            self._parameters,
+            self._smoothed,
             start=start,
-            start_moments=(history.predicted_mean[start], history.predicted_cov[start]),
+            known=start,
             nsimulations=nsimulations,
             repetitions=repetitions,
             measurement_shocks=simulation.Variates(

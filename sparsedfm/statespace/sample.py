@@ -63,13 +63,16 @@ class Sample:
     @cached_property
     def observations(self) -> Observations:
         """Every row, standardised for the estimator."""
-        return Observations.from_values(self.require_rows(), self.mean, self.scale)
+        return self._standardized(self.require_rows())
 
     def shown_observations(self) -> Observations:
         """Return the rows that the model shows, standardised."""
         if not self.n_presample:
             return self.observations
-        return Observations.from_values(self.values, self.mean, self.scale)
+        return self._standardized(self.values)
+
+    def _standardized(self, rows: Floats) -> Observations:
+        return Observations.from_values(rows, self.mean, self.scale, self.panel.k_quarterly)
 
     @property
     def log_scales(self) -> float:

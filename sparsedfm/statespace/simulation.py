@@ -8,13 +8,14 @@ import pandas as pd
 
 from sparsedfm.data.options import check_integer
 from sparsedfm.data.panel import Panel
-from sparsedfm.estimation.dynamics import stationary_cov
+from sparsedfm.estimation.dynamics import first_state
 from sparsedfm.estimation.records import Floats, Parameters
 from sparsedfm.statespace import labels
 from sparsedfm.statespace.labels import Table
-from sparsedfm.statespace.layout import square_root
-from sparsedfm.statespace.representation import System, system_matrices
+from sparsedfm.statespace.paths import Generator, cholesky, drawn_starts, error_paths, factor_paths
+from sparsedfm.statespace.representation import errors_have_memory, system_matrices
 from sparsedfm.statespace.sample import Sample
+from sparsedfm.statespace.smoothed import Smoothed
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,20 +40,7 @@ def locate_anchor(panel: Panel, anchor: Any) -> int:
     return row
 
 
-def first_state(parameters: Parameters) -> tuple[Floats, Floats]:
-    """Return the mean and covariance of the first state of checked parameters."""
-    if parameters.initial_mean is not None and parameters.initial_cov is not None:
-        return parameters.initial_mean, parameters.initial_cov
-    cov = stationary_cov(parameters.transition, parameters.factor_cov)
-    if cov is None:
-        raise ValueError(
-            "The factors' VAR is too close to a unit root to have a stationary distribution. "
-            "Use initial_state='estimated'."
-        )
-    return np.zeros(len(cov)), cov
-
-
-def random_generator(rng: Any, random_state: Any) -> np.random.Generator | np.random.RandomState:
+def random_generator(rng: Any, random_state: Any) -> Generator:
     """Return the generator for a seed under either of statsmodels' names for it."""
     if rng is not None and random_state is not None:
         raise TypeError("rng and random_state are two names for one argument. Give only rng.")
@@ -61,19 +49,19 @@ def random_generator(rng: Any, random_state: Any) -> np.random.Generator | np.ra
 
 
 def simulate(
-    sample: Sample,
-    parameters: Parameters,
+    smoothed: Smoothed,
     *,
     start: int,
-    start_moments: tuple[Floats, Floats],
+    known: int,
     nsimulations: int,
     repetitions: int | None,
     measurement_shocks: Variates,
     state_shocks: Variates,
     initial_state: Variates,
-    generator: np.random.Generator | np.random.RandomState,
+    generator: Generator,
 ) -> Table:
-    """Return simulated series from row `start` on, shaped and labelled as statsmodels does."""
+    """Return series that follow the first `known` rows, labelled from row `start` on."""
+    sample, parameters = smoothed.sample, smoothed.parameters
     check_integer("nsimulations", nsimulations, 1)
     if repetitions is not None:
         check_integer("repetitions", repetitions, 1)
@@ -94,18 +82,33 @@ def simulate(
             raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
         return values.reshape(*shape, 1), not given.pretransformed
 
+    has_memory, earlier = errors_have_memory(sample, parameters), sample.n_presample + known
+    if earlier:
+        mean, cov = smoothed.history.predicted_mean[known], smoothed.history.predicted_cov[known]
+    else:
+        mean, cov = first_state(parameters, m)
     state, standard = take("initial_state", initial_state, (1, m))
     if standard:
-        state = start_moments[0][:, None] + _cholesky(start_moments[1]) @ state
+        state = mean[:, None] + cholesky(cov) @ state
     shocks, standard = take("state_shocks", state_shocks, (n, r))
     if standard:
-        shocks = _cholesky(system.state_cov) @ shocks
+        shocks = cholesky(system.state_cov) @ shocks
     errors, standard = take("measurement_shocks", measurement_shocks, (n, p))
     if standard:
-        errors *= np.sqrt(system.obs_variances)[:, None]
+        errors *= np.sqrt(system.error_variances)[:, None]
 
-    series = _signals(system, np.broadcast_to(state[0], (m, paths)), shocks)
-    series += errors
+    carried = None  # what the periods before the first leave in the series, apart from `state`
+    if has_memory and initial_state.values is None:
+        state = np.zeros_like(state)  # it must be drawn jointly with the errors
+        carried = drawn_starts(sample, parameters, earlier, n, paths, generator)
+    elif has_memory and earlier:
+        state = state - mean[:, None]
+        forecast = smoothed.series(known, known + n, cutoff=known)[0]
+        carried = (forecast - system.obs_intercept)[..., None]
+    series = factor_paths(system, np.broadcast_to(state[0], (m, paths)), shocks)
+    series += error_paths(system, sample.panel.k_quarterly, errors)
+    if carried is not None:
+        series += carried
     series += system.obs_intercept[:, None]
     return _label_paths(sample.panel, series, start, repetitions)
 
@@ -125,21 +128,12 @@ def impulse_responses(
     labels.require_rows_fit(steps + 1, sum(system.design.shape), "An impulse response")
     shock = _impulse_vector(impulse, factor_names)
     if orthogonalized:
-        shock = _cholesky(system.state_cov) @ shock
+        shock = cholesky(system.state_cov) @ shock
     no_shocks = np.zeros((steps + 1, len(shock), 1))
-    responses = _signals(system, system.selection @ shock[:, None], no_shocks)[..., 0]
+    responses = factor_paths(system, system.selection @ shock[:, None], no_shocks)[..., 0]
     if cumulative:
         responses = responses.cumsum(axis=0)
     return labels.label_series(sample.panel, responses, pd.RangeIndex(steps + 1))
-
-
-def _signals(system: System, state: Floats, shocks: Floats) -> Floats:
-    """Return (period, series, path) from first states (m, path) and shocks (period, r, path)."""
-    states = np.empty((len(shocks), *state.shape))
-    for t, shock in enumerate(shocks):
-        states[t] = state
-        state = system.transition @ state + system.selection @ shock
-    return system.design @ states
 
 
 def _impulse_vector(impulse: Any, factor_names: list[str]) -> Floats:
@@ -163,12 +157,6 @@ def _finite(name: str, values: Any) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} has missing or infinite values. Give finite numbers only.")
     return array
-
-
-def _cholesky(cov: Floats) -> Floats:
-    """Return a lower triangular factor, of a singular matrix too."""
-    upper = np.linalg.qr(square_root(cov), mode="reduced")[1]
-    return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0))
 
 
 def _label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:

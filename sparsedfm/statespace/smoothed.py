@@ -1,7 +1,7 @@
 """Our smoother's output for one sample and one set of parameters, computed on first use."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
@@ -46,15 +46,23 @@ class Smoothed:
             return float(self.llf_obs.sum())
         return smoothing.loglike(self.sample.observations, self.parameters) - self.sample.log_scales
 
-    def without_presample(self) -> Parameters:
-        """Return parameters whose first state is that of the first row shown."""
-        if not self.sample.n_presample:
-            return self.parameters
-        return replace(
-            self.parameters,
-            initial_mean=self.history.predicted_mean[0].copy(),
-            initial_cov=self.history.predicted_cov[0].copy(),
-        )
+    def first_stock_state(self) -> tuple[Floats, Floats]:
+        """Return the moments of the stock representation's state, given the presample."""
+        sample, parameters = self.sample, self.parameters
+        if not representation.errors_have_memory(sample, parameters):
+            return self.history.predicted_mean[0].copy(), self.history.predicted_cov[0].copy()
+        representation.require_stock_memory(sample, parameters, "The first state of ssm")
+        rows = sample.require_rows()[: sample.n_presample]
+        output = representation.new_representation(rows, sample, parameters).filter()
+        return output.predicted_state[:, -1].copy(), output.predicted_state_cov[:, :, -1].copy()
+
+    def common_component(self) -> Floats:
+        """Return each series' mean plus the smoothed factors' part in it."""
+        sample = self.sample
+        common = smoothing.common_component(sample.observations, self.parameters, self.full_history)
+        common *= sample.scale
+        common += sample.mean
+        return common[sample.n_presample :]
 
     def series(
         self,
@@ -116,7 +124,8 @@ def _stock_method(name: str) -> Callable[..., Any]:
 class LazySmootherResults(SmootherResults):
     """statsmodels' record of a smoother's output, with time last, filled as it is read.
 
-    What our smoother does not give comes from the stock one, if that fits in memory.
+    What our smoother does not give comes from the stock one, if that fits in memory. The
+    states and matrices here leave out the errors that the stock one has in its state.
     """
 
     scale = 1.0
@@ -129,9 +138,9 @@ class LazySmootherResults(SmootherResults):
         self._smoothed = smoothed
         self._stock_output: SmootherResults | None = None
         self.nobs, self.k_endog = smoothed.sample.values.shape
-        self.k_posdef, self.k_states = smoothed.parameters.transition.shape
         self.endog = smoothed.sample.values.T
         system = representation.system_matrices(smoothed.sample, smoothed.parameters)
+        self.k_states, self.k_posdef = system.selection.shape
         for name in ("obs_intercept", "design", "transition", "selection", "state_cov"):
             setattr(self, name, getattr(system, name)[..., None].copy())
         self.state_intercept = np.zeros((self.k_states, 1))
@@ -202,10 +211,11 @@ class LazySmootherResults(SmootherResults):
 
     def _stock(self, needed_for: str) -> SmootherResults:
         if self._stock_output is None:
-            sample, parameters = self._smoothed.sample, self._smoothed.without_presample()
-            representation.require_stock_memory(sample, self.k_states, needed_for)
+            sample, parameters = self._smoothed.sample, self._smoothed.parameters
+            representation.require_stock_memory(sample, parameters, needed_for)
             # Not the model's own ssm, which follows the model to other parameters.
-            ssm = representation.new_representation(sample.values, parameters)
-            representation.fill_representation(ssm, sample, parameters)
+            ssm = representation.new_representation(sample.values, sample, parameters)
+            if sample.n_presample:
+                ssm.initialize_known(*self._smoothed.first_stock_state())
             self._stock_output = ssm.smooth()
         return self._stock_output

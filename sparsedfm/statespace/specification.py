@@ -1,13 +1,16 @@
 """What a model is, apart from its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sparsedfm._kernels.memory import require_memory
+from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel
+from sparsedfm.estimation.quarterly import state_lags
+from sparsedfm.estimation.records import Flags
 
 _MAX_AUTOMATIC_FACTORS = 15
 # The smoother keeps at least this many covariances of the state for each period.
@@ -23,6 +26,10 @@ class Specification:
     standardize: bool
     initial_state: str
     variance_floor: float
+    idiosyncratic_ar1: bool = False
+    k_quarterly: int = 0
+    blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
+    block_names: tuple[str, ...] | None = None
 
     @classmethod
     def checked(
@@ -32,6 +39,7 @@ class Specification:
         standardize: Any,
         initial_state: Any,
         variance_floor: Any,
+        idiosyncratic_ar1: Any,
     ) -> "Specification":
         """Validate the arguments. "auto" is taken as one factor, until the data are counted."""
         if isinstance(k_factors, str):
@@ -44,7 +52,28 @@ class Specification:
             check_flag("standardize", standardize),
             check_choice("initial_state", initial_state, ("stationary", "estimated")),
             check_number("variance_floor", variance_floor, 0, 1, strict=True),
+            check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
         )
+
+    def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
+        """Take the factors from a mask. If they were `counted` already, it must agree."""
+        mask, names = read_loading_mask(loading_mask, panel)
+        if counted and self.k_factors != mask.shape[1]:
+            raise ValueError(
+                f"k_factors={self.k_factors}, but loading_mask has {mask.shape[1]} columns, one "
+                "for each factor. Leave k_factors out."
+            )
+        return replace(
+            self,
+            k_factors=mask.shape[1],
+            blocks=tuple(map(tuple, mask.T.tolist())),
+            block_names=None if names is None else tuple(names),
+        )
+
+    @property
+    def mask(self) -> Flags | None:
+        """The loadings that may differ from zero, by series and factor."""
+        return None if self.blocks is None else np.array(self.blocks, dtype=bool).T.copy()
 
     @property
     def estimates_initial(self) -> bool:
@@ -52,11 +81,11 @@ class Specification:
 
     @property
     def factor_names(self) -> list[str]:
-        return [f"f{k + 1}" for k in range(self.k_factors)]
+        return list(self.block_names or default_factor_names(self.k_factors))
 
     @property
     def state_names(self) -> list[str]:
-        lags = range(1, self.factor_order)
+        lags = range(1, state_lags(self.factor_order, self.k_quarterly))
         return self.factor_names + [f"L{lag}.{name}" for lag in lags for name in self.factor_names]
 
     def most_factors(self, panel: Panel) -> int:
@@ -84,7 +113,7 @@ class Specification:
 
     def check_memory(self, nobs: int) -> None:
         """Refuse a state that could never be smoothed, before start values are computed for it."""
-        k_states = self.k_factors * self.factor_order
+        k_states = self.k_factors * state_lags(self.factor_order, self.k_quarterly)
         require_memory(
             _STATE_COVARIANCES * 8 * nobs * k_states**2,
             f"A state of {k_states:,} entries (k_factors × factor_order) over {nobs:,} periods",

@@ -19,7 +19,7 @@ from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin, Uncert
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.specification import Specification
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added quarterly series, AR(1) errors and loading masks
 
 Record: TypeAlias = dict[str, Any]
 
@@ -96,7 +96,7 @@ def restore(record: Record, rows: Floats | None, labels: dict[str, pd.Index], ki
     count = record.get("factor_count")
     model = SparseDFM._of(
         _read_sample(record, rows, labels),
-        _build(Specification, record["specification"]),
+        _build(Specification, {k: _tuples(v) for k, v in record["specification"].items()}),
         count and _build(FactorCount, _arrays(count)),
     )
     if kind == "model":
@@ -118,6 +118,7 @@ def _read_sample(record: Record, rows: Floats | None, labels: dict[str, pd.Index
         names=unique_names(columns),
         is_pandas=record["is_pandas"],
         notes=tuple(record["data_notes"]),
+        k_quarterly=record["specification"].get("k_quarterly", 0),
     )
     return Sample(panel, _floats(record["mean"]), _floats(record["scale"]), rows, record["n_cells"])
 
@@ -195,6 +196,10 @@ def _plain(value: Any) -> Any:
 
 def _number(value: Any) -> Any:
     return float(value) if isinstance(value, str) and value in ("nan", "inf", "-inf") else value
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _floats(values: list[Any]) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sparsedfm.data.dates import format_label
+from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.options import check_integer, check_number, list_names
 from sparsedfm.estimation.dynamics import spectral_radius
 from sparsedfm.estimation.records import Floats
@@ -36,6 +37,7 @@ def build_summary(
     summary.tables = [
         _overview(results, "Sparse Dynamic Factor Model" if title is None else str(title)),
         *_loading_tables(results, max_series),
+        *_error_tables(results, alpha, max_series),
         *_dynamics_tables(results, alpha),
         *_factor_tables(results),
     ]
@@ -47,12 +49,16 @@ def build_summary(
 def _overview(results: Any, title: str) -> ReportTable:
     model, loadings, retvals = results.model, results._parameters.loadings, results.mle_retvals
     nobs, k_series = len(model._index), len(loadings)
+    possible = nobs * model.k_endog_M
+    if model.k_endog_Q:
+        possible += model.k_endog_Q * np.count_nonzero(ends_quarter(model._index))
+    k_free = loadings.size - np.count_nonzero(model._layout.masked)
     data = {
         "First period": format_label(model._index[0]),
         "Last period": format_label(model._index[-1]),
         "Periods": f"{nobs:,}",
         "Series": f"{k_series:,}",
-        "Missing cells": f"{1 - results._n_cells / (nobs * k_series):.1%}",
+        "Missing cells": f"{1 - results._n_cells / possible:.1%}",
         "Factors": str(model.k_factors),
         "Factor lags": str(model.factor_order),
     }
@@ -61,14 +67,27 @@ def _overview(results: Any, title: str) -> ReportTable:
         "Method": "Given parameters" if method is None else _METHODS[method],
         "Converged": ("yes" if retvals["converged"] else "NO") if method == "em" else "n/a",
         "Penalty (alpha)": "n/a" if results.alpha is None else f"{results.alpha:.4g}",
-        "Non-zero loadings": f"{np.count_nonzero(loadings):,} of {loadings.size:,}",
+        "Non-zero loadings": f"{np.count_nonzero(loadings):,} of {k_free:,}",
         "Log likelihood": f"{results.llf:,.2f}",
         "AIC": f"{results.aic:,.2f}",
         "BIC": f"{results.bic:,.2f}",
     }
     rows = [[*left, *right] for left, right in zip(data.items(), fit.items(), strict=True)]
-    notes = [_factor_choice(model._factor_count), _penalty_choice(results)]
+    notes = [*_structure(model), _penalty_choice(results)]
     return ReportTable(title, None, rows, notes, label_columns=(0, 2))
+
+
+def _structure(model: Any) -> Iterator[str]:
+    if model.k_endog_Q:
+        yield (
+            "Quarterly, as the weighted sum of five months: "
+            f"{list_names(model._names[model.k_endog_M :])}."
+        )
+    if model.loading_mask is None:
+        yield _factor_choice(model._factor_count)
+    else:
+        k_masked = np.count_nonzero(model._layout.masked)
+        yield f"The factors were given by loading_mask, which holds {k_masked:,} loadings at zero."
 
 
 def _factor_choice(count: Any) -> str:
@@ -155,8 +174,29 @@ def _loading_notes(results: Any, k_shown: int, max_series: int | None) -> list[s
         limit = len(unloaded) if k_shown == len(names) else min(10, max_series or 10)
         subject = "1 series has" if len(unloaded) == 1 else f"{len(unloaded):,} series have"
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
+        if results.model.idiosyncratic_ar1 or not loadings[results.model.k_endog_M :].any(1).all():
+            whose += " plus what the series' own errors carry over"
         notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
     return notes
+
+
+def _error_tables(results: Any, alpha: float, max_series: int | None) -> Iterator[ReportTable]:
+    parameters, errors = results._parameters, results._errors
+    if parameters.persistence is None:
+        return
+    starred = np.abs(parameters.persistence) > ndtri(1 - alpha / 2) * errors.persistence
+    rows = []
+    for i in _leading_series(parameters.loadings, max_series):
+        star = "*" if starred[i] else " "
+        cells = [
+            (_number(parameters.persistence[i]), _error(errors.persistence[i]) + star),
+            (_number(parameters.variances[i]), _error(errors.variances[i])),
+        ]
+        rows += _estimate_rows(results.model._names[i], cells, stacked=False)
+    note = f"A star marks significance at the {100 * alpha:g}% level."
+    if results.model.k_endog_Q:
+        note += " A quarterly series' figures describe its monthly error, before the sum."
+    yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
 def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
