@@ -1,5 +1,6 @@
 """From the arguments of `fit` to the estimator's options, and back."""
 
+import inspect
 from dataclasses import asdict
 from typing import Any
 
@@ -51,8 +52,8 @@ def check_options(
 
 def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     """Return the keywords with which `fit` would use the same options."""
-    arguments = asdict(options)
-    del arguments["variance_floor"]
+    keywords = inspect.getfullargspec(check_options).kwonlyargs
+    arguments = {name: value for name, value in asdict(options).items() if name in keywords}
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
     return arguments

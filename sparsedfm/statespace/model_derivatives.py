@@ -40,7 +40,8 @@ class ModelDerivatives(ModelCore):
             self.loglikeobs, transformed, includes_fixed, approx_complex_step
         )
         if approx_complex_step:
-            scores = approx_fprime_cs(point, llf_obs)
+            # A smaller step is lost in the rounding of statsmodels' stationary covariance.
+            scores = approx_fprime_cs(point, llf_obs, epsilon=1e-7)
         else:
             scores = approx_fprime(point, llf_obs, centered=True)
         self.update(point, transformed, includes_fixed)

@@ -86,3 +86,26 @@ def test_the_first_period_is_already_stationary():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         simulate_panel(10, 6, **arguments)
+
+
+def test_errors_have_the_given_persistence():
+    rho = np.array([-0.5, 0.0, 0.8])
+    panel = simulate_panel(20_000, 3, 1, error_ar1=rho, variances=2.0, rng=0)
+    errors = panel.data - panel.factors @ panel.loadings.T
+    np.testing.assert_allclose(errors.apply(lambda series: series.autocorr()), rho, atol=0.03)
+    np.testing.assert_allclose(errors.var(), 2 / (1 - rho**2), rtol=0.08)
+    assert panel.error_ar1.tolist() == rho.tolist()
+    assert panel.quarterly is None
+
+
+def test_quarterly_series_sum_five_months():
+    panel = simulate_panel(32, 4, k_quarterly=1, variances=0, missing_last=1, rng=0)
+    assert (panel.data.shape, panel.quarterly.shape) == ((32, 3), (10, 1))
+    months = panel.factors["f2"].loc["2000-02":"2000-06"]
+    assert panel.quarterly.loc["2000Q2", "y4"] == pytest.approx(months @ [1, 2, 3, 2, 1])
+
+
+@pytest.mark.parametrize("arguments", [{"error_ar1": 1}, {"error_ar1": [0, 0]}, {"k_quarterly": 4}])
+def test_bad_errors_and_quarters(arguments):
+    with pytest.raises(ValueError, match=next(iter(arguments))):
+        simulate_panel(30, 4, **arguments)
