@@ -1,1 +1,1 @@
-"""The measurements behind docs/accuracy.md. `python -m tests.studies` prints its tables."""
+"""The measurements behind the manual. `python -m tests.studies` prints their tables."""

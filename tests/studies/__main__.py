@@ -1,18 +1,16 @@
-"""Print the tables of docs/accuracy.md."""
+"""Print the tables of docs/accuracy.md and docs/nowcasting.md."""
 
 import os
 from pathlib import Path
 
-from tests.panels import standard_panels
-from tests.studies import real_data, simulated
+import click
+
+from tests.panels import NYFED_VINTAGES, standard_panels
+from tests.studies import nowcasting, real_data, simulated
+from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
-
-
-def print_table(header, rows):
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
+MIXED_PANELS = 40
 
 
 def print_simulations():
@@ -49,9 +47,57 @@ def print_real_data(data_dir):
     print_table(["Steps ahead", "SparseDFM", "AR(1)", "Buildings won"], rows)
 
 
+def print_mixed_simulations():
+    scores, coefficients = nowcasting.recovery(MIXED_PANELS)
+    print(f"F1 of the support: median {scores.median():.3f}, least {scores.min():.3f}\n")
+    rows = [
+        [kind, f"{len(e):,}", f"{e.mean():+.3f} ({e.sem():.3f})", f"{(e**2).mean() ** 0.5:.3f}"]
+        for kind, e in coefficients.groupby("kind").error
+    ]
+    print_table(["AR(1) coefficients", "Count", "Bias (standard error)", "RMSE"], rows)
+
+
+def print_nyfed(data_dir):
+    fits, moves = [], []
+    for name, blocks, alpha in [
+        ("Three factors, dense", False, 0),
+        ("Three factors, sparse", False, "auto"),
+        ("Four blocks, dense", True, 0),
+        ("Four blocks, sparse", True, "auto"),
+    ]:
+        fit, first = (
+            nowcasting.fit_nyfed(data_dir, vintage, blocks=blocks, alpha=alpha)
+            for vintage in (nowcasting.REFERENCE_VINTAGE, NYFED_VINTAGES[0])
+        )
+        llf, nowcast = nowcasting.standardized_llf(fit), nowcasting.gdp_nowcast(fit)
+        fits.append([name, (fit.loadings != 0).sum().sum(), f"{llf:,.1f}", f"{nowcast:.2f}"])
+        table = nowcasting.follow_vintages(first, data_dir)
+        later = [
+            f"{r.nowcast:.2f} ({r.news:+.2f}, {r.revisions:+.2f})" for r in table[1:].itertuples()
+        ]
+        moves.append([name, f"{table.nowcast.iloc[0]:.2f}", *later])
+    print_table(["Model", "Non-zero loadings", "Log-likelihood", "Nowcast"], fits)
+    print_table(["Nowcast (news, revisions)", *NYFED_VINTAGES], moves)
+
+
+PAGES = {
+    "accuracy": (print_simulations, print_real_data),
+    "nowcasting": (print_mixed_simulations, print_nyfed),
+}
+
+
+@click.command()
+@click.argument("pages", nargs=-1, type=click.Choice(list(PAGES)))
+def main(pages):
+    """Print the tables of the named pages, or of all."""
+    for page in pages or PAGES:
+        print_simulated, print_real = PAGES[page]
+        print_simulated()
+        if folder := os.environ.get("SPARSEDFM_DATA"):
+            print_real(Path(folder))
+        else:
+            print("Set SPARSEDFM_DATA for the tables of real data.")
+
+
 if __name__ == "__main__":
-    print_simulations()
-    if folder := os.environ.get("SPARSEDFM_DATA"):
-        print_real_data(Path(folder))
-    else:
-        print("Set SPARSEDFM_DATA for the tables of real data.")
+    main()
