@@ -35,8 +35,8 @@ def iteration_time(iterate, few, many):
     return (long - short) / (long_count - short_count)
 
 
-def our_iteration_time(data, k_factors):
-    model = SparseDFM(data, k_factors)
+def our_iteration_time(data, k_factors, **options):
+    model = SparseDFM(data, k_factors, **options)
 
     def iterate(maxiter):
         results = model.fit(alpha=0, maxiter=maxiter, tolerance=0, disp=False)
