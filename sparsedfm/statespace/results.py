@@ -16,17 +16,20 @@ from sparsedfm.estimation.records import Parameters, PathPoint
 from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.statespace import compat, new_data, storage
 from sparsedfm.statespace.fit_options import as_arguments
-from sparsedfm.statespace.messages import refusal, strict_keywords
+from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin
 from sparsedfm.statespace.results_diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results_factors import ResultsFactors
 from sparsedfm.statespace.results_inference import ResultsInference
+from sparsedfm.statespace.results_news import ResultsNews
 from sparsedfm.statespace.results_prediction import ResultsPrediction
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.summary import MAX_SERIES, build_summary
 
 
-class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, ResultsDiagnostics):
+class SparseDFMResults(
+    ResultsFactors, ResultsPrediction, ResultsNews, ResultsInference, ResultsDiagnostics
+):
     """A fitted sparse dynamic factor model, from `SparseDFM.fit` or `SparseDFM.smooth`.
 
     Everything about the series is in the data's own units, `llf` included. The loadings and the
@@ -239,8 +242,6 @@ class SparseDFMResults(ResultsFactors, ResultsPrediction, ResultsInference, Resu
         )
         model = self.model._on(self._sample.without_data())
         self.__dict__ = type(self)(model, self._parameters, origin).__dict__
-
-    news = refusal("news", "compare the nowcasts or forecasts of results.apply(new_data).")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_results(self, wrapped=False)

@@ -19,8 +19,7 @@ MODEL_REFUSES = {
 }  # fmt: skip
 RESULTS_REFUSE = {
     "cov_params_approx", "cov_params_oim", "cov_params_opg", "cov_params_robust",
-    "cov_params_robust_approx", "cov_params_robust_oim", "news", "t_test_pairwise",
-    "wald_test_terms",
+    "cov_params_robust_approx", "cov_params_robust_oim", "t_test_pairwise", "wald_test_terms",
 }  # fmt: skip
 
 
@@ -155,6 +154,11 @@ MODEL = {
     "update": lambda c: (c.updated_loglike(), c.stock_at(0.01).llf),
 }
 RESULTS = {
+    "news": lambda c: (
+        c.res.news(c.data.iloc[:-2], impact_date=c.data.index[-1]).total_impacts.iloc[0],
+        c.stock.predict(information_set="smoothed").iloc[-1]
+        - c.res.apply(c.data.iloc[:-2]).forecast(2).iloc[-1],
+    ),
     "aic": lambda c: (c.res.aic, 2 * c.k - 2 * c.stock.llf),
     "aicc": lambda c: (c.res.aicc, 2 * c.k * 60 / (60 - c.k - 1) - 2 * c.stock.llf),
     "append": lambda c: (c.res.apply(c.data[:40]).append(c.data[40:]).llf, c.stock.llf),
