@@ -169,3 +169,6 @@ def solve_lasso(
         elif r == 8: worst = solve_all(<Size8*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
         else: worst = solve_all(<AnySize*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
     return solution, explained_array, worst, count
+
+
+include "groups.pxi"

@@ -10,7 +10,7 @@ class Anderson:
     def forget(self) -> None:
         """Drop all but the last pair."""
 
-    def extrapolate(self, share: float, sparse: int) -> NDArray[np.float64] | None:
+    def extrapolate(self, share: float, sparse: int) -> NDArray[Any] | None:
         """Return the last g(x) plus `share` of the correction, or None if there is none.
 
         Zeros among the first `sparse` entries stay.

@@ -65,21 +65,28 @@ class EM:
                 parameters, moments = mix_factors(parameters, mixing), moments.mixed(mixing)
         return self.maximize(parameters, moments, penalty)
 
-    def run(self, current: Iterate, penalty: Lasso, tolerance: float | None = None) -> Run:
+    def run(
+        self,
+        current: Iterate,
+        penalty: Lasso,
+        tolerance: float | None = None,
+        maxiter: int | None = None,
+    ) -> Run:
         """Iterate until a plain step changes the objective by less than the tolerance.
 
         Other steps are extrapolated, and kept if they are no worse. The last is always plain.
         """
         tolerance = self.tolerance if tolerance is None else tolerance
+        maxiter = maxiter or self.maxiter
         n_cells = self.expect.observations.n_cells
         extrapolator = Extrapolator(current.parameters, self.maximize)
-        slack = _PENALIZED_SLACK if penalty.alpha else 0.0
+        slack = _PENALIZED_SLACK if penalty.is_active else 0.0
         objective, change = _objective(current, penalty), math.inf
         history: list[float] = []
-        while len(history) < self.maxiter:
+        while len(history) < maxiter:
             following = self.update(current, penalty)
             extrapolator.record(current.parameters, following)
-            may_leap = change >= tolerance and len(history) + 2 <= self.maxiter
+            may_leap = change >= tolerance and len(history) + 2 <= maxiter
             if may_leap and (leap := extrapolator.propose()) is not None:
                 trial = self.evaluate(leap)
                 if (reached := _objective(trial, penalty)) >= objective - slack:
@@ -100,7 +107,9 @@ class EM:
 
 
 def _objective(iterate: Iterate, penalty: Lasso) -> float:
-    if not penalty.alpha:
-        return iterate.moments.llf
-    spread = iterate.moments.spread
-    return iterate.moments.llf - float(penalty.by_factor(iterate.parameters.loadings) @ spread)
+    parameters, spread, objective = iterate.parameters, iterate.moments.spread, iterate.moments.llf
+    if penalty.alpha:
+        objective -= float(penalty.by_factor(parameters.loadings) @ spread)
+    if penalty.transition is not None:
+        objective -= penalty.transition.value(parameters.transition, spread)
+    return objective

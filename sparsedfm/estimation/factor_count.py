@@ -1,12 +1,13 @@
 """The number of factors, by Bai and Ng's criteria or Ahn and Horenstein's eigenvalue ratio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsedfm.estimation.components import fill_gaps, principal_components
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.records import Floats
+from sparsedfm.estimation.regression import least_squares
 
 # An eigenvalue below this share of the total is rounding error.
 _ROUNDING = 1e-12
@@ -26,6 +27,9 @@ class FactorCount:
 
 def count_factors(observations: Observations, max_factors: int = 15) -> FactorCount:
     """Minimise IC2, unless its minimum is at the end of the search."""
+    if observations.regressors is not None:
+        net = observations.net_of(least_squares(observations)[0])
+        observations = replace(net, values=net.values / np.sqrt(net.variances))
     observations = observations.monthly()
     filled = fill_gaps(observations)
     if not (with_data := observations.observed.any(axis=1)).all():

@@ -14,6 +14,7 @@ from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.quarterly import WEIGHTS, error_autocovariance
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions, StateHistory
+from sparsedfm.estimation.regression import Regression
 from sparsedfm.estimation.smoothing import smoothed_factors
 
 
@@ -26,6 +27,7 @@ class CovarianceBlocks:
     factor_cov: Floats  # square in the lower triangle, row by row
     variances: Floats  # (p,)
     persistence: Floats | None = None  # (p,)
+    coefficients: Floats | None = None  # (p, k), variances only
 
 
 def _invert_free(information: Floats, free: Flags) -> Floats:
@@ -47,12 +49,12 @@ def covariance_blocks(
     observations: Observations, parameters: Parameters, restrictions: Restrictions
 ) -> CovarianceBlocks:
     """Return the approximate covariance of the estimates."""
-    expect = Expectation(observations, parameters)
+    expect = Expectation(observations.net_of(parameters.coefficients), parameters)
     moments, cov = expect(parameters), parameters.factor_cov
     information, variances, persistence = _monthly_blocks(expect, parameters, moments)
     if observations.k_quarterly:
-        rows = range(observations.k_monthly, observations.k_series)
-        quarterly = zip(*(_quarterly_block(expect, parameters, i) for i in rows), strict=True)
+        series = range(observations.k_monthly, observations.k_series)
+        quarterly = zip(*(_quarterly_block(expect, parameters, i) for i in series), strict=True)
         information, variances, persistence = (
             np.concatenate([monthly, np.array(rest)])
             for monthly, rest in zip((information, variances, persistence), quarterly, strict=True)
@@ -62,6 +64,7 @@ def covariance_blocks(
     size = parameters.transition.size
     require_memory(40 * size**2, f"The covariance of {size:,} VAR coefficients", "Use fewer lags.")
     free_transition = _is_free(restrictions.transition, parameters.transition).ravel()
+    free_transition &= parameters.transition.ravel() != 0
     rows, columns = np.tril_indices(len(cov))
     wishart = cov[np.ix_(rows, rows)] * cov[np.ix_(columns, columns)]
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
@@ -75,6 +78,9 @@ def covariance_blocks(
         persistence=None
         if parameters.persistence is None
         else _is_free(restrictions.persistence, persistence) * persistence,
+        coefficients=None
+        if parameters.coefficients is None
+        else Regression(observations, parameters).variances(),
     )
 
 
@@ -150,11 +156,13 @@ def standard_errors(
         initial_mean=unknown(parameters.initial_mean),
         initial_cov=unknown(parameters.initial_cov),
         persistence=None if blocks.persistence is None else root(blocks.persistence),
+        coefficients=None if blocks.coefficients is None else root(blocks.coefficients),
     )
 
 
 def r_squared(observations: Observations, parameters: Parameters, history: StateHistory) -> Floats:
-    """Return the share of each series' variance that the smoothed common component explains."""
+    """Return the share of each series' variance, net of regressors, that the factors explain."""
+    observations = observations.net_of(parameters.coefficients)
     factors = smoothed_factors(observations, history, parameters.k_factors)
     total = observations.variances * (observations.counts - 1)
     residual = residual_squares(observations, factors, parameters.loadings)

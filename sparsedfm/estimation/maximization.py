@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from sparsedfm._kernels.admm import solve_lasso
-from sparsedfm._kernels.autoregression import DynamicsStep
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
 from sparsedfm.estimation.identification import Freedom
 from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
 from sparsedfm.estimation.quarterly import WEIGHTS
-from sparsedfm.estimation.records import Floats, Parameters
+from sparsedfm.estimation.records import Flags, Floats, Parameters
+from sparsedfm.estimation.transition import update_var
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6
@@ -54,6 +53,11 @@ class Maximization:
         # Weighting the penalty by the factors' spread is the same as rescaling all the moments.
         spread = moments.spread
         loadings, squares = self._loadings(parameters, moments, penalty, spread)
+        dynamics = update_var(
+            parameters, moments, self.freedom.restrictions.transition, penalty.transition
+        )
+        if dynamics is None:
+            raise DegenerateFactors(COLLINEAR)
         mean = cov = None
         if moments.errors is None or parameters.persistence is None:
             persistence, variances = None, self.bounded(squares / moments.counts)
@@ -65,7 +69,7 @@ class Maximization:
             cov = symmetric(moments.first - np.outer(mean, mean))
         updated = Parameters(
             loadings,
-            *self._dynamics(parameters, moments),
+            *dynamics,
             variances,
             mean,
             cov,
@@ -78,6 +82,10 @@ class Maximization:
     def bounded(self, variances: Floats) -> Floats:
         """Keep variances on or above their floors, and fixed ones at their values."""
         return np.minimum(np.maximum(variances, self._limits[2]), self._limits[3])
+
+    def on_floor(self, variances: Floats) -> Flags:
+        """Flag the variances that are at their floor without being fixed."""
+        return np.asarray((variances <= self.floors * (1 + 1e-9)) & np.isinf(self._limits[3]))
 
     def bounded_persistence(self, persistence: Floats) -> Floats:
         """Keep AR(1) errors stationary, and fixed coefficients at their values."""
@@ -108,44 +116,20 @@ class Maximization:
         cross, squares, pinned = self._free_cross(moments), moments.squares, self._pinned
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
-        if penalty.alpha:
-            pull = scale_multiplier(
-                parameters, moments.second, penalty.by_factor(parameters.loadings) / spread
-            )
+        if penalty.is_active:
+            prices = penalty.by_factor(parameters.loadings) / spread
+            if penalty.transition is not None:
+                prices += penalty.transition.scale_slopes(parameters.transition, spread) / spread**2
+            pull = scale_multiplier(parameters, moments.second, prices)
             cross = cross + pull
         loadings, explained, violation = penalty.solve(
             moments.gram, cross, parameters.variances, spread, parameters.loadings
         )
         if not violation <= _LARGEST_VIOLATION:
             raise DegenerateFactors(COLLINEAR)
-        if penalty.alpha:
+        if penalty.is_active:
             explained -= 2 * np.einsum("ik,ik->i", loadings, pull)
         return loadings if pinned is None else loadings + pinned, squares - explained
-
-    def _dynamics(self, parameters: Parameters, moments: Moments) -> tuple[Floats, Floats]:
-        step = DynamicsStep(
-            parameters.transition,
-            parameters.factor_cov,
-            moments.s00,
-            moments.s10,
-            moments.s11,
-            moments.transitions,
-            moments.first if parameters.initial_mean is None else None,
-        )
-        target = None
-        if (fixed := self.freedom.restrictions.transition) is not None:
-            precision = np.linalg.inv(parameters.factor_cov)
-            held = np.where(np.isnan(fixed), 0.0, parameters.transition)
-            free = solve_lasso(
-                np.kron(precision, moments.s00).astype(float, copy=False)[None],
-                (precision @ (step.cross() - held @ moments.s00)).reshape(1, -1),
-                np.where(np.isnan(fixed), 0.0, np.inf).reshape(1, -1),
-                parameters.transition.reshape(1, -1),
-            )[0]
-            target = held + free.reshape(held.shape)
-        if (taken := step.take(target)) is None:
-            raise DegenerateFactors(COLLINEAR)
-        return taken[0], taken[1]
 
 
 def scale_multiplier(parameters: Parameters, second: Floats, prices: Floats) -> Floats:

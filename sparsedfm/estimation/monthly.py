@@ -39,7 +39,11 @@ class WhiteErrors:
         """Return the information by pattern, the scores by period, and the deviance at zero."""
         data, weighted = self.data, loadings / variances[:, None]
         deviance = data.squares @ (1 / variances) + data.counts @ np.log(variances)
-        return self.patterns.information(loadings, weighted), data.values @ weighted, deviance
+        return (
+            self.patterns.information(loadings, weighted),
+            data.values @ weighted,
+            float(deviance),
+        )
 
     def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
         """Return the deviance at zero of the last `information`, by period."""
@@ -121,6 +125,7 @@ class PersistentErrors:
 
     def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
         """Return the deviance at zero of the last `information`, by period."""
+        assert persistence is not None
         now, before = np.hsplit(self._pairs, 2)
         regular = _period_deviance(now - persistence * before, self._regular, variances)
         return regular + self._restart_deviance

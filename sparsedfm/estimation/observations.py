@@ -32,17 +32,23 @@ class Observations:
     values: Floats  # (n, p), zero in the gaps
     observed: Flags  # (n, p)
     k_quarterly: int = 0  # the last series, observed at most in every third period
+    regressors: Floats | None = None  # (n, k)
 
     @classmethod
     def from_values(
-        cls, values: Floats, mean: Floats, scale: Floats, k_quarterly: int = 0
+        cls,
+        values: Floats,
+        mean: Floats,
+        scale: Floats,
+        k_quarterly: int = 0,
+        regressors: Floats | None = None,
     ) -> "Observations":
         """Standardise data that have NaN in their gaps."""
         standardized = np.subtract(values, mean, order="C")
         standardized /= scale
         gaps = np.isnan(standardized)
         np.copyto(standardized, 0.0, where=gaps)
-        return cls(standardized, np.logical_not(gaps, out=gaps), k_quarterly)
+        return cls(standardized, np.logical_not(gaps, out=gaps), k_quarterly, regressors)
 
     @property
     def nobs(self) -> int:
@@ -56,6 +62,15 @@ class Observations:
     def k_monthly(self) -> int:
         return self.k_series - self.k_quarterly
 
+    def net_of(self, coefficients: Floats | None) -> "Observations":
+        """Return what the regressors leave."""
+        if coefficients is None or self.regressors is None:
+            return self
+        values = self.regressors @ -coefficients.T
+        values += self.values
+        values *= self.observed
+        return Observations(values, self.observed, self.k_quarterly)
+
     def monthly(self) -> "Observations":
         """Return the panel without its quarterly series."""
         if not self.k_quarterly:
@@ -68,7 +83,10 @@ class Observations:
         if known == nobs == self.nobs:
             return self
         padding = ((0, nobs - known), (0, 0))
-        values, observed = (np.pad(a[:known], padding) for a in (self.values, self.observed))
+        values, observed = (
+            np.pad(self.values[:known], padding),
+            np.pad(self.observed[:known], padding),
+        )
         return Observations(values, observed, self.k_quarterly)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.records import FitOptions, PathPoint
+from sparsedfm.estimation.records import FitOptions, Flags, PathPoint
+from sparsedfm.estimation.transition import TransitionPenalty
 
 GRID_POINTS = 30
 _MAX_EXTENSION = 30
 # A penalised fit that will be refitted gives only its support, which settles long before the rest.
 _SELECTION_LOOSENESS = 100
 # The grid starts where a loading with this t statistic would vanish.
-_FIRST_T = {"adaptive": 1.0, "lasso": 0.05}
+_FIRST_T = {"adaptive": 1.0, "group": 0.5, "lasso": 0.05}
 # Factors whose correlation matrix has an eigenvalue below this count as collinear.
 _SMALLEST_EIGENVALUE = 2e-3
 
@@ -120,34 +121,29 @@ class Path:
         """Add the point at `alpha`, refitted on its support if that is new."""
         runs = [self._penalized(alpha)]
         support = runs[0].end.parameters.loadings != 0
+        key = np.packbits(support).tobytes()
+        if (seen := self._refits.get(key)) is not None:
+            converged, iterations = runs[0].converged and seen.converged, len(runs[0].llf_history)
+            self.points.append(
+                replace(seen, alpha=alpha, iterations=iterations, converged=converged)
+            )
+            self._on_point()
+            return
         if self._options.relax:
-            if (seen := self._refits.get(key := np.packbits(support).tobytes())) is not None:
-                converged = runs[0].converged and seen.converged
-                scores = (seen.nonzero, seen.llf, seen.panel_bic, seen.residual_bic)
-                self._add(PathPoint(alpha, *scores, len(runs[0].llf_history), converged))
-                return
-            free = support & self._em.maximize.freedom.free
-            runs.append(self._em.run(runs[0].end, Lasso.on_support(free)))
-            self._refits[key] = point = path_point(self._em, alpha, runs)
-        else:
-            point = path_point(self._em, alpha, runs)
-        self._add(point)
-        self._consider(point, runs)
+            runs += refit(
+                self._em, runs[0].end, support & self._em.maximize.freedom.free, self._options
+            )
+        self.add(candidate(self._em, alpha, runs))
+        if self._options.relax:
+            self._refits[key] = self.points[-1]
 
-    def _add(self, point: PathPoint) -> None:
-        self.points.append(point)
+    def add(self, new: Candidate) -> None:
+        """Put a fit on the path. Of equally good ones, the first stays the best."""
+        self.points.append(new.point)
         self._on_point()
-
-    def _consider(self, point: PathPoint, runs: list[Run]) -> None:
         criterion = self._options.criterion
-        if self.best is None or getattr(point, criterion) < getattr(self.best.point, criterion):
-            self.best = Candidate(point, runs[-1], max(run.last_change for run in runs))
-
-    def add_dense(self, run: Run) -> None:
-        """Make the dense fit a candidate, at alpha = 0."""
-        point = path_point(self._em, 0.0, [run])
-        self._add(point)
-        self._consider(point, [run])
+        if self.best is None or getattr(new.point, criterion) < getattr(self.best.point, criterion):
+            self.best = new
 
     def search(self) -> None:
         """Walk the grid, and go past either end while the best point lies there."""
@@ -209,6 +205,16 @@ class Path:
         return low
 
 
+def refit(em: EM, start: Iterate, support: Flags, options: FitOptions) -> list[Run]:
+    """Run EM on a support of the loadings, and relax any lasso on the VAR likewise."""
+    shrinkage = TransitionPenalty(options.alpha_transition) if options.alpha_transition else None
+    runs = [em.run(start, Lasso.on_support(support, shrinkage))]
+    if shrinkage is not None and options.relax:
+        zeros = TransitionPenalty(0.0, runs[0].end.parameters.transition == 0)
+        runs.append(em.run(runs[0].end, Lasso.on_support(support, zeros)))
+    return runs
+
+
 def _independence(iterate: Iterate) -> float:
     return float(np.linalg.eigvalsh(correlation(iterate.moments.second))[0])
 
@@ -219,12 +225,12 @@ def _prices(data: Observations) -> dict[str, float]:
     return {"panel_bic": math.log(data.n_cells), "residual_bic": math.log(size) / size}
 
 
-def path_point(em: EM, alpha: float, runs: Sequence[Run]) -> PathPoint:
+def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
     data, end = em.expect.observations, runs[-1].end
     nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(data)
     squares = max(em.expect.residual_squares(end.parameters, end.moments), 1e-300)
-    return PathPoint(
+    point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,
         llf=end.moments.llf,
@@ -233,3 +239,4 @@ def path_point(em: EM, alpha: float, runs: Sequence[Run]) -> PathPoint:
         iterations=sum(len(run.llf_history) for run in runs),
         converged=all(run.converged for run in runs),
     )
+    return Candidate(point, runs[-1], max(run.last_change for run in runs))

@@ -29,6 +29,7 @@ class Parameters:
     initial_mean: Floats | None = None
     initial_cov: Floats | None = None
     persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients; None is white noise
+    coefficients: Floats | None = None  # (p, k), on the regressors
 
     @property
     def k_factors(self) -> int:
@@ -63,6 +64,8 @@ class FitOptions:
     maxiter: int = 2000
     tolerance: float = 1e-6
     disp: bool | str = "auto"
+    groups: Positions | None = None  # (p,), numbered from 0, for the group penalty
+    alpha_transition: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from sparsedfm.estimation.dynamics import correlation, mix_factors
 from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.identification import Freedom, name_factors
 from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.penalties import Groups
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
 
 _REWEIGHTINGS = 10
@@ -79,7 +80,13 @@ def best_shears(
 
 
 def sparsest_basis(
-    loadings: Floats, second: Floats, penalized: Flags, freedom: Freedom, *, reweight: bool
+    loadings: Floats,
+    second: Floats,
+    penalized: Flags,
+    freedom: Freedom,
+    *,
+    reweight: bool,
+    groups: Groups | None = None,
 ) -> Floats:
     """Return the mixing matrix of varimax followed by shears."""
     mixing = _whiten_and_turn(loadings, second, freedom, _varimax_mixing)
@@ -88,6 +95,8 @@ def sparsest_basis(
         rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
         if reweight:
             sizes = np.abs(rotated) * np.sqrt(moments.diagonal())
+            if groups is not None:
+                sizes = groups.sizes(sizes, penalized)[1]
             weights = penalized / (sizes + _REWEIGHTING_OFFSET)
         mixing = best_shears(rotated, moments, weights, freedom) @ mixing
     return mixing
@@ -95,7 +104,7 @@ def sparsest_basis(
 
 def rotate_dense(observations: Observations, parameters: Parameters, method: str) -> Parameters:
     """Return the same model in the basis of "varimax" or "quartimin"."""
-    r = parameters.k_factors
+    r, observations = parameters.k_factors, observations.net_of(parameters.coefficients)
     freedom = Freedom(Restrictions(), observations.k_series, r)
     second = Expectation(observations, parameters)(parameters).second
     turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]

@@ -19,12 +19,13 @@ from sparsedfm.estimation.records import Floats, InformationSet, Parameters, Pos
 
 def loglike(observations: Observations, parameters: Parameters) -> float:
     """Return the log-likelihood."""
-    return Expectation(observations, parameters).loglike(parameters)
+    return Expectation(observations.net_of(parameters.coefficients), parameters).loglike(parameters)
 
 
 def smooth(observations: Observations, parameters: Parameters) -> StateHistory:
     """Return every period's predicted, filtered and smoothed factors and lags."""
-    step, n, r = Expectation(observations, parameters), observations.nobs, parameters.k_factors
+    step = Expectation(observations.net_of(parameters.coefficients), parameters)
+    n, r = observations.nobs, parameters.k_factors
     llf_obs = step.loglike_by_period(parameters)
     m, arrays, moments = step.layout.shown, step.smoother.arrays, []
     kinds: list[tuple[InformationSet, int]] = [
@@ -87,11 +88,14 @@ def predict_series(
     signal_only: bool = False,
     cutoff: int | None = None,
 ) -> tuple[Floats, Floats]:
-    """Return means and variances of rows `start` to `stop` - 1, ignoring data from `cutoff` on."""
+    """Return means and variances of rows `start` to `stop` - 1, ignoring data from `cutoff` on.
+
+    The means leave out the part of any regressors.
+    """
     origin = observations.nobs if cutoff is None else cutoff
     if parameters.persistence is not None or observations.k_quarterly:
         # The errors have a memory, which the history does not hold: smooth over empty rows.
-        window = observations.window(origin, max(stop, origin))
+        window = observations.net_of(parameters.coefficients).window(origin, max(stop, origin))
         return _predict_with_errors(
             window, parameters, slice(start, stop), information_set, signal_only
         )

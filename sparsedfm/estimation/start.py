@@ -11,6 +11,7 @@ from sparsedfm.estimation.maximization import variance_floors
 from sparsedfm.estimation.observations import Observations, chunks, distinct_rows
 from sparsedfm.estimation.quarterly import MONTHS, WEIGHTS, aggregate, state_lags
 from sparsedfm.estimation.records import Flags, Floats, Parameters
+from sparsedfm.estimation.regression import least_squares
 
 _LARGEST_ROOT = 0.995
 _LARGEST_PERSISTENCE = 0.95
@@ -29,7 +30,8 @@ def start_parameters(
     mask: Flags | None = None,
 ) -> Parameters:
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
-    data, p = observations, observations.k_monthly
+    coefficients = None if observations.regressors is None else least_squares(observations)[0]
+    data, p = observations.net_of(coefficients), observations.k_monthly
     if mask is None:
         mask = np.ones((data.k_series, k_factors), dtype=bool)
     factors, loadings = _block_components(fill_gaps(data), mask, p)
@@ -50,7 +52,14 @@ def start_parameters(
         persistence = persistence.clip(-_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE)
         variances *= 1 - persistence**2
     variances = np.maximum(variances, variance_floors(data, variance_floor))
-    start = Parameters(loadings, transition, factor_cov, variances, persistence=persistence)
+    start = Parameters(
+        loadings,
+        transition,
+        factor_cov,
+        variances,
+        persistence=persistence,
+        coefficients=coefficients,
+    )
     if not estimate_initial:
         return start
     mean, cov = first_state(start, k_factors * state_lags(factor_order, data.k_quarterly))
