@@ -51,6 +51,7 @@ def test_recovery_on_simulated_mixed_frequency_panels():
     errors = coefficients.groupby("kind").error
     # Least squares on 300 known errors would itself be off by (1 + 3ρ) / 300, about 0.006.
     assert abs(errors.mean()["monthly"]) < 0.02
-    assert abs(errors.mean()["quarterly"]) < 3 * errors.sem()["quarterly"]
+    # Quarterly sums say little about ρ, so compare with the best that the true errors allow.
+    assert abs(coefficients.excess.mean()) < 0.05
     monthly = coefficients.query("kind == 'monthly'")
     assert abs(np.polyfit(monthly.truth, monthly.error, 1)[0]) < 0.05

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
@@ -92,6 +93,24 @@ def loading_gradient(results, step=1e-5):
     return pd.Series(slopes)
 
 
+def from_true_errors(panel):
+    """Estimate each quarterly series' AR(1) coefficient by exact likelihood on its true errors."""
+    weights = [1, 2, 3, 2, 1]
+    summed = sum(weight * panel.factors.shift(lag) for lag, weight in enumerate(weights))
+    common = summed.to_numpy()[2::3] @ panel.loadings.to_numpy()[-K_QUARTERLY:].T
+    errors = (panel.quarterly.to_numpy() - common)[1:]
+    months = 3 * len(errors) + 2
+    summing = sum(w * np.eye(months, k=lag) for lag, w in enumerate(weights))[:-4:3]
+
+    def deviance(rho):
+        cov = summing @ linalg.toeplitz(rho ** np.arange(months)) @ summing.T
+        squares = (errors * np.linalg.solve(cov, errors)).sum(axis=0)
+        return len(errors) * np.log(squares) + np.linalg.slogdet(cov)[1]
+
+    grid = np.linspace(-0.95, 0.95, 39)
+    return grid[np.argmin([deviance(rho) for rho in grid], axis=0)]
+
+
 def recovery(count):
     """Return each panel's F1, and the true and estimated AR(1) coefficients of every series."""
     scores, coefficients = [], []
@@ -115,5 +134,7 @@ def recovery(count):
         scores.append(score_loadings(in_data_units, panel.loadings.to_numpy())["f1"])
         estimate = results.params.filter(regex=r"^L1\.eps").to_numpy()
         kind = np.repeat(["monthly", "quarterly"], [K_MONTHLY, K_QUARTERLY])
-        coefficients.append(pd.DataFrame({"kind": kind, "truth": truth, "error": estimate - truth}))
+        ideal = np.r_[np.full(K_MONTHLY, np.nan), from_true_errors(panel)]
+        columns = {"truth": truth, "error": estimate - truth, "excess": estimate - ideal}
+        coefficients.append(pd.DataFrame({"kind": kind, **columns}))
     return pd.Series(scores), pd.concat(coefficients)
