@@ -1,0 +1,1 @@
+"""Evidence about a model: backtests and the bootstrap."""

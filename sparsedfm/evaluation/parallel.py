@@ -1,0 +1,64 @@
+"""Runs independent tasks through joblib, keeping each one's failure and warnings apart."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+
+from sparsedfm.estimation.fitting import progress_bar
+from sparsedfm.estimation.threads import threads_for
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task returned, or the error that stopped it, and the warnings it gave."""
+
+    value: Any
+    error: str | None
+    warnings: tuple[str, ...]
+
+
+def run_tasks(
+    function: Callable[[Any], Any],
+    tasks: Iterable[Any],
+    *,
+    n_jobs: int | None,
+    disp: bool | str,
+    description: str,
+) -> list[Outcome]:
+    """Return the outcome of ``function(task)`` for each task, in the tasks' order."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of workers, -1 for all cores, or None; got {n_jobs!r}."
+        )
+    calls = [delayed(_attempt)(function, task) for task in tasks]
+    streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    outcomes = []
+    with progress_bar(disp, description, len(calls), "fit") as bar:
+        for outcome in parallel(calls):
+            outcomes.append(outcome)
+            bar.update()
+    return outcomes
+
+
+def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
+    # The filters belong to the process, so tasks on other threads let their warnings through.
+    alone = threading.current_thread() is threading.main_thread()
+    recorder = warnings.catch_warnings(record=True) if alone else nullcontext([])
+    value, error = None, None
+    # One BLAS thread at any size: the order of summation must not depend on the workers.
+    with threads_for(0), recorder as caught:
+        if alone:
+            warnings.simplefilter("always")
+        try:
+            value = function(task)
+        except Exception as failure:
+            error = f"{type(failure).__name__}: {failure}"
+    return Outcome(value, error, tuple(dict.fromkeys(str(one.message) for one in caught or ())))
