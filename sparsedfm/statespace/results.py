@@ -145,6 +145,38 @@ class SparseDFMResults(
         return wrapped_results(self.model, rotated, replace(origin, uncertainty=None))
 
     @strict_keywords
+    def bootstrap(
+        self,
+        reps: int = 200,
+        *,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        disp: bool | str = "auto",
+    ) -> Any:
+        """Repeat the fit on bootstrap panels, to see how firm the zeros and the estimates are.
+
+        Parameters
+        ----------
+        reps : int, default 200
+            The number of replicates.
+        rng : int or Generator, optional
+            The seed. The outcome does not depend on the number of workers.
+        n_jobs : int, optional
+            The number of workers, as in joblib, whose ``parallel_config`` is honoured.
+        disp : bool or "auto"
+            Whether to show a progress bar. "auto" shows one when the work takes a while.
+
+        Returns
+        -------
+        BootstrapResults
+            With `selection_frequency` and `conf_int`.
+        """
+        # Imported here because the evaluation package builds on this one.
+        from sparsedfm.evaluation.bootstrap import bootstrap
+
+        return bootstrap(self, reps, rng=rng, n_jobs=n_jobs, disp=disp)
+
+    @strict_keywords
     def append(
         self,
         endog: Any = None,

@@ -19,7 +19,7 @@ from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin, Uncert
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.specification import Specification
 
-FORMAT_VERSION = 2  # 2 added quarterly series, AR(1) errors and loading masks
+FORMAT_VERSION = 1
 
 Record: TypeAlias = dict[str, Any]
 
