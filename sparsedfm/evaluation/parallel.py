@@ -51,7 +51,7 @@ def run_tasks(
 def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
     # The filters belong to the process, so tasks on other threads let their warnings through.
     alone = threading.current_thread() is threading.main_thread()
-    recorder = warnings.catch_warnings(record=True) if alone else nullcontext([])
+    recorder: Any = warnings.catch_warnings(record=True) if alone else nullcontext([])
     value, error = None, None
     # One BLAS thread at any size: the order of summation must not depend on the workers.
     with threads_for(0), recorder as caught:

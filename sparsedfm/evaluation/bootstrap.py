@@ -1,0 +1,135 @@
+"""The bootstrap of a whole fit: how often loadings are selected, and their intervals."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from sparsedfm.data.options import check_integer, check_number, warn_caller
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation.records import Floats
+from sparsedfm.estimation.start import start_parameters
+from sparsedfm.evaluation.bootstrap_replicate import Replicator
+from sparsedfm.evaluation.parallel import Outcome, run_tasks
+
+
+class BootstrapResults:
+    """The loadings of many refits, with their factors matched to the fit's.
+
+    Attributes
+    ----------
+    loadings : DataFrame
+        The successful replicates' loadings, by (replicate, series) and factor.
+    selection_frequency : DataFrame
+        The share of those in which each loading is not zero, by series and factor.
+    failures : Series
+        Why each of the other replicates failed, by its number.
+    reps : int
+        The number of replicates, failed ones included.
+    """
+
+    def __init__(self, fitted: pd.DataFrame, source: Floats, outcomes: list[Outcome]) -> None:
+        kept = {i: one.value for i, one in enumerate(outcomes) if one.error is None}
+        errors = {i: one.error for i, one in enumerate(outcomes) if one.error is not None}
+        self._fitted, self._source = fitted, source
+        self._draws = np.stack(list(kept.values()))
+        self.reps = len(outcomes)
+        self.failures = pd.Series(errors, dtype=object, name="error").rename_axis("replicate")
+        self.loadings = pd.concat(
+            {i: self._table(draw) for i, draw in kept.items()}, names=["replicate"]
+        )
+        self.selection_frequency = self._table((self._draws != 0).mean(axis=0))
+
+    def _table(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, self._fitted.index, self._fitted.columns)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return an interval of level ``1 - alpha`` for each loading.
+
+        The rows are the series and the columns are ("lower" or "upper", factor), so that
+        ``conf_int()["lower"]`` is laid out like the fit's loadings. Percentile intervals are
+        corrected for bias where the loading is clear of zero.
+        """
+        alpha = check_number("alpha", alpha, 0, 1)
+        if alpha in (0, 1):
+            raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha}.")
+        if len(self._draws) < (needed := int(np.ceil(2 / alpha)) - 1):
+            warn_caller(
+                f"With {len(self._draws)} replicates, the intervals for alpha={alpha} are too "
+                f"narrow. Use reps={needed} or more.",
+                EstimationWarning,
+            )
+        levels = [alpha / 2, 0.5, 1 - alpha / 2]
+        lower, median, upper = np.quantile(self._draws, levels, axis=0, method="weibull")
+        fitted = self._fitted.to_numpy()
+        # Replicates carry the estimator's bias twice: their own, and that of their source.
+        shift = (fitted - median) + (self._source - median)
+        # Near zero, the gap between source and replicates is selection, which must stay in.
+        shift *= (fitted != 0) & (lower * upper > 0)
+        bounds = {"lower": self._table(lower + shift), "upper": self._table(upper + shift)}
+        return pd.concat(bounds, axis=1)
+
+    def __repr__(self) -> str:
+        return f"BootstrapResults(reps={self.reps}, failures={len(self.failures)})"
+
+
+def bootstrap(
+    results: Any,
+    reps: int = 200,
+    *,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    disp: bool | str = "auto",
+) -> BootstrapResults:
+    """Repeat the fit behind `results` on `reps` panels drawn from its dense counterpart."""
+    reps = check_integer("reps", reps, 1)
+    seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2)).spawn(reps)
+    replicator = _replicator(results)
+    outcomes = run_tasks(replicator, seeds, n_jobs=n_jobs, disp=disp, description="Bootstrap")
+    errors = Counter(one.error for one in outcomes if one.error is not None)
+    if errors:
+        commonest = errors.most_common(1)[0][0]
+        if errors.total() == reps:
+            raise RuntimeError(f"All {reps} replicates failed, most often with {commonest}")
+        warn_caller(
+            f"{errors.total()} of {reps} replicates failed and are left out; see .failures. The "
+            f"commonest cause was {commonest}",
+            EstimationWarning,
+        )
+    for message, count in Counter(text for one in outcomes for text in one.warnings).items():
+        warn_caller(f"In {count} of {reps} replicates: {message}", EstimationWarning)
+    source = replicator.matched(replicator.source.loadings)
+    return BootstrapResults(results.loadings, source, outcomes)
+
+
+def _replicator(results: Any) -> Replicator:
+    origin, model, fitted = results._origin, results.model, results._parameters
+    if origin.estimate is None or not np.array_equal(
+        origin.estimate.parameters.loadings, fitted.loadings
+    ):
+        raise ValueError(
+            "The bootstrap repeats a fit, but these parameters were given, rotated or estimated "
+            "on other data. Call it on the results of fit(), or of append or apply with refit=True."
+        )
+    data, restrictions = results._sample.observations, model._layout.restrictions(origin.fixed)
+    options, source = replace(origin.options, disp=False), fitted
+    if origin.alpha or options.alpha_transition:
+        # Drawing from the sparse fit would make its zeros true by construction.
+        dense = replace(options, alpha=0.0, alpha_transition=0.0)
+        source = fitting.fit(data, fitted, restrictions, dense).parameters
+    start = origin.start or partial(
+        start_parameters,
+        k_factors=model.k_factors,
+        factor_order=model.factor_order,
+        estimate_initial=model._specification.estimates_initial,
+        variance_floor=model.variance_floor,
+        autoregressive=model.idiosyncratic_ar1,
+        mask=model._specification.mask,
+    )
+    return Replicator(
+        data, source, fitted.loadings, restrictions, options, start, bool(model.standardize)
+    )
