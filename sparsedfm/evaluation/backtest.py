@@ -1,0 +1,199 @@
+"""Expanding-window evaluation in pseudo real time."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from sparsedfm.data.options import check_choice, check_integer, list_names, warn_caller
+from sparsedfm.data.panel import _ROUNDING, Panel
+from sparsedfm.estimation.records import Floats, Positions
+from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
+from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
+from sparsedfm.evaluation.delays import read_delays
+from sparsedfm.evaluation.factor_forecaster import FactorForecaster
+from sparsedfm.evaluation.parallel import run_tasks
+from sparsedfm.evaluation.vintages import Forecaster, History
+from sparsedfm.statespace.labels import locate_row
+from sparsedfm.statespace.model import SparseDFM
+
+_REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
+
+
+@dataclass(frozen=True, slots=True)
+class _Block:
+    """One refit and the origins that use it. Blocks share nothing, so any worker may run one."""
+
+    name: str
+    forecaster: Forecaster
+    history: History
+    origins: range
+    horizons: Positions
+
+
+def backtest(
+    model: SparseDFM,
+    start: Any,
+    horizons: Any,
+    *,
+    delays: Any = None,
+    refit_every: int = 1,
+    benchmarks: Any = ("mean", "ar1"),
+    n_jobs: int | None = None,
+    fit_kwargs: dict[str, Any] | None = None,
+    disp: bool | str = "auto",
+) -> BacktestResults:
+    """Forecast from each past origin with only the data that were known then.
+
+    Every refit standardises the data and chooses the penalty again, and the number of factors
+    too if the model chose it. The model's `exog` is taken to be known in advance.
+
+    Parameters
+    ----------
+    model : SparseDFM
+        The model of the whole sample. It need not have been fitted.
+    start : int, str or date
+        The first origin, as a position or a date. An origin is the last row that is known, and
+        is used for a horizon if its target lies within the data.
+    horizons : int or list of int
+        The periods from origin to target. 0 is the nowcast, and 6 means that horizon alone.
+    delays : int, list, dict or Series, optional
+        How many of its latest rows each series lacks at an origin; in months for a quarterly
+        series. Series that a dict or a Series does not name have no delay.
+    refit_every : int, default 1
+        The number of origins that share a fit. New data are still filtered at each.
+    benchmarks : list, default ("mean", "ar1")
+        Any of "mean", "ar1", "seasonal_naive", ("seasonal_naive", period), "dense" and
+        "sparse_var". They see the same data and are refitted at the same origins.
+    n_jobs : int, optional
+        The number of workers, as in joblib. It does not change the results.
+    fit_kwargs : dict, optional
+        Arguments of `SparseDFM.fit`.
+    disp : bool or "auto"
+        Whether to show a progress bar. "auto" shows one when the backtest takes a while.
+
+    Returns
+    -------
+    BacktestResults
+        With `forecasts`, `errors`, `refits` and `summary`.
+
+    Warns
+    -----
+    EstimationWarning
+        Once, if refits failed, warned or left series out, or a horizon has nothing to score.
+    """
+    if not isinstance(model, SparseDFM):
+        raise TypeError(
+            f"model must be a SparseDFM; got {type(model).__name__}. Pass SparseDFM(data), or "
+            "results.model."
+        )
+    panel, values = model._sample.panel, model._sample.values
+    steps = _read_horizons(horizons)
+    origins = _read_origins(panel, start, steps)
+    refit_every = check_integer("refit_every", refit_every, 1)
+    check_choice("disp", disp, ("auto", True, False))
+    ours = FactorForecaster.of(model, {} if fit_kwargs is None else fit_kwargs)
+    forecasters = {MODEL: ours, **read_benchmarks(benchmarks, model, ours.dense())}
+    history = History(
+        values,
+        panel.index,
+        np.arange(len(panel.names)) >= panel.k_monthly,
+        None if model.exog is None else np.asarray(model.exog, dtype=float),
+        read_delays(delays, panel.columns),
+    )
+    blocks = [
+        _Block(name, forecasters[name], history, origins[i : i + refit_every], steps)
+        for i, name in product(range(0, len(origins), refit_every), forecasters)
+    ]
+    outcomes = run_tasks(_run, blocks, n_jobs=n_jobs, disp=disp, description="Backtest")
+
+    shape = (2, len(steps), len(origins), len(panel.names))
+    moments = {name: np.full(shape, np.nan) for name in forecasters}
+    reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
+    for block, outcome in zip(blocks, outcomes, strict=True):
+        report = {"left_out": (), "warnings": outcome.warnings, "error": outcome.error}
+        if outcome.error is None:
+            found, choices, left_out = outcome.value
+            moments[block.name][:, :, np.array(block.origins) - origins.start] = found
+            report |= choices | {"left_out": tuple(panel.names[j] for j in left_out)}
+        reports[block.name][panel.row_labels[block.origins.start]] = report
+    refits = pd.concat(
+        {n: pd.DataFrame(list(r.values()), list(r), _REPORT) for n, r in reports.items()},
+        names=["model", "origin"],
+    )
+    results = BacktestResults(panel, history.delays, steps, origins, moments, refits)
+    _report(results)
+    return results
+
+
+def _read_horizons(horizons: Any) -> Positions:
+    given = horizons if pd.api.types.is_list_like(horizons) else [horizons]
+    steps = sorted({check_integer("Each of horizons", step, 0) for step in given})
+    if not steps:
+        raise ValueError("horizons is empty. Give at least one, such as [0, 1].")
+    return np.array(steps, dtype=np.intp)
+
+
+def _read_origins(panel: Panel, start: Any, horizons: Positions) -> range:
+    first, nobs = locate_row(panel, start, "start"), len(panel.index)
+    if first + horizons[-1] >= nobs:
+        raise ValueError(
+            f"start={start!r} is row {first} of {nobs}, so its target at horizon {horizons[-1]} "
+            "lies beyond the data. Give an earlier start or shorter horizons."
+        )
+    return range(first, nobs - horizons[0])
+
+
+def _run(block: _Block) -> tuple[Floats, dict[str, Any], Positions]:
+    """Return means and standard errors by horizon, origin and series, and what the refit did."""
+    history, horizons, first = block.history, block.horizons, block.origins.start
+    known = history.published(first)
+    low, high = np.fmin.reduce(known), np.fmax.reduce(known)
+    varies = high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    if not varies.any():
+        raise ValueError("No series has two different values yet. Give a later start.")
+    series = np.flatnonzero(varies)
+    fitted = block.forecaster(history.vintage(first, 0, series))
+
+    moments = np.full((2, len(horizons), len(block.origins), len(varies)), np.nan)
+    left_out = ~varies
+    for i, origin in enumerate(block.origins):
+        vintage = history.vintage(origin, horizons[-1], series)
+        steps = horizons[origin + horizons < len(vintage.values)]
+        wanted = (vintage.due & np.isnan(vintage.values))[origin + steps]
+        predicted = np.array(np.broadcast_arrays(*fitted.predict(vintage)))[:, steps]
+        moments[:, : len(steps), i, series] = np.where(wanted, predicted, np.nan)
+        left_out[series] |= (wanted & np.isnan(predicted[0])).any(axis=0)
+    return moments, fitted.choices, np.flatnonzero(left_out)
+
+
+def _report(results: BacktestResults) -> None:
+    """Gather whatever went wrong into one warning, unless the model was never fitted at all."""
+    refits, failures, notes = results.refits, results.failures, []
+    if (errors := refits.loc[MODEL, "error"]).notna().all():
+        raise ValueError(f"Every refit failed. The first, at {errors.index[0]}: {errors.iloc[0]}")
+    for verb, messages in (("failed", failures["error"]), ("warned", refits["warnings"].str[0])):
+        if len(messages := messages.dropna()):
+            name, origin = messages.index[0]
+            notes.append(
+                f"{len(messages)} of {len(refits)} refits {verb}, first '{name}' at {origin}: "
+                f"{messages.iloc[0]}"
+            )
+    if names := list(dict.fromkeys(name for names in refits["left_out"] for name in names)):
+        notes.append(
+            f"Series {list_names(names)} had too few values or no variation at some refits, and "
+            "have no forecasts from those."
+        )
+    scored = results.errors.loc[MODEL].count(axis=1).groupby("horizon").sum()
+    if empty := scored.index[scored == 0].tolist():
+        notes.append(
+            f"There is nothing to score at horizons {empty}: each target is missing, or already "
+            "known at its origin. Horizon 0 needs delays."
+        )
+    if notes:
+        warn_caller(
+            "\n".join([*notes, "The backtest's .refits has each refit."]), EstimationWarning
+        )

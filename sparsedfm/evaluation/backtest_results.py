@@ -1,0 +1,194 @@
+"""The forecasts of a backtest, and their scores."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.stats.sandwich_covariance import S_hac_simple
+
+from sparsedfm.data.options import check_choice
+from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.estimation.records import Floats, Positions
+from sparsedfm.statespace.prediction import check_significance
+from sparsedfm.statespace.specification import check_flag
+
+MODEL = "model"
+_POWERS = {"absolute": 1, "squared": 2}
+
+
+class BacktestResults:
+    """What `backtest` returns. Tables have a row for each model, horizon and origin.
+
+    The model under test is called "model", and each benchmark has its own name.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        In the data's units. NaN where the target was known at the origin, where a quarterly
+        series has no value, and where a refit failed or left the series out.
+    se : DataFrame
+        The forecasts' standard errors. NaN for "seasonal_naive" and "sparse_var".
+    errors : DataFrame
+        Actual values less forecasts.
+    refits : DataFrame
+        By model and origin: `k_factors`, `alpha`, `nonzero`, the series `left_out`, the
+        `warnings`, and the `error` if it failed.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        delays: Positions,
+        horizons: Positions,
+        origins: range,
+        moments: dict[str, Floats],
+        refits: pd.DataFrame,
+    ) -> None:
+        self._names, self._delays, self._horizons = panel.names, delays, horizons.tolist()
+        self._models = list(moments)
+        self._spacing = np.where(np.arange(len(delays)) < panel.k_monthly, 1, 3)
+        step, place = np.nonzero(horizons[:, None] + np.array(origins) < len(panel.index))
+        rows, count = place + origins.start, len(moments)
+        index = pd.MultiIndex.from_arrays(
+            [
+                pd.Categorical(np.repeat(self._models, len(rows)), self._models),
+                np.tile(horizons[step], count),
+                panel.row_labels[np.tile(rows, count)],
+            ],
+            names=["model", "horizon", "origin"],
+        )
+        means, se = np.concatenate([found[:, step, place] for found in moments.values()], axis=1)
+        actual = np.tile(panel.values[rows + horizons[step]], (count, 1))
+        self.forecasts, self.se, self.errors = (
+            pd.DataFrame(values, index, panel.columns) for values in (means, se, actual - means)
+        )
+        self.refits = refits
+
+    def __repr__(self) -> str:
+        origins = self.forecasts.index.unique("origin")
+        return (
+            f"<BacktestResults of {', '.join(self._models)}: {len(origins)} origins from "
+            f"{origins[0]}, horizons {self._horizons}; see .summary()>"
+        )
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows of `refits` that failed, whose origins have no forecasts."""
+        return self.refits[self.refits["error"].notna()]
+
+    def summary(
+        self,
+        benchmark: str | None = None,
+        *,
+        series: Any = None,
+        by_series: bool = False,
+        loss: str = "absolute",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Score each model at each horizon, on the cells that it and the benchmark both forecast.
+
+        Parameters
+        ----------
+        benchmark : str, optional
+            What to compare with. By default "ar1" if it was run, or else the first benchmark.
+        series : label or list of labels, optional
+            The series to score. By default, all.
+        by_series : bool, default False
+            Give each series its own rows.
+        loss : {"absolute", "squared"}
+            The loss by which series are won and the test is made.
+        alpha : float, default 0.05
+            The intervals should cover ``1 - alpha`` of the targets.
+
+        Returns
+        -------
+        DataFrame
+            `count` of errors; `mae` and `rmse`, pooled in the data's units; `relative_mae` and
+            `relative_rmse`, the geometric means of the series' ratios to the benchmark;
+            `series_won` of `series`; `coverage`; and the Diebold–Mariano `dm_statistic`,
+            negative if the model is better, with its two-sided `dm_pvalue`.
+        """
+        if benchmark is None:
+            benchmark = "ar1" if "ar1" in self._models else (self._models[1:] or [MODEL])[0]
+        benchmark = check_choice("benchmark", benchmark, self._models)
+        power = _POWERS[check_choice("loss", loss, _POWERS)]
+        check_significance(alpha)
+        chosen = np.arange(len(self._names))
+        if series is not None:
+            chosen = locate_series(self.errors.columns, series, "series")
+        if not chosen.size:
+            raise ValueError("series is empty. Name at least one, or leave it out for all.")
+        groups: dict[tuple[str, ...], Any] = {(): chosen}
+        if check_flag("by_series", by_series):
+            groups = {(self._names[j],): [j] for j in chosen}
+
+        rows, width = {}, stats.norm.isf(alpha / 2)
+        for horizon in self._horizons:
+            rival = self.errors.xs((benchmark, horizon)).to_numpy()
+            for name in self._models:
+                errors, se = (t.xs((name, horizon)).to_numpy() for t in (self.errors, self.se))
+                for label, j in groups.items():
+                    # Forecasts share news for as long as their targets stay unpublished.
+                    overlap = (horizon + self._delays[j].max() - 1) // self._spacing[j].min()
+                    scores = _scores(errors[:, j], rival[:, j], width * se[:, j], power, overlap)
+                    rows[horizon, name, *label] = scores
+        levels = ["horizon", "model", "name"][: 2 + by_series]
+        codes = [
+            pd.Categorical(level, list(dict.fromkeys(level))) for level in zip(*rows, strict=True)
+        ]
+        table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_arrays(codes, names=levels))
+        table.attrs["benchmark"] = benchmark
+        return table
+
+
+def _average(values: np.ndarray) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def _scores(
+    errors: Floats, rival: Floats, margin: Floats, power: int, overlap: int
+) -> dict[str, float]:
+    """Compare two tables of errors, by origin and series."""
+    both = ~np.isnan(errors + rival)
+    sizes = np.where(both, np.abs([errors, rival]), 0)
+    totals = {k: (sizes**k).sum(axis=1) for k in _POWERS.values()}
+
+    def relative(k: int) -> float:
+        ours, theirs = totals[k][:, totals[k].any(axis=0)]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a forecast may be perfect
+            return float(np.exp(_average(np.log(ours / theirs)) / k))
+
+    # Each series' losses are divided by their mean, so that its units do not matter.
+    typical = totals[power].sum(axis=0) / np.maximum(both.sum(axis=0), 1)
+    gaps = (sizes[0] ** power - sizes[1] ** power) / np.where(typical > 0, typical, 1)
+    scored = both.any(axis=1)
+    statistic, pvalue = diebold_mariano(
+        gaps[scored].sum(axis=1) / both[scored].sum(axis=1), overlap
+    )
+    return {
+        "count": int(both.sum()),
+        "mae": _average(sizes[0][both]),
+        "rmse": _average(sizes[0][both] ** 2) ** 0.5,
+        "relative_mae": relative(1),
+        "relative_rmse": relative(2),
+        "series_won": int((totals[power][0] < totals[power][1]).sum()),
+        "series": int(both.any(axis=0).sum()),
+        "coverage": _average((sizes[0] <= margin)[both & ~np.isnan(margin)]),
+        "dm_statistic": statistic,
+        "dm_pvalue": pvalue,
+    }
+
+
+def diebold_mariano(differences: Floats, overlap: int) -> tuple[float, float]:
+    """Test that differences in loss have mean zero, with the Newey–West variance.
+
+    The result is NaN if they do not vary, or are too few to estimate that variance.
+    """
+    count = len(differences)
+    lags = max(int(overlap), int(4 * (count / 100) ** (2 / 9)))
+    if count <= 2 * (lags + 1) or not np.ptp(differences):
+        return np.nan, np.nan
+    variance = S_hac_simple(differences - differences.mean(), lags).item() / (count * (count - 1))
+    statistic = float(differences.mean() / np.sqrt(variance))
+    return statistic, float(2 * stats.t.sf(abs(statistic), count - 1))

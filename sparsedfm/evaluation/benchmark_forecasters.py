@@ -1,0 +1,153 @@
+"""The simple forecasts that a model has to beat, and their names."""
+
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.tsatools import freq_to_period
+
+from sparsedfm.data.options import check_choice, check_integer
+from sparsedfm.estimation.records import Floats
+from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
+
+NAMES = ("mean", "ar1", "seasonal_naive", "dense", "sparse_var")
+_PATH_LENGTH, _PATH_RANGE = 20, 0.01
+
+
+def read_benchmarks(benchmarks: Any, model: Any, dense: Forecaster) -> dict[str, Forecaster]:
+    """Return the forecasters by name. Several seasonal periods are told apart in their names."""
+    if benchmarks is None:
+        return {}
+    alone = not pd.api.types.is_list_like(benchmarks) or _has_period(benchmarks)
+    entries = [benchmarks] if alone else list(benchmarks)
+    several = sum(_has_period(entry) or entry == "seasonal_naive" for entry in entries) > 1
+    simple = {"mean": mean, "ar1": ar1, "dense": dense, "sparse_var": sparse_var}
+    found: dict[str, Any] = {}
+    for entry in entries:
+        name = entry[0] if _has_period(entry) else check_choice("Each of benchmarks", entry, NAMES)
+        if name == "seasonal_naive":
+            period = entry[1] if _has_period(entry) else _seasonal_period(model)
+            period = check_integer("The period of seasonal_naive", period, 1)
+            found[f"{name}_{period}" if several else name] = partial(seasonal_naive, period=period)
+        else:
+            found[name] = simple[name]
+    if "sparse_var" in found and find_spec("sklearn") is None:
+        raise ImportError("The benchmark 'sparse_var' needs: python -m pip install scikit-learn")
+    return found
+
+
+def _has_period(entry: Any) -> bool:
+    pair = isinstance(entry, tuple | list) and len(entry) == 2 and entry[0] == "seasonal_naive"
+    return pair and not isinstance(entry[1], str | tuple | list)
+
+
+def _seasonal_period(model: Any) -> int:
+    """Return the model's first period, or else the usual one for the dates."""
+    if seasons := model._settings().get("freq_seasonal"):
+        return round(seasons[0]["period"])
+    index = model._sample.panel.index
+    if (freq := getattr(index, "freq", None)) is not None:
+        dates = index[:2].to_timestamp() if isinstance(index, pd.PeriodIndex) else index[:2]
+        rows_a_day = pd.Timedelta(days=1) / (dates[1] - dates[0])
+        if rows_a_day >= 2 and rows_a_day.is_integer():
+            return int(rows_a_day)
+        try:
+            period, remainder = divmod(freq_to_period(freq), freq.n)
+        except ValueError:
+            period, remainder = 0, 0
+        if period and not remainder:
+            return int(period)
+    raise ValueError(
+        "The period of 'seasonal_naive' does not follow from the dates. Give it in rows, as in "
+        "benchmarks=[('seasonal_naive', 144)]."
+    )
+
+
+def _moments(sample: Vintage) -> tuple[Floats, Floats]:
+    return np.nanmean(sample.past, axis=0), np.nanstd(sample.past, axis=0, ddof=1)
+
+
+def mean(sample: Vintage) -> Fitted:
+    """Forecast each series by its mean."""
+    centre, scale = _moments(sample)
+    return Fitted(lambda now: (np.tile(centre, (len(now.values) - now.origin, 1)), scale))
+
+
+def ar1(sample: Vintage) -> Fitted:
+    """Regress each series on a constant and its last value, and iterate from the latest one."""
+    centre, scale = _moments(sample)
+    now = (sample.past - centre) / scale
+    lagged = pd.DataFrame(now).shift
+    before = np.where(sample.quarterly, lagged(3), lagged(1))
+    paired = ~np.isnan(now + before)
+    count = np.where(paired.sum(axis=0) > 2, paired.sum(axis=0), np.nan)
+    x_mean, y_mean = (np.sum(z, axis=0, where=paired) / count for z in (before, now))
+    x, y = np.where(paired, before - x_mean, 0), np.where(paired, now - y_mean, 0)
+    spread = (x * x).sum(axis=0)
+    slope = (x * y).sum(axis=0) / np.where(spread > 1e-20, spread, np.inf)
+    intercept = y_mean - slope * x_mean
+    noise = ((y - slope * x) ** 2).sum(axis=0) / (count - 2)
+
+    def predict(vintage: Vintage) -> tuple[Floats, Floats]:
+        values, due = (vintage.values - centre) / scale, vintage.due
+        latest = len(values) - 1 - (~np.isnan(values))[::-1].argmax(axis=0)
+        level, variance = values[latest, np.arange(len(latest))], np.zeros(len(latest))
+        variances = np.zeros_like(values)
+        for t in range(latest.min() + 1, len(values)):
+            moves = (t > latest) & due[t]
+            values[t] = level = np.where(moves, intercept + slope * level, level)
+            variances[t] = variance = np.where(moves, noise + slope**2 * variance, variance)
+        ahead = slice(vintage.origin, None)
+        return centre + scale * values[ahead], scale * np.sqrt(variances[ahead])
+
+    return Fitted(predict)
+
+
+def seasonal_naive(sample: Vintage, period: int) -> Fitted:
+    """Repeat the latest known value that is a whole number of periods before the target."""
+
+    def predict(vintage: Vintage) -> tuple[Floats, float]:
+        frame = pd.DataFrame(vintage.values)
+        return frame.groupby(frame.index % period).ffill().to_numpy()[vintage.origin :], np.nan
+
+    return Fitted(predict)
+
+
+def sparse_var(sample: Vintage) -> Fitted:
+    """Fit a VAR(1) of the standardised series by the lasso, and iterate it over every gap."""
+    centre, scale = _moments(sample)
+    values = (sample.past - centre) / scale
+    before = np.nan_to_num(values[:-1])
+    known = ~np.isnan(values[1:].T)
+    transition = np.array(
+        [_lasso(before[rows], now[rows]) for now, rows in zip(values[1:].T, known, strict=True)]
+    )
+
+    def predict(vintage: Vintage) -> tuple[Floats, float]:
+        filled = np.where(vintage.due, (vintage.values - centre) / scale, 0)
+        filled[0] = np.nan_to_num(filled[0])
+        gaps = np.isnan(filled)
+        for t in np.flatnonzero(gaps.any(axis=1)):
+            filled[t, gaps[t]] = transition[gaps[t]] @ filled[t - 1]
+        return centre + scale * filled[vintage.origin :], np.nan
+
+    return Fitted(predict, {"nonzero": np.count_nonzero(transition)})
+
+
+def _lasso(predictors: Floats, target: Floats) -> Floats:
+    """Return the coefficients on the lasso's path that have the least BIC."""
+    from sklearn.linear_model import lasso_path
+
+    count = len(target)
+    largest = np.abs(target @ predictors).max() / count
+    if not largest:
+        return np.zeros(predictors.shape[1])
+    alphas = largest * np.geomspace(1, _PATH_RANGE, _PATH_LENGTH)
+    path = lasso_path(predictors, target, alphas=alphas, max_iter=10_000)[1]
+    squares = ((target[:, None] - predictors @ path) ** 2).sum(axis=0)
+    nonzero = np.count_nonzero(path, axis=0)
+    bic = count * np.log(squares) + nonzero * np.log(count)
+    # With more series than periods, BIC would fall without limit towards a perfect fit.
+    return path[:, np.where(nonzero <= count / 2, bic, np.inf).argmin()]

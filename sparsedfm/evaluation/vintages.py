@@ -1,0 +1,72 @@
+"""The data as they stood at an origin, which is all that a forecaster is shown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.estimation.records import Flags, Floats, Positions
+from sparsedfm.evaluation.delays import hide_unpublished
+
+
+@dataclass(frozen=True, slots=True)
+class Vintage:
+    """What is known at an origin, followed by empty rows up to the last target."""
+
+    values: Floats  # (n, kept series)
+    origin: int
+    index: pd.Index  # (n,)
+    series: Positions  # of the kept series in the whole panel
+    quarterly: Flags  # (kept series,)
+    exog: Floats | None  # (n, k), known in advance
+
+    @property
+    def past(self) -> Floats:
+        """The rows up to and including the origin."""
+        return self.values[: self.origin + 1]
+
+    @property
+    def due(self) -> Flags:
+        """Flag the cells that can hold a value: a quarter stands in its last month."""
+        due = np.ones(self.values.shape, dtype=bool)
+        if self.quarterly.any():
+            due[:, self.quarterly] = ends_quarter(self.index)[:, None]
+        return due
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    """A forecaster whose parameters are estimated."""
+
+    # Means and standard errors for the rows of a vintage from its origin on.
+    predict: Callable[[Vintage], tuple[Floats, Floats | float]]
+    choices: dict[str, Any] = field(default_factory=dict)
+
+
+Forecaster = Callable[[Vintage], Fitted]
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """The whole panel, and how late each series is published."""
+
+    values: Floats
+    index: pd.Index
+    quarterly: Flags
+    exog: Floats | None
+    delays: Positions
+
+    def published(self, origin: int) -> Floats:
+        """Return the rows up to an origin, with their ragged edge."""
+        return hide_unpublished(self.values[: origin + 1], self.delays)
+
+    def vintage(self, origin: int, steps: int, series: Positions) -> Vintage:
+        """Return some series at an origin, with room for `steps` rows that lie within the data."""
+        stop = min(origin + steps + 1, len(self.values))
+        values = np.full((stop, len(series)), np.nan)
+        values[: origin + 1] = self.published(origin)[:, series]
+        exog = None if self.exog is None else self.exog[:stop]
+        return Vintage(values, origin, self.index[:stop], series, self.quarterly[series], exog)
