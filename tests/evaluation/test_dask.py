@@ -1,0 +1,54 @@
+import joblib
+import pandas as pd
+import pytest
+
+from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm.evaluation.backtest import backtest
+from sparsedfm.evaluation.bootstrap import bootstrap
+from sparsedfm.evaluation.parallel import run_tasks
+
+distributed = pytest.importorskip("distributed")
+DATA = simulate_panel(80, 8, missing=0.05, rng=0).data
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_tasks_run_on_the_cluster_and_fail_alone(client):
+    def task(x):
+        return 1 / x, distributed.get_worker().address
+
+    with joblib.parallel_config(backend="dask"):
+        outcomes = run_tasks(task, [1, 0, 2], n_jobs=-1, disp=False, description="Test")
+    assert [one.error is None for one in outcomes] == [True, False, True]
+    assert outcomes[2].value[0] == 0.5 and outcomes[2].value[1] in client.nthreads()
+
+
+def test_the_bootstrap_is_the_same_as_in_serial(client):
+    results = SparseDFM(DATA, k_factors=2).fit()
+    serial = bootstrap(results, 4, rng=0, n_jobs=1)
+    for backend in ("dask", "threading"):
+        with joblib.parallel_config(backend=backend):
+            spread = bootstrap(results, 4, rng=0, n_jobs=2)
+        pd.testing.assert_frame_equal(spread.loadings, serial.loadings, check_exact=True)
+
+
+def test_the_backtest_is_the_same_as_in_serial(client):
+    model = SparseDFM(DATA, k_factors=2)
+    serial = backtest(model, 72, [1], refit_every=4, n_jobs=1)
+    with joblib.parallel_config(backend="dask"):
+        spread = backtest(model, 72, [1], refit_every=4, n_jobs=2)
+    assert len(serial.forecasts)
+    pd.testing.assert_frame_equal(spread.forecasts, serial.forecasts, check_exact=True)
