@@ -96,7 +96,8 @@ def backtest(
     refit_every = check_integer("refit_every", refit_every, 1)
     check_choice("disp", disp, ("auto", True, False))
     ours = FactorForecaster.of(model, {} if fit_kwargs is None else fit_kwargs)
-    forecasters = {MODEL: ours, **read_benchmarks(benchmarks, model, ours.dense())}
+    forecasters: dict[str, Forecaster] = {MODEL: ours}
+    forecasters |= read_benchmarks(benchmarks, model, ours.dense())
     history = History(
         values,
         panel.index,

@@ -89,5 +89,5 @@ class FactorForecaster:
         return SparseDFM(frame.loc[:, ~sample.quarterly], **settings)
 
 
-def _exog(vintage: Vintage, regressors: list[int]) -> dict[str, Floats]:
+def _exog(vintage: Vintage, regressors: list[int]) -> dict[str, Any]:
     return {"exog": vintage.exog[:, regressors]} if vintage.exog is not None and regressors else {}
