@@ -45,7 +45,7 @@ def _has_period(entry: Any) -> bool:
 
 def _seasonal_period(model: Any) -> int:
     """Return the model's first period, or else the usual one for the dates."""
-    if seasons := model._settings().get("freq_seasonal"):
+    if seasons := model.freq_seasonal:
         return round(seasons[0]["period"])
     index = model._sample.panel.index
     if (freq := getattr(index, "freq", None)) is not None:

@@ -49,7 +49,8 @@ def print_scores(design, series=None):
         for title, results, name in contenders:
             row = results.summary(series=series).loc[horizon, name]
             ratios = [f"{row.relative_mae:.3f}", f"{row.relative_rmse:.3f}"]
-            tests = [f"{row.series_won:.0f} of {row.series:.0f}", f"{row.dm_pvalue:.3f}"]
+            pvalue = "< 0.001" if row.dm_pvalue < 0.001 else f"{row.dm_pvalue:.3f}"
+            tests = [f"{row.series_won:.0f} of {row.series:.0f}", pvalue]
             tests = ["", ""] if name == "ar1" else tests
             rows.append([horizon, title, *ratios, *tests, f"{row.coverage:.1%}"])
     print_table(["Horizon", "Model", "MAE", "RMSE", "Series won", "DM p", "95% coverage"], rows)
