@@ -1,5 +1,6 @@
 """The states and the predictions of a model whose parameters are known."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -143,6 +144,32 @@ def _predict_with_errors(
     return mean, variance.clip(min=0, out=variance)
 
 
+def series_smoother(
+    data: Observations, parameters: Parameters, rows: slice
+) -> Callable[[Floats], Floats]:
+    """Return the map from values with the gaps of `data` to the smoothed series in `rows`.
+
+    Both are net of any regressors.
+    """
+    step, p, loadings = Expectation(data, parameters), data.k_monthly, parameters.loadings
+    step.loglike(parameters)
+    white, quarterly = parameters.persistence is None, step.layout.quarterly
+    near = None if white else Neighbours(step, parameters, "smoothed", rows)
+
+    def smoothed(values: Floats) -> Floats:
+        step.load(values)
+        step.loglike(parameters, reuse=True)
+        states = step.smoother.arrays["smoothed"][rows]
+        means: Floats = states[:, : step.k_factors] @ loadings.T
+        if near is not None:
+            means[:, :p] = near.smoothed_means(step, parameters)
+        if quarterly is not None:
+            means[:, p:] = states @ quarterly.design(loadings[p:]).T
+        return means
+
+    return smoothed
+
+
 def cell_responses(
     observations: Observations,
     parameters: Parameters,
@@ -155,25 +182,11 @@ def cell_responses(
     data = observations.window(observations.nobs, max(stop, observations.nobs))
     if parameters.initial_mean is not None:
         parameters = replace(parameters, initial_mean=np.zeros_like(parameters.initial_mean))
-    step, shown, p = Expectation(data, parameters), slice(start, stop), data.k_monthly
-    step.loglike(parameters)
-    near = (
-        None if parameters.persistence is None else Neighbours(step, parameters, "smoothed", shown)
-    )
-    impulse, responses = (
-        np.zeros(data.values.shape),
-        np.empty((len(rows), stop - start, data.k_series)),
-    )
+    smoothed = series_smoother(data, parameters, slice(start, stop))
+    impulse = np.zeros(data.values.shape)
+    responses = np.empty((len(rows), stop - start, data.k_series))
     for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
         impulse[cell] = 1  # the smoother is linear in the data
-        step.load(impulse)
-        step.loglike(parameters, reuse=True)
-        means = step.smoother.arrays["smoothed"][shown]
-        if near is None:
-            response[:, :p] = means[:, : step.k_factors] @ parameters.loadings[:p].T
-        else:
-            response[:, :p] = near.smoothed_means(step, parameters)
-        if step.layout.quarterly is not None:
-            response[:, p:] = means @ step.layout.quarterly.design(parameters.loadings[p:]).T
+        response[:] = smoothed(impulse)
         impulse[cell] = 0
     return responses

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.groups import read_groups
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.records import FitOptions, Flags
@@ -25,6 +26,8 @@ def check_options(
     relax: Any,
     criterion: Any,
     unpenalized: Any,
+    groups: Any,
+    alpha_transition: Any,
     maxiter: Any,
     tolerance: Any,
     disp: Any,
@@ -33,10 +36,12 @@ def check_options(
     options = FitOptions(
         method=check_choice("method", method, ("em", "two_step", "pca")),
         alpha=_check_alpha(alpha),
-        penalty=check_choice("penalty", penalty, ("adaptive", "lasso")),
+        penalty=check_choice("penalty", penalty, ("adaptive", "lasso", "group")),
         relax=check_flag("relax", relax),
         criterion=check_choice("criterion", criterion, ("panel_bic", "residual_bic")),
         unpenalized=_flag_series(panel, unpenalized),
+        groups=None if groups is None else read_groups(groups, panel),
+        alpha_transition=check_number("alpha_transition", alpha_transition, 0),
         variance_floor=variance_floor,
         maxiter=check_integer("maxiter", maxiter, 1),
         tolerance=check_number("tolerance", tolerance, 0),
@@ -47,6 +52,17 @@ def check_options(
             f"method={method!r} does not penalise the loadings, so alpha={alpha!r} would have no "
             "effect. Leave alpha out, or use method='em'."
         )
+    if options.penalty == "group" and groups is None:
+        raise ValueError("penalty='group' needs groups. Pass groups=, a label for each series.")
+    if options.penalty != "group" and groups is not None:
+        raise ValueError(
+            f"groups has no effect with penalty={penalty!r}. Add penalty='group', or leave it out."
+        )
+    if options.method != "em" and (groups is not None or options.alpha_transition):
+        raise ValueError(
+            f"method={method!r} has no penalty, so groups and alpha_transition would have no "
+            "effect. Leave them out, or use method='em'."
+        )
     return options
 
 
@@ -56,6 +72,8 @@ def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     arguments = {name: value for name, value in asdict(options).items() if name in keywords}
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
+    if options.groups is not None:
+        arguments["groups"] = options.groups.tolist()
     return arguments
 
 

@@ -23,7 +23,9 @@ _CAN_BE_FIXED = ("loadings", "transition", "persistence", "variances")
 class Layout:
     """One block for each field of `Parameters`, row by row; of a covariance, the lower triangle."""
 
-    def __init__(self, specification: Specification, series: Sequence[str]) -> None:
+    def __init__(
+        self, specification: Specification, series: Sequence[str], regressors: Sequence[str] = ()
+    ) -> None:
         factors, states = specification.factor_names, specification.state_names
         lags = range(1, specification.factor_order + 1)
         blocks = {
@@ -37,6 +39,8 @@ class Layout:
             errors = error_names(list(series), specification.k_quarterly)
             blocks["persistence"] = [f"L1.{error}" for error in errors]
         blocks["variances"] = [f"sigma2.{name}" for name in series]
+        if regressors:
+            blocks["coefficients"] = [f"beta.{x}->{name}" for name in series for x in regressors]
         if specification.estimates_initial:
             blocks["initial_mean"] = [f"initial.mean.{state}" for state in states]
             blocks["initial_cov"] = _triangle_names("initial.cov", states)
@@ -48,6 +52,7 @@ class Layout:
             "factor_cov": (r, r),
             "persistence": (p,),
             "variances": (p,),
+            "coefficients": (p, len(regressors)),
             "initial_mean": (m,),
             "initial_cov": (m, m),
         }

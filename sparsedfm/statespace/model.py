@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.mixed_frequency import mixed_panel
 from sparsedfm.data.options import check_choice, warn_caller
@@ -20,6 +21,8 @@ from sparsedfm.statespace.model_derivatives import ModelDerivatives
 from sparsedfm.statespace.model_simulation import ModelSimulation
 from sparsedfm.statespace.notes import fit_notes
 from sparsedfm.statespace.origin import Origin, in_data_units
+from sparsedfm.statespace.regressor_checks import check_regressors
+from sparsedfm.statespace.regressors import Regressors
 from sparsedfm.statespace.results import SparseDFMResults, wrapped_results
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.smoothed import LazySmootherResults, Smoothed
@@ -50,6 +53,12 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         series last and each quarter in its last month.
     idiosyncratic_ar1 : bool, default False
         Give each series' error an AR(1) coefficient.
+    exog : DataFrame or array_like, optional
+        Regressors, with a row for every period and no gaps. Each series has its own
+        coefficients on them, and on a constant unless they span one or `standardize` is False.
+    freq_seasonal : list of dict, optional
+        Fixed seasonal patterns for each series, as ``[{"period": 144, "harmonics": 10}]``. The
+        period need not be whole, and the harmonics default to ``floor(period / 2)``.
     loading_mask : DataFrame or array_like of bool, optional
         Series by factors; False holds a loading at zero, and the penalty selects among the
         others. A DataFrame's rows are matched by name, and its columns name the factors.
@@ -85,6 +94,8 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         *,
         endog_quarterly: Any = None,
         idiosyncratic_ar1: bool = False,
+        exog: Any = None,
+        freq_seasonal: Any = None,
         loading_mask: Any = None,
         standardize: bool = True,
         initial_state: str = "stationary",
@@ -104,15 +115,23 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
             specification = specification.masked(loading_mask, panel, counted=counted)
         mean, scale = series_moments(panel)
         specification.check_size(panel)
-        sample, count = Sample.of(panel, mean, scale), None
+        exog = in_time_order(exog, endog, dates)
+        regressors = Regressors.read(panel, exog, freq_seasonal, specification.standardize)
+        scaled = sample = replace(Sample.of(panel, mean, scale), regressors=regressors)
+        if not specification.standardize:
+            sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
+        if regressors.names:
+            scaled = sample  # counting rescales what the regressors leave
+            for note in check_regressors(sample):
+                warn_caller(note, SpecificationWarning)
+                sample = replace(sample, panel=replace(panel, notes=(*panel.notes, note)))
+        count = None
         if not counted and loading_mask is None:
-            count = count_factors(sample.observations, specification.most_factors(panel))
+            count = count_factors(scaled.observations, specification.most_factors(panel))
             specification = replace(specification, k_factors=int(count.k_factors))
             specification.check_memory(len(panel.index))
             if count.prefers_none:
                 warn_caller(no_factor_message(count), SpecificationWarning)
-        if not specification.standardize:
-            sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
         self._bind(sample, specification, count)
         self._is_estimable = True
 
@@ -129,15 +148,20 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     def clone(self, endog: Any, **kwargs: Any) -> Self:
         """Return a model of other data, with this one's settings and number of factors.
 
-        The data are standardised afresh; `SparseDFMResults.apply` keeps the means and scales.
+        The data are standardised afresh; `SparseDFMResults.apply` keeps the means and scales,
+        and the phase of any harmonics.
 
         Parameters
         ----------
         endog : DataFrame or array_like
             The new data.
         **kwargs
-            Arguments of the constructor to change, and `endog_quarterly` if there is any.
+            Arguments of the constructor to change, and any `endog_quarterly` and `exog`.
         """
+        if self._sample.regressors.exog_names and "exog" not in kwargs:
+            raise ValueError(
+                "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
+            )
         settings = self._settings()
         if kwargs.get("loading_mask") is not None:
             del settings["k_factors"]
@@ -154,6 +178,8 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         relax: bool = _DEFAULT.relax,
         criterion: str = _DEFAULT.criterion,
         unpenalized: Any = None,
+        groups: Any = None,
+        alpha_transition: float = _DEFAULT.alpha_transition,
         maxiter: int = _DEFAULT.maxiter,
         tolerance: float = _DEFAULT.tolerance,
         disp: bool | str = _DEFAULT.disp,
@@ -169,14 +195,20 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         alpha : "auto", float or sequence of float
             The strength of the penalty: 0 is the dense model. Of a sequence, or of the grid
             that "auto" derives from the data, `criterion` picks one.
-        penalty : {"adaptive", "lasso"}
+        penalty : {"adaptive", "lasso", "group"}
             The adaptive lasso penalises the loadings that are large in the dense fit less.
+            With "group", a factor takes or drops each of `groups` as a whole.
         relax : bool, default True
             Refit the loadings that were selected without the penalty.
         criterion : {"panel_bic", "residual_bic"}
             BIC on the likelihood, or on the mean squared residual.
         unpenalized : label or list of labels, optional
             Series whose loadings are not penalised.
+        groups : array_like, Series or dict, optional
+            For ``penalty="group"``, a label for each series: in their order, or by name.
+        alpha_transition : float, default 0
+            The strength of a lasso on each factor's effects on the others in the VAR, on the
+            scale of the log-likelihood. Try a few times the square root of the number of periods.
         maxiter : int
             The most E-steps in each run of EM.
         tolerance : float, default 1e-6
@@ -207,6 +239,8 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
             relax=relax,
             criterion=criterion,
             unpenalized=unpenalized,
+            groups=groups,
+            alpha_transition=alpha_transition,
             maxiter=maxiter,
             tolerance=tolerance,
             disp=disp,
@@ -231,12 +265,15 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
                 "A model from extend() continues an earlier sample and cannot be fitted. Use "
                 "results.append(data, refit=True)."
             )
+        unidentified: tuple[str, ...] = ()
         if not self._is_estimable:
             series_moments(sample.panel)
             self._specification.check_size(sample.panel)
+            unidentified = check_regressors(sample)
         restrictions = self._layout.restrictions(fixed)
         estimate = fitting.fit(sample.observations, start or self._start, restrictions, options)
         notes = fit_notes(sample, estimate, options)
+        notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
         origin = Origin(
             fixed=fixed,
             options=options,

@@ -27,6 +27,7 @@ _SETTINGS = (
     "k_factors",
     "factor_order",
     "idiosyncratic_ar1",
+    "freq_seasonal",
     "loading_mask",
     "standardize",
     "initial_state",
@@ -52,10 +53,14 @@ class ModelCore(compat.LazyMLEModel):
         self._specification = specification
         self._factor_count = factor_count
         self._names = sample.panel.names
-        self._layout = Layout(specification, self._names)
+        self._layout = Layout(specification, self._names, sample.regressors.names)
         self._present: Parameters | None = None
         self.k_params = len(self._layout.names)
         super().__init__(sample.panel, len(specification.state_names), _SETTINGS)
+        if names := sample.regressors.exog_names:
+            self.data.xnames = list(names)
+        if (exog := sample.regressors.exog) is not None:
+            self.exog = exog[sample.n_presample :][: sample.nobs]
         if sample.rows is None:
             self.endog = self.data.endog = self.data.orig_endog = None
 
@@ -82,6 +87,12 @@ class ModelCore(compat.LazyMLEModel):
             return None
         return pd.DataFrame(mask, self._sample.panel.columns, self.factor_names)
 
+    @property
+    def freq_seasonal(self) -> list[dict[str, float]] | None:
+        """The seasonal periods and their numbers of harmonics, if there are any."""
+        seasons = self._sample.regressors.seasons
+        return [{"period": period, "harmonics": count} for period, count in seasons] or None
+
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SETTINGS}
 
@@ -92,7 +103,7 @@ class ModelCore(compat.LazyMLEModel):
 
     @cached_property
     def param_names(self) -> list[str]:
-        """The loadings by series, the VAR, its covariance, the errors, and any first state."""
+        """The loadings, the VAR, its covariance, the errors, any regression and first state."""
         return list(self._layout.names)
 
     @cached_property
@@ -181,7 +192,8 @@ class ModelCore(compat.LazyMLEModel):
         if np.iscomplexobj(vector):
             self._present = self._layout.unpack(vector)
         if "ssm" in self.__dict__:
-            representation.fill_representation(self.ssm, self._sample, self._present)
+            sample = self._sample
+            representation.fill_representation(self.ssm, sample, self._present, sample.n_presample)
             self._start_after_presample(self.ssm)
         return vector
 
@@ -200,7 +212,9 @@ class ModelCore(compat.LazyMLEModel):
         model.
         """
         sample = self._sample
-        ssm = representation.new_representation(sample.values, sample, self._present or self._start)
+        ssm = representation.new_representation(
+            sample, self._present or self._start, sample.n_presample
+        )
         self._start_after_presample(ssm)
         return ssm
 

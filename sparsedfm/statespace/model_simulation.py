@@ -22,6 +22,7 @@ class ModelSimulation(ModelCore):
         initial_state: Any = None,
         anchor: Any = None,
         repetitions: int | None = None,
+        exog: Any = None,
         *,
         transformed: bool = True,
         includes_fixed: bool = False,
@@ -43,6 +44,7 @@ class ModelSimulation(ModelCore):
             known=0,
             nsimulations=nsimulations,
             repetitions=repetitions,
+            exog=exog,
             measurement_shocks=simulation.Variates(
                 measurement_shocks, pretransformed_measurement_shocks
             ),

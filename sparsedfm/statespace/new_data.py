@@ -7,27 +7,73 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.dates import format_label
+from sparsedfm.data.exog import as_rows, in_time_order
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.statespace import labels, new_mixed_data
 from sparsedfm.statespace.sample import Sample
+from sparsedfm.statespace.spacing import check_spacing, rows_between
 
 
 def replaced(
-    sample: Sample, endog: Any, dates: Any = None, freq: Any = None, endog_quarterly: Any = None
+    sample: Sample,
+    endog: Any,
+    dates: Any = None,
+    freq: Any = None,
+    endog_quarterly: Any = None,
+    exog: Any = None,
+    *,
+    surplus: bool = False,
 ) -> Sample:
-    """Return a sample of other data."""
+    """Return a sample of other data. With `surplus`, exog may reach past their end."""
     if _is_mixed(sample, endog_quarterly):
-        return new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
-    panel = _aligned(as_panel(endog, dates, freq), sample.panel)
-    if labels.has_dates(panel) and labels.has_dates(sample.panel):
-        _check_spacing(panel.index, sample.panel.index)
-    return Sample.of(panel, sample.mean, sample.scale)
+        new = new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
+        given = new.panel
+    else:
+        given = as_panel(endog, dates, freq)
+        if labels.has_dates(given) and labels.has_dates(sample.panel):
+            check_spacing(given.index, sample.panel.index)
+        new = Sample.of(_aligned(given, sample.panel), sample.mean, sample.scale)
+    terms, first_time = sample.regressors, 0
+    if terms.seasons and (shift := rows_between(sample.panel, given)) is not None:
+        first_time = terms.first_time + sample.n_presample + shift
+    exog = in_time_order(exog, endog, dates)
+    return replace(new, regressors=terms.on(given, exog, first_time, surplus))
 
 
-def continued(sample: Sample, endog: Any, endog_quarterly: Any, *, hide_earlier: bool) -> Sample:
+def continued(
+    sample: Sample, endog: Any, endog_quarterly: Any, exog: Any, *, hide_earlier: bool
+) -> Sample:
     """Return the sample followed by new rows, which may be all that it shows."""
     if _is_mixed(sample, endog_quarterly):
-        return new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
+        new = new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
+    else:
+        new = _with_rows(sample, endog, hide_earlier)
+    terms, hidden = sample.regressors, sample.n_presample
+    stop = len(new.require_rows()) - hidden
+    exog = in_time_order(exog, endog)
+    if exog is not None and terms.exog is not None and sample.panel.k_quarterly:
+        exog = _without_known_months(sample, as_rows(exog, terms.exog_names), stop)
+    return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
+
+
+def _without_known_months(sample: Sample, exog: Any, stop: int) -> Any:
+    """Drop the rows of exog that repeat the sample's last months, as endog may."""
+    terms, repeated = sample.regressors, len(exog) - (stop - sample.nobs)
+    if terms.exog is None or not 0 < repeated <= sample.nobs:
+        return exog
+    rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else exog
+    months = sample.panel.index[-repeated:]
+    given = terms.on(replace(sample.panel, index=months, row_labels=months), rows[:repeated], 0)
+    known = terms.exog[: len(sample.require_rows())][-repeated:]
+    if given.exog is None or not np.array_equal(given.exog, known):
+        raise ValueError(
+            f"exog revises the regressors of months up to {months[-1]}, which the sample already "
+            "has. Give only the later months, or call apply with the whole panel."
+        )
+    return rows[repeated:]
+
+
+def _with_rows(sample: Sample, endog: Any, hide_earlier: bool) -> Sample:
     earlier, old = sample.require_rows(), sample.panel
     new = _following(old, endog)
     rows = np.vstack([earlier, new.values])
@@ -50,21 +96,6 @@ def _is_mixed(sample: Sample, endog_quarterly: Any) -> bool:
             "The model has no quarterly series. Leave endog_quarterly out, or fit a model with it."
         )
     return sample.panel.k_quarterly > 0
-
-
-def _check_spacing(new: pd.Index, old: pd.Index) -> None:
-    """Refuse periods of another length. Month starts, month ends and months are all alike."""
-
-    def usual_step(index: pd.Index) -> pd.Timedelta:
-        dates = labels.continued_index(index, 10)
-        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        return (dates[1:] - dates[:-1]).median()
-
-    if not 0.8 < usual_step(new) / usual_step(old) < 1.25:
-        raise ValueError(
-            f"The new data have frequency {new.freqstr}, but the parameters describe frequency "
-            f"{old.freqstr}. Resample the data, or fit a model of their own."
-        )
 
 
 def _aligned(new: Panel, old: Panel) -> Panel:

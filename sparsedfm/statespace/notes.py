@@ -45,7 +45,8 @@ def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[N
         notes.append((message, EstimationWarning))
     root = spectral_radius(estimate.parameters.transition)
     if root > np.clip(1 - _ROOT_SHORTFALL / sample.nobs, *_NEAR_UNIT_ROOT_LIMITS):
-        trending = [names[i] for i in np.flatnonzero(looks_integrated(sample.observations))]
+        net = sample.observations.net_of(estimate.parameters.coefficients)
+        trending = [names[i] for i in np.flatnonzero(looks_integrated(net))]
         if len(trending) >= _INTEGRATED_SHARE * len(names):
             message = (
                 f"The data look like trending levels: the factors' largest root is {root:.3f}, "

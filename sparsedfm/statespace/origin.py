@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from sparsedfm.estimation import inference
 from sparsedfm.estimation.records import Estimate, FitOptions, Floats, Parameters, Restrictions
+from sparsedfm.estimation.regression import least_squares
 from sparsedfm.statespace.sample import Sample
 
 
@@ -18,9 +21,12 @@ class Uncertainty:
 
     @cached_property
     def errors(self) -> Parameters:
-        return inference.standard_errors(
-            self.sample.observations, self._parameters, self._restrictions
-        )
+        data = self.sample.observations
+        errors = inference.standard_errors(data, self._parameters, self._restrictions)
+        if errors.coefficients is None:
+            return errors
+        identified = least_squares(data)[1][:, None]
+        return replace(errors, coefficients=np.where(identified, errors.coefficients, np.nan))
 
     @cached_property
     def blocks(self) -> inference.CovarianceBlocks:

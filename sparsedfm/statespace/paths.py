@@ -1,19 +1,17 @@
 """Paths of the series from shocks, and from a start that is drawn given earlier data.
 
-Arrays are (period, entry, path), in the data's units and without the series' means.
+Arrays are (period, entry, path), in the data's units and without the series' intercepts.
 """
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from sparsedfm.estimation.dynamics import first_state
-from sparsedfm.estimation.expectation import Expectation
-from sparsedfm.estimation.observations import Observations, chunks
-from sparsedfm.estimation.persistent_prediction import Neighbours
+from sparsedfm.estimation.observations import chunks
 from sparsedfm.estimation.quarterly import MONTHS, aggregate
 from sparsedfm.estimation.records import Floats, Parameters
+from sparsedfm.estimation.smoothing import series_smoother
 from sparsedfm.statespace.layout import square_root
 from sparsedfm.statespace.representation import System, system_matrices
 from sparsedfm.statespace.sample import Sample
@@ -58,8 +56,8 @@ def drawn_starts(
     system, lead = system_matrices(sample, parameters), MONTHS - 1
     (p, m), r = system.design.shape, parameters.k_factors
     first_root, root = cholesky(first_state(parameters, m)[1]), cholesky(system.state_cov)
-    data = sample.observations.window(known, known + n)
-    forecast, scale = _forecaster(data, parameters, slice(known, known + n)), sample.scale
+    data = sample.observations.net_of(parameters.coefficients).window(known, known + n)
+    forecast, scale = series_smoother(data, parameters, slice(known, known + n)), sample.scale
     starts = np.empty((n, p, k_paths))
     for batch in chunks(k_paths, (lead + known + n) * (p + m)):
         size = len(range(k_paths)[batch])
@@ -74,26 +72,3 @@ def drawn_starts(
             surprise = np.ascontiguousarray((data.values - series / scale) * data.observed)
             starts[:, :, path] = series[known:] + scale * forecast(surprise)
     return starts
-
-
-def _forecaster(
-    data: Observations, parameters: Parameters, rows: slice
-) -> Callable[[Floats], Floats]:
-    """Return the map from values with the gaps of `data` to the smoothed series in `rows`."""
-    step, p, loadings = Expectation(data, parameters), data.k_monthly, parameters.loadings
-    step.loglike(parameters)
-    white, quarterly = parameters.persistence is None, step.layout.quarterly
-    near = None if white else Neighbours(step, parameters, "smoothed", rows)
-
-    def forecast(values: Floats) -> Floats:
-        step.load(values)
-        step.loglike(parameters, reuse=True)
-        states = step.smoother.arrays["smoothed"][rows]
-        means: Floats = states[:, : step.k_factors] @ loadings.T
-        if near is not None:
-            means[:, :p] = near.smoothed_means(step, parameters)
-        if quarterly is not None:
-            means[:, p:] = states @ quarterly.design(loadings[p:]).T
-        return means
-
-    return forecast

@@ -136,6 +136,7 @@ def predict(
     information_set: Any,
     signal_only: bool,
     index: Any,
+    exog: Any,
 ) -> Prediction:
     """Return the prediction that `get_prediction` describes."""
     check_choice("information_set", information_set, INFORMATION_SETS)
@@ -154,6 +155,8 @@ def predict(
             f"dynamic leaves out the data that information_set={information_set!r} would use. "
             "Use one or the other."
         )
+    if exog is not None or not signal_only:
+        smoothed = smoothed.reaching(last + 1, exog)
     moments = smoothed.series(
         first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff
     )
@@ -195,11 +198,11 @@ def count_steps(panel: Panel, steps: Any) -> int:
     return count
 
 
-def nowcast(smoothed: Smoothed) -> Prediction:
+def nowcast(smoothed: Smoothed, exog: Any) -> Prediction:
     """Return observed cells as they are, and every other cell given all the data."""
     sample, panel = smoothed.sample, smoothed.sample.panel
     stop = sample.nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
-    mean, variance = smoothed.series(0, stop, "smoothed")
+    mean, variance = smoothed.reaching(stop, exog).series(0, stop, "smoothed")
     observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
     np.copyto(mean[: sample.nobs], sample.values, where=observed)
     variance[: sample.nobs][observed] = 0

@@ -25,7 +25,6 @@ _STOCK_STATE_ARRAYS = 12
 class System:
     """The factors' part of the state space form, and what describes each series' error."""
 
-    obs_intercept: Floats  # (p,)
     design: Floats  # (p, m)
     transition: Floats  # (m, m)
     selection: Floats  # (m, r)
@@ -43,7 +42,6 @@ def system_matrices(sample: Sample, parameters: Parameters) -> System:
     if panel.k_quarterly:
         design[panel.k_monthly :, : MONTHS * r] = np.kron(WEIGHTS, loadings[panel.k_monthly :])
     return System(
-        obs_intercept=sample.mean,
         design=design,
         transition=companion(parameters.transition, m),
         selection=selection,
@@ -81,8 +79,11 @@ def stock_sizes(sample: Sample, parameters: Parameters) -> tuple[int, int]:
     return m + k_errors + (MONTHS - 1) * panel.k_quarterly, r + k_errors
 
 
-def new_representation(rows: Floats, sample: Sample, parameters: Parameters) -> SimulationSmoother:
+def new_representation(
+    sample: Sample, parameters: Parameters, start: int = 0, stop: int | None = None
+) -> SimulationSmoother:
     """Return a stock representation of some of a sample's rows, from the model's first state."""
+    rows = sample.require_rows()[start:stop]
     k_series, (k_states, k_shocks) = rows.shape[1], stock_sizes(sample, parameters)
     require_memory(
         8 * (3 * k_series**2 + 15 * k_states**2),
@@ -91,12 +92,14 @@ def new_representation(rows: Floats, sample: Sample, parameters: Parameters) -> 
     )
     ssm = SimulationSmoother(k_series, k_states, k_posdef=k_shocks)
     ssm.bind(np.array(rows, order="C"))
-    fill_representation(ssm, sample, parameters)
+    fill_representation(ssm, sample, parameters, start)
     return ssm
 
 
-def fill_representation(ssm: SimulationSmoother, sample: Sample, parameters: Parameters) -> None:
-    """Set the matrices and the first state of a stock representation."""
+def fill_representation(
+    ssm: SimulationSmoother, sample: Sample, parameters: Parameters, start: int
+) -> None:
+    """Set the matrices and the first state of a representation of the rows from `start` on."""
     system, (k_states, k_shocks) = (
         system_matrices(sample, parameters),
         stock_sizes(sample, parameters),
@@ -120,7 +123,8 @@ def fill_representation(ssm: SimulationSmoother, sample: Sample, parameters: Par
         correlations = rho ** np.abs(lags[:, None] - lags)
         first_cov[np.ix_(entries, entries)] = correlations * parameters.variances[i] / (1 - rho**2)
 
-    ssm["obs_intercept"], ssm["design"] = system.obs_intercept.copy(), design
+    intercepts = sample.intercepts(parameters.coefficients, start, start + ssm.nobs)
+    ssm["obs_intercept"], ssm["design"] = np.array(intercepts.T, order="F"), design
     ssm["obs_cov"] = np.diag(system.error_variances * (np.arange(p) < k_white))
     ssm["transition"], ssm["selection"], ssm["state_cov"] = transition, selection, state_cov
     if parameters.initial_mean is not None and parameters.initial_cov is not None:
@@ -150,7 +154,7 @@ def require_stock_memory(
 def complex_loglikeobs(sample: Sample, parameters: Parameters, complex_step: bool) -> Floats:
     """Return each period's log-likelihood at complex parameters, which our kernels cannot take."""
     require_stock_memory(sample, parameters, "The likelihood at complex parameters", copies=2)
-    ssm = new_representation(sample.require_rows(), sample, parameters)
+    ssm = new_representation(sample, parameters)
     if complex_step:
         # Cholesky factors conjugate, which would lose the derivative.
         ssm.set_inversion_method(0, invert_univariate=True, solve_lu=True)

@@ -182,6 +182,7 @@ class SparseDFMResults(
         endog: Any = None,
         endog_quarterly: Any = None,
         *,
+        exog: Any = None,
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
     ) -> "SparseDFMResults":
@@ -195,17 +196,21 @@ class SparseDFMResults(
         endog_quarterly : DataFrame or Series, optional
             New quarterly values. In a model that has quarterly series, either argument may be
             left out, and either may fill empty cells in months that the sample already has.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
         refit : bool, default False
             Estimate again, from these parameters and with the settings of their fit. Otherwise
             the parameters and their standard errors stay as they are.
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
-        sample = new_data.continued(self._sample, endog, endog_quarterly, hide_earlier=False)
+        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=False)
         return self._carry_to(sample, refit, fit_kwargs)
 
     @strict_keywords
-    def extend(self, endog: Any, endog_quarterly: Any = None) -> "SparseDFMResults":
+    def extend(
+        self, endog: Any, endog_quarterly: Any = None, *, exog: Any = None
+    ) -> "SparseDFMResults":
         """Return results for new rows only, given the sample before them.
 
         Parameters
@@ -214,8 +219,10 @@ class SparseDFMResults(
             As in `append`.
         endog_quarterly : DataFrame or Series, optional
             As in `append`. A value for a month before the new rows counts as earlier data.
+        exog : DataFrame or array_like, optional
+            As in `append`.
         """
-        sample = new_data.continued(self._sample, endog, endog_quarterly, hide_earlier=True)
+        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=True)
         return self._carry_to(sample)
 
     @strict_keywords
@@ -224,6 +231,7 @@ class SparseDFMResults(
         endog: Any,
         *,
         endog_quarterly: Any = None,
+        exog: Any = None,
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
         dates: Any = None,
@@ -237,12 +245,15 @@ class SparseDFMResults(
             Any periods. Columns, means and scales are treated as in `append`.
         endog_quarterly : DataFrame or Series, optional
             The quarterly series, if the model has any and `endog` does not hold them too.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in every row. Harmonics keep their phase by date
+            or by integer index; other data are taken to start where the fitted sample did.
         refit, fit_kwargs
             As in `append`.
         dates, freq
             As in `SparseDFM`.
         """
-        sample = new_data.replaced(self._sample, endog, dates, freq, endog_quarterly)
+        sample = new_data.replaced(self._sample, endog, dates, freq, endog_quarterly, exog)
         return self._carry_to(sample, refit, fit_kwargs)
 
     def _carry_to(
@@ -257,6 +268,8 @@ class SparseDFMResults(
             )
             return wrapped_results(model, self._parameters, carried)
         arguments = {} if origin.options is None else as_arguments(origin.options, self._panel)
+        if (fit_kwargs or {}).get("penalty", "group") != "group":
+            arguments.pop("groups", None)
         arguments |= fit_kwargs or {}
         if arguments.get("method", "em") == "em":
             arguments.setdefault("start_params", model._layout.pack(self._parameters))

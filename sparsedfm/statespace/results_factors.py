@@ -30,6 +30,14 @@ class ResultsFactors(ResultsCore):
             self._parameters.loadings, self._panel.columns, self.model.factor_names, copy=True
         )
 
+    @property
+    def regression_coefficients(self) -> pd.DataFrame:
+        """The coefficients of the standardised series, by series and regressor, if any."""
+        names = self._sample.regressors.names
+        return pd.DataFrame(
+            self._parameters.coefficients, self._panel.columns, names, dtype=float, copy=True
+        )
+
     @cached_property
     def factors(self) -> Bunch:
         """The factors: `smoothed`, `filtered`, `smoothed_cov` and `filtered_cov`."""
@@ -38,7 +46,7 @@ class ResultsFactors(ResultsCore):
 
     @property
     def common_component(self) -> Table:
-        """Each series' mean plus the smoothed factors' part in it, in the data's units."""
+        """Each series' mean plus the parts of any regressors and of the smoothed factors."""
         return self._by_series(self._smoothed.common_component())
 
     @strict_keywords
@@ -74,7 +82,8 @@ class ResultsFactors(ResultsCore):
         """Return the R² of regressions of each series on a constant and the estimated factors.
 
         Factors on which a series has a zero loading take part too. A quarterly series is
-        regressed on the factors' weighted sums over five months.
+        regressed on the factors' weighted sums over five months. Any regressors' part is taken
+        out first.
 
         Parameters
         ----------
@@ -94,7 +103,7 @@ class ResultsFactors(ResultsCore):
         states, r = getattr(self._smoothed.history, f"{which}_mean"), len(names)
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
         groups = groups[-1:] if method == "joint" else groups
-        data = self._sample.shown_observations()
+        data = self._sample.shown_observations().net_of(self._parameters.coefficients)
         fit = _regression_fit(data.monthly(), states[:, :r], groups)
         if k := data.k_quarterly:
             sums = WEIGHTS @ states[:, : MONTHS * r].reshape(-1, MONTHS, r)

@@ -68,6 +68,10 @@ class ResultsInference(ResultsCore):
         for field in slices.keys() & {"variances", "persistence"}:
             diagonal = positions[slices[field]]
             cov[diagonal, diagonal] = getattr(blocks, field)
+        if blocks.coefficients is not None:
+            where = slices["coefficients"]
+            cov[where, where] = np.nan  # only their variances are known
+            cov[positions[where], positions[where]] = blocks.coefficients.ravel()
         unknown = np.isnan(self.bse)
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
@@ -93,6 +97,13 @@ class ResultsInference(ResultsCore):
                 raise ValueError(
                     f"There is no standard error for {names}: zero loadings, fixed parameters "
                     "and the first state have none. Leave them out, or test a fit with alpha=0."
+                )
+            regression = self.model._layout.slices.get("coefficients", slice(0))
+            if np.count_nonzero(weights[:, regression].any(axis=0)) > 1:
+                raise ValueError(
+                    "The covariances between regression coefficients are not estimated, so they "
+                    "cannot be tested jointly. Test one at a time, or compare the llf of fits "
+                    "with and without them."
                 )
             cov_p = np.nan_to_num(self.cov_params_default)
         cov = super().cov_params(r_matrix, column, scale, cov_p, other)

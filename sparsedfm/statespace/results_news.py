@@ -11,10 +11,11 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel
-from sparsedfm.statespace import compat, labels
+from sparsedfm.statespace import compat, labels, new_data
 from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.news_impacts import Impacts, revised_cells
 from sparsedfm.statespace.news_tables import News
+from sparsedfm.statespace.regressors import Regressors
 from sparsedfm.statespace.results_core import ResultsCore
 
 _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refit."
@@ -34,7 +35,7 @@ class ResultsNews(ResultsCore):
         start: Any = None,
         end: Any = None,
         periods: int | None = None,
-        exog: None = None,
+        exog: Any = None,
         comparison_type: str | None = None,
         revisions_details_start: Any = False,
         state_index: None = None,
@@ -60,7 +61,10 @@ class ResultsNews(ResultsCore):
             The series whose estimates are explained. By default, all.
         start, end, periods : optional
             Two of these give a range of periods in place of `impact_date`.
-        exog, state_index : None
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values from the end of the later vintage to the last
+            impact date, or from the first row on if `comparison` is data.
+        state_index : None
             Only here to match statsmodels' signature.
         comparison_type : {"previous", "updated"}, optional
             Which vintage `comparison` is. By default the later one has more rows or, failing
@@ -83,8 +87,6 @@ class ResultsNews(ResultsCore):
         NewsResults
             With `impacts`, `details_by_impact`, `details_by_update` and `summary`.
         """
-        if exog is not None:
-            raise ValueError("exog was given, but the model has no regressors. Leave it out.")
         if state_index is not None:
             raise NotImplementedError(
                 "state_index does not apply to SparseDFM: impacts are on whole series. For the "
@@ -95,7 +97,7 @@ class ResultsNews(ResultsCore):
         check_choice("original_scale", original_scale, (False, True))
         tolerance = check_number("tolerance", tolerance)
 
-        other = self._other_vintage(comparison, endog_quarterly)
+        other = self._other_vintage(comparison, endog_quarterly, exog)
         _check_same_model(self, other)
         is_later = comparison_type == "updated" if comparison_type else _is_later(other, self)
         previous, updated = (self, other) if is_later else (other, self)
@@ -104,9 +106,10 @@ class ResultsNews(ResultsCore):
         panel = updated._panel
         first, stop = _impact_rows(panel, previous.nobs, impact_date, start, end, periods)
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
-        impacts = Impacts(
-            previous._smoothed, updated._smoothed, first, stop, details_start, original_scale
-        )
+        later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
+        regressors = _shared_regressors(previous, updated, stop, later)
+        before, after = (r._smoothed.with_regressors(regressors) for r in (previous, updated))
+        impacts = Impacts(before, after, first, stop, details_start, original_scale)
         if return_raw:
             return impacts.raw()
         return News(
@@ -120,7 +123,7 @@ class ResultsNews(ResultsCore):
             tolerance=tolerance,
         )
 
-    def _other_vintage(self, comparison: Any, endog_quarterly: Any) -> ResultsCore:
+    def _other_vintage(self, comparison: Any, endog_quarterly: Any, exog: Any) -> ResultsCore:
         if isinstance(comparison, MLEResultsWrapper):
             comparison = compat.unwrap(comparison)
         if isinstance(comparison, MLEResults):
@@ -134,20 +137,52 @@ class ResultsNews(ResultsCore):
             return comparison
 
         earlier = self._sample.require_rows()[: self._sample.n_presample]
-        options = {"endog_quarterly": endog_quarterly}
+        dates, terms = None, self._sample.regressors
         is_array = not isinstance(comparison, pd.DataFrame | pd.Series) and np.ndim(comparison) == 2
         if is_array and (self._panel.is_pandas or labels.has_dates(self._panel)):
-            options["dates"] = labels.continued_index(self._panel.index, len(comparison))
-        other: ResultsCore = compat.unwrap(self.apply(comparison, **options))
-        if len(earlier):  # results from extend: both vintages follow the same sample
-            rows = np.vstack([earlier, other._sample.values])
-            other = compat.unwrap(self._carry_to(replace(other._sample, rows=rows)))
+            dates = labels.continued_index(self._panel.index, len(comparison))
+        sample = new_data.replaced(
+            self._sample, comparison, dates, None, endog_quarterly, exog, surplus=True
+        )
+        # The vintages start together and, if these results are from extend, follow one sample.
+        values = sample.regressors.exog
+        if len(earlier):
+            sample = replace(sample, rows=np.vstack([earlier, sample.values]))
+            if terms.exog is not None and values is not None:
+                values = np.vstack([terms.exog[: len(earlier)], values])
+        sample = replace(sample, regressors=replace(terms, exog=values))
+        other: ResultsCore = compat.unwrap(self._carry_to(sample))
         return other
+
+
+def _shared_regressors(
+    previous: ResultsCore, updated: ResultsCore, stop: int, exog: Any
+) -> Regressors:
+    """Return the regressors of both vintages, up to row `stop` - 1."""
+    old, new, hidden = (
+        previous._sample.regressors,
+        updated._sample.regressors,
+        updated._sample.n_presample,
+    )
+    if old.exog is not None and new.exog is not None:
+        common = min(len(old.exog), len(new.exog))
+        if not np.array_equal(old.exog[:common], new.exog[:common]):
+            raise ValueError(
+                "The vintages have different values of exog, so the series alone do not explain "
+                "the change between them. Apply the results to both with the same exog."
+            )
+        if exog is None and max(len(old.exog), len(new.exog)) >= hidden + stop:
+            return old if len(old.exog) > len(new.exog) else new
+    return new.followed_by(exog, updated._panel, hidden, stop)
 
 
 def _check_same_model(one: ResultsCore, other: ResultsCore) -> None:
     pairs = {
         "series": [(one._panel.names, other._panel.names)],
+        "regressors or seasonal phases": [
+            (getattr(one._sample.regressors, name), getattr(other._sample.regressors, name))
+            for name in ("names", "first_time")
+        ],
         "means and scales": [
             (getattr(one._sample, name), getattr(other._sample, name)) for name in ("mean", "scale")
         ],

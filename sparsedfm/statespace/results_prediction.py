@@ -21,6 +21,7 @@ class ResultsPrediction(ResultsCore):
         information_set: str = "predicted",
         signal_only: bool = False,
         index: Any = None,
+        exog: Any = None,
     ) -> Prediction:
         """Predict the series within the sample or after it, with variances and intervals.
 
@@ -33,10 +34,12 @@ class ResultsPrediction(ResultsCore):
         information_set : {"predicted", "filtered", "smoothed"}
             Use the data before each period, up to and including it, or all the data.
         signal_only : bool, default False
-            Predict the factors' part alone, without each series' mean and error. As in
+            Predict the factors' part alone, without the mean, the regressors and the error. As in
             DynamicFactorMQ, AR(1) and quarterly errors count as signal.
         index : array_like, optional
             Labels for the rows of the output.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in every period from the end of the sample to `end`.
 
         Returns
         -------
@@ -45,7 +48,7 @@ class ResultsPrediction(ResultsCore):
             It holds the variance of each series and no covariances between them.
         """
         return prediction.predict(
-            self._smoothed, start, end, dynamic, information_set, signal_only, index
+            self._smoothed, start, end, dynamic, information_set, signal_only, index, exog
         )
 
     @strict_keywords
@@ -57,17 +60,18 @@ class ResultsPrediction(ResultsCore):
         information_set: str = "predicted",
         signal_only: bool = False,
         index: Any = None,
+        exog: Any = None,
     ) -> Table:
         """Return the means of `get_prediction`, by period and series.
 
         By default each period is predicted from earlier ones only; `nowcast` uses all the data.
         """
-        found = self.get_prediction(start, end, dynamic, information_set, signal_only, index)
+        found = self.get_prediction(start, end, dynamic, information_set, signal_only, index, exog)
         return found.predicted_mean
 
     @strict_keywords
     def get_forecast(
-        self, steps: Any = 1, signal_only: bool = False, index: Any = None
+        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
     ) -> Prediction:
         """Forecast the periods after the last row, with variances and intervals.
 
@@ -75,7 +79,7 @@ class ResultsPrediction(ResultsCore):
         ----------
         steps : int, str or date, default 1
             The number of periods, or the last date.
-        signal_only, index
+        signal_only, index, exog
             As in `get_prediction`.
 
         Returns
@@ -83,15 +87,24 @@ class ResultsPrediction(ResultsCore):
         PredictionResults
         """
         last = self.nobs + prediction.count_steps(self._panel, steps) - 1
-        return self.get_prediction(self.nobs, last, signal_only=signal_only, index=index)
+        return self.get_prediction(self.nobs, last, signal_only=signal_only, index=index, exog=exog)
 
     @strict_keywords
-    def forecast(self, steps: Any = 1, signal_only: bool = False, index: Any = None) -> Table:
+    def forecast(
+        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+    ) -> Table:
         """Return the means of `get_forecast`, by period and series."""
-        return self.get_forecast(steps, signal_only, index).predicted_mean
+        return self.get_forecast(steps, signal_only, index, exog=exog).predicted_mean
 
-    def get_nowcast(self) -> Prediction:
+    @strict_keywords
+    def get_nowcast(self, *, exog: Any = None) -> Prediction:
         """Estimate every missing cell from all the data, with variances and intervals.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            If the model has `exog` and quarterly series, its values in any months between the
+            end of the sample and the end of that quarter.
 
         Returns
         -------
@@ -100,11 +113,12 @@ class ResultsPrediction(ResultsCore):
             series it runs to the end of the last quarter, and they are NaN in the first two
             months of each.
         """
-        return prediction.nowcast(self._smoothed)
+        return prediction.nowcast(self._smoothed, exog)
 
-    def nowcast(self) -> Table:
+    @strict_keywords
+    def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
-        return self.get_nowcast().predicted_mean
+        return self.get_nowcast(exog=exog).predicted_mean
 
     @strict_keywords
     def simulate(
@@ -115,6 +129,7 @@ class ResultsPrediction(ResultsCore):
         initial_state: Any = None,
         anchor: Any = None,
         repetitions: int | None = None,
+        exog: Any = None,
         *,
         pretransformed_measurement_shocks: bool = True,
         pretransformed_state_shocks: bool = True,
@@ -139,6 +154,8 @@ class ResultsPrediction(ResultsCore):
             The first period simulated. "end" is the one after the sample.
         repetitions : int, optional
             The number of paths, which adds a last axis or a level to the columns.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in the simulated periods after the sample.
         pretransformed_measurement_shocks, pretransformed_state_shocks : bool, default True
             False says that the values given are standard normal, and still to be scaled.
         pretransformed_initial_state : bool, default True
@@ -157,6 +174,7 @@ class ResultsPrediction(ResultsCore):
             known=start,
             nsimulations=nsimulations,
             repetitions=repetitions,
+            exog=exog,
             measurement_shocks=simulation.Variates(
                 measurement_shocks, pretransformed_measurement_shocks
             ),

@@ -1,6 +1,6 @@
 """The data of one model: the panel, its standardisation and any hidden earlier rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.records import Floats
+from sparsedfm.statespace.regressors import Regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Sample:
     scale: Floats  # (p,)
     rows: Floats | None  # the presample and then `panel.values`, a view of it; None if removed
     n_cells: int  # observed in the panel
+    regressors: Regressors = field(default_factory=Regressors)
 
     @classmethod
     def of(cls, panel: Panel, mean: Floats, scale: Floats, rows: Floats | None = None) -> "Sample":
@@ -36,7 +38,10 @@ class Sample:
     def without_data(self) -> "Sample":
         """Return the labels and the scales alone."""
         blank = np.broadcast_to(np.nan, self.panel.values.shape)
-        return replace(self, panel=replace(self.panel, values=blank), rows=None)
+        panel, regressors = replace(self.panel, values=blank), replace(self.regressors, exog=None)
+        # The presample goes too, so the harmonics' clock moves on to the first row shown.
+        regressors = replace(regressors, first_time=regressors.first_time + self.n_presample)
+        return replace(self, panel=panel, rows=None, regressors=regressors)
 
     def require_rows(self) -> Floats:
         """Return every row, or say that they are gone."""
@@ -63,16 +68,27 @@ class Sample:
     @cached_property
     def observations(self) -> Observations:
         """Every row, standardised for the estimator."""
-        return self._standardized(self.require_rows())
+        return self._standardized(0)
 
     def shown_observations(self) -> Observations:
         """Return the rows that the model shows, standardised."""
         if not self.n_presample:
             return self.observations
-        return self._standardized(self.values)
+        return self._standardized(self.n_presample)
 
-    def _standardized(self, rows: Floats) -> Observations:
-        return Observations.from_values(rows, self.mean, self.scale, self.panel.k_quarterly)
+    def _standardized(self, first: int) -> Observations:
+        rows, terms = self.require_rows(), self.regressors
+        matrix = terms.matrix(first, len(rows)) if terms.names else None
+        return Observations.from_values(
+            rows[first:], self.mean, self.scale, self.panel.k_quarterly, matrix
+        )
+
+    def intercepts(self, coefficients: Floats | None, start: int, stop: int) -> Floats:
+        """Return the means plus the regressors' part in some of `rows`; one row if constant."""
+        if coefficients is None:
+            return self.mean[None]
+        effects = self.scale[:, None] * coefficients
+        return np.asarray(self.regressors.matrix(start, stop) @ effects.T + self.mean)
 
     @property
     def log_scales(self) -> float:

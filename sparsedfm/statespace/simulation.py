@@ -55,6 +55,7 @@ def simulate(
     known: int,
     nsimulations: int,
     repetitions: int | None,
+    exog: Any,
     measurement_shocks: Variates,
     state_shocks: Variates,
     initial_state: Variates,
@@ -69,6 +70,7 @@ def simulate(
     system = system_matrices(sample, parameters)
     (p, m), r = system.design.shape, len(system.state_cov)
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
+    smoothed = smoothed.reaching(start + n, exog)
 
     def take(name: str, given: Variates, shape: tuple[int, int]) -> tuple[Floats, bool]:
         """Return values with the paths last, and whether they are standard normal."""
@@ -104,12 +106,12 @@ def simulate(
     elif has_memory and earlier:
         state = state - mean[:, None]
         forecast = smoothed.series(known, known + n, cutoff=known)[0]
-        carried = (forecast - system.obs_intercept)[..., None]
+        carried = (forecast - smoothed.intercepts(known, known + n))[..., None]
     series = factor_paths(system, np.broadcast_to(state[0], (m, paths)), shocks)
     series += error_paths(system, sample.panel.k_quarterly, errors)
     if carried is not None:
         series += carried
-    series += system.obs_intercept[:, None]
+    series += smoothed.intercepts(start, start + n)[..., None]
     return _label_paths(sample.panel, series, start, repetitions)
 
 

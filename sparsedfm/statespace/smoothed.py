@@ -1,7 +1,8 @@
 """Our smoother's output for one sample and one set of parameters, computed on first use."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from copy import copy
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from sparsedfm.estimation import smoothing
 from sparsedfm.estimation.records import Floats, InformationSet, Parameters, StateHistory
 from sparsedfm.statespace import compat, representation
 from sparsedfm.statespace.labels import require_rows_fit
+from sparsedfm.statespace.regressors import Regressors
 from sparsedfm.statespace.sample import Sample
 
 
@@ -21,6 +23,27 @@ class Smoothed:
     def __init__(self, sample: Sample, parameters: Parameters) -> None:
         self.sample = sample
         self.parameters = parameters
+
+    def reaching(self, stop: int, exog: Any) -> "Smoothed":
+        """Return the same with regressors up to row `stop` - 1, from `exog` after the sample."""
+        sample = self.sample
+        if sample.regressors.exog_names:
+            sample.require_rows()
+        later = sample.regressors.followed_by(exog, sample.panel, sample.n_presample, stop)
+        return self.with_regressors(later)
+
+    def with_regressors(self, regressors: Regressors) -> "Smoothed":
+        """Return the same with regressors that differ only after the sample."""
+        if regressors is self.sample.regressors:
+            return self
+        history, other = self.full_history, copy(self)
+        other.sample, other.full_history = replace(self.sample, regressors=regressors), history
+        return other
+
+    def intercepts(self, start: int, stop: int) -> Floats:
+        """Return each series' mean plus the regressors' part; one row if there are none."""
+        hidden = self.sample.n_presample
+        return self.sample.intercepts(self.parameters.coefficients, hidden + start, hidden + stop)
 
     @cached_property
     def full_history(self) -> StateHistory:
@@ -52,17 +75,19 @@ class Smoothed:
         if not representation.errors_have_memory(sample, parameters):
             return self.history.predicted_mean[0].copy(), self.history.predicted_cov[0].copy()
         representation.require_stock_memory(sample, parameters, "The first state of ssm")
-        rows = sample.require_rows()[: sample.n_presample]
-        output = representation.new_representation(rows, sample, parameters).filter()
+        output = representation.new_representation(
+            sample, parameters, 0, sample.n_presample
+        ).filter()
         return output.predicted_state[:, -1].copy(), output.predicted_state_cov[:, :, -1].copy()
 
     def common_component(self) -> Floats:
-        """Return each series' mean plus the smoothed factors' part in it."""
+        """Return each series' intercept plus the smoothed factors' part in it."""
         sample = self.sample
         common = smoothing.common_component(sample.observations, self.parameters, self.full_history)
+        common = common[sample.n_presample :]
         common *= sample.scale
-        common += sample.mean
-        return common[sample.n_presample :]
+        common += self.intercepts(0, sample.nobs)
+        return common
 
     def series(
         self,
@@ -77,6 +102,7 @@ class Smoothed:
         sample, hidden = self.sample, self.sample.n_presample
         if stop > sample.nobs:
             row_size = len(sample.mean) + self.history.predicted_cov[0].size
+            row_size += len(sample.regressors.names)
             require_rows_fit(stop - min(start, sample.nobs), row_size, "A prediction")
         mean, variance = smoothing.predict_series(
             sample.observations,
@@ -91,7 +117,7 @@ class Smoothed:
         mean *= sample.scale
         variance *= sample.scale**2
         if not signal_only:
-            mean += sample.mean
+            mean += self.intercepts(start, stop)
         return mean, variance
 
     def future_states(self, steps: int) -> tuple[Floats, Floats]:
@@ -130,7 +156,6 @@ class LazySmootherResults(SmootherResults):
 
     scale = 1.0
     nobs_diffuse = loglikelihood_burn = 0
-    time_invariant = True
     filter_concentrated = False
     initial_diffuse_state_cov = predicted_diffuse_state_cov = forecasts_error_diffuse_cov = None
 
@@ -141,8 +166,10 @@ class LazySmootherResults(SmootherResults):
         self.endog = smoothed.sample.values.T
         system = representation.system_matrices(smoothed.sample, smoothed.parameters)
         self.k_states, self.k_posdef = system.selection.shape
-        for name in ("obs_intercept", "design", "transition", "selection", "state_cov"):
+        for name in ("design", "transition", "selection", "state_cov"):
             setattr(self, name, getattr(system, name)[..., None].copy())
+        self.obs_intercept = smoothed.intercepts(0, self.nobs).T.copy()
+        self.time_invariant = self.obs_intercept.shape[1] == 1
         self.state_intercept = np.zeros((self.k_states, 1))
 
     predicted_state = _time_last("predicted_mean")
@@ -214,7 +241,7 @@ class LazySmootherResults(SmootherResults):
             sample, parameters = self._smoothed.sample, self._smoothed.parameters
             representation.require_stock_memory(sample, parameters, needed_for)
             # Not the model's own ssm, which follows the model to other parameters.
-            ssm = representation.new_representation(sample.values, sample, parameters)
+            ssm = representation.new_representation(sample, parameters, sample.n_presample)
             if sample.n_presample:
                 ssm.initialize_known(*self._smoothed.first_stock_state())
             self._stock_output = ssm.smooth()

@@ -9,13 +9,13 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from sparsedfm.data.panel import Panel, unique_names
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.inference import CovarianceBlocks
 from sparsedfm.estimation.records import Estimate, FitOptions, Flags, Floats, Parameters, PathPoint
 from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin, Uncertainty
+from sparsedfm.statespace.regressors import Regressors
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.specification import Specification
 
@@ -40,6 +40,8 @@ def reduce_results(results: Any, *, wrapped: bool) -> tuple[Any, ...]:
 def _reduction(record: Record, sample: Sample, kind: str) -> tuple[Any, ...]:
     panel = sample.panel
     labels = {"index": panel.index, "row_labels": panel.row_labels, "columns": panel.columns}
+    if sample.regressors.exog is not None:
+        labels["exog"] = sample.regressors.exog
     return restore, (record, sample.rows, labels, kind)
 
 
@@ -56,6 +58,7 @@ def model_record(model: Any) -> Record:
         "is_pandas": sample.panel.is_pandas,
         "data_notes": sample.panel.notes,
         "n_cells": sample.n_cells,
+        "regressors": replace(sample.regressors, exog=None),
     }
     return dict(_plain(record))
 
@@ -82,7 +85,7 @@ def results_record(results: Any) -> Record:
     return model_record(results.model) | dict(_plain(record))
 
 
-def restore(record: Record, rows: Floats | None, labels: dict[str, pd.Index], kind: str) -> Any:
+def restore(record: Record, rows: Floats | None, labels: Record, kind: str) -> Any:
     """Rebuild a model, results or wrapped results."""
     # Imported here because their modules need this one to pickle.
     from sparsedfm.statespace.model import SparseDFM
@@ -107,7 +110,7 @@ def restore(record: Record, rows: Floats | None, labels: dict[str, pd.Index], ki
     return build(model, parameters, _read_origin(record, parameters))
 
 
-def _read_sample(record: Record, rows: Floats | None, labels: dict[str, pd.Index]) -> Sample:
+def _read_sample(record: Record, rows: Floats | None, labels: Record) -> Sample:
     index, columns = labels["index"], labels["columns"]
     values = np.broadcast_to(np.nan, (len(index), len(columns))) if rows is None else rows
     panel = Panel(
@@ -120,7 +123,10 @@ def _read_sample(record: Record, rows: Floats | None, labels: dict[str, pd.Index
         notes=tuple(record["data_notes"]),
         k_quarterly=record["specification"].get("k_quarterly", 0),
     )
-    return Sample(panel, _floats(record["mean"]), _floats(record["scale"]), rows, record["n_cells"])
+    terms = {key: _tuples(value) for key, value in record.get("regressors", {}).items()}
+    regressors = _build(Regressors, terms | {"exog": labels.get("exog")})
+    mean, scale = _floats(record["mean"]), _floats(record["scale"])
+    return Sample(panel, mean, scale, rows, record["n_cells"], regressors)
 
 
 def _read_origin(record: Record, parameters: Parameters) -> Origin:
@@ -131,10 +137,11 @@ def _read_origin(record: Record, parameters: Parameters) -> Origin:
         start=_read_parameters(record.get("start")),
     )
     if options := record.get("options"):
-        alpha, flags = options["alpha"], options["unpenalized"]
+        alpha, flags, groups = options["alpha"], options["unpenalized"], options.get("groups")
         typed = {
             "alpha": tuple(alpha) if isinstance(alpha, list) else alpha,
             "unpenalized": None if flags is None else np.array(flags, dtype=bool),
+            "groups": None if groups is None else np.array(groups, dtype=np.intp),
         }
         origin = replace(origin, options=_build(FitOptions, options | typed))
     if estimate := record.get("estimate"):

@@ -20,7 +20,7 @@ _LINE_WIDTH = 84
 _PAIR_WIDTH = 16
 _FACTORS_PER_TABLE = 8
 _METHODS = {"em": "EM", "two_step": "Two-step", "pca": "Principal components"}
-_PENALTIES = {"adaptive": "adaptive lasso", "lasso": "lasso"}
+_PENALTIES = {"adaptive": "adaptive lasso", "lasso": "lasso", "group": "group lasso"}
 
 
 def build_summary(
@@ -38,6 +38,7 @@ def build_summary(
         _overview(results, "Sparse Dynamic Factor Model" if title is None else str(title)),
         *_loading_tables(results, max_series),
         *_error_tables(results, alpha, max_series),
+        *_regression_tables(results, max_series),
         *_dynamics_tables(results, alpha),
         *_factor_tables(results),
     ]
@@ -82,6 +83,11 @@ def _structure(model: Any) -> Iterator[str]:
         yield (
             "Quarterly, as the weighted sum of five months: "
             f"{list_names(model._names[model.k_endog_M :])}."
+        )
+    if names := model._sample.regressors.names:
+        yield (
+            f"Each series has {len(names):,} regressors ({list_names(names, 4)}); see "
+            "results.regression_coefficients. R² is for what they leave."
         )
     if model.loading_mask is None:
         yield _factor_choice(model._factor_count)
@@ -174,6 +180,8 @@ def _loading_notes(results: Any, k_shown: int, max_series: int | None) -> list[s
         limit = len(unloaded) if k_shown == len(names) else min(10, max_series or 10)
         subject = "1 series has" if len(unloaded) == 1 else f"{len(unloaded):,} series have"
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
+        if results._parameters.coefficients is not None:
+            whose += " plus the regressors' part"
         if results.model.idiosyncratic_ar1 or not loadings[results.model.k_endog_M :].any(1).all():
             whose += " plus what the series' own errors carry over"
         notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
@@ -199,6 +207,25 @@ def _error_tables(results: Any, alpha: float, max_series: int | None) -> Iterato
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
+def _regression_tables(results: Any, max_series: int | None) -> Iterator[ReportTable]:
+    """Show the coefficients on exog. Those of harmonics mean little one by one."""
+    terms, series = results._sample.regressors, results.model._names
+    if not terms.exog_names:
+        return
+    values = results._parameters.coefficients[:, int(terms.constant) :]
+    errors = results._errors.coefficients[:, int(terms.constant) :]
+    shown = _leading_series(results._parameters.loadings, max_series)
+    stacked = _needs_stacking([series[i] for i in shown], len(terms.exog_names))
+    note = "In standard deviations of the series, for one unit of the regressor."
+    for columns, title, is_last in _factor_groups("Regression coefficients", terms.exog_names):
+        rows = []
+        for i in shown:
+            cells = [(_number(values[i, j]), _error(errors[i, j])) for j in columns]
+            rows += _estimate_rows(series[i], cells, stacked)
+        header = ["Series", *(terms.exog_names[j] for j in columns)]
+        yield ReportTable(title, header, rows, [note] if is_last else ())
+
+
 def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
     transition, errors = results._parameters.transition, results._errors.transition
     factor_names = results.model.factor_names
@@ -210,11 +237,16 @@ def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
         f"Each column is one factor's equation. A star marks significance at the {100 * alpha:g}% "
         f"level. The largest root has modulus {spectral_radius(transition):.3f}."
     )
+    strength = results.mle_settings.get("alpha_transition")
+    if strength:
+        note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
     for factors, title, is_last in _factor_groups("Factor dynamics", factor_names):
         rows = []
         for j, lag in enumerate(lags):
             cells = [
                 (_number(transition[k, j]), _error(errors[k, j]) + ("*" if starred[k, j] else " "))
+                if transition[k, j] or not strength
+                else ("", "")
                 for k in factors
             ]
             rows += _estimate_rows(lag, cells, _needs_stacking(lags, len(factor_names)))
