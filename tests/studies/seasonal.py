@@ -1,7 +1,9 @@
 """Seasonal models of the smart meters: choosing one on the training days, and testing it."""
 
 import itertools
+import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -63,3 +65,7 @@ def print_seasonal(data_dir):
     change = abs(data - data.ffill().shift(DAY))
     yesterday = [f"{change.iloc[len(train) + h - 1 :].mean().mean():.3f}" for h in HORIZONS]
     print_table(header, [*rows, ["The same time yesterday", "", *yesterday]])
+
+
+if __name__ == "__main__":
+    print_seasonal(Path(os.environ["SPARSEDFM_DATA"]))
