@@ -135,7 +135,7 @@ def simulate_panel(
     weights = _loadings(loadings, density, blocks, generator)
 
     factors = _draw_factors(lead + nobs, var_matrices, factor_cov, generator)
-    latent = _draw_errors(lead + nobs, noise, persistence, generator)
+    latent = draw_errors(lead + nobs, noise, persistence, generator)
     latent += factors @ weights.T
     complete = latent[lead:, :k_monthly]
     data = complete.copy()
@@ -206,7 +206,7 @@ def _error_persistence(error_ar1: ArrayLike, k_series: int) -> Floats:
     return np.full(k_series, persistence)
 
 
-def _draw_errors(
+def draw_errors(
     nobs: int, variances: Floats, persistence: Floats, generator: np.random.Generator
 ) -> Floats:
     errors = generator.normal(0.0, np.sqrt(variances), (nobs, len(variances)))

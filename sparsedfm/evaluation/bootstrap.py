@@ -36,11 +36,11 @@ class BootstrapResults:
         kept = {i: one.value for i, one in enumerate(outcomes) if one.error is None}
         errors = {i: one.error for i, one in enumerate(outcomes) if one.error is not None}
         self._fitted, self._source = fitted, source
-        self._draws = np.stack(list(kept.values()))
+        self._draws, self._truths = np.stack(list(kept.values()), axis=1)
         self.reps = len(outcomes)
         self.failures = pd.Series(errors, dtype=object, name="error").rename_axis("replicate")
         self.loadings = pd.concat(
-            {i: self._table(draw) for i, draw in kept.items()}, names=["replicate"]
+            {i: self._table(pair[0]) for i, pair in kept.items()}, names=["replicate"]
         )
         self.selection_frequency = self._table((self._draws != 0).mean(axis=0))
 
@@ -51,8 +51,8 @@ class BootstrapResults:
         """Return an interval of level ``1 - alpha`` for each loading.
 
         The rows are the series and the columns are ("lower" or "upper", factor), so that
-        ``conf_int()["lower"]`` is laid out like the fit's loadings. Percentile intervals are
-        corrected for bias where the loading is clear of zero.
+        ``conf_int()["lower"]`` is laid out like the fit's loadings. An interval is meant to
+        cover the loading whether the population's or the sample's deviations standardise it.
         """
         alpha = check_number("alpha", alpha, 0, 1)
         if alpha in (0, 1):
@@ -63,14 +63,16 @@ class BootstrapResults:
                 f"narrow. Use reps={needed} or more.",
                 EstimationWarning,
             )
-        levels = [alpha / 2, 0.5, 1 - alpha / 2]
-        lower, median, upper = np.quantile(self._draws, levels, axis=0, method="weibull")
-        fitted = self._fitted.to_numpy()
+        levels, fitted = [alpha / 2, 1 - alpha / 2], self._fitted.to_numpy()
+        percentiles = np.quantile(self._draws, levels, axis=0, method="weibull")
         # Replicates carry the estimator's bias twice: their own, and that of their source.
-        shift = (fitted - median) + (self._source - median)
+        population = percentiles + fitted + self._source - 2 * self._draws.mean(axis=0)
+        sample = fitted + np.quantile(self._truths - self._draws, levels, axis=0, method="weibull")
+        both = np.concatenate([population, sample])
         # Near zero, the gap between source and replicates is selection, which must stay in.
-        shift *= (fitted != 0) & (lower * upper > 0)
-        bounds = {"lower": self._table(lower + shift), "upper": self._table(upper + shift)}
+        clear = (fitted != 0) & (percentiles[0] * percentiles[1] > 0)
+        lower, upper = np.where(clear, [both.min(axis=0), both.max(axis=0)], percentiles)
+        bounds = {"lower": self._table(lower), "upper": self._table(upper)}
         return pd.concat(bounds, axis=1)
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sparsedfm.data.simulation import _draw_errors
+from sparsedfm.data.simulation import draw_errors
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.dynamics import companion, first_state
 from sparsedfm.estimation.identification import Freedom
@@ -15,8 +15,8 @@ from sparsedfm.estimation.quarterly import MONTHS, aggregate, state_lags, with_p
 from sparsedfm.estimation.records import FitOptions, Floats, Parameters, Restrictions
 
 
-def draw_panel(like: Observations, parameters: Parameters, rng: np.random.Generator) -> Floats:
-    """Draw a Gaussian panel with the regressors of `like`, and NaN in its gaps."""
+def draw_panel(like: Observations, parameters: Parameters, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Draw a Gaussian panel with the regressors of `like`, and NaN in its gaps; and its factors."""
     n, r, p = like.nobs, parameters.k_factors, like.k_monthly
     size = r * state_lags(parameters.factor_order, like.k_quarterly)
     step, states = companion(parameters.transition, size), np.zeros((n, size))
@@ -28,13 +28,13 @@ def draw_panel(like: Observations, parameters: Parameters, rng: np.random.Genera
     persistence = parameters.persistence
     if persistence is None:
         persistence = np.zeros(like.k_series)
-    values = _draw_errors(len(factors), parameters.variances, persistence, rng)
+    values = draw_errors(len(factors), parameters.variances, persistence, rng)
     values += factors @ parameters.loadings.T
     if like.k_quarterly:
         values = np.hstack([values[MONTHS - 1 :, :p], aggregate(values[:, p:])])
     if like.regressors is not None and parameters.coefficients is not None:
         values += like.regressors @ parameters.coefficients.T
-    return np.where(like.observed, values, np.nan)
+    return np.where(like.observed, values, np.nan), states[:, :r]
 
 
 def match_factors(loadings: Floats, reference: Floats, freedom: Freedom, weights: Floats) -> Floats:
@@ -62,8 +62,9 @@ class Replicator:
     standardize: bool
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        """Return the estimated loadings, and the true ones on the drawn sample's scale."""
         like = self.observations
-        values = draw_panel(like, self.source, np.random.default_rng(seed))
+        values, factors = draw_panel(like, self.source, np.random.default_rng(seed))
         mean, scale = np.zeros(like.k_series), np.ones(like.k_series)
         if self.standardize:
             mean, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
@@ -74,7 +75,10 @@ class Replicator:
             raise RuntimeError(
                 f"EM did not converge with maxiter={self.options.maxiter}. Fit with a larger one."
             )
-        return self.matched(estimate.parameters.loadings)
+        spread = factors.std(axis=0) if self.standardize else np.sqrt((factors**2).mean(axis=0))
+        spread = Freedom(self.restrictions, *self.reference.shape).removable_scale(spread)
+        truth = self.source.loadings * spread / scale[:, None]
+        return np.stack([self.matched(estimate.parameters.loadings), self.matched(truth)])
 
     def matched(self, loadings: Floats) -> Floats:
         """Return `loadings` with the order and signs of the reference."""

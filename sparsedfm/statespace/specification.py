@@ -51,7 +51,7 @@ class Specification:
             check_integer("factor_order", factor_order, 1),
             check_flag("standardize", standardize),
             check_choice("initial_state", initial_state, ("stationary", "estimated")),
-            check_number("variance_floor", variance_floor, 0, 1, strict=True),
+            check_number("variance_floor", variance_floor, 0, 0.99),
             check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
         )
 

@@ -30,7 +30,7 @@ def test_draws_have_the_models_moments_and_gaps():
     parameters = Parameters(
         np.ones((2, 1)), np.array([[0.5]]), np.array([[0.75]]), 1.5 * half, persistence=half
     )
-    values = draw_panel(like, replace(parameters, coefficients=np.array([[3.0], [0]])), rng)
+    values, _ = draw_panel(like, replace(parameters, coefficients=np.array([[3.0], [0]])), rng)
     weights, lags = np.array([1, 2, 3, 2, 1]), np.arange(5)
     summed = weights @ 0.5 ** abs(lags[:, None] - lags) @ weights
     np.testing.assert_array_equal(np.isnan(values), ~like.observed)

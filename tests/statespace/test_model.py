@@ -18,7 +18,7 @@ from tests.statespace.stock import close
         ({"k_factors": 2, "factor_order": 30}, "at least 93 periods with data, but there are 57"),
         ({"standardize": "no"}, "True, False"),
         ({"initial_state": "diffuse"}, "'stationary', 'estimated'"),
-        ({"variance_floor": 0}, "above 0"),
+        ({"variance_floor": -0.1}, "at least 0"),
         ({"factors": 2}, "Did you mean 'k_factors'"),
     ],
 )

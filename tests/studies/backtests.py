@@ -38,10 +38,14 @@ def fred_design(data, k_factors):
 def print_scores(design, series=None):
     default = backtest(**design, benchmarks=["dense", "ar1"], disp=False)
     paper = backtest(**design, benchmarks=["ar1"], fit_kwargs=PAPER, disp=False)
+    model = design["model"]
+    persistent = model.clone(model.data.orig_endog, idiosyncratic_ar1=True)
+    with_errors = backtest(**design | {"model": persistent}, benchmarks=["ar1"], disp=False)
     contenders = [
         ("Sparse default", default, "model"),
         ("Paper's lasso", paper, "model"),
         ("Dense", default, "dense"),
+        ("Sparse, AR(1) errors", with_errors, "model"),
         ("AR(1)", default, "ar1"),
     ]
     rows = []
@@ -54,7 +58,7 @@ def print_scores(design, series=None):
             tests = ["", ""] if name == "ar1" else tests
             rows.append([horizon, title, *ratios, *tests, f"{row.coverage:.1%}"])
     print_table(["Horizon", "Model", "MAE", "RMSE", "Series won", "DM p", "95% coverage"], rows)
-    for title, results, name in contenders[:3]:
+    for title, results, name in contenders[:-1]:
         refits = results.refits.loc[name]
         print(
             f"{title}: median of {refits.nonzero.median():.0f} loadings, "

@@ -43,4 +43,4 @@ def study(panels, reps, **settings):
 
 
 if __name__ == "__main__":
-    print(study(panels=50, reps=39).round(3))
+    print(study(panels=50, reps=79).round(3))
