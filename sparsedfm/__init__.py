@@ -12,8 +12,19 @@ if find_spec("sparsedfm._kernels.smoother") is None:
 from sparsedfm.data.factor_count import select_k_factors
 from sparsedfm.data.simulation import simulate_panel
 from sparsedfm.evaluation.backtest import backtest
+from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.statespace.model import SparseDFM
+from sparsedfm.statespace.model_file import load_model, save_model
 from sparsedfm.statespace.results import SparseDFMResults
 
 __version__ = "0.1.0"
-__all__ = ["SparseDFM", "SparseDFMResults", "backtest", "select_k_factors", "simulate_panel"]
+__all__ = [
+    "SparseDFM",
+    "SparseDFMResults",
+    "backtest",
+    "load_model",
+    "plot_missing",
+    "save_model",
+    "select_k_factors",
+    "simulate_panel",
+]

@@ -40,6 +40,16 @@ class FactorSelection:
         table = self.table.to_string(float_format="{:.4f}".format)
         return f"Factors chosen by {self.rule}: {self.k_factors}{second}\n{table}"
 
+    def plot(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot the criteria over the scree, mark the choice, and return the Figure.
+
+        `fig`, `ax` and `figsize` are as in `SparseDFMResults.plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.estimation import plot_selection
+
+        return plot_selection(Canvas(fig, ax, figsize), self)
+
 
 def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
     """Choose the number of factors, as ``SparseDFM(endog, k_factors="auto")`` does.

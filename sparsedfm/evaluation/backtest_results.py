@@ -141,6 +141,33 @@ class BacktestResults:
         table.attrs["benchmark"] = benchmark
         return table
 
+    def plot(
+        self,
+        horizon: int | None = None,
+        benchmark: str | None = None,
+        *,
+        series: Any = None,
+        loss: str = "absolute",
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot each model's error by series, relative to the benchmark's, and return the Figure.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            By default, the first that has errors.
+        benchmark, series, loss
+            As in `summary`. The error is the MAE, or the RMSE if `loss` is "squared".
+        fig, ax, figsize : optional
+            As in `SparseDFMResults.plot_loadings`.
+        """
+        from sparsedfm.graphics.backtests import plot_backtest
+        from sparsedfm.graphics.canvas import Canvas
+
+        return plot_backtest(Canvas(fig, ax, figsize), self, horizon, benchmark, series, loss)
+
 
 def _average(values: np.ndarray) -> float:
     return float(values.mean()) if values.size else np.nan

@@ -185,6 +185,35 @@ class News(NewsResults):
             shown.summary_details = lambda **_: []
         return NewsResults.summary(shown, *args, **kwargs)
 
+    def plot(
+        self,
+        impacted_variable: Any = None,
+        impact_date: Any = None,
+        *,
+        max_series: int = 12,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot a waterfall from one previous estimate to the updated one, and return the Figure.
+
+        Parameters
+        ----------
+        impacted_variable : label, optional
+            By default the first quarterly series in the tables, or else the first that moved.
+        impact_date : int, str or date, optional
+            By default the first; for a quarterly series, the first that ends a quarter.
+        max_series : int, default 12
+            The series whose news matters most get a bar each, and the others share one.
+        fig, ax, figsize : optional
+            As in `SparseDFMResults.plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.news import plot_news
+
+        canvas = Canvas(fig, ax, figsize)
+        return plot_news(canvas, self, impacted_variable, impact_date, max_series)
+
 
 def _locate_impacted(panel: Panel, labels: Any) -> Positions:
     """Find series by label, or by position if their labels are not numbers."""

@@ -22,13 +22,19 @@ from sparsedfm.statespace.results_diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results_factors import ResultsFactors
 from sparsedfm.statespace.results_inference import ResultsInference
 from sparsedfm.statespace.results_news import ResultsNews
+from sparsedfm.statespace.results_plots import ResultsPlots
 from sparsedfm.statespace.results_prediction import ResultsPrediction
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.summary import MAX_SERIES, build_summary
 
 
 class SparseDFMResults(
-    ResultsFactors, ResultsPrediction, ResultsNews, ResultsInference, ResultsDiagnostics
+    ResultsFactors,
+    ResultsPrediction,
+    ResultsNews,
+    ResultsInference,
+    ResultsDiagnostics,
+    ResultsPlots,
 ):
     """A fitted sparse dynamic factor model, from `SparseDFM.fit` or `SparseDFM.smooth`.
 
@@ -280,13 +286,16 @@ class SparseDFMResults(
 
         The parameters, standard errors, likelihood and summary remain, and `apply` works.
         """
+        self.__dict__ = self._without_data().__dict__
+
+    def _without_data(self) -> "SparseDFMResults":
         origin = replace(
             self._origin,
             uncertainty=KeptUncertainty(self._errors, self._uncertainty.blocks),
             kept=KeptFit(self.llf, np.array(self._r_squared)),
         )
         model = self.model._on(self._sample.without_data())
-        self.__dict__ = type(self)(model, self._parameters, origin).__dict__
+        return type(self)(model, self._parameters, origin)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_results(self, wrapped=False)

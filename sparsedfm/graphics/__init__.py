@@ -1,0 +1,1 @@
+"""Plots and the HTML report. Only the modules in this package import matplotlib."""

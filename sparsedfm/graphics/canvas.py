@@ -1,0 +1,128 @@
+"""Where a plot is drawn, and the colours that all plots share."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+try:
+    import matplotlib
+except ImportError as error:
+    raise ImportError(
+        'Plots need matplotlib. In the clone of sparsedfm, run: python -m pip install ".[plot]"'
+    ) from error
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
+DARK, GREY, PALE = "#222222", "#888888", "#cccccc"
+WIDTH = 9.0  # inches
+
+
+class Canvas:
+    """The caller's figure or axes, or the promise of a new figure."""
+
+    def __init__(self, fig: Any, ax: Any, figsize: Any) -> None:
+        from matplotlib.axes import Axes
+        from matplotlib.figure import FigureBase
+
+        if fig is not None and not isinstance(fig, FigureBase):
+            raise TypeError(
+                f"fig must be a matplotlib Figure; got {type(fig).__name__}. Pass Axes as ax=."
+            )
+        self._axes = None if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+        if self._axes is not None:
+            if not self._axes or not all(isinstance(one, Axes) for one in self._axes):
+                raise TypeError(
+                    f"ax must be matplotlib Axes, or a list of them; got {type(ax).__name__}. "
+                    "Pass a Figure as fig=."
+                )
+            if fig is not None and fig.figure is not self._axes[0].figure.figure:
+                raise ValueError("ax belongs to another figure than fig. Pass one of the two.")
+            fig = self._axes[0].figure
+        if figsize is not None and np.shape(figsize) != (2,):
+            raise ValueError(f"figsize must be (width, height) in inches; got {figsize!r}.")
+        self._fig, self._figsize = fig, figsize
+
+    @property
+    def figure(self) -> Any:
+        """The whole Figure, even if the plot is in a subfigure."""
+        return self._fig.figure
+
+    def one(self, height: float = 4.2) -> Any:
+        """Return the Axes of a plot with one panel."""
+        return self._grid(1, 1, height)[0]
+
+    def panels(self, count: int, argument: str, most_rows: int = 5) -> list[Any]:
+        """Return `count` Axes, row by row. `argument` is the one that chooses what they show."""
+        columns = min(ceil(count / most_rows), 3)
+        height = 1.0 + 2.0 * ceil(count / columns) + (count == 1)
+        return self._grid(count, columns, height, f", or choose fewer with {argument}=")
+
+    def _grid(self, count: int, columns: int, height: float, remedy: str = "") -> list[Any]:
+        if self._axes is not None and len(self._axes) != count:
+            raise ValueError(
+                f"ax holds {len(self._axes)} Axes, and this plot needs {count}. Pass one for each "
+                f"panel or pass fig={remedy}."
+            )
+        size = (WIDTH + 3 * (columns > 2), height)
+        if self._fig is None:
+            from matplotlib import pyplot
+
+            self._fig = pyplot.figure()
+        if self._fig is self.figure and not self._fig.axes:
+            if self._fig.get_layout_engine() is None:
+                self._fig.set_layout_engine("constrained")
+            if np.allclose(self._fig.get_size_inches(), matplotlib.rcParams["figure.figsize"]):
+                self._fig.set_size_inches(size)
+        if self._figsize is not None:
+            self.figure.set_size_inches(self._figsize)
+        if self._axes is None:
+            grid = self._fig.add_gridspec(ceil(count / columns), columns)
+            self._axes = [self._fig.add_subplot(grid[i]) for i in range(count)]
+        return self._axes
+
+
+def signed_colours(blank: str) -> Any:
+    """Return blue to red with no white between, so that a small value differs from a blank."""
+    from matplotlib.colors import ListedColormap
+
+    shades = np.r_[np.linspace(0.03, 0.41, 128), np.linspace(0.59, 0.97, 128)]
+    return ListedColormap(matplotlib.colormaps["RdBu_r"](shades)).with_extremes(bad=blank)
+
+
+def add_scale(ax: Any, image: Any, **style: Any) -> None:
+    """Put a colour bar beside an Axes, no taller than it need be."""
+    ax.figure.colorbar(image, ax=ax, aspect=35, shrink=min(1, 4 / inches(ax)[1]), **style)
+
+
+def legend_below(ax: Any, handles: list[Any], points: float = 36) -> None:
+    """Put a legend under the axis and its label, where it hides no data."""
+    from matplotlib.transforms import ScaledTranslation
+
+    below = ax.transAxes + ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
+    ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=below,
+        ncols=max(1, min(5, int(inches(ax)[0] / 1.3))),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1.2,
+    )
+
+
+def mark_logarithms(ax: Any, ratio: float) -> None:
+    """Put plain numbers on a logarithmic x axis whose ends are in this ratio."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    ticks = LogLocator(subs=(1, 2, 5) if ratio < 1000 else (1,))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if ratio < 6 else ticks)
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter("{x:g}")
+
+
+def inches(ax: Any) -> tuple[float, float]:
+    """Return the width and the height that an Axes has before the layout is adjusted."""
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi

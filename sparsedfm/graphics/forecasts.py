@@ -1,0 +1,79 @@
+"""The latest data of some series, their nowcasts and their forecasts."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.data.options import check_integer
+from sparsedfm.estimation.records import Flags, Floats
+from sparsedfm.graphics import names
+from sparsedfm.graphics.bands import band_width, coverage
+from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_below
+from sparsedfm.graphics.time_axis import TimeAxis
+from sparsedfm.statespace import labels
+from sparsedfm.statespace.prediction import count_steps
+
+_DEFAULT_SERIES = 4
+_LEAST_HISTORY = 36
+
+
+def plot_forecast(
+    canvas: Canvas, results: Any, steps: Any, series: Any, exog: Any, history: Any, alpha: float
+) -> Any:
+    """Draw a panel for each series."""
+    panel, nobs, width = results._panel, results.nobs, band_width(alpha)
+    steps = 0 if labels.is_integer(steps) and steps == 0 else count_steps(panel, steps)
+    history = max(_LEAST_HISTORY, 3 * steps) if history is None else history
+    start = max(nobs - check_integer("history", history, 1), 0)
+    chosen = names.choose(panel.columns, series, "series")
+    if series is None:
+        chosen = np.roll(chosen, panel.k_quarterly)[:_DEFAULT_SERIES]
+
+    quarter_end = nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
+    # exog is given for the steps alone, so a model that has it cannot run on to the quarter's end.
+    stop = max(nobs + steps, 0 if results._sample.regressors.exog_names else quarter_end)
+    found = results.get_prediction(start, stop - 1, information_set="smoothed", exog=exog)
+    means, margins = np.asarray(found.predicted_mean), width * np.asarray(found.se_mean)
+    rows, time = np.arange(start, stop), TimeAxis(panel, stop)
+
+    handles: dict[str, Any] = {}
+    axes = canvas.panels(len(chosen), "series", most_rows=4)
+    for ax, j in zip(axes, chosen, strict=True):
+        data = np.r_[results._sample.values[start:, j], np.full(stop - nobs, np.nan)]
+        own, ahead = rows < nobs + steps, rows >= nobs
+        if j >= panel.k_monthly:
+            own = ends_quarter(labels.continued_index(panel.index, stop)[start:])
+            ahead = rows >= quarter_end
+        columns = (time.x[start:], data, means[:, j], margins[:, j], ahead)
+        handles |= _draw_series(ax, coverage(alpha), *(column[own] for column in columns))
+        ax.axvline(time.x[nobs - 1], color=PALE, linewidth=0.8, zorder=0)
+        time.mark(ax)
+        names.set_title(ax, names.title_names(ax, panel.names)[j])
+    order = ("data", "nowcast", "forecast", "band")
+    legend_below(axes[-1], [handles[key] for key in order if key in handles], 30)
+    return canvas.figure
+
+
+def _draw_series(
+    ax: Any, band: str, x: Floats, data: Floats, mean: Floats, margin: Floats, ahead: Flags
+) -> dict[str, Any]:
+    seen = ~np.isnan(data)
+    mean, margin = np.where(seen, data, mean), np.where(seen, 0, margin)
+    size = 4 if len(x) <= 120 else 1.5
+    drawn = {"data": ax.plot(x, data, ".-", color=DARK, lw=1, markersize=size, label="Data")[0]}
+    if (gaps := ~seen & ~ahead).any():
+        ax.plot(x[~ahead], mean[~ahead], ":", color=RED, linewidth=1, zorder=1)
+        drawn["nowcast"] = ax.errorbar(
+            x[gaps], mean[gaps], margin[gaps], fmt="o", color=RED, ms=size, lw=1, label="Nowcast"
+        )
+    if ahead.any():
+        # The fan opens from the last known point, so that one step has a band too.
+        fan = slice(max(int(ahead.argmax()) - 1, 0), None)
+        low, high = (mean - margin)[fan], (mean + margin)[fan]
+        drawn["band"] = ax.fill_between(x[fan], low, high, color=BLUE, alpha=0.2, lw=0, label=band)
+        ax.plot(x[fan][:2], mean[fan][:2], color=BLUE, linewidth=1.3, zorder=1)
+        (drawn["forecast"],) = ax.plot(
+            x[ahead], mean[ahead], ".-", color=BLUE, lw=1.3, markersize=size, label="Forecast"
+        )
+    return drawn

@@ -1,0 +1,96 @@
+"""The change in one estimate between two vintages, as a waterfall."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.data.options import check_integer
+from sparsedfm.graphics import names
+from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
+from sparsedfm.statespace import labels
+
+_ROUNDING = 1e-12
+
+
+def plot_news(
+    canvas: Canvas, news: Any, impacted_variable: Any, impact_date: Any, max_series: int
+) -> Any:
+    """Draw the steps from the previous estimate to the updated one."""
+    check_integer("max_series", max_series, 1)
+    panel, impacts = news._panel, news._impacts
+    series = _choose_series(news, impacted_variable)
+    row = _choose_row(news, series, impact_date)
+    before, after = impacts.before[row, series], impacts.after[row, series]
+    by_cell = impacts.update_weights(np.array([series]))[:, row, 0] * impacts.updates.size
+    by_series = pd.Series(by_cell).groupby(impacts.updates.columns).sum()
+    by_series = by_series[by_series.abs() > _ROUNDING * max(abs(before), abs(after))]
+    by_series = by_series.sort_values(key=np.abs, ascending=False, kind="stable")
+    shown = max_series + (len(by_series) == max_series + 1)  # one series is no "others"
+
+    ax = canvas.one(2.4 + 0.28 * min(len(by_series), shown + 1))
+    short = names.side_names(ax, panel.names)
+    steps = [("Revisions", impacts.of_revisions[row, series])] if news.n_revisions else []
+    steps += [(short[j], size) for j, size in by_series.iloc[:shown].items()]
+    if len(rest := by_series.iloc[shown:]):
+        steps.append((f"{len(rest):,} other series", rest.sum()))
+    sizes = np.array([size for _, size in steps])
+    levels, last = before + np.r_[0, np.cumsum(sizes)], len(steps) + 1
+
+    colours = [BLUE if size >= 0 else RED for size in sizes]
+    bars = ax.barh(range(1, last), sizes, left=levels[:-1], height=0.65, color=colours)
+    ax.vlines(levels, range(last), range(1, last + 1), color=GREY, linewidth=0.8, zorder=0)
+    ax.plot([before, after], [0, last], "D", color=DARK)
+    ax.bar_label(bars, [f"{size:+.3g}" for size in sizes], padding=3, fontsize="small")
+    digits = _digits(before, after)
+    for level, y in ((before, 0), (after, last)):
+        place = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
+        ax.annotate(f"{level:.{digits}g}", (level, y), fontweight="bold", **place)
+    names.name_rows(ax, ["Previous estimate", *(name for name, _ in steps), "Updated estimate"])
+    ax.use_sticky_edges = False
+    ax.margins(x=0.2)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
+    ax.set_xlabel("Estimate" if len(by_series) else "Estimate (no new data moved it)")
+    name = names.shorten(panel.names, max(int(7 * inches(ax)[0]), 16))[series]
+    names.set_title(ax, f"{name}, {format_label(news.row_labels[row])}")
+    return canvas.figure
+
+
+def _digits(before: float, after: float) -> int:
+    """Return enough significant digits to show the change."""
+    if before == after:
+        return 4
+    ratio = max(abs(before), abs(after)) / abs(after - before)
+    return int(np.clip(3 + np.log10(ratio), 4, 10))
+
+
+def _choose_series(news: Any, wanted: Any) -> int:
+    panel = news._panel
+    if wanted is None:
+        shown, changes = news._impacted, news._impacts.after - news._impacts.before
+        moved = shown[np.abs(changes[:, shown]).max(axis=0) > news.tolerance]
+        return int([*shown[shown >= panel.k_monthly], *moved, *shown][0])
+    chosen = names.choose(panel.columns, wanted, "impacted_variable")
+    if len(chosen) > 1:
+        raise ValueError(
+            f"impacted_variable={wanted!r} names {len(chosen)} series, and a waterfall explains "
+            f"one. Give one, such as {panel.names[chosen[0]]!r}."
+        )
+    return int(chosen[0])
+
+
+def _choose_row(news: Any, series: int, date: Any) -> int:
+    panel, dates = news._panel, news.row_labels
+    if date is None:
+        return int(np.argmax(ends_quarter(dates))) if series >= panel.k_monthly else 0
+    row = labels.locate_row(panel, date, "impact_date", last=panel.k_quarterly > 0)
+    first, stop = news._impacts._span
+    if not first <= row < stop:
+        raise ValueError(
+            f"impact_date={date!r} is not among these impacts, which run from "
+            f"{format_label(dates[0])} to {format_label(dates[-1])}. Pass it to results.news."
+        )
+    return int(row - first)
