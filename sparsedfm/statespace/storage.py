@@ -1,7 +1,8 @@
-"""Pickles: one versioned record that JSON can hold, with the data and their labels beside it.
+"""One versioned record in JSON's types, for model files and, with the data beside it, pickles.
 
-Old pickles name `restore` and hold these keys, so neither may change. A new feature adds a key
-that is optional on reading, or raises FORMAT_VERSION if older readers must not ignore it.
+Old pickles name `restore` and hold these keys, so neither may change. Every field of the records
+is required: one that is added later needs a default here, for the files in tests/fixtures. Raise
+FORMAT_VERSION if older readers must not ignore it.
 """
 
 import math
@@ -14,14 +15,21 @@ from sparsedfm.data.panel import Panel, unique_names
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.inference import CovarianceBlocks
 from sparsedfm.estimation.records import Estimate, FitOptions, Flags, Floats, Parameters, PathPoint
+from sparsedfm.statespace.labels import has_own_labels
 from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin, Uncertainty
 from sparsedfm.statespace.regressors import Regressors
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.specification import Specification
+from sparsedfm.statespace.stored_labels import plain_index, read_index
 
+FORMAT = "sparsedfm"
 FORMAT_VERSION = 1
 
 Record: TypeAlias = dict[str, Any]
+# Little-endian doubles, row by row. NumPy's own pickles name modules that move between releases.
+Packed: TypeAlias = bytes | None
+
+_SCALARS: dict[Any, Any] = {int: int, float: int | float, bool: bool, str: str}
 
 
 def reduce_model(model: Any) -> tuple[Any, ...]:
@@ -38,29 +46,34 @@ def reduce_results(results: Any, *, wrapped: bool) -> tuple[Any, ...]:
 
 
 def _reduction(record: Record, sample: Sample, kind: str) -> tuple[Any, ...]:
-    panel = sample.panel
-    labels = {"index": panel.index, "row_labels": panel.row_labels, "columns": panel.columns}
-    if sample.regressors.exog is not None:
-        labels["exog"] = sample.regressors.exog
-    return restore, (record, sample.rows, labels, kind)
+    rows, exog = (
+        None if array is None else np.asarray(array, dtype="<f8").tobytes()
+        for array in (sample.rows, sample.regressors.exog)
+    )
+    return restore, (record, rows, exog, kind)
 
 
 def model_record(model: Any) -> Record:
     """Describe a model, without its data."""
-    sample = model._sample
+    sample, panel = model._sample, model._sample.panel
     record = {
+        "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "specification": model._specification,
         "factor_count": model._factor_count,
-        "series": sample.panel.names,
+        "series": panel.names,
         "mean": sample.mean,
         "scale": sample.scale,
-        "is_pandas": sample.panel.is_pandas,
-        "data_notes": sample.panel.notes,
+        "is_pandas": panel.is_pandas,
+        "data_notes": panel.notes,
         "n_cells": sample.n_cells,
         "regressors": replace(sample.regressors, exog=None),
     }
-    return dict(_plain(record))
+    return dict(_plain(record)) | {
+        "columns": plain_index(panel.columns),
+        "index": plain_index(panel.index),
+        "row_labels": plain_index(panel.row_labels) if has_own_labels(panel) else None,
+    }
 
 
 def results_record(results: Any) -> Record:
@@ -74,6 +87,8 @@ def results_record(results: Any) -> Record:
         "notes": origin.notes,
         "start": origin.start,
         "kept": origin.kept,
+        "estimate": None,
+        "uncertainty": None,
     }
     if origin.estimate is not None:
         record["estimate"] = _fields(origin.estimate)
@@ -85,20 +100,25 @@ def results_record(results: Any) -> Record:
     return model_record(results.model) | dict(_plain(record))
 
 
-def restore(record: Record, rows: Floats | None, labels: Record, kind: str) -> Any:
+def check_version(record: Record, subject: str = "This") -> None:
+    """Refuse a record that a later release wrote."""
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{subject} was saved in format {record['format_version']} by a newer sparsedfm, and "
+            f"this one reads formats up to {FORMAT_VERSION}. Upgrade sparsedfm to load it."
+        )
+
+
+def restore(record: Record, rows: Packed, exog: Packed, kind: str) -> Any:
     """Rebuild a model, results or wrapped results."""
     # Imported here because their modules need this one to pickle.
     from sparsedfm.statespace.model import SparseDFM
     from sparsedfm.statespace.results import SparseDFMResults, wrapped_results
 
-    if record["format_version"] > FORMAT_VERSION:
-        raise ValueError(
-            f"This was saved in format {record['format_version']} by a newer sparsedfm, and this "
-            f"one reads formats up to {FORMAT_VERSION}. Upgrade sparsedfm to load it."
-        )
-    count = record.get("factor_count")
+    check_version(record)
+    count = record["factor_count"]
     model = SparseDFM._of(
-        _read_sample(record, rows, labels),
+        _read_sample(record, rows, exog),
         _build(Specification, {k: _tuples(v) for k, v in record["specification"].items()}),
         count and _build(FactorCount, _arrays(count)),
     )
@@ -110,21 +130,23 @@ def restore(record: Record, rows: Floats | None, labels: Record, kind: str) -> A
     return build(model, parameters, _read_origin(record, parameters))
 
 
-def _read_sample(record: Record, rows: Floats | None, labels: Record) -> Sample:
-    index, columns = labels["index"], labels["columns"]
+def _read_sample(record: Record, packed_rows: Packed, packed_exog: Packed) -> Sample:
+    index, columns = read_index(record["index"]), read_index(record["columns"])
+    rows = _unpacked(packed_rows, len(columns))
     values = np.broadcast_to(np.nan, (len(index), len(columns))) if rows is None else rows
     panel = Panel(
         values=values[-len(index) :],
         index=index,
-        row_labels=labels["row_labels"],
+        row_labels=index if record["row_labels"] is None else read_index(record["row_labels"]),
         columns=columns,
         names=unique_names(columns),
         is_pandas=record["is_pandas"],
         notes=tuple(record["data_notes"]),
-        k_quarterly=record["specification"].get("k_quarterly", 0),
+        k_quarterly=record["specification"]["k_quarterly"],
     )
-    terms = {key: _tuples(value) for key, value in record.get("regressors", {}).items()}
-    regressors = _build(Regressors, terms | {"exog": labels.get("exog")})
+    terms = {key: _tuples(value) for key, value in record["regressors"].items()}
+    exog = _unpacked(packed_exog, len(terms["exog_names"]))
+    regressors = _build(Regressors, terms | {"exog": exog})
     mean, scale = _floats(record["mean"]), _floats(record["scale"])
     return Sample(panel, mean, scale, rows, record["n_cells"], regressors)
 
@@ -134,17 +156,17 @@ def _read_origin(record: Record, parameters: Parameters) -> Origin:
         fixed=dict(record["fixed"]),
         alpha=record["alpha"],
         notes=tuple(record["notes"]),
-        start=_read_parameters(record.get("start")),
+        start=_read_parameters(record["start"]),
     )
-    if options := record.get("options"):
-        alpha, flags, groups = options["alpha"], options["unpenalized"], options.get("groups")
+    if options := record["options"]:
+        alpha, flags, groups = options["alpha"], options["unpenalized"], options["groups"]
         typed = {
             "alpha": tuple(alpha) if isinstance(alpha, list) else alpha,
             "unpenalized": None if flags is None else np.array(flags, dtype=bool),
             "groups": None if groups is None else np.array(groups, dtype=np.intp),
         }
         origin = replace(origin, options=_build(FitOptions, options | typed))
-    if estimate := record.get("estimate"):
+    if estimate := record["estimate"]:
         typed = {
             "parameters": parameters,
             "path": tuple(_build(PathPoint, point) for point in estimate["path"]),
@@ -152,7 +174,7 @@ def _read_origin(record: Record, parameters: Parameters) -> Origin:
             "on_floor": np.array(estimate["on_floor"], dtype=bool),
         }
         origin = replace(origin, estimate=_build(Estimate, estimate | typed))
-    if uncertainty := record.get("uncertainty"):
+    if uncertainty := record["uncertainty"]:
         blocks, pairs = _arrays(uncertainty["blocks"]), _loaded_pairs(parameters)
         loadings = np.zeros(pairs.shape)
         loadings[pairs] = blocks["loadings"]
@@ -161,9 +183,13 @@ def _read_origin(record: Record, parameters: Parameters) -> Origin:
             _build(CovarianceBlocks, blocks | {"loadings": loadings}),
         )
         origin = replace(origin, uncertainty=kept)
-    if fit := record.get("kept"):
+    if fit := record["kept"]:
         origin = replace(origin, kept=_build(KeptFit, _arrays(fit)))
     return origin
+
+
+def _unpacked(packed: Packed, width: int) -> Floats | None:
+    return None if packed is None else np.frombuffer(packed, dtype="<f8").reshape(-1, width)
 
 
 def _read_parameters(record: Record | None) -> Parameters | None:
@@ -181,9 +207,13 @@ def _fields(instance: Any) -> Record:
 
 
 def _build(kind: Any, record: Record) -> Any:
-    """Make a dataclass from the keys that it knows; absent ones take their defaults."""
-    values = {field.name: record[field.name] for field in fields(kind) if field.name in record}
-    return kind(**{name: _number(value) for name, value in values.items()})
+    """Make a dataclass from the keys that it knows."""
+    values = {}
+    for field in fields(kind):
+        values[field.name] = value = _number(record[field.name])
+        if not isinstance(value, _SCALARS.get(field.type, object)):
+            raise TypeError(f"'{field.name}' cannot be {value!r}")
+    return kind(**values)
 
 
 def _plain(value: Any) -> Any:
