@@ -9,8 +9,11 @@ if find_spec("sparsedfm._kernels.smoother") is None:
         "start Python in another folder to use an installed copy."
     )
 
+from sparsedfm.data.delays import ragged_edge
 from sparsedfm.data.factor_count import select_k_factors
+from sparsedfm.data.reading.panel_file import read_panel
 from sparsedfm.data.simulation import simulate_panel
+from sparsedfm.data.transformations import remove_outliers, to_levels, transform
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.statespace.model import SparseDFM
@@ -24,7 +27,12 @@ __all__ = [
     "backtest",
     "load_model",
     "plot_missing",
+    "ragged_edge",
+    "read_panel",
+    "remove_outliers",
     "save_model",
     "select_k_factors",
     "simulate_panel",
+    "to_levels",
+    "transform",
 ]

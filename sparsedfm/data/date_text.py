@@ -1,13 +1,15 @@
 """Reading row labels that are dates written as text."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.date_spellings import has_short_year, respell
 from sparsedfm.data.frequency import infer_grid
 
 _QUARTER = r"(\d{4})[ :-]?[Qq]([1-4])"
-_QUARTER_FIRST = r"[Qq]([1-4])[ -]?(\d{4})"
-_MONTH = r"(\d{4})(?:[-/]| ?[Mm])(\d{1,2})"
+_MONTH = r"(\d{4})(?:[-/:]|[ -]?[Mm])(\d{1,2})"
 _TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
 _YEAR_FIRST = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}" + _TIME
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(" + _TIME + ")"
@@ -15,13 +17,38 @@ _UTC_OFFSET = r":\d{2}(?:\.\d+)? ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
 _INTEGER = r"-?\d{1,18}"
 
 
-def parse_dates(labels: pd.Index) -> pd.Index:
+_DATES = (_QUARTER, _MONTH, _YEAR_FIRST, _YEAR_LAST)
+_ANY_DATE = re.compile("|".join(_DATES))
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether text has the form of a date, and not that of a number."""
+    return _ANY_DATE.fullmatch(respell(text, min_year=2000)) is not None
+
+
+def parse_dates(
+    labels: pd.Index,
+    *,
+    dayfirst: bool | None = None,
+    min_year: int | None = None,
+    in_file: bool = False,
+) -> pd.Index:
     """Turn text into periods, timestamps or integers; return other text as it is.
 
-    When most labels share a form, all must: the odd one is a note or a typing error.
+    When most labels share a form, all must: the odd one is a note or a typing error. With
+    `in_file`, messages name the arguments of `read_panel`.
     """
-    text = labels.astype(object).fillna("").astype(str).str.strip()
-    for pattern in (_QUARTER, _QUARTER_FIRST, _MONTH, _YEAR_FIRST, _YEAR_LAST, _INTEGER):
+    given = labels.astype(object).fillna("").astype(str).str.strip()
+    if in_file and min_year is None and (short := next(filter(has_short_year, given), None)):
+        raise ValueError(
+            f"The date '{short}' has no century. Pass min_year=, the earliest year that two digits "
+            "can mean (with 1950, 59 is 1959 and 04 is 2004), or write years in full."
+        )
+    text = pd.Index([respell(label, min_year) for label in given], dtype=object)
+    # 2004:1 is a month, unless the years end at 4.
+    if len(text) > 4 and text.str.fullmatch(r"\d{4}:0?[1-4]").all():
+        text = text.str.replace(":0?", "Q", regex=True)
+    for pattern in (*_DATES, _INTEGER):
         matches = text.str.fullmatch(pattern)
         if 2 * matches.sum() > len(text):
             break
@@ -29,17 +56,18 @@ def parse_dates(labels: pd.Index) -> pd.Index:
         return labels
     if not matches.all():
         raise ValueError(
-            f"The row label '{text[~matches][0]}' is not a date like '{text[matches][0]}'. "
+            f"The row label '{given[~matches][0]}' is not a date like '{given[matches][0]}'. "
             "Correct it, or drop that row."
+            + (" If the data end above it, pass last_row=." if in_file else "")
         )
+    if pattern == _YEAR_LAST:
+        return _parse_year_last(text, dayfirst, in_file).rename(labels.name)
     return _parse(text, pattern).rename(labels.name)
 
 
 def _parse(text: pd.Index, pattern: str) -> pd.Index:
     if pattern == _INTEGER:
         return text.astype("int64")
-    if pattern == _YEAR_LAST:
-        return _parse_year_last(text)
     if pattern == _YEAR_FIRST:
         return _require_valid(_timestamps(text.str.replace("/", "-")), text)
     if pattern == _MONTH:
@@ -48,8 +76,7 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
         # Quarters and years are often labelled by one of their months.
         step = np.gcd.reduce(np.diff(12 * months.year + months.month))
         return months if step > 1 and len(months) > 2 else months.to_period("M")
-    order = r"\1Q\2" if pattern == _QUARTER else r"\2Q\1"
-    return pd.PeriodIndex(text.str.replace(pattern, order, regex=True), freq="Q")
+    return pd.PeriodIndex(text.str.replace(pattern, r"\1Q\2", regex=True), freq="Q")
 
 
 def _timestamps(text: pd.Index) -> pd.DatetimeIndex:
@@ -71,19 +98,35 @@ def _require_valid(dates: pd.DatetimeIndex, text: pd.Index) -> pd.DatetimeIndex:
     return dates
 
 
-def _parse_year_last(text: pd.Index) -> pd.DatetimeIndex:
+def _parse_year_last(text: pd.Index, dayfirst: bool | None, in_file: bool) -> pd.DatetimeIndex:
     """Read 01/02/2004 in the one order of day and month that gives valid, regular dates."""
     readings = [
         _timestamps(text.str.replace(_YEAR_LAST, order, regex=True))
         for order in (r"\3-\1-\2\4", r"\3-\2-\1\4")
     ]
+    if dayfirst is not None:
+        return _require_valid(readings[bool(dayfirst)], text)
     valid = [dates for dates in readings if not dates.hasnans]
+    if len(valid) == 1 and not _is_regular(valid[0]):
+        # One mistyped date must not turn all the others round.
+        other = next(dates for dates in readings if dates.hasnans)
+        if 10 * other.isna().sum() <= len(other) and _is_regular(other.dropna()):
+            _require_valid(other, text)
     if len(valid) < 2 or readings[0].equals(readings[1]):
         return _require_valid(min(readings, key=lambda dates: dates.isna().sum()), text)
-    regular = [dates for dates in valid if infer_grid(dates.unique().sort_values()) is not None]
+    regular = [dates for dates in valid if _is_regular(dates)]
     if len(regular) == 1:
         return regular[0]
     raise ValueError(
         f"The date '{text[readings[0] != readings[1]][0]}' could have the day or the month first. "
-        "Write dates as year-month-day, or convert them with pandas.to_datetime(dayfirst=...)."
+        + (
+            "Pass dayfirst=True or dayfirst=False."
+            if in_file
+            else "Write dates as year-month-day, or convert them with "
+            "pandas.to_datetime(dayfirst=...)."
+        )
     )
+
+
+def _is_regular(dates: pd.DatetimeIndex) -> bool:
+    return infer_grid(dates.unique().sort_values()) is not None

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from sparsedfm.data.delays import read_delays
 from sparsedfm.data.options import check_choice, check_integer, list_names, warn_caller
 from sparsedfm.data.panel import _ROUNDING, Panel
 from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
 from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
-from sparsedfm.evaluation.delays import read_delays
 from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.vintages import Forecaster, History

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.delays import hide_unpublished
 from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.estimation.records import Flags, Floats, Positions
-from sparsedfm.evaluation.delays import hide_unpublished
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.options import check_integer
 from sparsedfm.data.panel import locate_series
 from sparsedfm.estimation.records import Floats, Positions
+
+
+def ragged_edge(df: Any, delays: Any) -> Any:
+    """Hide the newest values of each series, as if they were not yet published.
+
+    Parameters
+    ----------
+    df : DataFrame, Series or array
+        Periods in rows.
+    delays : int, dict, Series or list
+        How many of the last periods to hide: one number for all series, one for each, or a dict
+        for those that are late. They count from the last row, whether or not it has a value.
+
+    Returns
+    -------
+    DataFrame, Series or array
+        A copy, labelled like `df`.
+    """
+    frame = read_frame(df, "df")
+    rows = period_numbers(frame.index)
+    values = np.full((rows.max() + 1, frame.shape[1]), np.nan)
+    values[rows] = frame.to_numpy()
+    return as_given(hide_unpublished(values, read_delays(delays, frame.columns))[rows], df)
 
 
 def read_delays(delays: Any, columns: pd.Index) -> Positions:

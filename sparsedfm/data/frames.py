@@ -1,0 +1,61 @@
+"""Frames in and out of the functions that prepare data, which keep the user's labels."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.dates import build_timeline, format_label, typed_labels
+from sparsedfm.data.panel import unique_names
+from sparsedfm.estimation.records import Floats, Positions
+
+
+def read_frame(data: Any, argument: str) -> pd.DataFrame:
+    """Return a DataFrame, Series or array as a new frame of finite floats and NaN."""
+    frame = pd.DataFrame(data)
+    if frame.empty:
+        raise ValueError(f"{argument} is empty. It needs periods in rows and series in columns.")
+    values = np.empty(frame.shape)
+    for j, name in enumerate(unique_names(frame.columns)):
+        series = frame.iloc[:, j].infer_objects()
+        if series.dtype.kind not in "fiub" and series.notna().any():
+            raise ValueError(
+                f"Series '{name}' of {argument} holds {series.dtype} values, not numbers. Convert "
+                "or drop it, or make it the index if it holds the dates."
+            )
+        values[:, j] = series.to_numpy(dtype=float, na_value=np.nan)
+        if (infinite := np.isinf(values[:, j])).any():
+            raise ValueError(
+                f"Series '{name}' is infinite at {format_label(frame.index[infinite.argmax()])}. "
+                "Set that value to NaN."
+            )
+    result = pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    result.attrs = getattr(data, "attrs", {})
+    return result
+
+
+def as_given(values: Floats, data: Any) -> Any:
+    """Return new values with the type, labels and attrs of `data`."""
+    if isinstance(data, pd.Series):
+        result = pd.Series(values[:, 0], index=data.index, name=data.name)
+    elif isinstance(data, pd.DataFrame):
+        result = pd.DataFrame(values, index=data.index, columns=data.columns)
+    else:
+        return values[:, 0] if np.ndim(data) == 1 else values
+    result.attrs = deepcopy(data.attrs)
+    return result
+
+
+def period_numbers(labels: pd.Index) -> Positions:
+    """Number rows in time from 0, skipping periods that regular dates leave out."""
+    labels = typed_labels(labels)
+    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return np.arange(len(labels))
+    try:
+        rows = build_timeline(labels).rows
+    except ValueError:
+        if labels.hasnans or not labels.is_unique:
+            raise
+        return np.argsort(labels.argsort())  # irregular dates simply follow one another
+    return np.arange(len(labels)) if rows is None else rows

@@ -1,0 +1,152 @@
+"""From a file's column of dates to the index of a panel."""
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.date_text import parse_dates
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.frequency import infer_grid, is_mostly_filled
+from sparsedfm.data.reading.cells import Row, as_text, is_mostly_numbers
+
+_YEAR_NAMES = frozenset({"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano", "anno"})
+_PART_LETTERS = {"quarter": "Q", "qtr": "Q", "month": "M"}
+_COUNTER_NAMES = frozenset({"", "t", "index", "obs", "unnamed: 0"})
+_TIME_NAMES = (
+    _YEAR_NAMES
+    | _COUNTER_NAMES
+    | {*_PART_LETTERS, "date", "dates", "datetime", "time", "timestamp", "period", "week", "day"}
+    | {"sasdate", "observation_date", "time_period", "datum", "fecha", "periode", "période"}
+    | {"yyyyq", "yyyymm", "yyyymmdd"}
+)
+_YEAR = r"(1[5-9]\d\d|2[01]\d\d)"
+# Dates that look like numbers, and how to spell them out.
+_COMPACT = (
+    (_YEAR, r"\1-01-01"),
+    (_YEAR + "([1-4])", r"\1Q\2"),
+    (_YEAR + "(0[1-9]|1[0-2])", r"\1-\2"),
+    (_YEAR + "(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", r"\1-\2-\3"),
+)
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column with this header labels the rows."""
+    return name.lower() in _TIME_NAMES
+
+
+def find_label_columns(header: list[str], body: list[Row], dates: int | None) -> list[int]:
+    """Return the column that labels the rows, or a year's and its month's or quarter's."""
+    if dates is None:
+        used = [j for j, name in enumerate(header) if name or any(r.cell(j) != "" for r in body)]
+        named = [j for j in used[:2] if header[j].lower() in _TIME_NAMES - _COUNTER_NAMES]
+        is_after_counter = is_time_name(header[used[0]])
+        dates = named[0] if named and is_after_counter else used[0]
+        cells = [row.cell(dates) for row in body if not row.is_empty]
+        is_text = not is_mostly_numbers(cells) and len(set(cells)) == len(cells) > 1
+        if not (is_time_name(header[dates]) or is_text or _counts_periods(_text(body, dates))):
+            return []
+    following = header[dates + 1].lower() if dates + 1 < len(header) else ""
+    is_split = header[dates].lower() in _YEAR_NAMES and following in _PART_LETTERS
+    return [dates, dates + 1] if is_split else [dates]
+
+
+def is_row_counter(name: str, body: list[Row], column: int) -> bool:
+    """Whether a column holds the row numbers that R and pandas write beside the dates."""
+    if name.lower() not in _COUNTER_NAMES:
+        return False
+    text = list(_text(body, column))
+    return any(text == [str(first + i) for i in range(len(text))] for first in (0, 1))
+
+
+def read_index(
+    header: list[str],
+    body: list[Row],
+    columns: list[int],
+    dayfirst: bool | None,
+    min_year: int | None,
+) -> pd.Index:
+    """Return each row's date, or its number if the file counts its periods."""
+    text = _text(body, columns[0])
+    if (text == "").any():
+        raise ValueError(
+            f"Row {body[(text == '').argmax()]} has no date. Give it one, or pass last_row= if "
+            "the data end above it, or date_column= if the dates are in another column."
+        )
+    if len(columns) == 2:
+        parts, letter = _text(body, columns[1]), _PART_LETTERS[header[columns[1]].lower()]
+        text = text + " " + parts.str.replace(r"^(?=\d+$)", letter, regex=True)
+    try:
+        labels = parse_dates(_spell_out(text), dayfirst=dayfirst, min_year=min_year, in_file=True)
+    except pd.errors.OutOfBoundsDatetime as error:
+        raise ValueError(f"A date is out of pandas' range: {error}.") from None
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        if not labels.is_unique:
+            twice = np.flatnonzero(labels == labels[labels.duplicated()][0])
+            raise ValueError(
+                f"The date {format_label(labels[twice[0]])} is in rows {body[twice[0]].number} "
+                f"and {body[twice[1]].number}. Keep one row for each date, and one column for "
+                "each series."
+            )
+        return _as_periods(labels) if isinstance(labels, pd.DatetimeIndex) else labels
+    if labels.dtype.kind == "i" and labels.is_unique and len(set(np.diff(labels))) <= 1:
+        return labels
+    raise ValueError(
+        f"The column '{header[columns[0]]}' ({', '.join(text[:3])}, ...) holds neither dates nor "
+        "integers in equal steps. Write dates like 2004-01-31, 2004-01 or 2004 Q1, name their "
+        "column with date_column=, or pass date_column=False if every column is a series."
+    )
+
+
+def with_frequency(index: pd.Index) -> pd.Index:
+    """Give sorted timestamps their frequency, if they leave out no period."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return index
+    grid = infer_grid(index)
+    return grid if grid is not None and len(grid) == len(index) else index
+
+
+def _text(body: list[Row], column: int) -> pd.Index:
+    return pd.Index([as_text(row.cell(column)) for row in body if not row.is_empty], dtype=object)
+
+
+def _spell_out(text: pd.Index) -> pd.Index:
+    for pattern, spelling in _COMPACT:
+        if text.str.fullmatch(pattern).all():
+            spelt = text.str.replace(f"^{pattern}$", spelling, regex=True)
+            return spelt
+    return text
+
+
+def _counts_periods(text: pd.Index) -> bool:
+    """Whether numbers under any header are consecutive dates, as no series would be."""
+    spelt = _spell_out(text)
+    if spelt is text or len(text) < 3 or not text.is_unique:
+        return False
+    try:
+        dates = parse_dates(spelt)
+    except ValueError:
+        return False
+    dates = _as_periods(dates) if isinstance(dates, pd.DatetimeIndex) else dates
+    is_sorted = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+    is_periods = isinstance(dates, pd.PeriodIndex)
+    return (
+        is_sorted
+        and (not is_periods or is_mostly_filled(np.sort(dates.asi8)))
+        and (is_periods or len(text[0]) == len("yyyymmdd"))
+    )
+
+
+def _as_periods(dates: pd.DatetimeIndex) -> pd.Index:
+    """Read dates that stand for months, quarters or years as those, whichever day marks them."""
+    local = dates.tz_localize(None)
+    days_left = local.days_in_month - local.day
+    # The first or last working day may be some days from the month's edge.
+    is_anchored = local.day.nunique() == 1 or local.day.max() <= 4 or days_left.max() <= 3
+    if len(dates) < 2 or not is_anchored or (local != local.normalize()).any():
+        return dates
+    months = np.sort(12 * local.year + local.month)
+    steps = np.diff(months)
+    step = int(np.gcd.reduce(steps))
+    freq = {1: "M", 3: "Q", 12: "Y"}.get(step)
+    if freq and steps.all() and is_mostly_filled(months // step):
+        return local.to_period(freq)
+    return dates
