@@ -31,8 +31,9 @@ def plot_forecast(
         chosen = np.roll(chosen, panel.k_quarterly)[:_DEFAULT_SERIES]
 
     quarter_end = nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
-    # exog is given for the steps alone, so a model that has it cannot run on to the quarter's end.
-    stop = max(nobs + steps, 0 if results._sample.regressors.exog_names else quarter_end)
+    stop = max(nobs + steps, quarter_end)
+    if results._sample.regressors.exog_names and (steps or exog is None):
+        stop = nobs + steps  # as far as exog is given
     found = results.get_prediction(start, stop - 1, information_set="smoothed", exog=exog)
     means, margins = np.asarray(found.predicted_mean), width * np.asarray(found.se_mean)
     rows, time = np.arange(start, stop), TimeAxis(panel, stop)

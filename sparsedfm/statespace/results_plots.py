@@ -175,7 +175,7 @@ class ResultsPlots(ResultsCore):
         series : label or list of labels, optional
             A panel for each. By default four: any quarterly series, then the first others.
         exog : DataFrame or array_like, optional
-            As in `get_forecast`.
+            As in `get_forecast`, or as in `get_nowcast` if `steps` is 0.
         history : int, optional
             The number of past rows to show. By default 36, or three times `steps` if more.
         alpha : float, default 0.05
