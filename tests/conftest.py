@@ -2,8 +2,18 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests import panels
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Parallel test workers would otherwise fight over the cores."""
+    import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that it is limited too)
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
