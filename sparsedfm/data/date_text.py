@@ -42,7 +42,8 @@ def parse_dates(
     if in_file and min_year is None and (short := next(filter(has_short_year, given), None)):
         raise ValueError(
             f"The date '{short}' has no century. Pass min_year=, the earliest year that two digits "
-            "can mean (with 1950, 59 is 1959 and 04 is 2004), or write years in full."
+            "can mean (with 1950, 59 is 1959 and 04 is 2004). If the year is not the last part of "
+            "the date, write it in full."
         )
     text = pd.Index([respell(label, min_year) for label in given], dtype=object)
     # 2004:1 is a month, unless the years end at 4.

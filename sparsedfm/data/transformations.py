@@ -261,4 +261,4 @@ def _next_level(before: Floats, change: float, first: str | None) -> float:
         return before[-1] * (change + (before[1] / before[0] if len(before) == 2 else 1))
     base = np.log(before) if first == "log" else before
     value = change + base @ [[], [1], [-1, 2]][len(before)]
-    return np.exp(value) if first == "log" else value
+    return float(np.exp(value) if first == "log" else value)

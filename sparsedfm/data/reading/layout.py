@@ -13,7 +13,8 @@ DateColumn = str | int | None
 
 _CODES = re.compile(r"(transform(ation)?s?|t?codes?):?", re.IGNORECASE)
 _METADATA = re.compile(rf"{_CODES.pattern}|factors:?", re.IGNORECASE)
-_NOTE = re.compile(r"[#*©]|(sources?|notes?|quelle|fuente|copyright)\b", re.IGNORECASE)
+# Neither a spreadsheet's error, such as #DIV/0!, nor a starred date starts a note.
+_NOTE = re.compile(r"(?!#[A-Z/0]+[!?]?$|\W+\d)[#*©]|(?i:sources?|notes?|quelle|fuente|copyright)\b")
 _SAMPLE_ROWS = 200
 
 
@@ -37,7 +38,7 @@ def find_table(
     skip = 1 if header_row else 0
     dates = _find_date_column(rows[skip:])
     start = _first_data_row(rows, skip, dates)
-    at = 0 if header_row else _find_header(rows[:start], rows[start], dates)
+    at = 0 if header_row else _find_header(rows[:start], rows[start : start + 25], dates)
     if at == start:
         start += 1
     while start - 1 > at and _is_empty_period(rows[start - 1], dates):
@@ -98,8 +99,8 @@ def _first_data_row(rows: list[Row], skip: int, dates: int | None) -> int:
         if found:
             return i
     raise ValueError(
-        "The file has no rows of numbers. It needs a row of names, then a row for each period. "
-        "If it has them, pass separator=."
+        "The file has no rows of numbers. It needs a row of names, then a row for each period, "
+        "without columns of text. If it has them, pass separator= or sheet=."
     )
 
 
@@ -109,14 +110,18 @@ def _is_empty_period(row: Row, dates: int | None) -> bool:
     return row.is_empty or _is_dated(row, dates)
 
 
-def _find_header(above: list[Row], first: Row, dates: int | None) -> int:
-    """Return the position of the one row that names most columns, which may be `first`."""
-    used = [j for j, cell in enumerate(first.cells) if cell != "" and j != dates]
+def _find_header(above: list[Row], below: list[Row], dates: int | None) -> int:
+    """Return the position of the one row that names most columns, which may be the first below."""
+    first = below[0]
+    data = [first, *(row for row in below if is_mostly_numbers(_others(row, dates)))]
+    columns = [j for j in range(len(first.cells)) if j != dates]
+    used = [j for j in columns if any(row.cell(j) != "" for row in data)]
     full = [
         i
         for i, row in enumerate(above)
-        if 2 * sum(not is_gap(row.cell(j)) or row.cell(j) == "NA" for j in used) > len(used)
+        if 2 * sum(row.cell(j) != "" for j in used) > len(used)
         and not _is_dated(row, dates)
+        and not all(map(is_gap, row.cells))
         and not _METADATA.fullmatch(_first_text(row))
     ]
     for is_likelier in (
@@ -165,16 +170,19 @@ def _without_notes(rows: list[Row], width: int, dates: int | None, *, keep_all: 
 
 def _is_note(row: Row, width: int, dates: int | None) -> bool:
     first = _first_text(row)
-    if row.is_empty or (_NOTE.match(first) and not is_gap(first)):
+    if row.is_empty or _NOTE.match(first):
         return True
     if _is_dated(row, dates):
         return False
     has_numbers = any(map(is_number, _others(row, dates)))
+    if len(first) > 3 and not has_numbers and not any(map(str.isalnum, first)):  # a ruled line
+        return True
     if not any(map(str.isalpha, first)) or is_gap(first):  # a cut row, or a numbered footnote
         return dates is not None and not has_numbers and any(map(str.isalpha, str(row.cell(1))))
     if len(row.cells) < width and not is_mostly_numbers(row.cells[1:]):
         return True
-    return not has_numbers and (dates is not None or width > 1)
+    # Without dates, words in every column may be a period's values.
+    return not has_numbers and (dates is not None or sum(c != "" for c in row.cells) < width)
 
 
 def _check_lengths(body: list[Row], header: Row) -> None:

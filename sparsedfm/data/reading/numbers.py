@@ -97,6 +97,6 @@ def _not_a_number(row: Row, column: int, name: str, decimal: str) -> ValueError:
             "file, and name it with decimal=."
         )
     return ValueError(
-        f"{start} finite number. Correct it, or pass na_values=[{cell[:40]!r}] if it marks a gap. "
-        "If the column holds the dates, pass date_column=; remove other columns of text."
+        f"{start} finite number. Write it like -1234.5, or pass na_values=[{cell[:40]!r}] if it "
+        "marks a gap. Remove any column of text, or pass date_column= if it holds the dates."
     )

@@ -111,8 +111,7 @@ def _text(body: list[Row], column: int) -> pd.Index:
 def _spell_out(text: pd.Index) -> pd.Index:
     for pattern, spelling in _COMPACT:
         if text.str.fullmatch(pattern).all():
-            spelt = text.str.replace(f"^{pattern}$", spelling, regex=True)
-            return spelt
+            return text.str.replace(f"^{pattern}$", spelling, regex=True)
     return text
 
 
@@ -127,12 +126,9 @@ def _counts_periods(text: pd.Index) -> bool:
         return False
     dates = _as_periods(dates) if isinstance(dates, pd.DatetimeIndex) else dates
     is_sorted = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
-    is_periods = isinstance(dates, pd.PeriodIndex)
-    return (
-        is_sorted
-        and (not is_periods or is_mostly_filled(np.sort(dates.asi8)))
-        and (is_periods or len(text[0]) == len("yyyymmdd"))
-    )
+    if isinstance(dates, pd.PeriodIndex):
+        return is_sorted and is_mostly_filled(np.sort(dates.asi8))
+    return is_sorted and len(text[0]) == len("yyyymmdd")
 
 
 def _as_periods(dates: pd.DatetimeIndex) -> pd.Index:

@@ -67,7 +67,7 @@ def _unicode_encoding(content: bytes) -> str | None:
     # Without a mark, UTF-16 shows in the zero byte that goes with each digit.
     even, odd = content[:_SAMPLE:2], content[1:_SAMPLE:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > len(high) / 2 > low.count(0):
+        if high.count(0) > len(high) / 2 > low.count(0) and len(content) % 2 == 0:
             return name
     return None
 
