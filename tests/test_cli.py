@@ -1,24 +1,51 @@
 """The command line prints what the library computes, or one clear message."""
 
+import csv
+import json
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import sparsedfm
-from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm import SparseDFM, load_model, simulate_panel
 from sparsedfm.cli import main
+from sparsedfm.cli.messages import in_flags
+from sparsedfm.cli.output import FILES
+from sparsedfm.graphics import report
+from tests.statespace.mixed import mixed_data
 
 DATA = simulate_panel(80, 8, variances=0.4, missing=0.05, rng=0).data.set_axis(
     pd.period_range("2001Q1", periods=80, freq="Q")
 )
+LEVELS = np.exp(DATA.fillna(0).cumsum() / 100)
+QUICK = ("--factors", "2", "--alpha", "1")
+
+
+def with_codes(levels):
+    header, body = levels.to_csv().split("\n", 1)
+    codes = ",".join("2" if name == "y1" else "5" for name in levels)
+    return f"{header}\nTransform:,{codes}\n{body}"
+
+
+def written(name):
+    return pd.read_csv(Path("out", name), index_col=0)
+
+
+def words(text):
+    return " ".join(text.split())
 
 
 @pytest.fixture
-def run_fit(tmp_path):
+def run_fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # Drawing is slow, and has its own tests.
+    monkeypatch.setattr(report, "_picture", lambda plot: None)
+
     def write_and_run(content, *options):
         path = tmp_path / "panel.csv"
         path.write_text(content)
@@ -27,9 +54,13 @@ def run_fit(tmp_path):
     return write_and_run
 
 
-def test_the_demo_prints_a_summary_and_a_forecast_and_no_warning():
+def test_the_demo_needs_no_extras_and_gives_no_warning():
+    script = (
+        "import runpy, sys; sys.modules.update(matplotlib=None, jinja2=None); "
+        "runpy.run_module('sparsedfm', run_name='__main__')"
+    )
     run = subprocess.run(
-        [sys.executable, "-m", "sparsedfm", "demo"],
+        [sys.executable, "-c", script, "demo"],
         cwd=Path(sparsedfm.__file__).parents[1],
         capture_output=True,
         text=True,
@@ -45,7 +76,7 @@ def test_fit_prints_the_librarys_summary_and_forecast(run_fit):
     run = run_fit(DATA.to_csv(), "--factors", "2", "--horizon", "8")
     results = SparseDFM(DATA, 2).fit(disp=False)
     assert run.exit_code == 0
-    assert run.stdout.startswith(results.summary().as_text())
+    assert results.summary().as_text() in run.stdout
     forecast = run.stdout.partition("\nForecast\n")[2]
     rows = [line.split()[1:] for line in forecast.splitlines() if line.startswith("y3 ")]
     shown = [float(cell) for row in rows for cell in row]
@@ -54,7 +85,8 @@ def test_fit_prints_the_librarys_summary_and_forecast(run_fit):
 
 def test_fit_chooses_the_factors_and_needs_no_dates(run_fit):
     run = run_fit(DATA.to_csv(index=False))
-    assert run.stdout == SparseDFM(DATA.reset_index(drop=True)).fit().summary().as_text() + "\n"
+    assert SparseDFM(DATA.reset_index(drop=True)).fit().summary().as_text() in run.stdout
+    assert run.stdout.startswith("Transformations: none.\nOutliers: kept.")
 
 
 def test_a_warning_is_given_once_and_without_source_lines(run_fit):
@@ -67,22 +99,156 @@ def test_a_warning_is_given_once_and_without_source_lines(run_fit):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("", [], "no data"),
+        ("", [], "no rows of numbers"),
         (DATA.assign(y2=1).to_csv(), [], "'y2' has no variation"),
-        (DATA.assign(y2="high").to_csv(), [], "Line 2: series 'y2' holds 'high'"),
-        (DATA.assign(y2=float("inf")).to_csv(), [], "'y2' is infinite at 2001Q1"),
-        (DATA.iloc[[0, 1, 1, 2]].to_csv(), [], "2001Q2 appears more than once"),
+        (DATA.assign(y2="high").to_csv(), [], "--na-value"),
+        (DATA.assign(y2=float("inf")).to_csv(), [], "'y2'"),
+        (DATA.iloc[[0, 1, 1, 2]].to_csv(), [], "2001Q2 is in rows 3 and 4"),
         (DATA[["y1"]].to_csv(), [], "2 series"),
-        (DATA.to_csv(), ["--factors", "8"], "factors"),
+        (DATA.to_csv(), ["--factors", "8"], "--factors 8 is too many"),
         (DATA.to_csv(), ["--horizon", str(10**14)], "fewer"),
+        (DATA.to_csv(), ["--transform", "dif"], "'dif' is not a transformation"),
+        (DATA.to_csv(), ["--transform", "y9=diff"], "not in the data: 'y9'"),
+        (DATA.to_csv(), ["--transform", "2", "--transform", "5"], "two codes"),
+        (DATA.to_csv(), ["--transform", "log"], "--transform SERIES=diff"),
+        (DATA.to_csv(), ["--model", "panel.csv"], "not a model"),
+        (DATA.to_csv(), ["--quarterly-sheet", "a"], "with --quarterly"),
+        (DATA.to_csv(), ["--quarterly", "panel.csv"], "FILE must be monthly"),
+        (
+            DATA.to_csv(),
+            ["--quarterly", "panel.csv", "--quarterly-sheet", "a"],
+            "quarterly-sheet 'a'",
+        ),
+        ("date,a,b\n01/02/2004,1,2\n03/04/2005,3,1\n", [], "--dayfirst or --monthfirst"),
     ],
-    ids=["empty", "constant", "text", "infinite", "date", "one series", "factors", "horizon"],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
 def test_bad_input_gives_one_message_and_status_2(run_fit, content, options, message):
     run = run_fit(content, *options)
     assert (run.exit_code, run.stdout) == (2, "")
     assert message in run.stderr
     assert len(run.stderr.splitlines()) == 1
+
+
+def test_messages_name_flags_and_leave_series_names_alone():
+    assert in_flags("'endog alpha=1': pass last_row=.") == "'endog alpha=1': pass --last-row."
+
+
+def test_a_files_codes_bring_the_outlier_rule_and_the_model_remembers_both(run_fit):
+    levels = LEVELS.copy()
+    levels.iloc[40:, 2] *= 5
+    expected = np.log(levels).diff().assign(y1=levels["y1"].diff())[1:]
+    expected.iloc[39, 2] = np.nan
+    results = SparseDFM(expected, 2).fit(alpha=1)
+
+    run = run_fit(with_codes(levels), *QUICK, "--out", "out")
+    for text in (run.stdout, Path("out/report.html").read_text(encoding="utf-8")):
+        assert "own codes: 7 series logdiff (change in the logarithm), 1 series diff" in words(text)
+        assert "rule): 1 in 1 series" in words(text)
+    tables = (results.loadings, results.factors.smoothed, results.nowcast(), results.forecast(6))
+    for name, table in zip(FILES, tables, strict=False):
+        assert list(written(name).index) == list(map(str, table.index))
+        np.testing.assert_allclose(written(name), table, atol=1e-8)
+    assert load_model("out/model.json", expected).llf == pytest.approx(results.llf)
+
+    model = Path("out/model.json").read_bytes()
+    later = levels.iloc[:60, ::-1].to_csv()  # without codes
+    run = run_fit(later, "--model", "out/model.json", "--out", "out")
+    assert "from the saved model" in run.stdout
+    np.testing.assert_allclose(
+        written("nowcast.csv"), results.apply(expected[:59]).nowcast(), atol=1e-8
+    )
+    assert Path("out/model.json").read_bytes() == model
+    for option in (["--transform", "diff"], ["--factor-order", "1"], ["--ar1"]):
+        run = run_fit(later, "--model", "out/model.json", *option)
+        assert run.exit_code == 2
+        assert f"{option[0]} is settled by the saved model" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "y1", "y2", "y3", "removes"),
+    [
+        (["--transform", "y2=6"], "diff", "logdiff2", "logdiff", True),
+        (["--transform", "y2=none", "--transform", "diff"], "diff", "level", "diff", False),
+        (["--keep-outliers"], "diff", "logdiff", "logdiff", False),
+        (["--transform", "5", "--remove-outliers"], "logdiff", "logdiff", "logdiff", True),
+    ],
+)
+def test_flags_take_precedence_over_the_files_codes(run_fit, options, y1, y2, y3, removes):
+    run_fit(with_codes(LEVELS), *QUICK, "--out", "out", *options)
+    kept = json.loads(Path("out/model.json").read_text())["preparation"]
+    assert list(kept["transformations"].values())[:3] == [y1, y2, y3]
+    assert kept["remove_outliers"] is removes
+
+
+def test_quarterly_series_and_ar1_errors(run_fit):
+    monthly, quarterly, _ = mixed_data()
+    quarterly.to_csv("quarterly.csv")
+    options = ("--quarterly", "quarterly.csv", "--ar1", "--factor-order", "2", "--out", "out")
+    run = run_fit(monthly.to_csv(), *QUICK, *options)
+    model = SparseDFM(monthly, 2, 2, endog_quarterly=quarterly, idiosyncratic_ar1=True)
+    results = model.fit(alpha=1)
+    gdp = results.nowcast()["gdp"].dropna()
+    assert f"gdp {gdp.iloc[-2]:.3f} {gdp.iloc[-1]:.3f}" in words(run.stdout)
+    forecast = results.forecast(6)["gdp"]
+    expected = forecast.where(forecast.index.month % 3 == 0)
+    np.testing.assert_allclose(written("forecast.csv")["gdp"], expected, rtol=1e-6)
+    assert "with --quarterly" in run_fit(monthly.to_csv(), "--model", "out/model.json").stderr
+
+
+def test_the_readers_options_reach_it(run_fit):
+    content = DATA.to_csv(sep="\t", decimal=",", na_rep="gone")
+    run = run_fit(content, *QUICK, "--separator", "tab", "--na-value", "gone", "--last-row", "61")
+    assert SparseDFM(DATA[:60], 2).fit(alpha=1).summary().as_text() in run.stdout
+
+
+def test_names_are_not_formulas_in_a_spreadsheet(run_fit):
+    names = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "a,b", 'say "x"', "Café", "y8"]
+    expected = ["'" + name for name in names[:4]] + names[4:]
+    data = DATA.set_axis(names, axis=1)
+    run_fit(data.to_csv(), *QUICK, "--out", "out", "--horizon", "0")
+    assert list(written("loadings.csv").index) == expected
+    assert list(written("nowcast.csv")) == list(written("forecast.csv")) == expected
+    assert written("forecast.csv").empty
+    rows = list(csv.reader(load_model("out/model.json", data).summary().as_csv().splitlines()))
+    assert set(expected) <= {row[0] for row in rows if row}
+    assert not [cell for row in rows for cell in row[1:] if cell.startswith("'")]
+
+
+def test_a_failed_run_leaves_earlier_output_whole(run_fit):
+    def contents():
+        return {path.name: path.is_file() and path.read_bytes() for path in Path("out").iterdir()}
+
+    Path("out").mkdir()
+    Path("out/notes.txt").write_text("mine")
+    assert CliRunner().invoke(main, ["demo", "--out", "out"]).exit_code == 0
+    assert set(contents()) == {*FILES, "notes.txt"}
+    Path("out/report.html").unlink()
+    Path("out/report.html").mkdir()
+    before = contents()
+    for run, message in (
+        (run_fit(DATA.to_csv(), *QUICK, "--out", "out"), "not a regular file"),
+        (CliRunner().invoke(main, ["fit", "out/nowcast.csv", "--out", "out"]), "replace the data"),
+    ):
+        assert (run.exit_code, run.stdout) == (2, "")
+        assert message in run.stderr
+        assert contents() == before
+
+
+def test_a_missing_extra_is_named_before_the_fit(run_fit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sparsedfm.graphics.report", None)
+    run = run_fit("", "--out", "out")
+    assert run.exit_code == 2
+    assert 'pip install ".[plot]"' in run.stderr
+
+
+def test_fred_md_goes_from_the_download_to_a_report(run_fit, data_dir):
+    content = (data_dir / "fred_md.csv").read_text()
+    run = run_fit(content, "--factors", "2", "--alpha", "0", "--out", "out")
+    assert "own codes: 53 series logdiff" in run.stdout
+    assert "FRED-MD's rule" in words(run.stdout)
+    forecast = written("forecast.csv").dropna()
+    assert (forecast.shape, forecast.index[0]) == ((6, 128), "2019-10")
 
 
 def test_a_missing_file_is_named():

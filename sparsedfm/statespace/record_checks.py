@@ -13,7 +13,10 @@ def check_sizes(record: Mapping[str, Any]) -> None:
     """Check the sizes that a model is built from, before anything is allocated for them."""
     given, k_series = record["specification"], len(record["series"])
     specification = Specification.checked(
-        *(given[key] for key in ("k_factors", "factor_order", "standardize", "initial_state")),
+        given["k_factors"],
+        given["factor_order"],
+        given["standardize"],
+        given["initial_state"],
         given["variance_floor"],
         given["idiosyncratic_ar1"],
     )

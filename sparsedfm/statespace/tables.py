@@ -27,6 +27,8 @@ _MIN_LABEL_EMS = 11
 # Names such as "prices.Inputs.of.Coke" have no spaces, so lines may also end after punctuation.
 _LONGEST_PIECE = 12
 _WORD_PIECE = re.compile(rf"[^._/]{{1,{_LONGEST_PIECE}}}[._/]{{0,3}}|[._/]")
+# The summary's own negative numbers, with any standard error and star.
+_ESTIMATE = re.compile(r"-\d[\d,.]*(e[+-]\d+)?( \([\d.]+(e[+-]\d+)?\))?\*?")
 _LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -289,7 +291,13 @@ def _latex_notes(notes: Sequence[str]) -> list[str]:
     ]
 
 
+def spreadsheet_text(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _ESTIMATE.fullmatch(cell)
+    return "'" + cell if is_formula else cell
+
+
 def _csv(rows: Sequence[Row]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(rows)
+    csv.writer(buffer, lineterminator="\n").writerows(map(spreadsheet_text, row) for row in rows)
     return buffer.getvalue()

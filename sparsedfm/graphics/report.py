@@ -1,0 +1,122 @@
+"""A fit as one HTML page that needs no other file and no network."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from sparsedfm import __version__
+from sparsedfm.data.dates import format_label
+from sparsedfm.graphics.bands import band_width
+from sparsedfm.graphics.missing import plot_missing
+from sparsedfm.statespace.outlook import number_style, outlook
+
+_LEADING_SERIES = 8
+_RECENT_PERIODS = 3
+_MOST_STEPS = 12
+_OPEN_ROWS = 15
+_LONG_NAME = 45
+_PLOTTED_SERIES = 4
+
+
+def render_report(
+    results: Any,
+    title: str,
+    horizon: int,
+    preparation: Sequence[str],
+    warnings: Sequence[str],
+    codes: Mapping[str, str],
+) -> str:
+    """Return the page. `preparation` says how the data were made, and `codes` each series' part."""
+    model, summary = results.model, results.summary(max_series=None)
+    panel, loadings = results._panel, results.loadings.to_numpy()
+    data = pd.DataFrame(panel.values, panel.index, panel.names)
+    plotted = [panel.names[j] for j in _plotted_series(results)]
+    pictures = {
+        "loadings": _picture(results.plot_loadings),
+        "factors": _picture(results.plot_factors),
+        "forecast": _picture(partial(results.plot_forecast, horizon, plotted)),
+        "residuals": _picture(results.plot_residuals),
+        "missing": _picture(partial(plot_missing, data)) if data.isna().any(axis=None) else None,
+        "path": _picture(results.plot_path) if len(results.path) > 1 else None,
+    }
+    environment = Environment(
+        loader=PackageLoader("sparsedfm.graphics", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html.jinja").render(
+        title=title,
+        version=__version__,
+        k_series=len(panel.names),
+        span=[format_label(label) for label in panel.index[[0, -1]]],
+        explained=np.nanmean(results._r_squared),
+        ar1=model.idiosyncratic_ar1,
+        preparation=preparation,
+        warnings=warnings,
+        codes=codes if set(codes.values()) != {"level"} else {},
+        has_long_names=max(map(len, panel.names)) > _LONG_NAME,
+        overview=summary.tables[0],
+        tables=summary.tables[1:],
+        factors=[
+            _factor(name, column, panel.names, np.abs(loadings).max())
+            for name, column in zip(model.factor_names, loadings.T, strict=True)
+        ],
+        unloaded=[panel.names[j] for j in np.flatnonzero(~loadings.any(axis=1))],
+        outlook=_outlook(results, horizon),
+        pictures=pictures,
+    )
+
+
+def _picture(plot: Callable[..., Any]) -> str:
+    """Draw outside pyplot, so that no window system is needed and no figure stays open."""
+    buffer = io.BytesIO()
+    plot(fig=Figure()).savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _plotted_series(results: Any) -> list[int]:
+    """Choose any quarterly series, the first series, and then each factor's leading one."""
+    panel = results._panel
+    leaders = np.abs(results.loadings.to_numpy()).argmax(axis=0).tolist()
+    candidates = [*range(panel.k_monthly, len(panel.names)), 0, *leaders, *range(panel.k_monthly)]
+    return list(dict.fromkeys(candidates))[:_PLOTTED_SERIES]
+
+
+def _factor(name: str, loadings: np.ndarray, names: list[str], largest: float) -> dict[str, Any]:
+    count = np.count_nonzero(loadings)
+    leading = np.argsort(-np.abs(loadings), kind="stable")[: min(count, _LEADING_SERIES)]
+    members = [(names[j], loadings[j], 100 * abs(loadings[j]) / largest) for j in leading]
+    return {"name": name, "count": count, "members": members}
+
+
+def _outlook(results: Any, horizon: int) -> dict[str, Any]:
+    """Tabulate the last periods and the next, with a row for each series."""
+    panel = results._panel
+    means, errors = outlook(results, _RECENT_PERIODS, min(horizon, _MOST_STEPS))
+    past = min(_RECENT_PERIODS, results.nobs)
+    ahead = np.arange(len(means)) >= past
+    rows = []
+    for j in np.roll(np.arange(len(panel.names)), panel.k_quarterly):
+        mean, margin = means.iloc[:, j].to_numpy(), band_width(0.05) * errors.iloc[:, j].to_numpy()
+        style = number_style(np.r_[mean, margin])
+        cells = [
+            None if np.isnan(value) else (format(value, style), width and format(width, style))
+            for value, width in zip(mean, margin, strict=True)
+        ]
+        rows.append((panel.names[j], list(zip(cells, ahead, strict=True))))
+    return {
+        "periods": [format_label(label) for label in means.index],
+        "past": past,
+        "first": rows[:_OPEN_ROWS],
+        "rest": rows[_OPEN_ROWS:],
+        "is_cut": horizon > _MOST_STEPS,
+    }

@@ -1,0 +1,45 @@
+"""The latest nowcasts and the forecasts as one table, for the command line and its report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.mixed_frequency import ends_quarter
+
+
+def forecast_table(results: Any, steps: int) -> pd.DataFrame:
+    """Return forecasts in which a quarterly series stands in quarters' last months only."""
+    return _in_quarters(results, results.forecast(max(steps, 1)).iloc[:steps])
+
+
+def outlook(results: Any, recent: int, steps: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the means and standard errors of the `recent` last rows and at least `steps` more."""
+    nowcast, nobs = results.get_nowcast(), results.nobs
+    steps = max(steps, len(nowcast.row_labels) - nobs)  # to the end of the quarter
+    forecast = results.get_forecast(max(steps, 1))
+    means, errors = (
+        _in_quarters(results, pd.concat([now.iloc[:nobs].tail(recent), later.iloc[:steps]]))
+        for now, later in (
+            (nowcast.predicted_mean, forecast.predicted_mean),
+            (nowcast.se_mean, forecast.se_mean),
+        )
+    )
+    return means, errors
+
+
+def number_style(values: np.ndarray) -> str:
+    """Give three decimals, or more to a series so small that they would hide it."""
+    size = np.nanmax(np.abs(values), initial=0)
+    if not 1e-4 <= size < 1e7:
+        return ".3e"
+    return (
+        "z.1f" if size >= 1000 else "z.3f" if size >= 0.1 else "z.5f" if size >= 0.001 else "z.6f"
+    )
+
+
+def _in_quarters(results: Any, table: pd.DataFrame) -> pd.DataFrame:
+    if results.model.k_endog_Q:
+        table = table.copy()
+        table.iloc[~ends_quarter(table.index), results.model.k_endog_M :] = np.nan
+    return table
