@@ -107,6 +107,8 @@ def test_a_warning_is_given_once_and_without_source_lines(run_fit):
         (DATA[["y1"]].to_csv(), [], "2 series"),
         (DATA.to_csv(), ["--factors", "8"], "--factors 8 is too many"),
         (DATA.to_csv(), ["--horizon", str(10**14)], "fewer"),
+        (DATA.to_csv(), ["--alpha", "1e9"], "Use that or less, no --alpha, or fewer"),
+        (DATA.to_csv(), ["--alpha", "nan"], "--alpha must be a finite"),
         (DATA.to_csv(), ["--transform", "dif"], "'dif' is not a transformation"),
         (DATA.to_csv(), ["--transform", "y9=diff"], "not in the data: 'y9'"),
         (DATA.to_csv(), ["--transform", "2", "--transform", "5"], "two codes"),
