@@ -15,7 +15,7 @@ def notes_of(data, root=0.5, k_floored=0):
         converged=True,
         path=(),
         on_floor=np.arange(data.shape[1]) < k_floored,
-        parameters=SimpleNamespace(transition=np.array([[root]])),
+        parameters=SimpleNamespace(coefficients=None, transition=np.array([[root]])),
     )
     return [note for note, _ in fit_notes(SparseDFM(data, 1)._sample, estimate, FitOptions())]
 
