@@ -15,7 +15,9 @@ from sparsedfm.estimation.quarterly import MONTHS, aggregate, state_lags, with_p
 from sparsedfm.estimation.records import FitOptions, Floats, Parameters, Restrictions
 
 
-def draw_panel(like: Observations, parameters: Parameters, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def draw_panel(
+    like: Observations, parameters: Parameters, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """Draw a Gaussian panel with the regressors of `like`, and NaN in its gaps; and its factors."""
     n, r, p = like.nobs, parameters.k_factors, like.k_monthly
     size = r * state_lags(parameters.factor_order, like.k_quarterly)
