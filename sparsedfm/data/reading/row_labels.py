@@ -112,6 +112,19 @@ def _spell_out(text: pd.Index) -> pd.Index:
     for pattern, spelling in _COMPACT:
         if text.str.fullmatch(pattern).all():
             return text.str.replace(f"^{pattern}$", spelling, regex=True)
+    return _spell_decimal_years(text)
+
+
+def _spell_decimal_years(text: pd.Index) -> pd.Index:
+    """Spell out consecutive quarters or months written as R does: 2004, 2004.25, 2004.5."""
+    if len(text) < 3 or not text.str.fullmatch(_YEAR + r"(?:[.,]\d+)?").all():
+        return text
+    years = text.str.replace(",", ".").to_numpy(dtype=float)
+    for parts, letter in ((4, "Q"), (12, "M")):
+        counts = np.rint(years * parts).astype(int)
+        is_consecutive = set(np.diff(counts)) in ({1}, {-1})
+        if is_consecutive and np.abs(years - counts / parts).max() < 0.005:
+            return pd.Index([f"{n // parts}{letter}{n % parts + 1}" for n in counts], dtype=object)
     return text
 
 

@@ -223,3 +223,13 @@ def test_the_model_takes_a_panel_of_years(read):
     frame = read(pd.DataFrame(values, index=range(2001, 2021), columns=list("abc")).to_csv())
     forecast = SparseDFM(frame, k_factors=1).fit(alpha=0, tolerance=1e-2).forecast(1)
     assert forecast.index[0] == pd.Period("2021", "Y")
+
+
+@pytest.mark.parametrize("header", ["time", "when"])
+@pytest.mark.parametrize(("parts", "freq"), [(4, "Q"), (12, "M")])
+def test_decimal_years_are_dates_under_any_header(tmp_path, header, parts, freq):
+    rows = [f"{round(2004 + i / parts, 3):.7g},{i}.5,{-i}" for i in range(14)]
+    (path := tmp_path / "panel.csv").write_text("\n".join([f"{header},a,b", *rows]))
+    frame = read_panel(path)
+    assert frame.columns.tolist() == ["a", "b"]
+    assert frame.index.equals(pd.period_range("2004-01", periods=14, freq=freq))
