@@ -252,7 +252,8 @@ def _copy_values(frame: pd.DataFrame, timeline: Timeline, names: list[str]) -> F
     for series in _chunks(shape[1], shape[0]):
         piece = frame if series.stop - series.start >= shape[1] else frame.iloc[:, series]
         numbers = piece.to_numpy(dtype=np.float64, na_value=np.nan)
-        values[rows, series] = numbers
+        # R's NA is a signalling NaN, on which NumPy's arithmetic warns.
+        values[rows, series] = np.where(np.isnan(numbers), np.nan, numbers)
         if np.isinf(numbers).any():
             row, j = np.argwhere(np.isinf(values[:, series]))[0]
             raise ValueError(

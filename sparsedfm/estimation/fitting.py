@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.dynamics import divide_factors, mix_factors

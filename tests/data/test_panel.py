@@ -199,3 +199,10 @@ def test_locating_series():
         locate_series(flat, ["gpd"], "unpenalized")
     with pytest.raises(TypeError, match="list of column labels"):
         locate_series(pd.RangeIndex(2), [True, False], "unpenalized")
+
+
+@pytest.mark.filterwarnings("error")
+def test_rs_missing_value_is_an_ordinary_gap():
+    values = np.arange(8.0).reshape(4, 2)
+    values.view(np.uint64)[0, 0] = 0x7FF00000000007A2
+    assert series_moments(as_panel(values))[0].tolist() == [4, 4]
