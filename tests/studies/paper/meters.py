@@ -1,0 +1,111 @@
+"""The paper's application: the electricity use of 42 buildings, every 10 minutes."""
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm import SparseDFM, backtest, select_k_factors
+from tests.panels import read_meters
+from tests.studies.backtests import PAPER
+from tests.studies.real_data import fit_panel
+from tests.tables import print_table
+
+K_FACTORS, ROWS_AN_HOUR, ROWS_A_DAY = 4, 6, 144
+HORIZONS = (6, 36)
+ESTIMATORS = {"Default": {}, "Paper's lasso": PAPER}
+
+
+def weekdays(train):
+    """Flag the days outside the two adjacent days of the week when teaching buildings use least."""
+    use = train["Teaching"].mean(axis=1).to_numpy().reshape(-1, ROWS_A_DAY).mean(axis=1)
+    weekends = [(np.arange(len(use)) - saturday) % 7 < 2 for saturday in range(7)]
+    return ~min(weekends, key=lambda days: use[days].mean())
+
+
+def print_factor_count(train):
+    selection = select_k_factors(train)
+    print(f"{selection.rule} chooses {selection.k_factors}, then {selection.runner_up}\n")
+    table = selection.table.loc[1:8]
+    print_table(
+        ["Factors", *table.index],
+        [
+            ["IC2", *table.IC2.map("{:.4f}".format)],
+            ["Variance explained", *table.variance_explained.map("{:.1%}".format)],
+        ],
+    )
+
+
+def print_paths(fits):
+    rows = []
+    for name, results in fits.items():
+        path, counts = results.path, np.count_nonzero(results.loadings, axis=0)
+        rows.append(
+            [
+                name,
+                f"{path.alpha.min():g} to {path.alpha.max():g}",
+                f"{path.nonzero.iloc[0]} to {path.nonzero.iloc[-1]}",
+                f"{results.alpha:g}",
+                ", ".join(map(str, counts)),
+            ]
+        )
+    print_table(["Estimator", "α tried", "Non-zero loadings", "α chosen", "Kept by factor"], rows)
+
+
+def print_loadings(results, building_types):
+    rows = []
+    for kind, block in results.loadings.groupby(building_types.to_numpy()):
+        entries = [f"{column.mean():+.2f} ({(column != 0).sum()})" for _, column in block.items()]
+        rows.append([kind, len(block), *entries])
+    print_table(["Type", "Buildings", *results.loadings.columns], rows)
+
+
+def print_profiles(results, working):
+    print(
+        f"{working.sum()} weekdays; weekends are days {(np.flatnonzero(~working) + 1).tolist()}\n"
+    )
+    days = results.factors.smoothed.to_numpy().reshape(len(working), ROWS_A_DAY, -1)[working]
+    means, spreads, hours = days.mean(axis=0), days.std(axis=0, ddof=1), np.arange(0, 24, 3)
+    rows = [
+        [
+            name,
+            *(f"{m:+.1f}" for m in means[hours * ROWS_AN_HOUR, k]),
+            f"{spreads[:, k].mean():.2f}",
+        ]
+        for k, name in enumerate(results.loadings.columns)
+    ]
+    print_table(["Factor", *(f"{hour:02}:00" for hour in hours), "Spread"], rows)
+
+
+def print_forecasts(train, test):
+    """Keep the parameters of the training days while the origin moves through the test day."""
+    model = SparseDFM(pd.concat([train, test], ignore_index=True), K_FACTORS)
+    design = {"start": len(train) - 1, "horizons": HORIZONS, "refit_every": len(test)}
+    default = backtest(model, **design, benchmarks=["dense", "sparse_var", "ar1"], disp=False)
+    paper = backtest(model, **design, benchmarks=None, fit_kwargs=PAPER, disp=False)
+    contenders = {
+        "Default": (default, "model"),
+        "Paper's lasso": (paper, "model"),
+        "Dense": (default, "dense"),
+    }
+
+    def errors(results, name, horizon):
+        return results.errors.xs((name, horizon)).abs().mean().to_numpy()
+
+    rows = []
+    for horizon in HORIZONS:
+        var, ar1 = (errors(default, name, horizon) for name in ("sparse_var", "ar1"))
+        for title, source in contenders.items():
+            own = errors(*source, horizon)
+            wins = np.bincount(np.argmin([own, var, ar1], axis=0), minlength=3)
+            ratios = [f"{own.mean() / rival.mean():.3f}" for rival in (var, ar1)]
+            rows.append([horizon, title, *ratios, " / ".join(map(str, wins))])
+    print_table(["Steps", "Model", "MAE ÷ sparse VAR's", "MAE ÷ AR(1)'s", "Buildings won"], rows)
+
+
+def print_tables(data_dir):
+    train, test = (read_meters(data_dir / f"smart_meters/{part}.csv") for part in ("train", "test"))
+    print_factor_count(train)
+    fits = {name: fit_panel(train, K_FACTORS, **options) for name, options in ESTIMATORS.items()}
+    print_paths(fits)
+    print_loadings(fits["Default"], train.columns)
+    print_profiles(fits["Default"], weekdays(train))
+    print_forecasts(train, test)

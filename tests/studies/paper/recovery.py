@@ -1,0 +1,84 @@
+"""How well each estimator recovers the paper's block loadings."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+from sklearn.decomposition import SparsePCA
+
+from tests.studies.backtests import PAPER
+from tests.studies.real_data import fit_panel
+from tests.studies.simulated import PAPER_CELLS, paper_panels, score_loadings
+from tests.tables import print_table
+
+# Thresholds on a standardised series' product with a unit score. With 100 periods that is about 7
+# for a true loading, and noise has a standard deviation below 1.
+SPARSE_PCA_ALPHAS = np.geomspace(0.5, 5, 8)
+SPARSE_PCA_TOLERANCE = 1e-4
+
+
+def sparse_pca(data, k_factors, alphas=SPARSE_PCA_ALPHAS, tolerance=SPARSE_PCA_TOLERANCE):
+    """Return the loadings with the least residual BIC, on a path with warm starts."""
+    values = ((data - data.mean()) / data.std()).to_numpy()
+    start, path = {}, []
+    for alpha in alphas:
+        model = SparsePCA(
+            k_factors, alpha=alpha, tol=tolerance, method="cd", random_state=0, **start
+        )
+        scores, components = model.fit_transform(values), model.components_
+        if not components.any(axis=1).all():
+            break
+        misfit = np.log(np.mean((values - scores @ components) ** 2))
+        price = np.count_nonzero(components) * np.log(values.size) / values.size
+        path.append((misfit + price, components.T))
+        norms = np.linalg.norm(scores, axis=0)
+        start = {"U_init": scores / norms, "V_init": components * norms[:, None]}
+    return min(path, key=lambda point: point[0])[1]
+
+
+def factor_model_loadings(data, k_factors):
+    dense = fit_panel(data, k_factors, alpha=0)
+    fits = {
+        "Default": fit_panel(data, k_factors),
+        "Dense": dense,
+        "Dense, varimax": dense.rotate("varimax"),
+        "Dense, quartimin": dense.rotate("quartimin"),
+        "Two-step": fit_panel(data, k_factors, method="two_step"),
+    }
+    return {name: results.loadings.to_numpy() for name, results in fits.items()}
+
+
+def score_cell(k_series, rho, count, slow_count):
+    """Return each estimator's scores, with a row for each panel."""
+    scores = defaultdict(list)
+    for seed, panel in enumerate(paper_panels(k_series, rho, count)):
+        truth, spreads = panel.loadings.to_numpy(), panel.data.std().to_numpy()[:, None]
+        estimates = factor_model_loadings(panel.data, truth.shape[1])
+        if seed < slow_count:
+            lasso = fit_panel(panel.data, truth.shape[1], **PAPER)
+            estimates["Paper's lasso"] = lasso.loadings.to_numpy()
+            estimates["Sparse PCA"] = sparse_pca(panel.data, truth.shape[1])
+        for name, loadings in estimates.items():
+            score = score_loadings(loadings * spreads, truth)
+            scores[name].append(score | {"has_zeros": not loadings.all()})
+    return {name: pd.DataFrame(rows) for name, rows in scores.items()}
+
+
+def _entry(scores):
+    error = f"{scores.mae.median():.3f}"
+    if not scores.has_zeros.any():
+        return error
+    return f"{error} / {scores.f1.median():.2f} ({scores.f1.quantile(0.25):.2f})"
+
+
+def print_tables(count, slow_count):
+    sizes, rhos = (sorted(set(values)) for values in zip(*PAPER_CELLS, strict=True))
+    for rho in rhos:
+        cells = [score_cell(k_series, rho, count, slow_count) for k_series in sizes]
+        print_table(
+            [f"ρ = {rho:g}", "Panels", *(f"p = {k_series}" for k_series in sizes)],
+            [
+                [name, len(scores), *(_entry(cell[name]) for cell in cells)]
+                for name, scores in cells[0].items()
+            ],
+        )
