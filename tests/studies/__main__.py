@@ -17,11 +17,6 @@ def print_simulations():
     def cell(panels):
         return "{f1:.2f} / {mae:.3f}".format(**simulated.recovery(panels))
 
-    sizes, rhos = (sorted(set(values)) for values in zip(*simulated.PAPER_CELLS, strict=True))
-    print_table(
-        ["Series", *(f"ρ = {rho:g}" for rho in rhos)],
-        [[p, *(cell(simulated.paper_panels(p, rho, PANELS)) for rho in rhos)] for p in sizes],
-    )
     print(f"Overlapping design: {cell(simulated.overlapping_panels(PANELS))}\n")
     print_table(
         ["Interval for", "Intervals", "Covered"],
