@@ -1,7 +1,6 @@
 """The validated panel that every model starts from."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -13,10 +12,9 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.options import list_names, warn_caller
+from sparsedfm.estimation.observations import chunks
 from sparsedfm.estimation.records import Floats, Positions
 
-# Large panels are worked through in pieces, so that no temporary is the size of the data.
-_CHUNK_CELLS = 2**18
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13
 
@@ -69,12 +67,12 @@ def series_moments(panel: Panel) -> tuple[Floats, Floats]:
     _refuse_series(panel, size < 1e-140, "values too small to square", "Rescale")
 
     counts, total, squares = np.zeros((3, values.shape[1]))
-    for rows in _chunks(*values.shape):
+    for rows in chunks(*values.shape):
         observed = ~np.isnan(values[rows])
         counts += observed.sum(axis=0)
         total += np.where(observed, values[rows], 0.0).sum(axis=0)
     mean = total / counts
-    for rows in _chunks(*values.shape):
+    for rows in chunks(*values.shape):
         squares += np.fmax(np.square(values[rows] - mean), 0.0).sum(axis=0)  # fmax drops NaN
     return mean, np.sqrt(squares / (counts - 1))
 
@@ -249,7 +247,7 @@ def _copy_values(frame: pd.DataFrame, timeline: Timeline, names: list[str]) -> F
     shape = (len(timeline.index), frame.shape[1])
     values = np.empty(shape) if timeline.rows is None else np.full(shape, np.nan)
     rows = slice(None) if timeline.rows is None else timeline.rows
-    for series in _chunks(shape[1], shape[0]):
+    for series in chunks(shape[1], shape[0]):
         piece = frame if series.stop - series.start >= shape[1] else frame.iloc[:, series]
         numbers = piece.to_numpy(dtype=np.float64, na_value=np.nan)
         # R's NA is a signalling NaN, on which NumPy's arithmetic warns.
@@ -262,11 +260,6 @@ def _copy_values(frame: pd.DataFrame, timeline: Timeline, names: list[str]) -> F
                 "Mark such values as gaps with df.replace([np.inf, -np.inf], np.nan)."
             )
     return values
-
-
-def _chunks(length: int, width: int) -> Iterator[slice]:
-    step = max(1, _CHUNK_CELLS // width)
-    return (slice(start, start + step) for start in range(0, length, step))
 
 
 def _refuse_series(panel: Panel, flagged: np.ndarray, fault: str, remedy: str) -> None:

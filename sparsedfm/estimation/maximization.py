@@ -36,7 +36,7 @@ class Maximization:
     """The M-step for one panel and one set of restrictions."""
 
     def __init__(self, observations: Observations, freedom: Freedom, variance_floor: float) -> None:
-        self.observations, self.freedom = observations, freedom
+        self.freedom = freedom
         self.floors = variance_floors(observations, variance_floor)
         bound = np.full(observations.k_series, LARGEST_PERSISTENCE)
         self._limits = np.array([-bound, bound, self.floors, np.inf * bound])

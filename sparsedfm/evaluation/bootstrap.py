@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from sparsedfm.data.options import check_integer, check_number, warn_caller
+from sparsedfm.data.options import check_integer, warn_caller
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.records import Floats
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
+from sparsedfm.statespace.prediction import check_significance
 
 
 class BootstrapResults:
@@ -54,9 +55,7 @@ class BootstrapResults:
         ``conf_int()["lower"]`` is laid out like the fit's loadings. An interval is meant to
         cover the loading whether the population's or the sample's deviations standardise it.
         """
-        alpha = check_number("alpha", alpha, 0, 1)
-        if alpha in (0, 1):
-            raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha}.")
+        check_significance(alpha)
         if len(self._draws) < (needed := int(np.ceil(2 / alpha)) - 1):
             warn_caller(
                 f"With {len(self._draws)} replicates, the intervals for alpha={alpha} are too "

@@ -9,9 +9,10 @@ from scipy.special import ndtri
 
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.data.options import check_integer, check_number, list_names
+from sparsedfm.data.options import check_integer, list_names
 from sparsedfm.estimation.dynamics import spectral_radius
 from sparsedfm.estimation.records import Floats
+from sparsedfm.statespace.prediction import check_significance
 from sparsedfm.statespace.tables import ReportSummary, ReportTable
 
 MAX_SERIES = 50
@@ -30,7 +31,7 @@ def build_summary(
 
     `alpha` is the significance level, as everywhere in statsmodels, and not the penalty.
     """
-    alpha = check_number("alpha (the significance level)", alpha, 0, 1, strict=True)
+    check_significance(alpha)
     if max_series is not None:
         max_series = check_integer("max_series", max_series, 1)
     summary = ReportSummary()
