@@ -20,7 +20,7 @@ setup(
                 f"sparsedfm._kernels.{path.stem}",
                 [str(path)],
                 include_dirs=[str(KERNELS)],
-                depends=[str(KERNELS / "vectors.h")],
+                depends=[str(header) for header in KERNELS.glob("*.h")],
                 extra_compile_args=FLAGS,
             )
             for path in sorted(KERNELS.glob("*.pyx"), reverse=True)  # the slowest first

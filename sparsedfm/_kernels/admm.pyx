@@ -11,6 +11,7 @@ does so at once.
 import numpy as np
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.stdlib cimport free, malloc
 
 from .linalg cimport *
 
@@ -18,44 +19,36 @@ cdef double TOLERANCE = 1e-10  # of the optimality conditions, relative to the s
 cdef Py_ssize_t MAX_ITERATIONS = 20000
 
 
-cdef struct Row:
-    const double* gram
-    const double* cross
-    const double* thresholds
+include "supports.pxi"
+
+cdef extern from *:
+    """
+    static WIDE double sparsedfm_solve_wide(void *);
+    """
 
 
-cdef inline double violation(Py_ssize_t r, const Row* row, const double* x) noexcept nogil:
-    """The distance of the gradient from the subdifferential of the penalty."""
-    cdef Py_ssize_t k
-    cdef double pull, worst = 0
-    for k in range(r):
-        pull = row.cross[k] - dot(r, row.gram + k * r, x)
-        if x[k] == 0:
-            worst = max(worst, fabs(pull) - row.thresholds[k])
-        else:
-            worst = max(worst, fabs(pull - copysign(row.thresholds[k], x[k])))
-    return worst
+cdef struct Problem:
+    Py_ssize_t p, r, iterations
+    Rows rows
+    const double* start
+    double* solution
+    double* explained
+    double* work
 
 
-cdef inline double solve_on_support(
-    Size* size, Py_ssize_t runtime, const Row* row, const double* signs, double* x, double* work
+cdef inline double violation(
+    Py_ssize_t r, const Rows* row, const double* x, double* pull
 ) noexcept nogil:
-    """Solve with the support and signs of `signs`; return the violation."""
-    cdef Py_ssize_t j, k, r = sized(size, runtime)
-    cdef double on_stack[UNROLLED * (UNROLLED + 1)]
-    cdef double* factor = work if Size is AnySize else &on_stack[0]
-    cdef double* active = factor + r * r
+    """The distance of the gradient, left in `pull`, from the subdifferential of the penalty."""
+    cdef Py_ssize_t k
+    cdef double worst = 0
+    times_vector(r, r, -1, row.gram, x, row.cross, pull)
     for k in range(r):
-        active[k] = row.thresholds[k] == 0 or (signs[k] != 0 and row.thresholds[k] < INFINITY)
-        x[k] = row.cross[k] - copysign(row.thresholds[k], signs[k]) if active[k] else 0
-    for j in range(r):  # an inactive unknown gets a row of the identity
-        for k in range(r):
-            factor[j * r + k] = row.gram[j * r + k] * active[j] * active[k]
-        factor[j * r + j] += 1 - active[j]
-    if not ldl_factor(r, factor):
-        return INFINITY
-    ldl_solve(r, factor, x)
-    return violation(r, row, x)
+        if x[k] == 0:
+            worst = max(worst, fabs(pull[k]) - row.thresholds[k])
+        else:
+            worst = max(worst, fabs(pull[k] - copysign(row.thresholds[k], x[k])))
+    return worst
 
 
 cdef double step_size(Py_ssize_t r, const double* gram, double* factor, double* inverse) noexcept nogil:
@@ -80,18 +73,19 @@ cdef void invert_shifted(
 
 
 cdef double iterate(
-    Size* size, Py_ssize_t runtime, const Row* row, const double* start, double limit,
+    Py_ssize_t r, const Rows* row, const double* start, double limit,
     double* x, double* work, Py_ssize_t* iterations,
 ) noexcept nogil:
-    """ADMM from `start`, until the support of Z gives an optimal x; return the violation."""
-    cdef Py_ssize_t k, iteration, r = sized(size, runtime)
+    """ADMM from `start`, until the support of Z gives an optimal x; return its `violation`."""
+    cdef Py_ssize_t k, iteration
     cdef double* inverse = work + r * (r + 1)
     cdef double* z = inverse + r * r
     cdef double* u = z + r
     cdef double* target = u + r
     cdef double shifted, shrunk, left = INFINITY, nu = step_size(r, row.gram, work, inverse)
-    cdef bint moved, tried = True  # the support of the start has failed already
+    cdef bint moved, solved, tried = True  # the support of the start has failed already
     if nu == 0:
+        fill(r, 0, x)
         return INFINITY
     invert_shifted(r, row.gram, nu, work, inverse)
     for k in range(r):
@@ -114,38 +108,51 @@ cdef double iterate(
             tried = False
         elif not tried:
             tried = True
-            left = solve_on_support(size, r, row, z, x, work)
+            solve_on_supports(1, r, row[0], z, x, &solved, work)
+            left = violation(r, row, x, work) if solved else INFINITY
         elif iteration % 16 == 15:  # the support is borderline, or its system ill-conditioned
             copy(r, z, x)
-            left = violation(r, row, x)
+            left = violation(r, row, x, work)
         if left <= limit:
             return left
     copy(r, z, x)
-    return violation(r, row, x)
+    return violation(r, row, x, work)
 
 
-cdef double solve_all(
-    Size* size, const double[:, :, ::1] gram, const double[:, ::1] cross,
-    const double[:, ::1] thresholds, const double[:, ::1] start, double[:, ::1] out,
-    double[::1] explained, double* work, Py_ssize_t* iterations,
-) noexcept nogil:
-    cdef Py_ssize_t i, k, r = sized(size, cross.shape[1])
-    cdef Row row
+cdef double solve_all(Size* size, Problem* problem) noexcept nogil:
+    cdef Py_ssize_t i, k, r = sized(size, problem.r)
+    cdef Rows row
+    cdef bint solved[BATCH]
     cdef double left, scale, worst = 0
+    cdef double* work = problem.work
     cdef double* x
-    for i in range(cross.shape[0]):
-        row, x = Row(&gram[i, 0, 0], &cross[i, 0], &thresholds[i, 0]), &out[i, 0]
+    cdef const double* start
+    for i in range(problem.p):
+        row = rows_from(problem.rows, r, i)
+        start, x = problem.start + i * r, problem.solution + i * r
+        if i >= problem.p - problem.p % BATCH:
+            solve_on_supports(1, r, row, start, x, solved + i % BATCH, work)
+        elif i % BATCH == 0:
+            solve_on_supports(BATCH, r, row, start, x, solved, work)
         scale = max(largest(r, row.cross), 1e-300)
-        left = solve_on_support(size, r, &row, &start[i, 0], x, work)
+        left = violation(r, &row, x, work) if solved[i % BATCH] else INFINITY
         if not left <= TOLERANCE * scale:
-            left = iterate(size, r, &row, &start[i, 0], TOLERANCE * scale, x, work, iterations)
+            left = iterate(r, &row, start, TOLERANCE * scale, x, work, &problem.iterations)
         if left > worst * scale:
             worst = left / scale
-        explained[i] = 0
+        problem.explained[i] = dot(r, x, row.cross) + dot(r, x, work)  # `violation` left the pull
         for k in range(r):
             x[k] += 0.0  # no negative zeros
-            explained[i] += x[k] * (2 * row.cross[k] - dot(r, row.gram + k * r, x))
     return worst
+
+
+cdef double solve_wide "sparsedfm_solve_wide"(void* address) noexcept nogil:
+    cdef Problem* problem = <Problem*>address
+    if problem.r == 2: return solve_all(<Size2*>NULL, problem)
+    elif problem.r == 3: return solve_all(<Size3*>NULL, problem)
+    elif problem.r == 4: return solve_all(<Size4*>NULL, problem)
+    elif problem.r == 8: return solve_all(<Size8*>NULL, problem)
+    else: return solve_all(<AnySize*>NULL, problem)
 
 
 def solve_lasso(
@@ -154,21 +161,22 @@ def solve_lasso(
     const double[:, ::1] thresholds not None,
     const double[:, ::1] start not None,
 ):
-    cdef Py_ssize_t p = cross.shape[0], r = cross.shape[1], count = 0
-    require(gram.shape[0] == thresholds.shape[0] == start.shape[0] == p, "rows")
+    cdef Py_ssize_t p = cross.shape[0], r = cross.shape[1]
+    require(gram.shape[0] == thresholds.shape[0] == start.shape[0] == p > 0, "rows")
     require(gram.shape[1] == gram.shape[2] == thresholds.shape[1] == start.shape[1] == r > 0, "r")
     solution, explained_array = np.empty((p, r)), np.empty(p)
     cdef double[:, ::1] x = solution
-    cdef double[::1] gain = explained_array, scratch = np.empty(2 * r * (r + 2))
-    cdef double* work = &scratch[0]
+    cdef double[::1] explained = explained_array
+    cdef Problem problem = Problem(
+        p, r, 0, Rows(&gram[0, 0, 0], &cross[0, 0], &thresholds[0, 0]), &start[0, 0], &x[0, 0],
+        &explained[0], <double*>malloc(BATCH * r * (r + 1) * sizeof(double)))
+    if problem.work == NULL:
+        raise MemoryError
     cdef double worst
     with nogil:
-        if r == 2: worst = solve_all(<Size2*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
-        elif r == 3: worst = solve_all(<Size3*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
-        elif r == 4: worst = solve_all(<Size4*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
-        elif r == 8: worst = solve_all(<Size8*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
-        else: worst = solve_all(<AnySize*>NULL, gram, cross, thresholds, start, x, gain, work, &count)
-    return solution, explained_array, worst, count
+        worst = solve_wide(&problem) if has_wide() else solve_all(<AnySize*>NULL, &problem)
+    free(problem.work)
+    return solution, explained_array, worst, problem.iterations
 
 
 include "groups.pxi"

@@ -1,11 +1,28 @@
-"""Anderson's acceleration of a fixed-point iteration x ← g(x)."""
+"""Anderson's acceleration of a fixed-point iteration x ← g(x), and EM's parameters as its x."""
 
 import numpy as np
+
+from libc.math cimport exp, log
+from scipy.linalg.cython_blas cimport ddot, dgemv
 
 from .linalg cimport *
 
 cdef double RIDGE = 1e-8
 cdef double LONGEST = 5  # move of one entry, so that an exponential of it cannot overflow
+
+
+cdef void with_rows(
+    char* side, int rows, int cols, const double* a, const double* x, double* out
+) noexcept nogil:
+    # out = a @ x for b"T", and x @ a for b"N"
+    cdef int unit = 1
+    cdef double one = 1, zero = 0
+    dgemv(side, &cols, &rows, &one, <double*>a, &cols, <double*>x, &unit, &zero, out, &unit)
+
+
+cdef double long_dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef int unit = 1
+    return ddot(&n, <double*>x, &unit, <double*>y, &unit)
 
 
 cdef class Anderson:
@@ -25,14 +42,18 @@ cdef class Anderson:
     def record(self, const double[::1] point not None, const double[::1] image not None):
         require(point.shape[0] == image.shape[0] == self.size, "point")
         cdef Py_ssize_t i, j, slot = max(self.stored, 0) % self.depth
+        cdef double[::1] image_change = self.image_changes[slot], last_image = self.image
+        cdef double[::1] change = self.residual_changes[slot], residual = self.residual
+        cdef double reached, step
         for i in range(self.size):
-            self.image_changes[slot, i] = image[i] - self.image[i]
-            self.residual_changes[slot, i] = image[i] - point[i] - self.residual[i]
-            self.image[i], self.residual[i] = image[i], image[i] - point[i]
+            reached, step = image[i], image[i] - point[i]
+            image_change[i], change[i] = reached - last_image[i], step - residual[i]
+            last_image[i], residual[i] = reached, step
         self.stored += 1
-        for j in range(min(self.stored, self.depth)):
-            self.products[slot, j] = dot(
-                self.size, &self.residual_changes[slot, 0], &self.residual_changes[j, 0])
+        cdef Py_ssize_t count = min(self.stored, self.depth)
+        with_rows(b"T", count, self.size, &self.residual_changes[0, 0], &change[0],
+                  &self.products[slot, 0])
+        for j in range(count):
             self.products[j, slot] = self.products[slot, j]
 
     def forget(self):
@@ -48,20 +69,64 @@ cdef class Anderson:
         for j in range(count):
             copy(count, &self.products[j, 0], factor + j * count)
             factor[j * count + j] *= 1 + RIDGE
-            weights[j] = dot(self.size, &self.residual_changes[j, 0], residual)
+        with_rows(b"T", count, self.size, &self.residual_changes[0, 0], residual, weights)
         if not ldl_factor(count, factor):
             return None
         ldl_solve(count, factor, weights)
-        result = np.zeros(self.size)
-        cdef double[::1] out = result
-        for j in range(count):
-            axpy(self.size, -weights[j], &self.image_changes[j, 0], &out[0])
+        multiply(count, -1, weights)
+        result = np.empty(self.size)
+        cdef double[::1] out = result, image = self.image
+        with_rows(b"N", count, self.size, &self.image_changes[0, 0], weights, &out[0])
         # A step back against the iteration heads for a saddle point, so go the other way.
-        if dot(self.size, &out[0], residual) < -dot(self.size, residual, residual):
+        if long_dot(self.size, &out[0], residual) < -long_dot(self.size, residual, residual):
             share = -share
+        cdef double move
         for i in range(self.size):
-            if i >= sparse or self.image[i] != 0:
-                out[i] = self.image[i] + max(-LONGEST, min(LONGEST, share * out[i]))
-            else:
-                out[i] = 0
+            move = clip(share * out[i], -LONGEST, LONGEST)
+            out[i] = image[i] + move if i >= sparse or image[i] != 0 else 0
         return result
+
+
+def flatten(
+    const double[:, :] loadings not None,
+    const double[:, :] transition not None,
+    const double[:, :] factor_cov not None,
+    const double[:] variances not None,
+    const double[:] persistence,
+):
+    cdef Py_ssize_t i, p = variances.shape[0], r = loadings.shape[1], at
+    require(loadings.shape[0] == p and (persistence is None or persistence.shape[0] == p), "series")
+    require(transition.shape[0] == factor_cov.shape[0] == factor_cov.shape[1] == r, "factors")
+    result = np.empty(r * (p + transition.shape[1] + r) + p * (1 if persistence is None else 2))
+    cdef double[::1] out = result
+    at = put(factor_cov, out, put(transition, out, put(loadings, out, 0)))
+    for i in range(p):
+        out[at + i] = 0.5 * log(variances[i])
+        if persistence is not None:
+            out[at + p + i] = persistence[i]
+    return result
+
+
+cdef Py_ssize_t put(const double[:, :] matrix, double[::1] out, Py_ssize_t at) except -1:
+    cdef Py_ssize_t i, j
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[at] = matrix[i, j]
+            at += 1
+    return at
+
+
+def bounded_variances(
+    double[::1] vector not None, Py_ssize_t start, const double[:, ::1] bounds not None
+):
+    cdef Py_ssize_t i, p = bounds.shape[1]
+    require(0 <= start <= vector.shape[0] - p and bounds.shape[0] == 2, "bounds")
+    result = np.empty(p)
+    cdef double[::1] out = result
+    cdef double variance
+    for i in range(p):
+        variance = exp(2 * vector[start + i])
+        out[i] = clip(variance, bounds[0, i], bounds[1, i])
+        if out[i] != variance:
+            vector[start + i] = 0.5 * log(out[i])
+    return result

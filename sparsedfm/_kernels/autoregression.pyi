@@ -7,6 +7,15 @@ def stationary_covariance(
 ) -> NDArray[Any] | None:
     """Return None if the VAR is not stable or `factor_cov` not definite."""
 
+def transition_sums(
+    totals: NDArray[Any],  # (3, m, m), as the smoother leaves them
+    lagged: NDArray[Any],  # (r, m), likewise
+    n: int,
+    w: int,
+    earlier: int,  # the number of transitions among the first state's lags
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Return s00, s10, s11, the factors' mean second moment, and the roots of its diagonal."""
+
 class DynamicsStep:
     def __init__(
         self,

@@ -10,7 +10,7 @@ The second bracket is left out when `first` is None.
 
 import numpy as np
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 
 from .linalg cimport *
 
@@ -18,14 +18,42 @@ cdef Py_ssize_t MAX_DOUBLINGS = 28  # reaches roots up to 1 − 1e-7
 cdef Py_ssize_t MAX_HALVINGS = 30
 
 
+cdef extern from *:
+    """
+    static WIDE int sparsedfm_sum_powers(Py_ssize_t, double *, double *, double *);
+    """
+
+
+cdef inline bint sum_powers(Py_ssize_t w, double* power, double* x, double* product) noexcept nogil:
+    cdef Py_ssize_t doubling
+    cdef double norm
+    for doubling in range(MAX_DOUBLINGS):
+        ab(w, w, w, 1, power, x, NULL, product)
+        abt(w, w, w, 1, product, power, x, x)
+        ab(w, w, w, 1, power, power, NULL, product)
+        power, product = product, power
+        norm = dot(w * w, power, power)
+        if norm < 1e-18:
+            symmetrize(w, x)
+            return True
+        if not norm < 1e60:
+            break
+    return False
+
+
+cdef bint sum_powers_wide "sparsedfm_sum_powers"(
+    Py_ssize_t w, double* power, double* x, double* product
+) noexcept nogil:
+    return sum_powers(w, power, x, product)
+
+
 cdef bint solve_lyapunov(
     Py_ssize_t r, Py_ssize_t w, const double* transition, bint adjoint, double* x, double* work
 ) noexcept nogil:
     """Replace x by Σ T^j x T'^j (T' for T if adjoint) by doubling. False if T is not stable."""
-    cdef Py_ssize_t i, doubling, cells = w * w
+    cdef Py_ssize_t i, cells = w * w
     cdef double* power = work
     cdef double* product = work + cells
-    cdef double norm
     fill(cells, 0, product)
     copy(r * w, transition, product)
     for i in range(r, w):
@@ -34,20 +62,9 @@ cdef bint solve_lyapunov(
         transpose(w, w, product, power)
     else:
         copy(cells, product, power)
-    for doubling in range(MAX_DOUBLINGS):
-        fill(cells, 0, product)
-        add_ab(w, w, w, 1, power, x, product)
-        add_abt(w, w, w, 1, product, power, x)
-        fill(cells, 0, product)
-        add_ab(w, w, w, 1, power, power, product)
-        power, product = product, power
-        norm = dot(cells, power, power)
-        if norm < 1e-18:
-            symmetrize(w, x)
-            return True
-        if not norm < 1e60:
-            break
-    return False
+    if has_wide():
+        return sum_powers_wide(w, power, x, product)
+    return sum_powers(w, power, x, product)
 
 
 cdef bint stationary(
@@ -92,6 +109,35 @@ def stationary_covariance(
     return result[0]
 
 
+def transition_sums(
+    const double[:, :, ::1] totals not None, const double[:, ::1] lagged not None,
+    Py_ssize_t n, Py_ssize_t w, Py_ssize_t earlier,
+):
+    cdef Py_ssize_t i, j, back, now, r = lagged.shape[0], m = lagged.shape[1]
+    require(totals.shape[0] == 3 and totals.shape[1] == totals.shape[2] == m, "totals")
+    require(0 < r <= w and 0 <= earlier and earlier * r + w <= m, "lags")
+    arrays = np.empty((w, w)), np.empty((r, w)), np.empty((r, r)), np.empty((r, r)), np.empty(r)
+    cdef double[:, ::1] s00 = arrays[0], s10 = arrays[1], s11 = arrays[2], second = arrays[3]
+    cdef double[::1] spread = arrays[4]
+    cdef const double[:, ::1] total = totals[0], first = totals[1], last = totals[2]
+    for i in range(w):
+        for j in range(w):
+            s00[i, j] = total[i, j] - last[i, j]
+    for i in range(r):
+        copy(w, &lagged[i, 0], &s10[i, 0])
+        for j in range(r):
+            s11[i, j], second[i, j] = total[i, j] - first[i, j], total[i, j] / n
+        spread[i] = sqrt(second[i, i])
+    for back in range(earlier):
+        now = back * r
+        for i in range(w):
+            axpy(w, 1, &first[now + r + i, now + r], &s00[i, 0])
+        for i in range(r):
+            axpy(w, 1, &first[now + i, now + r], &s10[i, 0])
+            axpy(r, 1, &first[now + i, now], &s11[i, 0])
+    return arrays
+
+
 cdef class DynamicsStep:
     """One M-step from (transition, factor_cov).
 
@@ -133,11 +179,9 @@ cdef class DynamicsStep:
     cdef void residual_squares(self, const double* transition) noexcept nogil:
         # squares = E(transition)
         cdef Py_ssize_t r = self.r, w = self.w
-        copy(r * r, &self.s11[0, 0], self.squares)
-        fill(r * w, 0, self.work)
+        ab(r, w, w, 1, transition, &self.s00[0, 0], NULL, self.work)
         axpy(r * w, -2, &self.s10[0, 0], self.work)
-        add_ab(r, w, w, 1, transition, &self.s00[0, 0], self.work)
-        add_abt(r, w, r, 1, self.work, transition, self.squares)
+        abt(r, w, r, 1, self.work, transition, &self.s11[0, 0], self.squares)
         symmetrize(r, self.squares)
 
     cdef double evaluate(self, const double* transition, const double* cov) noexcept:
@@ -158,22 +202,18 @@ cdef class DynamicsStep:
         cdef const double* cov = &self.factor_cov[0, 0]
         cdef double* adjoint = self.squares
         cdef double* weighted = self.inverse  # Q @ X[:r], once the inverse has served
-        fill(w * w, 0, self.work)
-        add_ab(w, w, w, 1, self.inverse, &self.first[0, 0], self.work)
+        ab(w, w, w, 1, self.inverse, &self.first[0, 0], NULL, self.work)
         for i in range(w):
             self.work[i * w + i] -= 1
-        fill(w * w, 0, adjoint)
-        add_ab(w, w, w, 1, self.work, self.inverse, adjoint)
+        ab(w, w, w, 1, self.work, self.inverse, NULL, adjoint)
         solve_lyapunov(r, w, &self.transition[0, 0], True, adjoint, self.work)
-        fill(r * w, 0, weighted)
-        add_ab(r, r, w, 1, cov, adjoint, weighted)
+        ab(r, r, w, 1, cov, adjoint, NULL, weighted)
 
-        fill(r * w, 0, self.work)
-        add_ab(r, w, w, 1, &self.transition[0, 0], self.state_cov, self.work)
+        ab(r, w, w, 1, &self.transition[0, 0], self.state_cov, NULL, self.work)
         copy((w - r) * w, self.state_cov, self.work + r * w)  # work = T @ P
-        add_ab(r, w, w, 1, weighted, self.work, self.shifted_s10)
+        ab(r, w, w, 1, weighted, self.work, self.shifted_s10, self.shifted_s10)
         for i in range(r):
-            add_rows(r, r, 1, weighted + i * w, 1, cov, self.shift_of_cov + i * r)
+            vector_times(r, r, 1, weighted + i * w, cov, NULL, self.shift_of_cov + i * r)
         symmetrize(r, self.shift_of_cov)
 
     def cross(self):

@@ -9,6 +9,14 @@ from .linalg cimport *
 # A pivot this far below the largest diagonal entry is rounding error.
 cdef double RANK_TOLERANCE = 1e-14
 
+cdef extern from *:
+    """
+    static WIDE void sparsedfm_information_wide(
+        void *, Py_ssize_t, double const *, double const *, double *);
+    static WIDE void sparsedfm_by_series_wide(void *, Py_ssize_t, double const *, double *);
+    static WIDE double sparsedfm_project_wide(void *);
+    """
+
 
 cdef class Patterns:
     """Which series each pattern of gaps observes.
@@ -43,14 +51,14 @@ cdef class Patterns:
         cdef Py_ssize_t d = rows.shape[1]
         require(rows.shape[0] == weighted.shape[0] == self.k_series, "rows")
         require(0 < d == weighted.shape[1], "weighted")
-        result = np.zeros((self.k_patterns + 1, d, d))  # the last is the sum over all series
+        result = np.empty((self.k_patterns + 1, d, d))  # the last is the sum over all series
         cdef double[:, :, ::1] out = result
         with nogil:
-            if d == 2: sum_information(<Size2*>NULL, self, rows, weighted, out)
-            elif d == 3: sum_information(<Size3*>NULL, self, rows, weighted, out)
-            elif d == 4: sum_information(<Size4*>NULL, self, rows, weighted, out)
-            elif d == 8: sum_information(<Size8*>NULL, self, rows, weighted, out)
-            else: sum_information(<AnySize*>NULL, self, rows, weighted, out)
+            if has_wide():
+                information_wide(<void*>self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0])
+            else:
+                sum_information(
+                    <AnySize*>NULL, self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0])
         return result[: self.k_patterns]
 
     def products(self, const double[:, ::1] x not None, const Py_ssize_t[::1] pattern not None):
@@ -65,42 +73,70 @@ cdef class Patterns:
         return result
 
     def by_series(self, const double[:, :, ::1] by_pattern not None):
-        cdef Py_ssize_t d = by_pattern.shape[1], cells = d * by_pattern.shape[2], g, i, position
+        cdef Py_ssize_t d = by_pattern.shape[1], cells = d * by_pattern.shape[2]
         require(by_pattern.shape[0] == self.k_patterns and cells > 0, "by_pattern")
         result = np.empty((self.k_series, d, by_pattern.shape[2]))
         cdef double[:, :, ::1] out = result
         with nogil:
-            fill(cells, 0, &out[0, 0, 0])
-            for g in range(self.k_patterns):
-                if self.lists_gaps[g]:
-                    axpy(cells, 1, &by_pattern[g, 0, 0], &out[0, 0, 0])
-            for i in range(1, self.k_series):
-                copy(cells, &out[0, 0, 0], &out[i, 0, 0])
-            for g in range(self.k_patterns):
-                for position in range(self.offsets[g], self.offsets[g + 1]):
-                    axpy(cells, -1 if self.lists_gaps[g] else 1, &by_pattern[g, 0, 0],
-                         &out[self.listed[position], 0, 0])
+            if has_wide():
+                by_series_wide(<void*>self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0])
+            else:
+                sum_by_series(self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0])
         return result
 
 
 cdef void sum_information(
-    Size* size, Patterns patterns, const double[:, ::1] rows, const double[:, ::1] weighted,
-    double[:, :, ::1] out,
+    Size* size, Patterns patterns, Py_ssize_t runtime, const double* rows, const double* weighted,
+    double* out,
 ) noexcept nogil:
-    cdef Py_ssize_t g, i, j, position, d = sized(size, rows.shape[1])
-    cdef double* everything = &out[patterns.k_patterns, 0, 0]
+    cdef Py_ssize_t g, i, position, d = sized(size, runtime)
+    cdef double* everything = out + patterns.k_patterns * d * d
     cdef double on_stack[UNROLLED * UNROLLED]
     cdef double* total
-    add_atb(d, patterns.k_series, d, 1, &rows[0, 0], &weighted[0, 0], everything)
+    atb(d, patterns.k_series, d, 1, rows, d, weighted, NULL, everything)
     for g in range(patterns.k_patterns):
-        total = &out[g, 0, 0] if Size is AnySize else &on_stack[0]
+        total = out + g * d * d if Size is AnySize else &on_stack[0]
         fill(d * d, 0, total)
         for position in range(patterns.offsets[g], patterns.offsets[g + 1]):
             i = patterns.listed[position]
-            for j in range(d):
-                axpy(d, rows[i, j], &weighted[i, 0], total + j * d)
-        for j in range(d * d):
-            (&out[g, 0, 0])[j] = everything[j] - total[j] if patterns.lists_gaps[g] else total[j]
+            tiled_product(d, 1, d, 1, rows + i * d, 1, 0, weighted + i * d, total, total)
+        if patterns.lists_gaps[g]:
+            multiply(d * d, -1, total)
+            axpy(d * d, 1, everything, total)
+        copy(d * d, total, out + g * d * d)
+
+
+cdef void information_wide "sparsedfm_information_wide"(
+    void* self, Py_ssize_t d, const double* rows, const double* weighted, double* out
+) noexcept nogil:
+    if d == 2: sum_information(<Size2*>NULL, <Patterns>self, d, rows, weighted, out)
+    elif d == 3: sum_information(<Size3*>NULL, <Patterns>self, d, rows, weighted, out)
+    elif d == 4: sum_information(<Size4*>NULL, <Patterns>self, d, rows, weighted, out)
+    elif d == 8: sum_information(<Size8*>NULL, <Patterns>self, d, rows, weighted, out)
+    else: sum_information(<AnySize*>NULL, <Patterns>self, d, rows, weighted, out)
+
+
+cdef void sum_by_series(
+    Patterns patterns, Py_ssize_t cells, const double* by_pattern, double* out
+) noexcept nogil:
+    cdef Py_ssize_t g, i, position
+    cdef double sign
+    fill(cells, 0, out)
+    for g in range(patterns.k_patterns):
+        if patterns.lists_gaps[g]:
+            axpy(cells, 1, by_pattern + g * cells, out)
+    for i in range(1, patterns.k_series):
+        copy(cells, out, out + i * cells)
+    for g in range(patterns.k_patterns):
+        sign = -1 if patterns.lists_gaps[g] else 1
+        for position in range(patterns.offsets[g], patterns.offsets[g + 1]):
+            axpy(cells, sign, by_pattern + g * cells, out + patterns.listed[position] * cells)
+
+
+cdef void by_series_wide "sparsedfm_by_series_wide"(
+    void* self, Py_ssize_t cells, const double* by_pattern, double* out
+) noexcept nogil:
+    sum_by_series(<Patterns>self, cells, by_pattern, out)
 
 
 cdef Py_ssize_t pivoted_root(
@@ -129,17 +165,37 @@ cdef Py_ssize_t pivoted_root(
     return d
 
 
-cdef double project(
-    Size* size, const double[:, :, ::1] solvers, const double[:, ::1] scores,
-    const Py_ssize_t[::1] pattern, double[:, ::1] pseudo,
-) noexcept nogil:
-    cdef Py_ssize_t t, j, d = sized(size, scores.shape[1])
-    cdef double total = 0
-    for t in range(scores.shape[0]):
-        for j in range(d):
-            pseudo[t, j] = dot(d, &solvers[pattern[t], 0, 0] + j * d, &scores[t, 0])
-        total += dot(d, &pseudo[t, 0], &pseudo[t, 0])
-    return total
+cdef struct Collapse:
+    Py_ssize_t n, d, patterns
+    const Py_ssize_t* pattern
+    const double* information
+    const double* scores
+    double* roots
+    double* solvers  # with one more for scratch
+    Py_ssize_t* ranks
+    double* pseudo
+
+
+cdef double project(Size* size, Collapse task) noexcept nogil:
+    """pseudo[t] = solvers[pattern[t]] @ scores[t]; return their sum of squares."""
+    cdef Py_ssize_t g, t, d = sized(size, task.d), cells = d * d
+    for g in range(task.patterns):
+        task.ranks[g] = pivoted_root(
+            d, task.information + g * cells, task.solvers + task.patterns * cells,
+            task.roots + g * cells, task.solvers + g * cells)
+    for t in range(task.n):
+        times_vector(d, d, 1, task.solvers + task.pattern[t] * cells, task.scores + t * d, NULL,
+                     task.pseudo + t * d)
+    return dot(task.n * d, task.pseudo, task.pseudo)
+
+
+cdef double project_wide "sparsedfm_project_wide"(void* address) noexcept nogil:
+    cdef Collapse task = (<Collapse*>address)[0]
+    if task.d == 2: return project(<Size2*>NULL, task)
+    elif task.d == 3: return project(<Size3*>NULL, task)
+    elif task.d == 4: return project(<Size4*>NULL, task)
+    elif task.d == 8: return project(<Size8*>NULL, task)
+    else: return project(<AnySize*>NULL, task)
 
 
 def collapse(
@@ -147,9 +203,9 @@ def collapse(
     const double[:, ::1] scores not None,
     const Py_ssize_t[::1] pattern not None,
 ):
-    cdef Py_ssize_t t, g, n = scores.shape[0], d = scores.shape[1], patterns = information.shape[0]
+    cdef Py_ssize_t t, n = scores.shape[0], d = scores.shape[1], patterns = information.shape[0]
     require(0 < d == information.shape[1] == information.shape[2], "information")
-    require(pattern.shape[0] == n, "pattern")
+    require(pattern.shape[0] == n > 0, "pattern")
     for t in range(n):
         require(0 <= pattern[t] < patterns, "pattern")
     pseudo_array, rank_array = np.empty((n, d)), np.empty(patterns, np.intp)
@@ -157,14 +213,10 @@ def collapse(
     cdef double[:, :, ::1] roots = root_array, solvers = np.zeros((patterns + 1, d, d))
     cdef double[:, ::1] pseudo = pseudo_array
     cdef Py_ssize_t[::1] ranks = rank_array
+    cdef Collapse task = Collapse(
+        n, d, patterns, &pattern[0], &information[0, 0, 0], &scores[0, 0], &roots[0, 0, 0],
+        &solvers[0, 0, 0], &ranks[0], &pseudo[0, 0])
     cdef double total
     with nogil:
-        for g in range(patterns):
-            ranks[g] = pivoted_root(d, &information[g, 0, 0], &solvers[patterns, 0, 0],
-                                    &roots[g, 0, 0], &solvers[g, 0, 0])
-        if d == 2: total = project(<Size2*>NULL, solvers, scores, pattern, pseudo)
-        elif d == 3: total = project(<Size3*>NULL, solvers, scores, pattern, pseudo)
-        elif d == 4: total = project(<Size4*>NULL, solvers, scores, pattern, pseudo)
-        elif d == 8: total = project(<Size8*>NULL, solvers, scores, pattern, pseudo)
-        else: total = project(<AnySize*>NULL, solvers, scores, pattern, pseudo)
+        total = project_wide(&task) if has_wide() else project(<AnySize*>NULL, task)
     return pseudo_array, root_array, rank_array, total

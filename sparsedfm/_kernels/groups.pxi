@@ -51,7 +51,7 @@ cdef double solve_group(
         for i in range(size):
             for k in range(r):
                 work[k] = cross[i * r + k] + nu * (z[i * r + k] - u[i * r + k])
-            add_rows(r, r, 1, work, 1, inverses + i * r * r, u + i * r)
+            vector_times(r, r, 1, work, inverses + i * r * r, u + i * r, u + i * r)
         for k in range(r):
             length = 0
             for i in range(size):

@@ -53,70 +53,84 @@ cdef extern from "vectors.h" nogil:
     void copy(Py_ssize_t n, const double* x, double* y) noexcept  # y[:] = x
     void multiply(Py_ssize_t n, double scale, double* x) noexcept  # x *= scale
     void axpy(Py_ssize_t n, double scale, const double* x, double* y) noexcept  # y += scale * x
+    void products(Py_ssize_t n, const double* x, const double* y, double* z) noexcept  # z = x * y
+    void subtract_products(Py_ssize_t n, const double* x, const double* y, double* z) noexcept
+    void reciprocals(Py_ssize_t n, const double* x, double* y) noexcept  # y = 1 / x
     double dot(Py_ssize_t n, const double* x, const double* y) noexcept
-    void add_rows(  # y += scale * x[::stride] @ a
-        Py_ssize_t rows, Py_ssize_t cols, double scale, const double* x, Py_ssize_t stride,
-        const double* a, double* y,
+
+
+cdef extern from "matrices.h" nogil:
+    void tiled_product(
+        Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t cols, double scale, const double* a,
+        Py_ssize_t down, Py_ssize_t across, const double* b, const double* base, double* c,
     ) noexcept
+    void times_vector(  # y = base + scale * a @ x
+        Py_ssize_t rows, Py_ssize_t cols, double scale, const double* a, const double* x,
+        const double* base, double* y,
+    ) noexcept
+    void transpose(Py_ssize_t rows, Py_ssize_t cols, const double* a, double* out) noexcept
+    void symmetric_part(Py_ssize_t n, const double* a, double* out) noexcept  # (a + a.T) / 2
+
+
+# The products add to `base`, which may be their own output, or NULL for zero.
+
+cdef inline void vector_times(
+    Py_ssize_t rows, Py_ssize_t cols, double scale, const double* x, const double* a,
+    const double* base, double* y,
+) noexcept nogil:
+    # y = base + scale * x @ a
+    tiled_product(1, rows, cols, scale, x, 0, 1, a, base, y)
+
+
+cdef inline bint needs_blas(Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t cols) noexcept nogil:
+    return max(rows, cols) > UNROLLED and rows * inner * cols > SMALL_PRODUCT
 
 
 cdef inline void blas_product(
     char* left, char* right, int rows, int inner, int cols, double scale,
-    const double* a, int a_stride, const double* b, int b_stride, double* c,
+    const double* a, int a_stride, const double* b, int b_stride, const double* base, double* c,
 ) noexcept nogil:
-    # c += scale * op(a) @ op(b); BLAS is column-major, so the operands swap
-    cdef double one = 1
+    # c = base + scale * op(a) @ op(b); BLAS is column-major, so the operands swap
+    cdef double kept = base != NULL
+    if base != NULL and base != c:
+        copy(<Py_ssize_t>rows * cols, base, c)
     dgemm(right, left, &cols, &rows, &inner, &scale,
-          <double*>b, &b_stride, <double*>a, &a_stride, &one, c, &cols)
+          <double*>b, &b_stride, <double*>a, &a_stride, &kept, c, &cols)
 
 
-cdef inline void add_ab(
+cdef inline void ab(
     Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t cols, double scale,
-    const double* a, const double* b, double* c,
+    const double* a, const double* b, const double* base, double* c,
 ) noexcept nogil:
-    # c += scale * a @ b
-    cdef Py_ssize_t i
-    if rows * inner * cols > SMALL_PRODUCT:
-        blas_product(b"N", b"N", rows, inner, cols, scale, a, inner, b, cols, c)
-        return
-    for i in range(rows):
-        add_rows(inner, cols, scale, a + i * inner, 1, b, c + i * cols)
+    # c = base + scale * a @ b
+    if needs_blas(rows, inner, cols):
+        blas_product(b"N", b"N", rows, inner, cols, scale, a, inner, b, cols, base, c)
+    else:
+        tiled_product(rows, inner, cols, scale, a, inner, 1, b, base, c)
 
 
-cdef inline void add_atb(
+cdef inline void atb(
     Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t cols, double scale,
-    const double* a, const double* b, double* c,
+    const double* a, Py_ssize_t a_stride, const double* b, const double* base, double* c,
 ) noexcept nogil:
-    # c += scale * a.T @ b
-    cdef Py_ssize_t i
-    if rows * inner * cols > SMALL_PRODUCT:
-        blas_product(b"T", b"N", rows, inner, cols, scale, a, rows, b, cols, c)
-        return
-    for i in range(rows):
-        add_rows(inner, cols, scale, a + i, rows, b, c + i * cols)
+    # c = base + scale * a[:, :rows].T @ b
+    if needs_blas(rows, inner, cols):
+        blas_product(b"T", b"N", rows, inner, cols, scale, a, a_stride, b, cols, base, c)
+    else:
+        tiled_product(rows, inner, cols, scale, a, 1, a_stride, b, base, c)
 
 
-cdef inline void add_abt(
+cdef inline void abt(
     Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t cols, double scale,
-    const double* a, const double* b, double* c,
+    const double* a, const double* b, const double* base, double* c,
 ) noexcept nogil:
-    # c += scale * a @ b.T
-    cdef Py_ssize_t i, j
-    if rows * inner * cols > SMALL_PRODUCT:
-        blas_product(b"N", b"T", rows, inner, cols, scale, a, inner, b, inner, c)
-        return
-    for i in range(rows):
-        for j in range(cols):
-            c[i * cols + j] += scale * dot(inner, a + i * inner, b + j * inner)
-
-
-cdef inline void transpose(
-    Py_ssize_t rows, Py_ssize_t cols, const double* a, double* out
-) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for i in range(rows):
-        for j in range(cols):
-            out[j * rows + i] = a[i * cols + j]
+    # c = base + scale * a @ b.T
+    cdef double turned[UNROLLED * UNROLLED]
+    if inner * cols > UNROLLED * UNROLLED:
+        blas_product(b"N", b"T", rows, inner, cols, scale, a, inner, b, inner, base, c)
+    else:
+        transpose(cols, inner, b, turned)
+        ab(rows, inner, cols, scale, a, turned, base, c)
 
 
 cdef inline void symmetrize(Py_ssize_t n, double* a) noexcept nogil:
@@ -125,6 +139,12 @@ cdef inline void symmetrize(Py_ssize_t n, double* a) noexcept nogil:
         for j in range(i):
             a[i * n + j] = 0.5 * (a[i * n + j] + a[j * n + i])
             a[j * n + i] = a[i * n + j]
+
+
+cdef inline double clip(double x, double least, double most) noexcept nogil:
+    # A NaN stays one, so that it is noticed.
+    x = least if x < least else x
+    return most if x > most else x
 
 
 cdef inline double largest(Py_ssize_t n, const double* x) noexcept nogil:

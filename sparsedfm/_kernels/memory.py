@@ -1,12 +1,23 @@
-"""Refuses work that cannot fit in memory, before anything is allocated."""
+"""Allocates large arrays, and refuses beforehand any work that cannot fit."""
 
+import math
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import psutil
+from numpy.typing import DTypeLike, NDArray
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _NEGLIGIBLE_BYTES = 2**26
+_CACHE_LINE_BYTES = 64
+
+
+def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return an empty array that starts a cache line, so that fewer vectors straddle two."""
+    block = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, block, -block.ctypes.data % _CACHE_LINE_BYTES)
 
 
 @cache

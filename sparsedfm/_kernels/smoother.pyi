@@ -11,6 +11,7 @@ class Smoother:
     "whitened" and "next_cov", the covariance predicted for t + 1. At row ``backward_step[t]``:
     "smoothed_cov", "curvature" and "lag_cov", the first `lag_rows` rows of Cov(s[t + 1], s[t]).
     Sums: "second", of s s' by pattern, and "lagged", the first `lag_rows` rows of s[t + 1] s[t]'.
+    "totals" (3, m, m) is E[s s'] summed over all periods, in the first period and in the last.
     """
 
     arrays: dict[str, NDArray[Any]]
@@ -35,9 +36,5 @@ class Smoother:
         initial_cov: NDArray[Any],  # (m, m)
         tolerance: float,  # the relative change below which a covariance is reused
         reuse: bool = False,  # only y has changed: keep the covariances, and skip the sums
-        wide: bool = True,  # False takes the path of a processor without AVX2
     ) -> float:
         """Filter and smooth; return Σ (log F + v² / F) over all observations."""
-
-    def totals(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """Return E[s s'] summed over all periods, in the first period and in the last."""

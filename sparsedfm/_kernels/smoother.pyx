@@ -12,6 +12,8 @@ earlier step that had the same pattern and the same input, or one that it has co
 
 import numpy as np
 
+from sparsedfm._kernels.memory import empty_aligned
+
 from libc.math cimport log, sqrt
 
 from .linalg cimport *
@@ -42,11 +44,11 @@ cdef inline void advance(
 ) noexcept nogil:
     # out = T @ x
     cdef Py_ssize_t i, m = sized(size, model.m), r = sized(size, model.r)
-    fill(m * cols, 0, out)
     if cols == 1:
-        add_rows(sized(size, model.width), r, 1, x, 1, model.transposed, out)
+        vector_times(sized(size, model.width), r, 1, x, model.transposed, NULL, out)
     else:
-        add_ab(r, sized(size, model.width), cols, 1, model.transition, x, out)
+        ab(r, sized(size, model.width), cols, 1, model.transition, x, NULL, out)
+    fill((m - r) * cols, 0, out + r * cols)
     for i in range(r, m):
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + source[i] * cols, out + i * cols)
@@ -58,11 +60,12 @@ cdef inline void retreat(
 ) noexcept nogil:
     # out = T.T @ x
     cdef Py_ssize_t i, m = sized(size, model.m), r = sized(size, model.r)
-    fill(m * cols, 0, out)
+    cdef Py_ssize_t width = sized(size, model.width)
     if cols == 1:
-        add_rows(r, sized(size, model.width), 1, x, 1, model.transition, out)
+        vector_times(r, width, 1, x, model.transition, NULL, out)
     else:
-        add_atb(sized(size, model.width), r, cols, 1, model.transition, x, out)
+        atb(width, r, cols, 1, model.transition, width, x, NULL, out)
+    fill((m - width) * cols, 0, out + width * cols)
     for i in range(r, m):
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + i * cols, out + source[i] * cols)
@@ -88,7 +91,7 @@ cdef class Smoother:
     cdef Py_ssize_t[::1] forward_step, backward_step
     cdef double[:, ::1] errors, filtered, smoothed, work
     cdef double[::1] deviance
-    cdef double[:, :, ::1] second
+    cdef double[:, :, ::1] second, totals
     cdef double[:, ::1] lagged
     cdef readonly dict arrays
 
@@ -101,9 +104,9 @@ cdef class Smoother:
         self.model.n, self.model.m, self.model.k = n, m, k
         self.model.lag_rows = lag_rows
         self.steps = Steps(n, max(n + 1, patterns))
-        self.whitener = np.empty((n + 1, k, k))
+        self.whitener = empty_aligned((n + 1, k, k))
         self.log_det = np.empty(n + 1)
-        self.work = np.empty((5, max(m, k) * m))
+        self.work = empty_aligned((6, max(m, k) ** 2))
         self.arrays = {}
         self.whitened = self.expose("whitened", (n + 1, k, m))
         self.gain = self.expose("gain", (n + 1, k, m))
@@ -119,10 +122,11 @@ cdef class Smoother:
         self.smoothed = self.expose("smoothed", (n, m))
         self.deviance = self.expose("deviance", (n,))
         self.second = self.expose("second", (patterns, m, m))
+        self.totals = self.expose("totals", (3, m, m))
         self.lagged = self.expose("lagged", (lag_rows, m))
 
     cdef expose(self, str name, tuple shape, dtype=np.float64):
-        return self.arrays.setdefault(name, np.empty(shape, dtype))
+        return self.arrays.setdefault(name, empty_aligned(shape, dtype))
 
     def run(
         self,
@@ -138,7 +142,6 @@ cdef class Smoother:
         const double[:, ::1] initial_cov not None,
         double tolerance,
         bint reuse=False,
-        bint wide=True,
     ):
         cdef Model* model = &self.model
         cdef Py_ssize_t g, m = model.m, k = model.k, r = transition.shape[0]
@@ -162,23 +165,13 @@ cdef class Smoother:
             copy(m * m, &initial_cov[0, 0], &self.next_cov[0, 0, 0])
             transpose(r, model.width, model.transition, &self.work[4, 0])
             model.transposed = &self.work[4, 0]
-            if wide and has_wide():
+            if has_wide():
                 deviance = smooth_wide(<void*>self)
             else:
                 deviance = both_passes(<AnySize*>NULL, self)
+            if not reuse:
+                add_totals(self)
         return deviance
-
-    def totals(self):
-        cdef Py_ssize_t g, end, t, m = self.model.m
-        result = np.zeros((3, m, m))
-        cdef double[:, :, ::1] out = result
-        for g in range(self.second.shape[0]):
-            axpy(m * m, 1, &self.second[g, 0, 0], &out[0, 0, 0])
-        for end in range(2):
-            t = end * (self.model.n - 1)
-            add_moment(m, m, &self.smoothed_cov[self.backward_step[t], 0, 0],
-                       &self.smoothed[t, 0], &self.smoothed[t, 0], &out[1 + end, 0, 0])
-        return result[0], result[1], result[2]
 
 
 cdef double smooth_wide "sparsedfm_smooth_wide"(void* smoother) noexcept nogil:
@@ -204,192 +197,5 @@ cdef double both_passes(Size* size, Smoother s) noexcept nogil:
     return deviance
 
 
-cdef void update_covariance(
-    Size* size, Smoother s, Py_ssize_t g, Py_ssize_t before, Py_ssize_t step
-) noexcept nogil:
-    """Take the observations of pattern g one at a time, then predict."""
-    cdef Py_ssize_t i, j, m = sized(size, s.model.m), r = sized(size, s.model.r)
-    cdef Py_ssize_t k = sized(size, s.model.k), count = sized(size, s.count[g])
-    cdef const double* design = &s.design[g, 0, 0]
-    cdef const double* predicted = &s.next_cov[before, 0, 0]
-    cdef double* whitener = &s.whitener[step, 0, 0]
-    cdef double* whitened = &s.whitened[step, 0, 0]
-    cdef double* gain = &s.gain[step, 0, 0]
-    cdef double* filtered = &s.filtered_cov[step, 0, 0]
-    cdef double* following = &s.next_cov[step, 0, 0]
-    cdef double overlap, variance, scale, determinant = 1, log_det = 0
-
-    fill(k * k, 0, whitener)
-    fill(k * m, 0, gain)
-    copy(k * m, design, whitened)
-    add_ab(count, m, m, 1, design, predicted, gain)
-    for j in range(count):
-        whitener[j * k + j] = 1
-        for i in range(j):  # what the earlier observations have already told
-            overlap = dot(m, design + j * m, gain + i * m)
-            axpy(m, -overlap, gain + i * m, gain + j * m)
-            axpy(m, -overlap, whitened + i * m, whitened + j * m)
-            axpy(k, -overlap, whitener + i * k, whitener + j * k)
-        variance = dot(m, design + j * m, gain + j * m) + s.noise[g, j]
-        scale = 1 / sqrt(variance)
-        multiply(m, scale, gain + j * m)
-        multiply(m, scale, whitened + j * m)
-        multiply(k, scale, whitener + j * k)
-        determinant *= variance
-        if not 1e-100 < determinant < 1e100:
-            log_det += log(determinant)
-            determinant = 1
-    s.log_det[step] = log_det + log(determinant)
-
-    copy(m * m, predicted, filtered)
-    add_atb(m, count, m, -1, gain, gain, filtered)
-    advance(size, &s.model, &s.source[g, 0], m, filtered, &s.work[0, 0])
-    transpose(m, m, &s.work[0, 0], &s.work[1, 0])
-    advance(size, &s.model, &s.source[g, 0], m, &s.work[1, 0], following)
-    for i in range(r):
-        axpy(r, 1, s.model.factor_cov + i * r, following + i * m)
-    for i in range(r, m):
-        following[i * m + i] += s.model.state_noise[i]
-    symmetrize(m, following)
-
-
-cdef double filter_forwards(Size* size, Smoother s) noexcept nogil:
-    """Return the sum of log F + v²/F. Period t has the step forward_step[t + 1]."""
-    cdef Py_ssize_t m = sized(size, s.model.m), k = sized(size, s.model.k)
-    cdef Py_ssize_t t, j, g, count, step
-    cdef Py_ssize_t* steps_taken = &s.forward_step[0]
-    cdef double on_stack[3 * UNROLLED]
-    cdef double* predicted = &s.work[2, 0]
-    cdef double* filtered = &s.work[3, 0]
-    cdef double* errors
-    cdef double deviance, total = 0
-    if Size is not AnySize:
-        predicted, filtered, errors = on_stack, on_stack + UNROLLED, on_stack + 2 * UNROLLED
-
-    steps_taken[0] = 0
-    s.steps.clear()
-    copy(m, &s.initial_mean[0], predicted)
-    for t in range(s.model.n):
-        g = s.pattern[t]
-        step = steps_taken[t + 1] if s.model.reuse else s.steps.find(
-            steps_taken[t], g, m, &s.next_cov[0, 0, 0], s.model.tolerance)
-        if step == 0:
-            step = s.steps.add(steps_taken[t], g)
-            update_covariance(size, s, g, steps_taken[t], step)
-        steps_taken[t + 1] = step
-
-        count = sized(size, s.count[g])
-        if Size is AnySize:
-            errors = &s.errors[t, 0]
-            fill(k, 0, errors)
-        for j in range(count):
-            errors[j] = (dot(count, &s.whitener[step, 0, 0] + j * k, s.model.y + t * k)
-                         - dot(m, &s.whitened[step, 0, 0] + j * m, predicted))
-        copy(m, predicted, filtered)
-        add_rows(count, m, 1, errors, 1, &s.gain[step, 0, 0], filtered)
-        advance(size, &s.model, &s.source[g, 0], 1, filtered, predicted)
-        deviance = s.log_det[step] + dot(count, errors, errors)
-        copy(count, errors, &s.errors[t, 0])
-        copy(m, filtered, &s.filtered[t, 0])
-        s.deviance[t] = deviance
-        total += deviance
-    return total
-
-
-cdef void smooth_covariance(
-    Size* size, Smoother s, Py_ssize_t t, Py_ssize_t after, Py_ssize_t step
-) noexcept nogil:
-    cdef Py_ssize_t j, g = s.pattern[t], forward = s.forward_step[t + 1]
-    cdef Py_ssize_t m = sized(size, s.model.m), count = sized(size, s.count[g])
-    cdef Py_ssize_t lag_rows = sized(size, s.model.lag_rows)
-    cdef const Py_ssize_t* source = &s.source[g, 0]
-    cdef const double* filtered = &s.filtered_cov[forward, 0, 0]
-    cdef const double* whitened = &s.whitened[forward, 0, 0]
-    cdef const double* gain = &s.gain[forward, 0, 0]
-    cdef double* curvature = &s.curvature[step, 0, 0]
-    cdef double* smoothed = &s.smoothed_cov[step, 0, 0]
-    cdef double* lag = &s.lag_cov[step, 0, 0]
-    cdef double* first = &s.work[0, 0]
-    cdef double* second = &s.work[1, 0]
-
-    # lag = (I - P[t + 1] N[t + 1]) T P[t | t], which needs no inverse
-    advance(size, &s.model, source, m, filtered, first)
-    copy(lag_rows * m, first, lag)
-    fill(lag_rows * m, 0, second)
-    add_ab(lag_rows, m, m, 1, &s.next_cov[forward, 0, 0], &s.curvature[after, 0, 0], second)
-    add_ab(lag_rows, m, m, -1, second, first, lag)
-
-    # curvature = T' N[t + 1] T;  smoothed = P[t | t] - P[t | t] @ curvature @ P[t | t]
-    retreat(size, &s.model, source, m, &s.curvature[after, 0, 0], first)
-    transpose(m, m, first, second)
-    retreat(size, &s.model, source, m, second, curvature)
-    fill(m * m, 0, first)
-    add_ab(m, m, m, 1, curvature, filtered, first)
-    copy(m * m, filtered, smoothed)
-    add_ab(m, m, m, -1, filtered, first, smoothed)
-    symmetrize(m, smoothed)
-
-    # N[t] = W'W + L' curvature L, with W = whitened and L = I - gain.T @ W
-    fill(count * m, 0, first)
-    add_ab(count, m, m, 1, gain, curvature, first)
-    add_atb(m, count, m, -1, first, whitened, curvature)
-    copy(count * m, whitened, first)
-    add_ab(count, m, m, -1, gain, curvature, first)
-    add_atb(m, count, m, 1, whitened, first, curvature)
-    symmetrize(m, curvature)
-
-
-cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
-    """Smooth, and add up the second moments. Period t has the step backward_step[t]."""
-    cdef Py_ssize_t n = s.model.n, m = sized(size, s.model.m)
-    cdef Py_ssize_t lag_rows = sized(size, s.model.lag_rows)
-    cdef Py_ssize_t t, j, g, count, forward, step
-    cdef Py_ssize_t* steps_taken = &s.backward_step[0]
-    cdef double on_stack[3 * UNROLLED]
-    cdef double* score = &s.work[2, 0]  # Durbin and Koopman's r
-    cdef double* carried = &s.work[3, 0]  # T' r
-    cdef double* surprise = &s.work[0, 0]
-    cdef double* mean
-    if Size is not AnySize:
-        score, carried, surprise = on_stack, on_stack + UNROLLED, on_stack + 2 * UNROLLED
-
-    steps_taken[n] = 0
-    s.steps.clear()
-    fill(m * m, 0, &s.curvature[0, 0, 0])
-    fill(m, 0, score)
-    fill(s.second.shape[0] * m * m, 0, &s.second[0, 0, 0])
-    fill(lag_rows * m, 0, &s.lagged[0, 0])
-    for t in range(n - 1, -1, -1):
-        g, forward = s.pattern[t], s.forward_step[t + 1]
-        step = steps_taken[t] if s.model.reuse else s.steps.find(
-            steps_taken[t + 1], forward, m, &s.curvature[0, 0, 0], s.model.tolerance)
-        if step == 0:
-            step = s.steps.add(steps_taken[t + 1], forward)
-            smooth_covariance(size, s, t, steps_taken[t + 1], step)
-        steps_taken[t] = step
-
-        count, mean = sized(size, s.count[g]), &s.smoothed[t, 0]
-        retreat(size, &s.model, &s.source[g, 0], 1, score, carried)
-        for j in range(count):
-            surprise[j] = s.errors[t, j] - dot(m, &s.gain[forward, 0, 0] + j * m, carried)
-        copy(m, carried, score)
-        add_rows(count, m, 1, surprise, 1, &s.whitened[forward, 0, 0], score)
-        copy(m, &s.filtered[t, 0], mean)
-        add_rows(m, m, 1, carried, 1, &s.filtered_cov[forward, 0, 0], mean)
-
-        if s.model.reuse:
-            continue
-        add_moment(m, m, &s.smoothed_cov[step, 0, 0], mean, mean, &s.second[g, 0, 0])
-        if t + 1 < n:
-            add_moment(lag_rows, m, &s.lag_cov[step, 0, 0], mean + m, mean, &s.lagged[0, 0])
-
-
-cdef inline void add_moment(
-    Py_ssize_t rows, Py_ssize_t cols, const double* cov, const double* left,
-    const double* right, double* total,
-) noexcept nogil:
-    # total += cov + outer(left, right)
-    cdef Py_ssize_t i
-    for i in range(rows):
-        axpy(cols, 1, cov + i * cols, total + i * cols)
-        axpy(cols, left[i], right, total + i * cols)
+include "forwards.pxi"
+include "backwards.pxi"

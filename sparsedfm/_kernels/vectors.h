@@ -10,23 +10,29 @@
 typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
 typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
 #define INNER static inline __attribute__((always_inline))
+/* Fully unrolled, the products of one step overflow the processor's cache of decoded code. */
+#define ROLLED _Pragma("GCC unroll 1")
 /* Runs `body` on entries 0 to n - 1, with type Lane covering those from j on. */
-#define BY_LANES(n, body)                                   \
-    do {                                                    \
-        ptrdiff_t j = 0;                                    \
+#define BY_LANES(n, body)                                        \
+    do {                                                         \
+        ptrdiff_t j = 0;                                         \
         for (; j + 4 <= (n); j += 4) { typedef Four Lane; body } \
-        if ((n) & 2) { typedef Two Lane; body j += 2; }     \
-        if ((n) & 1) { typedef double Lane; body }          \
+        if ((n) & 2) { typedef Two Lane; body j += 2; }          \
+        if ((n) & 1) { typedef double Lane; body }               \
     } while (0)
 #else
 #define INNER static inline
+#define ROLLED
 #define BY_LANES(n, body) \
     for (ptrdiff_t j = 0; j < (n); j++) { typedef double Lane; body }
 #endif
 #define AT(pointer) (*(Lane *)((pointer) + j))
 
 /* A WIDE function, and all that it calls, is compiled for AVX2 on x86-64. Call it only if has_wide(). */
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#if defined(SPARSEDFM_NO_AVX2) /* to test the path of an older processor */
+#define WIDE
+#define has_wide() 0
+#elif defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 #define WIDE __attribute__((target("avx2,fma"), flatten))
 #define has_wide() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
 #else
@@ -46,13 +52,16 @@ INNER void axpy(ptrdiff_t n, double scale, const double *x, double *y) {
     BY_LANES(n, AT(y) += scale * AT(x););
 }
 
-INNER void add_rows(ptrdiff_t rows, ptrdiff_t cols, double scale, const double *x,
-                    ptrdiff_t stride, const double *a, double *y) {
-    if (rows < 1) return;
-    BY_LANES(cols, Lane total = x[0] * AT(a);
-             for (ptrdiff_t i = 1; i < rows; i++) total += x[i * stride] * AT(a + i * cols);
-             AT(y) += scale * total;);
+/* Entry by entry: z = x * y, z -= x * y and y = 1 / x. */
+INNER void products(ptrdiff_t n, const double *x, const double *y, double *z) {
+    BY_LANES(n, AT(z) = AT(x) * AT(y););
 }
+
+INNER void subtract_products(ptrdiff_t n, const double *x, const double *y, double *z) {
+    BY_LANES(n, AT(z) -= AT(x) * AT(y););
+}
+
+INNER void reciprocals(ptrdiff_t n, const double *x, double *y) { BY_LANES(n, AT(y) = 1 / AT(x);); }
 
 INNER double dot(ptrdiff_t n, const double *x, const double *y) {
     ptrdiff_t j = 0;

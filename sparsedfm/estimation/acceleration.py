@@ -1,8 +1,6 @@
 """Extrapolation of EM's steps, kept within the set of valid models."""
 
-import numpy as np
-
-from sparsedfm._kernels.anderson import Anderson
+from sparsedfm._kernels.anderson import Anderson, bounded_variances, flatten
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.records import Floats, Parameters
@@ -11,11 +9,8 @@ _DEPTH = 5
 _HALVINGS = 4
 
 
-def _flat(parameters: Parameters) -> Floats:
-    # A variance on its way to the floor falls geometrically, so it moves as a logarithm.
-    parts = (parameters.loadings, parameters.transition, parameters.factor_cov)
-    errors = () if parameters.persistence is None else (parameters.persistence,)
-    return np.concatenate((*parts, 0.5 * np.log(parameters.variances), *errors), axis=None)
+def _flat(at: Parameters) -> Floats:
+    return flatten(at.loadings, at.transition, at.factor_cov, at.variances, at.persistence)
 
 
 class Extrapolator:
@@ -52,8 +47,8 @@ class Extrapolator:
             transition = vector[loadings_end:transition_end].reshape(last.transition.shape)
             factor_cov = vector[transition_end:cov_end].reshape(last.factor_cov.shape)
             if stationary_covariance(transition, factor_cov) is not None:
-                variances = self._limits.bounded(np.exp(2 * vector[cov_end:variances_end]))
-                vector[cov_end:variances_end], persistence = 0.5 * np.log(variances), None
+                variances = bounded_variances(vector, cov_end, self._limits.variance_bounds)
+                persistence = None
                 if last.persistence is not None:
                     persistence = self._limits.bounded_persistence(vector[variances_end:])
                     vector[variances_end:] = persistence

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sparsedfm._kernels.autoregression import transition_sums
 from sparsedfm._kernels.collapse import collapse
 from sparsedfm.estimation.moments import ErrorSums, Moments
 from sparsedfm.estimation.monthly import PersistentErrors, WhiteErrors
@@ -94,14 +95,13 @@ class Expectation:
     def __call__(self, parameters: Parameters) -> Moments:
         llf = self.loglike(parameters, STEADY_TOLERANCE)
         arrays, r, layout = self.smoother.arrays, self.k_factors, self.layout
-        means, second = arrays["smoothed"], arrays["second"]
-        total, first, last = self.smoother.totals()
+        means, second, totals = arrays["smoothed"], arrays["second"], arrays["totals"]
         factors = means[:, :r].copy() if layout.quarterly is None else with_presample(means, r)
         series, errors = self.monthly_sums(means, second)
         counts = self.monthly.data.counts
         if layout.quarterly is not None:
             quarters = layout.quarterly.sums(
-                parameters.loadings[len(counts) :], second, self._quarters, total, first
+                parameters.loadings[len(counts) :], second, self._quarters, *totals[:2]
             )
             counts = np.concatenate([counts, layout.quarterly.counts])
             if errors is None:
@@ -112,10 +112,28 @@ class Expectation:
         if errors is not None:
             assert parameters.persistence is not None
             series = errors.terms().whiten(parameters.persistence)
+        n, (earlier, kept) = len(means), layout.first_factors(parameters)
+        s00, s10, s11, mean_second, spread = transition_sums(
+            totals, arrays["lagged"], n, parameters.transition.shape[1], earlier
+        )
         gram, cross, squares = series
-        dynamics = layout.var_sums(parameters, total, first, last, arrays["lagged"], means[0])
-        mean_second = total[:r, :r] / len(means)
-        return Moments(llf, factors, gram, cross, squares, counts, *dynamics, mean_second, errors)
+        return Moments(
+            llf=llf,
+            factors=factors,
+            gram=gram,
+            cross=cross,
+            squares=squares,
+            counts=counts,
+            s00=s00,
+            s10=s10,
+            s11=s11,
+            transitions=n - 1 + earlier,
+            first=totals[1, kept, kept].copy(),
+            first_mean=means[0, kept].copy(),
+            second=mean_second,
+            spread=spread,
+            errors=errors,
+        )
 
     def monthly_sums(
         self, means: Floats, second: Floats
@@ -130,8 +148,7 @@ class Expectation:
             )
         if isinstance(monthly, PersistentErrors):
             return (), monthly.sums(means, second)
-        data = monthly.data
-        return (monthly.patterns.by_series(second), data.values.T @ means, data.squares), None
+        return monthly.sums(means, second), None
 
     def residual_squares(self, parameters: Parameters, moments: Moments) -> float:
         """Return the sum of squared residuals from the smoothed common component."""
@@ -141,7 +158,7 @@ class Expectation:
         patterns = self.monthly.patterns
         products = patterns.by_series(patterns.products(moments.factors, self.layout.pattern))
         fitted = np.einsum("ijk,ik->ij", products, loadings)
-        return float(data.squares.sum() + np.vdot(fitted - 2 * moments.cross, loadings))
+        return float(data.squares.sum() + ((fitted - 2 * moments.cross) * loadings).sum())
 
 
 def common_rows(data: Observations, factors: Floats, loadings: Floats, rows: slice) -> Floats:

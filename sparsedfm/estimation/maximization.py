@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from sparsedfm._kernels.white import error_variances
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
 from sparsedfm.estimation.identification import Freedom
 from sparsedfm.estimation.moments import Moments
@@ -47,12 +48,13 @@ class Maximization:
         ):
             if fixed is not None:
                 np.copyto(self._limits[rows], fixed, where=~np.isnan(fixed))
+        self.variance_bounds = self._limits[2:]
         self._pinned = freedom.pinned if freedom.pinned.any() else None
 
     def __call__(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> Parameters:
         # Weighting the penalty by the factors' spread is the same as rescaling all the moments.
         spread = moments.spread
-        loadings, squares = self._loadings(parameters, moments, penalty, spread)
+        loadings, squares, explained = self._loadings(parameters, moments, penalty, spread)
         dynamics = update_var(
             parameters, moments, self.freedom.restrictions.transition, penalty.transition
         )
@@ -60,21 +62,15 @@ class Maximization:
             raise DegenerateFactors(COLLINEAR)
         mean = cov = None
         if moments.errors is None or parameters.persistence is None:
-            persistence, variances = None, self.bounded(squares / moments.counts)
+            persistence = None
+            variances = error_variances(squares, explained, moments.counts, self.variance_bounds)
         else:
             terms = moments.errors.terms()
             persistence, variances = terms.update(loadings, parameters.persistence, self._limits)
         if parameters.initial_mean is not None:
             mean = moments.first_mean
             cov = symmetric(moments.first - np.outer(mean, mean))
-        updated = Parameters(
-            loadings,
-            *dynamics,
-            variances,
-            mean,
-            cov,
-            persistence,
-        )
+        updated = Parameters(loadings, *dynamics, variances, mean, cov, persistence)
         if all(0.9 < size < 1.1 for size in spread.tolist()):  # the scale changes nothing else
             return updated
         return divide_factors(updated, self.freedom.removable_scale(spread))
@@ -111,8 +107,8 @@ class Maximization:
 
     def _loadings(
         self, parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the loadings, and each series' expected sum of squared errors under them."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the loadings, each series' expected squares, and the part that they explain."""
         cross, squares, pinned = self._free_cross(moments), moments.squares, self._pinned
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
@@ -129,7 +125,7 @@ class Maximization:
             raise DegenerateFactors(COLLINEAR)
         if penalty.is_active:
             explained -= 2 * np.einsum("ik,ik->i", loadings, pull)
-        return loadings if pinned is None else loadings + pinned, squares - explained
+        return loadings if pinned is None else loadings + pinned, squares, explained
 
 
 def scale_multiplier(parameters: Parameters, second: Floats, prices: Floats) -> Floats:

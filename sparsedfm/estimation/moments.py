@@ -1,6 +1,6 @@
 """What an E-step hands to the M-step."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,15 +68,13 @@ class Moments:
     first: Floats  # the second moment of the state before those transitions
     first_mean: Floats
     second: Floats  # (r, r), the mean of f f'
+    spread: Floats  # (r,), each factor's root mean square
     errors: ErrorSums | None = None
-    spread: Floats = field(init=False)  # each factor's root mean square
-
-    def __post_init__(self) -> None:
-        self.spread = np.sqrt(self.second.diagonal())
 
     def mixed(self, mixing: Floats) -> "Moments":
         """Return the moments of the factors ``mixing @ f``."""
         lagged, whole = (for_every_lag(mixing, len(sums)) for sums in (self.s00, self.first))
+        second = mixing @ self.second @ mixing.T
         return replace(
             self,
             factors=self.factors @ mixing.T,
@@ -87,6 +85,7 @@ class Moments:
             s11=mixing @ self.s11 @ mixing.T,
             first=whole @ self.first @ whole.T,
             first_mean=whole @ self.first_mean,
-            second=mixing @ self.second @ mixing.T,
+            second=second,
+            spread=np.sqrt(second.diagonal()),
             errors=None if self.errors is None else self.errors.mixed(mixing),
         )

@@ -8,6 +8,8 @@ import numpy as np
 
 from sparsedfm._kernels.collapse import Patterns
 from sparsedfm._kernels.errors import Restarts
+from sparsedfm._kernels.white import weigh
+from sparsedfm.estimation import products
 from sparsedfm.estimation.gaps import GapPlan
 from sparsedfm.estimation.moments import ErrorSums
 from sparsedfm.estimation.observations import Observations, chunks
@@ -31,23 +33,24 @@ class WhiteErrors:
 
     def load(self, data: Observations) -> None:
         """Take other values with the same gaps."""
-        self.data = data
+        self.data, self._values = data, np.ascontiguousarray(data.values)
 
     def information(
         self, loadings: Floats, variances: Floats, persistence: Floats | None = None
     ) -> tuple[Floats, Floats, float]:
         """Return the information by pattern, the scores by period, and the deviance at zero."""
-        data, weighted = self.data, loadings / variances[:, None]
-        deviance = data.squares @ (1 / variances) + data.counts @ np.log(variances)
-        return (
-            self.patterns.information(loadings, weighted),
-            data.values @ weighted,
-            float(deviance),
-        )
+        weighted, deviance = weigh(self.data.squares, self.data.counts, loadings, variances)
+        scores = products.scores(self._values, weighted)
+        return self.patterns.information(loadings, weighted), scores, deviance
 
     def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
         """Return the deviance at zero of the last `information`, by period."""
         return _period_deviance(self.data.values, self.data.observed, variances)
+
+    def sums(self, means: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return gram, cross and squares, from the means and the second moments by pattern."""
+        cross = products.cross_products(self._values, means)
+        return self.patterns.by_series(second), cross, self.data.squares
 
 
 class PersistentErrors:
@@ -104,7 +107,7 @@ class PersistentErrors:
         rows = np.concatenate([loadings, -rho * loadings], axis=1)
         weighted = rows / variances[:, None]
         information = self.patterns.information(rows, weighted)
-        scores = self._pairs @ np.concatenate([weighted, -rho * weighted])
+        scores = products.scores(self._pairs, np.concatenate([weighted, -rho * weighted]))
         if extra := len(self.entries) - 2 * self._r:
             information = np.pad(information, ((0, 0), (0, extra), (0, extra)))
             scores = np.pad(scores, ((0, 0), (0, extra)))
@@ -134,7 +137,8 @@ class PersistentErrors:
         """Return the sums, from the means and the second moments by pattern of `entries`."""
         p, width, size = self.data.k_series, 2 * self._r, len(self._gaps)
         xf, ff = np.zeros((size, 2, width)), np.zeros((size, width, width))
-        xf[:p] = (self._pairs.T @ means[:, :width]).reshape(2, p, width).transpose(1, 0, 2)
+        cross = products.cross_products(self._pairs, np.ascontiguousarray(means[:, :width]))
+        xf[:p] = cross.reshape(2, p, width).transpose(1, 0, 2)
         ff[:p] = self.patterns.by_series(np.ascontiguousarray(second[:, :width, :width]))
         self._restarts.add_sums(self.data.values, means, second, xf, ff)
         return ErrorSums(self._offsets, self._gaps, self._counts, self._xx, xf, ff)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sparsedfm._kernels.memory import empty_aligned
 from sparsedfm.estimation.records import Flags, Floats, Positions
 
 _CHUNK_CELLS = 2**18
@@ -44,7 +45,7 @@ class Observations:
         regressors: Floats | None = None,
     ) -> "Observations":
         """Standardise data that have NaN in their gaps."""
-        standardized = np.subtract(values, mean, order="C")
+        standardized = np.subtract(values, mean, out=empty_aligned(values.shape))
         standardized /= scale
         gaps = np.isnan(standardized)
         np.copyto(standardized, 0.0, where=gaps)

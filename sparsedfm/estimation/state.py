@@ -97,33 +97,11 @@ class StateLayout:
         matrix[rows, source[rows]] = self.error_dynamics(parameters)[0][rows]
         return matrix
 
-    def var_sums(
-        self,
-        parameters: Parameters,
-        total: Floats,
-        first: Floats,
-        last: Floats,
-        lagged: Floats,
-        first_mean: Floats,
-    ) -> tuple[Floats, Floats, Floats, int, Floats, Floats]:
-        """Return s00, s10, s11, transitions, first and first_mean, as `Moments` has them."""
+    def first_factors(self, parameters: Parameters) -> tuple[int, slice]:
+        """Return the VAR's transitions within the first state, and the entries before them.
+
+        In a stationary first state, lags beyond the VAR's own are earlier transitions of it.
+        """
         r, width = parameters.transition.shape
-        s00, s10 = total[:width, :width] - last[:width, :width], lagged[:, :width].copy()
-        s11, transitions, oldest = total[:r, :r] - first[:r, :r], self._n - 1, 0
-        if parameters.initial_mean is None:
-            # Lags in the first state beyond the VAR's own are earlier transitions of it.
-            for oldest in range(r, self.shown - width + 1, r):
-                now, before = slice(oldest - r, oldest), slice(oldest, oldest + width)
-                s00 += first[before, before]
-                s10 += first[now, before]
-                s11 += first[now, now]
-                transitions += 1
-        kept = slice(oldest, self.shown)
-        return (
-            s00,
-            s10,
-            s11,
-            transitions,
-            np.ascontiguousarray(first[kept, kept]),
-            first_mean[kept].copy(),
-        )
+        earlier = (self.shown - width) // r if parameters.initial_mean is None else 0
+        return earlier, slice(earlier * r, self.shown)

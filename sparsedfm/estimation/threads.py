@@ -1,7 +1,8 @@
-"""Keeps BLAS on one thread while small panels are fitted."""
+"""Shares the work on a large panel among threads, and keeps small panels on one."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 # Below this many cells, waking a second thread takes longer than the products it would share.
 _SMALL_CELLS = 1_000_000
+_MOST_THREADS = 8  # more would only wait for memory
 
 
 @cache
@@ -42,3 +44,19 @@ def threads_for(n_cells: int) -> Iterator[None]:
             _Limit.users -= 1
             if not _Limit.users:
                 _Limit.setting.restore_original_limits()
+
+
+def share_out(work: Callable[[int, int], None], n_cells: int) -> None:
+    """Call ``work(share, shares)`` for each share, on no more threads than BLAS may use."""
+    shares = min(n_cells // _SMALL_CELLS, _MOST_THREADS)
+    if shares > 1:
+        libraries = _controller().select(user_api="blas").info()
+        shares = min(shares, min((each["num_threads"] for each in libraries), default=1))
+    if shares <= 1:
+        work(0, 1)
+        return
+    with ThreadPoolExecutor(shares - 1) as pool:
+        others = [pool.submit(work, share, shares) for share in range(1, shares)]
+        work(0, shares)
+        for other in others:
+            other.result()

@@ -60,6 +60,20 @@ def test_a_singular_block_is_reported():
     assert solve_lasso(np.ones((1, 2, 2)), np.array([[1.0, 2.0]]), zeros, zeros)[2] == np.inf
 
 
+@pytest.mark.parametrize("r", [2, 5, 8])
+def test_a_row_does_not_depend_on_those_solved_beside_it(r):
+    _, _, gram, cross = regressions(np.random.default_rng(r), 19, r)
+    thresholds, start = np.full(cross.shape, 10.0), np.ones(cross.shape)
+    gram[[3, 17]] = 0  # one singular row in a batch, and one in the remainder
+    together, _, violation, _ = solve_lasso(gram, cross + 20, thresholds, start)
+    assert violation == np.inf
+    assert np.isfinite(together).all()
+    assert together[2].any()
+    for i, row in enumerate(together):
+        alone = solve_lasso(*(x[i : i + 1] for x in (gram, cross + 20, thresholds, start)))[0]
+        assert_allclose(row, alone[0], atol=1e-10)
+
+
 def test_inconsistent_shapes_are_refused():
     with pytest.raises(ValueError, match="inconsistent"):
         solve_lasso(np.ones((2, 2, 2)), *np.ones((3, 3, 2)))

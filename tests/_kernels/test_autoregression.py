@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
-from sparsedfm._kernels.autoregression import DynamicsStep, stationary_covariance
+from sparsedfm._kernels.autoregression import DynamicsStep, stationary_covariance, transition_sums
 from sparsedfm.estimation.dynamics import stationary_cov
 from sparsedfm.estimation.expectation import Expectation
 from tests.oracles import as_observations, companion_matrix, random_parameters
@@ -50,3 +50,20 @@ def test_repeated_steps_descend_to_the_optimum_with_the_first_state(order):
         return deviance(current[0] + x[3:].reshape(2, -1), current[1] + x[[[0, 1], [1, 2]]])
 
     assert np.abs(optimize.approx_fprime(np.zeros(3 + 4 * order), moved)).max() < 1e-3
+
+
+@pytest.mark.parametrize(("order", "earlier"), [(1, 0), (2, 0), (1, 4), (2, 3)])
+def test_sums_take_in_the_transitions_among_the_first_states_lags(order, earlier):
+    n, r, lags = 9, 2, order + earlier
+    factors = np.random.default_rng(order).normal(size=(n + lags - 1, r))
+
+    def stacked(depth):
+        return np.hstack([factors[depth - 1 - j : len(factors) - j] for j in range(depth)])
+
+    states, past, now = stacked(lags), stacked(order)[:-1], factors[order:]
+    totals = np.array([rows.T @ rows for rows in (states, states[:1], states[-1:])])
+    found = transition_sums(totals, states[1:, :r].T @ states[:-1], n, r * order, earlier)
+    second = states[:, :r].T @ states[:, :r] / n
+    expected = past.T @ past, now.T @ past, now.T @ now, second, np.sqrt(np.diag(second))
+    for one, other in zip(found, expected, strict=True):
+        assert_allclose(one, other)

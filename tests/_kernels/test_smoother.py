@@ -78,16 +78,3 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
 def test_patterns_out_of_range_are_refused():
     with pytest.raises(ValueError, match="inconsistent"):
         Smoother(np.array([0, 1], dtype=np.intp), np.zeros((1, 1), dtype=np.intp), 1, 1)
-
-
-@pytest.mark.parametrize("r", [1, 3, 4, 8, 9])
-def test_a_processor_without_wide_vectors_gets_the_same_answer(r):
-    rng = np.random.default_rng(r)
-    model, pattern = random_parameters(rng, r, r), rng.integers(0, 2, 50).astype(np.intp)
-    smoother = Smoother(pattern, np.full((2, r), -1, dtype=np.intp), r, r)
-    inputs = [rng.normal(size=(50, r)), rng.normal(size=(2, r, r)), np.ones((2, r))]
-    inputs += [np.full(2, r, dtype=np.intp), model.transition, model.factor_cov]
-    inputs += [*np.zeros((3, r)), np.eye(r), 0.0]
-    deviance, means = smoother.run(*inputs), smoother.arrays["smoothed"].copy()
-    assert_allclose(smoother.run(*inputs, wide=False), deviance, **EXACT)
-    assert_allclose(smoother.arrays["smoothed"], means, **EXACT)

@@ -1,11 +1,14 @@
 """What the sections share: panels, clocks and the cells of their tables."""
 
+from operator import itemgetter
 from time import perf_counter
 
 from sparsedfm import SparseDFM, simulate_panel
 
 _MOST_RUNS = 15
 _ENOUGH_SECONDS = 3.0
+_TURNS = 100
+_FEW, _MANY = 3, 43  # iterations
 
 
 def simulated(nobs, k_series, k_factors):
@@ -13,20 +16,28 @@ def simulated(nobs, k_series, k_factors):
     return simulate_panel(nobs, k_series, k_factors, density=0.35, missing=0.05, rng=0).data
 
 
+def _timed(run):
+    start = perf_counter()
+    result = run()
+    return perf_counter() - start, result
+
+
 def best_time(run, least_runs=2):
     """Return the shortest time of a few calls, in seconds, and what the last one returned."""
     times = []
     while len(times) < least_runs or (len(times) < _MOST_RUNS and sum(times) < _ENOUGH_SECONDS):
-        start = perf_counter()
-        result = run()
-        times.append(perf_counter() - start)
+        seconds, result = _timed(run)
+        times.append(seconds)
     return min(times), result
 
 
 def iteration_time(iterate, few, many):
     """Time an iteration without the set-up. `iterate(maxiter)` returns how many it ran."""
-    short, short_count = best_time(lambda: iterate(few))
-    long, long_count = best_time(lambda: iterate(many))
+    return _time_for_one(best_time(lambda: iterate(few)), best_time(lambda: iterate(many)))
+
+
+def _time_for_one(short_run, long_run):
+    (short, short_count), (long, long_count) = short_run, long_run
     if long_count <= short_count or long <= short:
         raise RuntimeError(
             f"{long_count} iterations took {long:.3g} s and {short_count} took {short:.3g} s, "
@@ -35,14 +46,27 @@ def iteration_time(iterate, few, many):
     return (long - short) / (long_count - short_count)
 
 
-def our_iteration_time(data, k_factors, **options):
+def _our_iterations(data, k_factors, **options):
     model = SparseDFM(data, k_factors, **options)
 
     def iterate(maxiter):
         results = model.fit(alpha=0, maxiter=maxiter, tolerance=0, disp=False)
         return results.mle_retvals["iterations"]
 
-    return iteration_time(iterate, 3, 43)
+    return iterate
+
+
+def our_iteration_time(data, k_factors, **options):
+    return iteration_time(_our_iterations(data, k_factors, **options), _FEW, _MANY)
+
+
+def our_iteration_time_beside(other, data, k_factors):
+    """Time our iteration and `other` by turns, because a machine's speed drifts."""
+    iterate = _our_iterations(data, k_factors)
+    runs = (lambda: iterate(_FEW), lambda: iterate(_MANY), other)
+    turns = [[_timed(run) for run in runs] for _ in range(_TURNS)]
+    short, long, theirs = (min(column, key=itemgetter(0)) for column in zip(*turns, strict=True))
+    return _time_for_one(short, long), theirs[0]
 
 
 def default_fit(data, k_factors):

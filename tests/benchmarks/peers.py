@@ -49,8 +49,8 @@ def as_monthly(data):
     return data.set_axis(index).set_axis([f"y{i}" for i in range(data.shape[1])], axis=1)
 
 
-def products_time(data, k_factors):
-    """Time the two products with the data that no EM iteration can avoid."""
+def iteration_and_products_times(data, k_factors):
+    """Time our iteration, and the two products with the data that no EM iteration can avoid."""
     values = np.ascontiguousarray(data.fillna(0))
     loadings, factors = np.ones((data.shape[1], k_factors)), np.ones((len(data), k_factors))
     calls = 50
@@ -60,7 +60,8 @@ def products_time(data, k_factors):
             np.matmul(values, loadings)
             np.matmul(factors.T, values)
 
-    return best_time(multiply)[0] / calls
+    step, products = measure.our_iteration_time_beside(multiply, data, k_factors)
+    return step, products / calls
 
 
 def compare(name, data, k_factors):
@@ -73,7 +74,7 @@ def compare(name, data, k_factors):
         iteration_time(lambda n: statsmodels(maxiter=n, tolerance=0)[0], 2, 5),
         iteration_time(lambda n: nowcastbox(max_iter=n, tol=0)[0], 2, 12),
     ]
-    step, products = measure.our_iteration_time(data, k_factors), products_time(data, k_factors)
+    step, products = iteration_and_products_times(data, k_factors)
     iteration_row = [
         *map(duration, [step, *steps]),
         against(min(steps) / step, least=50),
