@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from sparsedfm._kernels.memory import empty_aligned
+
 from libc.math cimport sqrt
 
 from .linalg cimport *
@@ -75,7 +77,7 @@ cdef class Patterns:
     def by_series(self, const double[:, :, ::1] by_pattern not None):
         cdef Py_ssize_t d = by_pattern.shape[1], cells = d * by_pattern.shape[2]
         require(by_pattern.shape[0] == self.k_patterns and cells > 0, "by_pattern")
-        result = np.empty((self.k_series, d, by_pattern.shape[2]))
+        result = empty_aligned((self.k_series, d, by_pattern.shape[2]))
         cdef double[:, :, ::1] out = result
         with nogil:
             if has_wide():
@@ -121,6 +123,7 @@ cdef void sum_by_series(
 ) noexcept nogil:
     cdef Py_ssize_t g, i, position
     cdef double sign
+    cdef const int* listed = &patterns.listed[0] if patterns.listed.shape[0] else NULL
     fill(cells, 0, out)
     for g in range(patterns.k_patterns):
         if patterns.lists_gaps[g]:
@@ -130,13 +133,15 @@ cdef void sum_by_series(
     for g in range(patterns.k_patterns):
         sign = -1 if patterns.lists_gaps[g] else 1
         for position in range(patterns.offsets[g], patterns.offsets[g + 1]):
-            axpy(cells, sign, by_pattern + g * cells, out + patterns.listed[position] * cells)
+            axpy(cells, sign, by_pattern + g * cells, out + listed[position] * cells)
 
 
 cdef void by_series_wide "sparsedfm_by_series_wide"(
     void* self, Py_ssize_t cells, const double* by_pattern, double* out
 ) noexcept nogil:
-    sum_by_series(<Patterns>self, cells, by_pattern, out)
+    if cells == 16: sum_by_series(<Patterns>self, 16, by_pattern, out)
+    elif cells == 64: sum_by_series(<Patterns>self, 64, by_pattern, out)
+    else: sum_by_series(<Patterns>self, cells, by_pattern, out)
 
 
 cdef Py_ssize_t pivoted_root(

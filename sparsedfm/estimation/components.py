@@ -8,7 +8,7 @@ from scipy.sparse.linalg import svds
 
 from sparsedfm.estimation.observations import Observations, chunks
 from sparsedfm.estimation.records import Flags, Floats
-from sparsedfm.estimation.threads import threads_for
+from sparsedfm.estimation.threads import share_out, threads_for
 
 _EDGE_WINDOW = 7
 # Up to this many rows or columns, their cross products are cheaper than Lanczos iterations.
@@ -32,12 +32,16 @@ def fill_gaps(observations: Observations) -> Floats:
     if not incomplete.size:
         return observations.values
     filled = observations.values.copy()
-    for piece in chunks(len(incomplete), 8 * observations.nobs):
-        columns = incomplete[piece]  # few enough for the spline's arrays to stay in the cache
-        series = np.ascontiguousarray(filled[:, columns].T)
-        seen = np.ascontiguousarray(observations.observed[:, columns].T)
-        _fill_rows(series, seen)
-        filled[:, columns] = series.T
+    # Few enough series at a time for the spline's arrays to stay in the cache.
+    pieces = [incomplete[piece] for piece in chunks(len(incomplete), 8 * observations.nobs)]
+
+    def fill(share: int, shares: int) -> None:
+        for columns in pieces[share::shares]:
+            series = np.ascontiguousarray(filled[:, columns].T)
+            _fill_rows(series, np.ascontiguousarray(observations.observed[:, columns].T))
+            filled[:, columns] = series.T
+
+    share_out(fill, len(incomplete) * observations.nobs)
     return filled
 
 

@@ -24,7 +24,7 @@ from sparsedfm.estimation.records import (
     Restrictions,
 )
 from sparsedfm.estimation.rotation import sparsest_basis
-from sparsedfm.estimation.threads import threads_for
+from sparsedfm.estimation.threads import own_threads
 from sparsedfm.estimation.transition import TransitionPenalty
 
 _MOMENT_SECONDS = 2.0
@@ -48,7 +48,7 @@ def fit(
     observations: Observations, start: Parameters, restrictions: Restrictions, options: FitOptions
 ) -> Estimate:
     """Estimate the model from `start`."""
-    with threads_for(observations.values.size):
+    with own_threads(observations.values.size):
         return _fit(observations, start, restrictions, options)
 
 

@@ -13,17 +13,32 @@ _MOST_STREAMED = 8 if HAS_STREAMS else 0  # columns; beyond, BLAS is faster
 
 def scores(values: Floats, weights: Floats) -> Floats:
     """Return ``values @ weights``."""
-    if weights.shape[1] > _MOST_STREAMED:
-        return values @ weights
     result = np.empty((len(values), weights.shape[1]))
-    share_out(partial(put_scores, values, weights.T.copy(), result), values.size)
+    if weights.shape[1] <= _MOST_STREAMED:
+        work = partial(put_scores, values, weights.T.copy(), result)
+    else:
+        work = partial(_put_blas_rows, values, weights, result)
+    share_out(work, values.size)
     return result
 
 
 def cross_products(values: Floats, means: Floats) -> Floats:
-    """Return ``values.T @ means``."""
-    if means.shape[1] > _MOST_STREAMED:
-        return (means.T @ values).T.copy()  # three times as fast in this order
+    """Return ``values.T @ means``, computed as its transpose, which is three times as fast."""
     turned = np.zeros((means.shape[1], values.shape[1]))
-    share_out(partial(add_cross_products, values, means, turned), values.size)
+    work = add_cross_products if means.shape[1] <= _MOST_STREAMED else _put_blas_columns
+    share_out(partial(work, values, means, turned), values.size)
     return turned.T.copy()
+
+
+def _part(size: int, share: int, shares: int) -> slice:
+    return slice(size * share // shares, size * (share + 1) // shares)
+
+
+def _put_blas_rows(values: Floats, weights: Floats, out: Floats, share: int, shares: int) -> None:
+    rows = _part(len(values), share, shares)
+    np.matmul(values[rows], weights, out=out[rows])
+
+
+def _put_blas_columns(values: Floats, means: Floats, out: Floats, share: int, shares: int) -> None:
+    columns = _part(values.shape[1], share, shares)
+    np.matmul(means.T, values[:, columns], out=out[:, columns])

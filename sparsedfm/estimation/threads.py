@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 # Below this many cells, waking a second thread takes longer than the products it would share.
 _SMALL_CELLS = 1_000_000
 _MOST_THREADS = 8  # more would only wait for memory
+_TAKEN_FROM_BLAS: ContextVar[int | None] = ContextVar("taken_from_blas", default=None)
 
 
 @cache
@@ -46,13 +48,31 @@ def threads_for(n_cells: int) -> Iterator[None]:
                 _Limit.setting.restore_original_limits()
 
 
+def _thread_count(n_cells: int) -> int:
+    """Return how many threads the panel is worth, within the number that BLAS was given."""
+    worth = min(n_cells // _SMALL_CELLS, _MOST_THREADS)
+    if worth <= 1:
+        return 1
+    libraries = _controller().select(user_api="blas").info()
+    given = min((each["num_threads"] for each in libraries), default=1)
+    return min(worth, _TAKEN_FROM_BLAS.get() or int(given))
+
+
+@contextmanager
+def own_threads(n_cells: int) -> Iterator[None]:
+    """Give BLAS's threads to `share_out`. After each call they would spin, and hold the cores."""
+    token = _TAKEN_FROM_BLAS.set(_thread_count(n_cells))
+    try:
+        with threads_for(0):
+            yield
+    finally:
+        _TAKEN_FROM_BLAS.reset(token)
+
+
 def share_out(work: Callable[[int, int], None], n_cells: int) -> None:
-    """Call ``work(share, shares)`` for each share, on no more threads than BLAS may use."""
-    shares = min(n_cells // _SMALL_CELLS, _MOST_THREADS)
-    if shares > 1:
-        libraries = _controller().select(user_api="blas").info()
-        shares = min(shares, min((each["num_threads"] for each in libraries), default=1))
-    if shares <= 1:
+    """Call ``work(share, shares)`` for each share, each on a thread."""
+    shares = _thread_count(n_cells)
+    if shares == 1:
         work(0, 1)
         return
     with ThreadPoolExecutor(shares - 1) as pool:

@@ -34,3 +34,8 @@ def test_threads_change_no_bit_of_a_large_product(shape):
     for one, other in zip(alone, shared, strict=True):
         if HAS_STREAMS:  # BLAS makes no such promise
             assert_array_equal(one, other)
+
+
+def test_threads_share_a_product_too_wide_to_stream():
+    with threadpool_limits(2):
+        both_products(2_003, 1_001, 9)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
+from threadpoolctl import threadpool_limits
 
 from sparsedfm.estimation import components
 from tests.oracles import as_observations
@@ -37,3 +38,15 @@ def test_components_are_the_leading_singular_vectors(monkeypatch, shape, direct_
         found.scores @ found.loadings.T, left[:, :3] * singular[:3] @ right[:3], atol=1e-9
     )
     assert_allclose(found.scores.T @ found.scores / shape[0], np.eye(3), atol=1e-12)
+
+
+def test_threads_fill_a_large_panel_as_one_does():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(1_000, 2_001))
+    values[rng.random(values.shape) < 0.05] = np.nan
+    observations = as_observations(values)
+    with threadpool_limits(1):
+        alone = components.fill_gaps(observations)
+    with threadpool_limits(2):
+        assert_array_equal(components.fill_gaps(observations), alone)
+    assert alone[np.isnan(values)].all()
