@@ -41,7 +41,7 @@ def fill_gaps(observations: Observations) -> Floats:
             _fill_rows(series, np.ascontiguousarray(observations.observed[:, columns].T))
             filled[:, columns] = series.T
 
-    share_out(fill, len(incomplete) * observations.nobs)
+    share_out(fill, len(incomplete) * observations.nobs, beside=lambda: None)
     return filled
 
 

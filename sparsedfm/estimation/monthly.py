@@ -40,8 +40,10 @@ class WhiteErrors:
     ) -> tuple[Floats, Floats, float]:
         """Return the information by pattern, the scores by period, and the deviance at zero."""
         weighted, deviance = weigh(self.data.squares, self.data.counts, loadings, variances)
-        scores = products.scores(self._values, weighted)
-        return self.patterns.information(loadings, weighted), scores, deviance
+        scores, information = products.scores(
+            self._values, weighted, beside=lambda: self.patterns.information(loadings, weighted)
+        )
+        return information, scores, deviance
 
     def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
         """Return the deviance at zero of the last `information`, by period."""
@@ -49,8 +51,10 @@ class WhiteErrors:
 
     def sums(self, means: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
         """Return gram, cross and squares, from the means and the second moments by pattern."""
-        cross = products.cross_products(self._values, means)
-        return self.patterns.by_series(second), cross, self.data.squares
+        cross, gram = products.cross_products(
+            self._values, means, beside=lambda: self.patterns.by_series(second)
+        )
+        return gram, cross, self.data.squares
 
 
 class PersistentErrors:
@@ -106,8 +110,11 @@ class PersistentErrors:
         rho, (n, p) = persistence[:, None], self.data.values.shape
         rows = np.concatenate([loadings, -rho * loadings], axis=1)
         weighted = rows / variances[:, None]
-        information = self.patterns.information(rows, weighted)
-        scores = products.scores(self._pairs, np.concatenate([weighted, -rho * weighted]))
+        scores, information = products.scores(
+            self._pairs,
+            np.concatenate([weighted, -rho * weighted]),
+            beside=lambda: self.patterns.information(rows, weighted),
+        )
         if extra := len(self.entries) - 2 * self._r:
             information = np.pad(information, ((0, 0), (0, extra), (0, extra)))
             scores = np.pad(scores, ((0, 0), (0, extra)))
@@ -137,8 +144,11 @@ class PersistentErrors:
         """Return the sums, from the means and the second moments by pattern of `entries`."""
         p, width, size = self.data.k_series, 2 * self._r, len(self._gaps)
         xf, ff = np.zeros((size, 2, width)), np.zeros((size, width, width))
-        cross = products.cross_products(self._pairs, np.ascontiguousarray(means[:, :width]))
+        cross, ff[:p] = products.cross_products(
+            self._pairs,
+            np.ascontiguousarray(means[:, :width]),
+            beside=lambda: self.patterns.by_series(np.ascontiguousarray(second[:, :width, :width])),
+        )
         xf[:p] = cross.reshape(2, p, width).transpose(1, 0, 2)
-        ff[:p] = self.patterns.by_series(np.ascontiguousarray(second[:, :width, :width]))
         self._restarts.add_sums(self.data.values, means, second, xf, ff)
         return ErrorSums(self._offsets, self._gaps, self._counts, self._xx, xf, ff)

@@ -1,5 +1,6 @@
 """The two products with the data, which are most of an iteration on a large panel."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,23 +12,24 @@ from sparsedfm.estimation.threads import share_out
 _MOST_STREAMED = 8 if HAS_STREAMS else 0  # columns; beyond, BLAS is faster
 
 
-def scores(values: Floats, weights: Floats) -> Floats:
-    """Return ``values @ weights``."""
+def scores(values: Floats, weights: Floats, beside: Callable[[], Floats]) -> tuple[Floats, Floats]:
+    """Return ``values @ weights`` and ``beside()``, which may run at the same time."""
     result = np.empty((len(values), weights.shape[1]))
     if weights.shape[1] <= _MOST_STREAMED:
         work = partial(put_scores, values, weights.T.copy(), result)
     else:
         work = partial(_put_blas_rows, values, weights, result)
-    share_out(work, values.size)
-    return result
+    return result, share_out(work, values.size, beside)
 
 
-def cross_products(values: Floats, means: Floats) -> Floats:
-    """Return ``values.T @ means``, computed as its transpose, which is three times as fast."""
-    turned = np.zeros((means.shape[1], values.shape[1]))
+def cross_products(
+    values: Floats, means: Floats, beside: Callable[[], Floats]
+) -> tuple[Floats, Floats]:
+    """Return ``values.T @ means`` and ``beside()``, which may run at the same time."""
+    turned = np.zeros((means.shape[1], values.shape[1]))  # three times as fast this way round
     work = add_cross_products if means.shape[1] <= _MOST_STREAMED else _put_blas_columns
-    share_out(partial(work, values, means, turned), values.size)
-    return turned.T.copy()
+    other = share_out(partial(work, values, means, turned), values.size, beside)
+    return turned.T.copy(), other
 
 
 def _part(size: int, share: int, shares: int) -> slice:

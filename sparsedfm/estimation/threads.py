@@ -6,14 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 # Below this many cells, waking a second thread takes longer than the products it would share.
 _SMALL_CELLS = 1_000_000
 _MOST_THREADS = 8  # more would only wait for memory
-_TAKEN_FROM_BLAS: ContextVar[int | None] = ContextVar("taken_from_blas", default=None)
+_SHARES_A_THREAD = 2  # so that a thread that is done early can take another
+_TEAM: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
+
+Result = TypeVar("Result")
 
 
 @cache
@@ -54,29 +57,36 @@ def _thread_count(n_cells: int) -> int:
     if worth <= 1:
         return 1
     libraries = _controller().select(user_api="blas").info()
-    given = min((each["num_threads"] for each in libraries), default=1)
-    return min(worth, _TAKEN_FROM_BLAS.get() or int(given))
+    return min(worth, min((int(each["num_threads"]) for each in libraries), default=1))
 
 
 @contextmanager
 def own_threads(n_cells: int) -> Iterator[None]:
     """Give BLAS's threads to `share_out`. After each call they would spin, and hold the cores."""
-    token = _TAKEN_FROM_BLAS.set(_thread_count(n_cells))
-    try:
-        with threads_for(0):
+    count = _thread_count(n_cells)
+    with threads_for(0), ThreadPoolExecutor(count) as pool:  # it starts no thread until needed
+        token = _TEAM.set((pool, count))
+        try:
             yield
-    finally:
-        _TAKEN_FROM_BLAS.reset(token)
+        finally:
+            _TEAM.reset(token)
 
 
-def share_out(work: Callable[[int, int], None], n_cells: int) -> None:
-    """Call ``work(share, shares)`` for each share, each on a thread."""
-    shares = _thread_count(n_cells)
-    if shares == 1:
-        work(0, 1)
-        return
-    with ThreadPoolExecutor(shares - 1) as pool:
-        others = [pool.submit(work, share, shares) for share in range(1, shares)]
-        work(0, shares)
-        for other in others:
-            other.result()
+def share_out(
+    work: Callable[[int, int], None], n_cells: int, beside: Callable[[], Result]
+) -> Result:
+    """Call ``work(share, shares)`` for every share, and return ``beside()``.
+
+    A pass over the data mostly waits for memory, so other work is the best use of a second core.
+    """
+    if n_cells >= 2 * _SMALL_CELLS:
+        if (team := _TEAM.get()) is None:
+            with own_threads(n_cells):
+                return share_out(work, n_cells, beside)
+        pool, count = team
+        if count > 1:
+            other, shares = pool.submit(beside), _SHARES_A_THREAD * count
+            list(pool.map(work, range(shares), [shares] * shares))
+            return other.result()
+    work(0, 1)
+    return beside()

@@ -12,7 +12,7 @@ from sparsedfm.estimation.products import cross_products, scores
 def both_products(n, p, r):
     rng = np.random.default_rng(r)
     values, weights, means = (rng.normal(size=shape) for shape in [(n, p), (p, r), (n, r)])
-    found = scores(values, weights), cross_products(values, means)
+    found = scores(values, weights, list)[0], cross_products(values, means, list)[0]
     assert_allclose(found[0], np.einsum("ti,ik->tk", values, weights), atol=1e-10)
     assert_allclose(found[1], np.einsum("ti,tk->ik", values, means), atol=1e-10)
     assert all(array.flags.c_contiguous for array in found)

@@ -115,7 +115,8 @@ def peer_fit(fit, panel, limit):
 def peer_iteration(fit, panel, many):
     if refusal := too_large(fit, panel):
         return refusal
-    runs = run_peer(fit, panel, [1, many], LIMIT_SECONDS)
+    # The first fit also pays for its fresh memory, which can take longer than an iteration.
+    runs = run_peer(fit, panel, [1, 1, many], LIMIT_SECONDS)[1:]
     if not runs:
         return Timing(None, f"set-up and one iteration take over {LIMIT_SECONDS} s")
     if len(runs) == 1:

@@ -24,7 +24,7 @@ def test_overlapping_small_fits_restore_the_setting_and_large_ones_keep_it():
 
 def shares_of(n_cells):
     calls = []
-    share_out(lambda *share: calls.append(share), n_cells)
+    assert share_out(lambda *share: calls.append(share), n_cells, lambda: "other") == "other"
     return sorted(calls)
 
 
@@ -32,10 +32,10 @@ def shares_of(n_cells):
 def test_a_large_fit_takes_the_threads_of_blas_and_gives_them_back(limit):
     with threadpool_limits(limit):
         before = blas_threads()
-        given = min(before, default=1)
+        shares = 4 if before == {2} else 1
         with own_threads(10**8):
             assert blas_threads() <= {1}
-            assert shares_of(10**8) == [(share, given) for share in range(given)]
+            assert shares_of(10**8) == [(share, shares) for share in range(shares)]
             assert shares_of(10) == [(0, 1)]
         assert blas_threads() == before
 
@@ -51,4 +51,4 @@ def test_an_error_in_the_last_share_is_raised():
             raise ZeroDivisionError
 
     with threadpool_limits(2), pytest.raises(ZeroDivisionError):
-        share_out(work, 10**8)
+        share_out(work, 10**8, list)
