@@ -18,20 +18,14 @@ STUDIES = ["recovery", "forecasting", "timing", "meters"]
     type=click.IntRange(min=2),
     help=f"Panels in each cell. By default {PANELS}, and {TIMING_PANELS} for timing.",
 )
-@click.option(
-    "--slow-panels",
-    type=click.IntRange(min=2),
-    help="Use only so many for sparse PCA and the lasso in recovery, and the VAR in forecasting.",
-)
-def main(studies, panels, slow_panels):
+def main(studies, panels):
     """Print the tables of the named studies, or of all."""
     count = panels or PANELS
-    slow_count = min(slow_panels or count, count)
     for study in studies or STUDIES:
         if study == "recovery":
-            recovery.print_tables(count, slow_count)
+            recovery.print_tables(count)
         elif study == "forecasting":
-            forecasting.print_tables(count, slow_count)
+            forecasting.print_tables(count)
         elif study == "timing":
             timing.print_tables(panels or TIMING_PANELS)
         elif folder := os.environ.get("SPARSEDFM_DATA"):

@@ -1,9 +1,8 @@
 """Estimates of the missing part of the last row, against the smoother that knows the truth."""
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.evaluation.benchmark_forecasters import ar1, sparse_var
@@ -28,8 +27,8 @@ def _true_model(panel):
     return SparseDFM(panel.complete, K_FACTORS, standardize=False).smooth(params)
 
 
-def panel_errors(rho, seed, with_sparse_var):
-    """Yield each forecaster's mean absolute error at each share, from one fit to earlier rows."""
+def panel_errors(rho, seed):
+    """Return each forecaster's mean absolute error at each share, from one fit to earlier rows."""
     design = {"transition": [[0.8, 0], [rho, 0]], "rng": seed}
     panels = [simulate_panel(NOBS, K_SERIES, missing_last=s, **design) for s in MISSING_SHARES]
     past, actual = panels[0].complete.iloc[:-1], panels[0].complete.to_numpy()[-1]
@@ -38,36 +37,30 @@ def panel_errors(rho, seed, with_sparse_var):
         "Default": fit_panel(past, K_FACTORS),
         "Paper's lasso": fit_panel(past, K_FACTORS, **PAPER),
     }
-    benchmarks = {"AR(1)": ar1(_vintage(past))}
-    if with_sparse_var:
-        benchmarks["Sparse VAR"] = sparse_var(_vintage(past))
-    for share, panel in zip(MISSING_SHARES, panels, strict=True):
+    benchmarks = {"AR(1)": ar1(_vintage(past)), "Sparse VAR": sparse_var(_vintage(past))}
+    errors = []
+    for panel in panels:
         filled = {name: fit.apply(panel.data).nowcast().to_numpy() for name, fit in models.items()}
         filled |= {name: fit.predict(_vintage(panel.data))[0] for name, fit in benchmarks.items()}
         missing = panel.data.iloc[-1].isna().to_numpy()
-        yield share, {name: abs(rows[-1] - actual)[missing].mean() for name, rows in filled.items()}
+        errors.append({name: abs(x[-1] - actual)[missing].mean() for name, x in filled.items()})
+    return errors
 
 
 def _entry(errors, name):
     """Give the excess over the limit on the same panels, with its paired standard error."""
     if name == LIMIT:
         return f"{errors[LIMIT].mean():.3f}"
-    own, limit = errors[name].dropna().align(errors[LIMIT], join="inner")
+    own, limit = errors[name], errors[LIMIT]
     ratio = own.mean() / limit.mean()
     return f"{ratio - 1:+.1%} ({100 * (own - ratio * limit).sem() / limit.mean():.1f})"
 
 
-def print_tables(count, slow_count):
+def print_tables(count):
     for rho in RHOS:
-        rows = defaultdict(list)
-        for seed in range(count):
-            for share, errors in panel_errors(rho, seed, seed < slow_count):
-                rows[share].append(errors)
-        cells = [pd.DataFrame(rows[share]) for share in MISSING_SHARES]
+        by_panel = Parallel(-1)(delayed(panel_errors)(rho, seed) for seed in range(count))
+        cells = [pd.DataFrame(rows) for rows in zip(*by_panel, strict=True)]
         print_table(
-            [f"ρ = {rho:g}", "Panels", *(f"{share:.0%} missing" for share in MISSING_SHARES)],
-            [
-                [name, panels, *(_entry(cell, name) for cell in cells)]
-                for name, panels in cells[0].count().items()
-            ],
+            [f"ρ = {rho:g}", *(f"{share:.0%} missing" for share in MISSING_SHARES)],
+            [[name, *(_entry(cell, name) for cell in cells)] for name in cells[0]],
         )

@@ -7,6 +7,7 @@ from sparsedfm import SparseDFM, backtest, select_k_factors
 from tests.panels import read_meters
 from tests.studies.backtests import PAPER
 from tests.studies.real_data import fit_panel
+from tests.studies.seasonal import SEASONS
 from tests.tables import print_table
 
 K_FACTORS, ROWS_AN_HOUR, ROWS_A_DAY = 4, 6, 144
@@ -77,14 +78,18 @@ def print_profiles(results, working):
 
 def print_forecasts(train, test):
     """Keep the parameters of the training days while the origin moves through the test day."""
-    model = SparseDFM(pd.concat([train, test], ignore_index=True), K_FACTORS)
+    data = pd.concat([train, test], ignore_index=True)
+    model = SparseDFM(data, K_FACTORS)
     design = {"start": len(train) - 1, "horizons": HORIZONS, "refit_every": len(test)}
     default = backtest(model, **design, benchmarks=["dense", "sparse_var", "ar1"], disp=False)
     paper = backtest(model, **design, benchmarks=None, fit_kwargs=PAPER, disp=False)
+    with_seasons = model.clone(data, freq_seasonal=SEASONS)
+    seasonal = backtest(with_seasons, **design, benchmarks=None, disp=False)
     contenders = {
         "Default": (default, "model"),
         "Paper's lasso": (paper, "model"),
         "Dense": (default, "dense"),
+        "Default with harmonics": (seasonal, "model"),
     }
 
     def errors(results, name, horizon):

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.decomposition import SparsePCA
 
 from tests.studies.backtests import PAPER
@@ -40,6 +41,7 @@ def factor_model_loadings(data, k_factors):
     dense = fit_panel(data, k_factors, alpha=0)
     fits = {
         "Default": fit_panel(data, k_factors),
+        "Paper's lasso": fit_panel(data, k_factors, **PAPER),
         "Dense": dense,
         "Dense, varimax": dense.rotate("varimax"),
         "Dense, quartimin": dense.rotate("quartimin"),
@@ -48,16 +50,13 @@ def factor_model_loadings(data, k_factors):
     return {name: results.loadings.to_numpy() for name, results in fits.items()}
 
 
-def score_cell(k_series, rho, count, slow_count):
+def score_cell(k_series, rho, count):
     """Return each estimator's scores, with a row for each panel."""
     scores = defaultdict(list)
-    for seed, panel in enumerate(paper_panels(k_series, rho, count)):
+    for panel in paper_panels(k_series, rho, count):
         truth, spreads = panel.loadings.to_numpy(), panel.data.std().to_numpy()[:, None]
         estimates = factor_model_loadings(panel.data, truth.shape[1])
-        if seed < slow_count:
-            lasso = fit_panel(panel.data, truth.shape[1], **PAPER)
-            estimates["Paper's lasso"] = lasso.loadings.to_numpy()
-            estimates["Sparse PCA"] = sparse_pca(panel.data, truth.shape[1])
+        estimates["Sparse PCA"] = sparse_pca(panel.data, truth.shape[1])
         for name, loadings in estimates.items():
             score = score_loadings(loadings * spreads, truth)
             scores[name].append(score | {"has_zeros": not loadings.all()})
@@ -71,14 +70,11 @@ def _entry(scores):
     return f"{error} / {scores.f1.median():.2f} ({scores.f1.quantile(0.25):.2f})"
 
 
-def print_tables(count, slow_count):
+def print_tables(count):
     sizes, rhos = (sorted(set(values)) for values in zip(*PAPER_CELLS, strict=True))
     for rho in rhos:
-        cells = [score_cell(k_series, rho, count, slow_count) for k_series in sizes]
+        cells = Parallel(-1)(delayed(score_cell)(k_series, rho, count) for k_series in sizes)
         print_table(
-            [f"ρ = {rho:g}", "Panels", *(f"p = {k_series}" for k_series in sizes)],
-            [
-                [name, len(scores), *(_entry(cell[name]) for cell in cells)]
-                for name, scores in cells[0].items()
-            ],
+            [f"ρ = {rho:g}", *(f"p = {k_series}" for k_series in sizes)],
+            [[name, *(_entry(cell[name]) for cell in cells)] for name in cells[0]],
         )

@@ -14,7 +14,6 @@ from tests.tables import print_table
 FACTOR_COUNTS = (2, 4, 6, 8)
 BY_PERIODS = [(nobs, 24) for nobs in (100, 400, 1_600, 6_400)]
 BY_SERIES = [(100, k_series) for k_series in (96, 384, 1_536)]
-ITERATIONS = 3  # at each alpha
 
 
 def iteration_seconds(nobs, k_series, k_factors, seed):
@@ -22,7 +21,7 @@ def iteration_seconds(nobs, k_series, k_factors, seed):
     start_params = model.start_params
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         began = time.process_time()
-        results = model.fit(start_params, **PAPER, maxiter=ITERATIONS, tolerance=0, disp=False)
+        results = model.fit(start_params, **PAPER, disp=False)
         seconds = time.process_time() - began
     return seconds / results.mle_retvals.total_iterations
 
