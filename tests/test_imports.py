@@ -1,6 +1,7 @@
 """Module-level imports point only to the same layer or an earlier one."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -67,3 +68,10 @@ def test_no_module_imports_a_later_layer(layer):
 )
 def test_each_form_of_import_is_seen(source, is_wrong):
     assert bool(wrong_imports(source, "sparsedfm.data")) == is_wrong
+
+
+def test_no_module_imports_a_private_name_of_another():
+    for path in PACKAGE.rglob("*.py"):
+        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+        names = imported_names(ast.parse(read(path)), package)
+        assert not [name for name in names if re.search(r"\._[^\W_]\w*$", name)], path

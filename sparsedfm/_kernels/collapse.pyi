@@ -9,9 +9,7 @@ class Patterns:
     def __init__(self, observed: NDArray[np.bool_]) -> None:
         """Take C-ordered flags, patterns by series."""
 
-    def information(
-        self, rows: NDArray[Any], weighted: NDArray[Any]
-    ) -> NDArray[Any]:
+    def information(self, rows: NDArray[Any], weighted: NDArray[Any]) -> NDArray[Any]:
         """Return, for each pattern, Σ outer(rows[i], weighted[i]) over the series it observes."""
 
     def products(self, x: NDArray[Any], pattern: NDArray[np.intp]) -> NDArray[Any]:

@@ -42,7 +42,7 @@ def demo(out: Path | None) -> None:
         if out:
             output.check_folder(out)
         results = SparseDFM(demo_data.macro_panel(), k_factors=2).fit(disp=_progress())
-        record = model_file.model_record(results)
+        record = model_file.file_record(results)
         _deliver(results, record, "The US economy", 4, [demo_data.DESCRIPTION], caught, out)
 
 
@@ -160,9 +160,7 @@ def fit(
             else:
                 results = model_file.on_data(saved, **data)
                 lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
-        record = (record or model_file.model_record(results)) | {
-            "preparation": preparation.record()
-        }
+        record = (record or model_file.file_record(results)) | {"preparation": preparation.record()}
         _deliver(results, record, file.name, horizon, lines, caught, out)
 
 

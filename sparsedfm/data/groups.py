@@ -11,8 +11,8 @@ from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Positions
 
 
-def read_groups(groups: Any, panel: Panel) -> Positions:
-    """Return each series' group, numbered from 0 in order of appearance."""
+def read_groups(groups: Any, panel: Panel) -> tuple[Positions, list[Any]]:
+    """Return each series' group, numbered from 0 in order of appearance, and the groups' labels."""
     if isinstance(groups, pd.Series) and _is_in_order(groups.index, panel):
         groups = groups.tolist()
     if isinstance(groups, pd.Series | Mapping):
@@ -31,13 +31,13 @@ def read_groups(groups: Any, panel: Panel) -> Positions:
         )
     if not all(map(pd.api.types.is_hashable, labels)):
         raise TypeError("groups takes one label for each series, not lists of each group's series.")
-    codes = np.asarray(pd.factorize(labels)[0], dtype=np.intp)
+    codes, titles = pd.factorize(labels)
     if missing := [panel.names[i] for i in np.flatnonzero(codes < 0)]:
         raise ValueError(
             f"groups has no label for {list_names(missing)}. Give every series one; a series may "
             "be a group of its own."
         )
-    return codes
+    return np.asarray(codes, dtype=np.intp), list(titles)
 
 
 def _is_in_order(index: pd.Index, panel: Panel) -> bool:

@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.options import list_names, warn_caller
 from sparsedfm.estimation.observations import chunks
-from sparsedfm.estimation.records import Floats, Positions
+from sparsedfm.estimation.records import Flags, Floats, Positions
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13
@@ -56,6 +56,11 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
     )
 
 
+def varies(low: Floats, high: Floats) -> Flags:
+    """Flag the series whose least and greatest values differ by more than rounding error."""
+    return np.asarray(high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high)))
+
+
 def series_moments(panel: Panel) -> tuple[Floats, Floats]:
     """Return each series' mean and standard deviation (ddof=1), which must be positive."""
     values = panel.values
@@ -63,7 +68,7 @@ def series_moments(panel: Panel) -> tuple[Floats, Floats]:
     _refuse_series(panel, np.isnan(low), "no observations", "Drop")
     size = np.maximum(np.abs(low), np.abs(high))
     _refuse_series(panel, size > 1e150, "values too large to square", "Rescale")
-    _refuse_series(panel, high - low <= _ROUNDING * size, "no variation (a constant value)", "Drop")
+    _refuse_series(panel, ~varies(low, high), "no variation (a constant value)", "Drop")
     _refuse_series(panel, size < 1e-140, "values too small to square", "Rescale")
 
     counts, total, squares = np.zeros((3, values.shape[1]))

@@ -9,7 +9,7 @@ from sparsedfm._kernels.collapse import collapse
 from sparsedfm.estimation.moments import ErrorSums, Moments
 from sparsedfm.estimation.monthly import PersistentErrors, WhiteErrors
 from sparsedfm.estimation.observations import Observations, chunks
-from sparsedfm.estimation.quarterly import aggregate, with_presample
+from sparsedfm.estimation.quarterly import aggregate, factors_of
 from sparsedfm.estimation.records import Floats, Parameters
 from sparsedfm.estimation.state import StateLayout
 
@@ -96,7 +96,7 @@ class Expectation:
         llf = self.loglike(parameters, STEADY_TOLERANCE)
         arrays, r, layout = self.smoother.arrays, self.k_factors, self.layout
         means, second, totals = arrays["smoothed"], arrays["second"], arrays["totals"]
-        factors = means[:, :r].copy() if layout.quarterly is None else with_presample(means, r)
+        factors = factors_of(means, r, self.observations.k_quarterly)
         series, errors = self.monthly_sums(means, second)
         counts = self.monthly.data.counts
         if layout.quarterly is not None:

@@ -12,10 +12,9 @@ from sparsedfm._kernels.memory import require_memory
 from sparsedfm.estimation.expectation import Expectation, residual_squares
 from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.quarterly import WEIGHTS, error_autocovariance
+from sparsedfm.estimation.quarterly import WEIGHTS, error_autocovariance, factors_of
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions, StateHistory
 from sparsedfm.estimation.regression import Regression
-from sparsedfm.estimation.smoothing import smoothed_factors
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,7 +162,7 @@ def standard_errors(
 def r_squared(observations: Observations, parameters: Parameters, history: StateHistory) -> Floats:
     """Return the share of each series' variance, net of regressors, that the factors explain."""
     observations = observations.net_of(parameters.coefficients)
-    factors = smoothed_factors(observations, history, parameters.k_factors)
+    factors = factors_of(history.smoothed_mean, parameters.k_factors, observations.k_quarterly)
     total = observations.variances * (observations.counts - 1)
     residual = residual_squares(observations, factors, parameters.loadings)
     return np.asarray(1 - residual / np.where(total > 0, total, np.nan))

@@ -30,8 +30,10 @@ def error_autocovariance(rho: float, distances: Positions) -> Floats:
     return np.asarray((rho**shifts @ np.convolve(WEIGHTS, WEIGHTS))[distances] / (1 - rho**2))
 
 
-def with_presample(states: Floats, r: int) -> Floats:
-    """Return the factors from four months before the first of `states`."""
+def factors_of(states: Floats, r: int, k_quarterly: int) -> Floats:
+    """Return the factors in `states`; with quarterly series, from four months before the first."""
+    if not k_quarterly:
+        return states[:, :r].copy()
     return np.vstack([states[0, r : MONTHS * r].reshape(-1, r)[::-1], states[:, :r]])
 
 

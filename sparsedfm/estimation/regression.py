@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from sparsedfm._kernels.memory import require_memory
 from sparsedfm.estimation.expectation import Expectation, common_rows
 from sparsedfm.estimation.observations import Observations, distinct_rows
-from sparsedfm.estimation.quarterly import MONTHS, aggregate, error_autocovariance, with_presample
+from sparsedfm.estimation.quarterly import MONTHS, aggregate, error_autocovariance, factors_of
 from sparsedfm.estimation.records import Flags, Floats, Parameters
 
 # A direction of the scaled regressors this much weaker than the strongest is not identified.
@@ -113,8 +113,7 @@ class Regression:
         data, r = self._data, parameters.k_factors
         step.load(values)
         step.loglike(parameters, reuse=reuse)
-        states = step.smoother.arrays["smoothed"]
-        factors = with_presample(states, r) if data.k_quarterly else states[:, :r]
+        factors = factors_of(step.smoother.arrays["smoothed"], r, data.k_quarterly)
         residuals = values - common_rows(data, factors, parameters.loadings, slice(None))
         weighted = residuals * data.observed / parameters.variances
         for i in range(data.k_monthly if parameters.persistence is None else 0, data.k_series):

@@ -14,7 +14,7 @@ from sparsedfm.estimation.persistent_prediction import (
     quadratic_forms,
     state_moments,
 )
-from sparsedfm.estimation.quarterly import with_presample
+from sparsedfm.estimation.quarterly import factors_of
 from sparsedfm.estimation.records import Floats, InformationSet, Parameters, Positions, StateHistory
 
 
@@ -42,17 +42,11 @@ def smooth(observations: Observations, parameters: Parameters) -> StateHistory:
     return StateHistory(llf_obs, *moments)
 
 
-def smoothed_factors(observations: Observations, history: StateHistory, r: int) -> Floats:
-    """Return the smoothed factors, laid out as in `Moments`."""
-    states = history.smoothed_mean
-    return with_presample(states, r) if observations.k_quarterly else states[:, :r]
-
-
 def common_component(
     observations: Observations, parameters: Parameters, history: StateHistory
 ) -> Floats:
     """Return the part of each series that the smoothed factors explain."""
-    factors = smoothed_factors(observations, history, parameters.k_factors)
+    factors = factors_of(history.smoothed_mean, parameters.k_factors, observations.k_quarterly)
     return common_rows(observations, factors, parameters.loadings, slice(None))
 
 

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm.data.delays import read_delays
 from sparsedfm.data.options import check_choice, check_integer, list_names, warn_caller
-from sparsedfm.data.panel import _ROUNDING, Panel
+from sparsedfm.data.panel import Panel, varies
 from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
 from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
@@ -152,15 +152,14 @@ def _run(block: _Block) -> tuple[Floats, dict[str, Any], Positions]:
     """Return means and standard errors by horizon, origin and series, and what the refit did."""
     history, horizons, first = block.history, block.horizons, block.origins.start
     known = history.published(first)
-    low, high = np.fmin.reduce(known), np.fmax.reduce(known)
-    varies = high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-    if not varies.any():
+    usable = varies(np.fmin.reduce(known), np.fmax.reduce(known))
+    if not usable.any():
         raise ValueError("No series has two different values yet. Give a later start.")
-    series = np.flatnonzero(varies)
+    series = np.flatnonzero(usable)
     fitted = block.forecaster(history.vintage(first, 0, series))
 
-    moments = np.full((2, len(horizons), len(block.origins), len(varies)), np.nan)
-    left_out = ~varies
+    moments = np.full((2, len(horizons), len(block.origins), len(usable)), np.nan)
+    left_out = ~usable
     for i, origin in enumerate(block.origins):
         vintage = history.vintage(origin, horizons[-1], series)
         steps = horizons[origin + horizons < len(vintage.values)]

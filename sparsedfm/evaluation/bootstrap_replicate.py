@@ -11,7 +11,7 @@ from sparsedfm.estimation import fitting
 from sparsedfm.estimation.dynamics import companion, first_state
 from sparsedfm.estimation.identification import Freedom
 from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.quarterly import MONTHS, aggregate, state_lags, with_presample
+from sparsedfm.estimation.quarterly import MONTHS, aggregate, factors_of, state_lags
 from sparsedfm.estimation.records import FitOptions, Floats, Parameters, Restrictions
 
 
@@ -26,7 +26,7 @@ def draw_panel(
     states[1:, :r] = rng.multivariate_normal(np.zeros(r), parameters.factor_cov, n - 1)
     for t in range(1, n):
         states[t] += step @ states[t - 1]
-    factors = with_presample(states, r) if like.k_quarterly else states[:, :r]
+    factors = factors_of(states, r, like.k_quarterly)
     persistence = parameters.persistence
     if persistence is None:
         persistence = np.zeros(like.k_series)

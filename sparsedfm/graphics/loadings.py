@@ -1,14 +1,11 @@
 """The loadings as a heat map."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sparsedfm.data.groups import _by_name, _is_in_order, read_groups
+from sparsedfm.data.groups import read_groups
 from sparsedfm.data.options import check_choice
-from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import DARK, PALE, Canvas, add_scale, inches, signed_colours
@@ -22,7 +19,7 @@ def plot_loadings(canvas: Canvas, results: Any, groups: Any, order: str, series:
     if order == "factor":
         rows = rows[_by_factor(loadings[rows])]
     if groups is not None:
-        codes = read_groups(groups, panel)
+        codes, titles = read_groups(groups, panel)
         rows = rows[np.argsort(codes[rows], kind="stable")]
 
     ax = canvas.one(names.height_for_rows(len(rows)))
@@ -40,7 +37,7 @@ def plot_loadings(canvas: Canvas, results: Any, groups: Any, order: str, series:
     names.name_rows(ax, [labels[i] for i in rows])
     _name_factors(ax, results.model.factor_names)
     if groups is not None:
-        _mark_groups(ax, codes[rows], names.shorten(_titles(groups, panel), 20))
+        _mark_groups(ax, codes[rows], names.shorten(titles, 20))
     add_scale(ax, image, label="Loading (white is exactly 0)")
     nonzero = np.count_nonzero(loadings[rows])
     names.set_title(ax, f"Loadings: {nonzero:,} of {loadings[rows].size:,} are not zero")
@@ -52,13 +49,6 @@ def _by_factor(loadings: Floats) -> Positions:
     sizes = np.abs(loadings)
     strongest = np.where(sizes.any(axis=1), sizes.argmax(axis=1), sizes.shape[1])
     return np.lexsort((-sizes.max(axis=1), strongest))
-
-
-def _titles(groups: Any, panel: Panel) -> list[Any]:
-    """Return the groups' labels in the order in which `read_groups` numbers them."""
-    is_keyed = isinstance(groups, pd.Series) and not _is_in_order(groups.index, panel)
-    keyed = is_keyed or isinstance(groups, Mapping)
-    return list(dict.fromkeys(_by_name(groups, panel) if keyed else groups))
 
 
 def _name_factors(ax: Any, factors: list[str]) -> None:

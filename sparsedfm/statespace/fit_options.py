@@ -40,7 +40,7 @@ def check_options(
         relax=check_flag("relax", relax),
         criterion=check_choice("criterion", criterion, ("panel_bic", "residual_bic")),
         unpenalized=_flag_series(panel, unpenalized),
-        groups=None if groups is None else read_groups(groups, panel),
+        groups=None if groups is None else read_groups(groups, panel)[0],
         alpha_transition=check_number("alpha_transition", alpha_transition, 0),
         variance_floor=variance_floor,
         maxiter=check_integer("maxiter", maxiter, 1),

@@ -28,7 +28,7 @@ def save_model(res: SparseDFMResults, path: str | os.PathLike[str]) -> None:
     res : SparseDFMResults
     path : str or path
     """
-    write_files({Path(path): encode(model_record(res))})
+    write_files({Path(path): encode(file_record(res))})
 
 
 @strict_keywords
@@ -61,7 +61,7 @@ def load_model(
     return on_data(saved, endog, endog_quarterly=endog_quarterly, exog=exog, dates=dates, freq=freq)
 
 
-def model_record(res: SparseDFMResults) -> Record:
+def file_record(res: SparseDFMResults) -> Record:
     """Return the record of results as they would be after `remove_data`."""
     results = compat.unwrap(res) if hasattr(res, "_results") else res
     if not isinstance(results, SparseDFMResults):
