@@ -1,7 +1,6 @@
 """The M-step: from the E-step's sums to new parameters."""
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from sparsedfm._kernels.white import error_variances
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
@@ -11,6 +10,7 @@ from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
 from sparsedfm.estimation.quarterly import WEIGHTS
 from sparsedfm.estimation.records import Flags, Floats, Parameters
+from sparsedfm.estimation.scale import scale_multiplier
 from sparsedfm.estimation.transition import update_var
 
 # ADMM stops far below this; only a singular system ends above it.
@@ -113,10 +113,7 @@ class Maximization:
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
         if penalty.is_active:
-            prices = penalty.by_factor(parameters.loadings) / spread
-            if penalty.transition is not None:
-                prices += penalty.transition.scale_slopes(parameters.transition, spread) / spread**2
-            pull = scale_multiplier(parameters, moments.second, prices)
+            pull = _scale_pull(parameters, moments, penalty, spread)
             cross = cross + pull
         loadings, explained, violation = penalty.solve(
             moments.gram, cross, parameters.variances, spread, parameters.loadings
@@ -128,15 +125,12 @@ class Maximization:
         return loadings if pinned is None else loadings + pinned, squares, explained
 
 
-def scale_multiplier(parameters: Parameters, second: Floats, prices: Floats) -> Floats:
-    """Return the Lagrange term that holds the factors' scale, to be added to `cross`.
-
-    Smaller loadings mean larger factors, which the penalty charges for at `prices`. Without this
-    term EM never settles: it drives the factors together, or their covariance to a singular one.
-    """
+def _scale_pull(parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats) -> Floats:
     loadings = parameters.loadings
-    information = loadings.T @ (loadings / parameters.variances[:, None])
-    _, solution, failed = dposv(information, prices[:, None] * second)
-    if failed:
+    prices = penalty.by_factor(loadings) / spread
+    if penalty.transition is not None:
+        prices += penalty.transition.scale_slopes(parameters.transition, spread) / spread**2
+    pull = scale_multiplier(loadings, parameters.variances, moments.gram, moments.second * prices)
+    if pull is None:
         raise DegenerateFactors(COLLINEAR if loadings.any(axis=0).all() else EMPTY)
-    return np.asarray(loadings @ solution)
+    return pull
