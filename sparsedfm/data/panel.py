@@ -205,7 +205,7 @@ def _wrap_array(endog: Any) -> pd.DataFrame:
     if array.ndim == 0 or array.dtype.names:
         raise TypeError(
             f"The data must be a DataFrame or an array of numbers; got {type(endog).__name__}. "
-            "Convert it with pandas.DataFrame(...), or read a file with pandas.read_csv(...)."
+            "Convert it with pandas.DataFrame(...), or read a file with sparsedfm.read_panel(...)."
         )
     if array.ndim > 2:
         raise ValueError(

@@ -39,6 +39,7 @@ def test_a_longer_panel_needs_a_root_nearer_to_one(nobs, root, warns):
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.EstimationWarning")
 @pytest.mark.parametrize("nobs", [100, 200, 400])
 @pytest.mark.parametrize("k_factors", [1, 2])
 def test_random_walks_are_noticed(nobs, k_factors):
