@@ -3,6 +3,7 @@
 import _thread
 import pickle
 import re
+import signal
 import threading
 
 import numpy as np
@@ -270,15 +271,18 @@ def test_a_misspelling_is_answered_with_the_valid_words(data, call, error, valid
         call(data)
 
 
-def test_ctrl_c_stops_a_fit_that_would_not_end(data, reference):
+def test_ctrl_c_stops_a_long_fit(data, reference):
     model = SparseDFM(data, 2)
     ctrl_c = threading.Timer(0.3, _thread.interrupt_main)
+    # A shell's background jobs start with SIGINT ignored, and Python leaves it so.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             ctrl_c.start()
-            model.fit(alpha=0, tolerance=0, maxiter=10**7, disp=False)
+            model.fit(alpha=0, tolerance=0, maxiter=10**5, disp=False)
     finally:
         ctrl_c.cancel()
+        signal.signal(signal.SIGINT, inherited)
     assert model.fit(disp=False).llf == reference.llf
 
 
