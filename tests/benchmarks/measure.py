@@ -22,18 +22,24 @@ def _timed(run):
     return perf_counter() - start, result
 
 
+def _best_by_turns(runs, least_turns):
+    """Return each run's shortest time and its result. They take turns, as a machine drifts."""
+    deadline = perf_counter() + _ENOUGH_SECONDS * len(runs)
+    best, turns = [_timed(run) for run in runs], 1
+    while turns < least_turns or (turns < _MOST_RUNS and perf_counter() < deadline):
+        pairs = zip(best, map(_timed, runs), strict=True)
+        best, turns = [min(pair, key=itemgetter(0)) for pair in pairs], turns + 1
+    return best
+
+
 def best_time(run, least_runs=2):
-    """Return the shortest time of a few calls, in seconds, and what the last one returned."""
-    times = []
-    while len(times) < least_runs or (len(times) < _MOST_RUNS and sum(times) < _ENOUGH_SECONDS):
-        seconds, result = _timed(run)
-        times.append(seconds)
-    return min(times), result
+    """Return the shortest time of a few calls, in seconds, and what that call returned."""
+    return _best_by_turns([run], least_runs)[0]
 
 
 def iteration_time(iterate, few, many):
     """Time an iteration without the set-up. `iterate(maxiter)` returns how many it ran."""
-    return _time_for_one(best_time(lambda: iterate(few)), best_time(lambda: iterate(many)))
+    return _time_for_one(*_best_by_turns([lambda: iterate(few), lambda: iterate(many)], 2))
 
 
 def _time_for_one(short_run, long_run):
@@ -61,11 +67,10 @@ def our_iteration_time(data, k_factors, **options):
 
 
 def our_iteration_time_beside(other, data, k_factors):
-    """Time our iteration and `other` by turns, because a machine's speed drifts."""
+    """Time our iteration and `other` by turns."""
     iterate = _our_iterations(data, k_factors)
     runs = (lambda: iterate(_FEW), lambda: iterate(_MANY), other)
-    turns = [[_timed(run) for run in runs] for _ in range(_TURNS)]
-    short, long, theirs = (min(column, key=itemgetter(0)) for column in zip(*turns, strict=True))
+    short, long, theirs = _best_by_turns(runs, _TURNS)
     return _time_for_one(short, long), theirs[0]
 
 

@@ -21,6 +21,8 @@ except ModuleNotFoundError:
 
 SIMULATED = [(100, 30, 2), (300, 100, 4)]
 PRODUCT_BOUND_PANELS = ("exports", "meters", "fred")
+# Iterations of a peer's two timed fits. Were they closer, noise in the set-up would swamp the gap.
+FEW, MANY = 2, 12
 # A peer whose iteration is this many times slower than the other's cannot have the faster fit.
 HOPELESS = 3
 # Stopping rules, variance floors and local maxima differ, so the likelihoods are not equal.
@@ -71,8 +73,8 @@ def compare(name, data, k_factors):
     statsmodels, nowcastbox = peers
     nowcastbox(max_iter=2)  # compiles its kernels
     steps = [
-        iteration_time(lambda n: statsmodels(maxiter=n, tolerance=0)[0], 2, 5),
-        iteration_time(lambda n: nowcastbox(max_iter=n, tol=0)[0], 2, 12),
+        iteration_time(lambda n: statsmodels(maxiter=n, tolerance=0)[0], FEW, MANY),
+        iteration_time(lambda n: nowcastbox(max_iter=n, tol=0)[0], FEW, MANY),
     ]
     step, products = iteration_and_products_times(data, k_factors)
     iteration_row = [
