@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.dynamics import divide_factors, mix_factors
@@ -15,6 +14,7 @@ from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, Path, candidate, refit
 from sparsedfm.estimation.penalties import GroupLasso, Groups, Lasso, adaptive_weights
+from sparsedfm.estimation.progress import progress_bar
 from sparsedfm.estimation.records import (
     Estimate,
     FitOptions,
@@ -26,22 +26,6 @@ from sparsedfm.estimation.records import (
 from sparsedfm.estimation.rotation import sparsest_basis
 from sparsedfm.estimation.threads import own_threads
 from sparsedfm.estimation.transition import TransitionPenalty
-
-_MOMENT_SECONDS = 2.0
-
-
-def progress_bar(disp: bool | str, description: str, total: int, unit: str) -> tqdm:
-    """Return a bar that, with ``disp="auto"``, appears only if the work takes a while."""
-    delay = _MOMENT_SECONDS if disp == "auto" else 0
-    return tqdm(
-        desc=description,
-        total=total,
-        unit=unit,
-        disable=not disp,
-        delay=delay,
-        leave=False,
-        miniters=0,
-    )
 
 
 def fit(

@@ -11,7 +11,7 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from sparsedfm.estimation.fitting import progress_bar
+from sparsedfm.estimation.progress import progress_bar
 from sparsedfm.estimation.threads import threads_for
 
 
