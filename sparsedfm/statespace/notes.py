@@ -5,7 +5,6 @@ from typing import TypeAlias
 import numpy as np
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
-    EstimationWarning,
     SpecificationWarning,
 )
 
@@ -13,6 +12,7 @@ from sparsedfm.data.options import list_names
 from sparsedfm.estimation.dynamics import spectral_radius
 from sparsedfm.estimation.observations import Observations, chunks
 from sparsedfm.estimation.records import Estimate, FitOptions, Flags
+from sparsedfm.statespace.copies import floor_notes
 from sparsedfm.statespace.sample import Sample
 
 Note: TypeAlias = tuple[str, type[Warning]]
@@ -29,20 +29,7 @@ _INTEGRATED_SHARE = 0.25
 def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[Note]:
     """Return every warning that an estimate deserves."""
     names = sample.panel.names
-    notes = _convergence_notes(estimate, options)
-    if estimate.on_floor.any():
-        floored = [names[i] for i in np.flatnonzero(estimate.on_floor)]
-        advice = (
-            "it almost exactly, as it does a near copy of other series. Drop it if it is one"
-            if len(floored) == 1
-            else "them almost exactly, as it does near copies. Drop the copies"
-        )
-        message = (
-            f"The error variance of {len(floored)} series is on its floor of "
-            f"{options.variance_floor:g} of the series' variance: {list_names(floored)}. A "
-            f"factor follows {advice}, or change variance_floor."
-        )
-        notes.append((message, EstimationWarning))
+    notes = _convergence_notes(estimate, options) + floor_notes(sample, estimate, options)
     root = spectral_radius(estimate.parameters.transition)
     if root > np.clip(1 - _ROOT_SHORTFALL / sample.nobs, *_NEAR_UNIT_ROOT_LIMITS):
         net = sample.observations.net_of(estimate.parameters.coefficients)
