@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm.data.options import check_integer, warn_caller
 from sparsedfm.estimation import fitting
+from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.records import Floats
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
@@ -131,6 +132,12 @@ def _replicator(results: Any) -> Replicator:
         autoregressive=model.idiosyncratic_ar1,
         mask=model._specification.mask,
     )
-    return Replicator(
-        data, source, fitted.loadings, restrictions, options, start, bool(model.standardize)
-    )
+    deviations = _deviations(data) if model.standardize else None
+    return Replicator(data, source, fitted.loadings, restrictions, options, start, deviations)
+
+
+def _deviations(data: Observations) -> Floats:
+    """Return the series' deviations on the fit's scale: not 1 if a refit kept earlier scales."""
+    # Without regressors there is no constant, so the model sees a shifted mean as variation.
+    variances = data.squares / (data.counts - 1) if data.regressors is None else data.variances
+    return np.where(np.isclose(variances, 1, rtol=1e-9), 1.0, np.sqrt(variances))

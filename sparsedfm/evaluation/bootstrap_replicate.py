@@ -61,15 +61,17 @@ class Replicator:
     restrictions: Restrictions
     options: FitOptions
     start: Parameters | Callable[[Observations], Parameters]
-    standardize: bool
+    deviations: Floats | None  # that the series of a drawn panel are given; None leaves them
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         """Return the estimated loadings, and the true ones on the drawn sample's scale."""
         like = self.observations
         values, factors = draw_panel(like, self.source, np.random.default_rng(seed))
         mean, scale = np.zeros(like.k_series), np.ones(like.k_series)
-        if self.standardize:
-            mean, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+        spread = np.sqrt((factors**2).mean(axis=0))
+        if self.deviations is not None:
+            mean, spread = np.nanmean(values, axis=0), factors.std(axis=0)
+            scale = np.nanstd(values, axis=0, ddof=1) / self.deviations
         data = Observations.from_values(values, mean, scale, like.k_quarterly, like.regressors)
         start = self.start(data) if callable(self.start) else self.start
         estimate = fitting.fit(data, start, self.restrictions, self.options)
@@ -77,7 +79,6 @@ class Replicator:
             raise RuntimeError(
                 f"EM did not converge with maxiter={self.options.maxiter}. Fit with a larger one."
             )
-        spread = factors.std(axis=0) if self.standardize else np.sqrt((factors**2).mean(axis=0))
         spread = Freedom(self.restrictions, *self.reference.shape).removable_scale(spread)
         truth = self.source.loadings * spread / scale[:, None]
         return np.stack([self.matched(estimate.parameters.loadings), self.matched(truth)])

@@ -116,3 +116,21 @@ def test_intervals_cover(results):
     found = study(panels=4, reps=39, alpha=results.alpha)["mean"]  # one alpha, for speed
     assert found["population"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 24)
     assert found["non-zeros selected"] > 0.9 and found["zeros selected"] < 0.3
+
+
+def test_replicates_follow_the_units_of_a_refit():
+    fit = SparseDFM(DATA, k_factors=2).fit()
+    same, tripled = (
+        fit.apply(DATA.mean() + size * (DATA - DATA.mean()), refit=True).bootstrap(3, rng=0)
+        for size in (1, 3)
+    )
+    np.testing.assert_allclose(tripled.loadings / 3, same.loadings, atol=0.05)
+
+
+@pytest.mark.parametrize("exog", [None, np.cos(np.arange(120.0))], ids=["plain", "exog"])
+def test_replicates_are_near_a_refit_on_shifted_and_rescaled_series(exog):
+    fit = SparseDFM(DATA, k_factors=2, exog=exog).fit()
+    refit = fit.apply(DATA * np.linspace(0.5, 4, 10) + 2, exog=exog, refit=True)
+    large = abs(refit.loadings) > 0.5
+    ratios = refit.bootstrap(9, rng=0).loadings.groupby(level=1).median() / refit.loadings[large]
+    assert np.nanmedian(ratios) == pytest.approx(1, abs=0.15)
