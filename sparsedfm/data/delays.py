@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.foreign import as_pandas, as_vector
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.options import check_integer
 from sparsedfm.data.panel import locate_series
@@ -28,6 +29,7 @@ def ragged_edge(df: Any, delays: Any) -> Any:
     DataFrame, Series or array
         A copy, labelled like `df`.
     """
+    df = as_pandas(df)
     frame = read_frame(df, "df")
     rows = period_numbers(frame.index)
     values = np.full((rows.max() + 1, frame.shape[1]), np.nan)
@@ -37,7 +39,7 @@ def ragged_edge(df: Any, delays: Any) -> Any:
 
 def read_delays(delays: Any, columns: pd.Index) -> Positions:
     """Return each series' delay, from one number, one for each series, or some by label."""
-    by_series = np.zeros(len(columns), dtype=np.intp)
+    delays, by_series = as_vector(delays), np.zeros(len(columns), dtype=np.intp)
     if isinstance(delays, pd.Series) and delays.index.equals(columns):
         delays = delays.tolist()  # by position, since labels may be repeated
     if isinstance(delays, Mapping | pd.Series):

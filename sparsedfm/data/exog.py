@@ -6,11 +6,22 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.dates import format_label, typed_labels
+from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
 from sparsedfm.data.options import list_names
-from sparsedfm.data.panel import unique_names
+from sparsedfm.data.panel import holds_categories, unique_names
 from sparsedfm.estimation.records import Floats
 
 _DATED = (pd.DatetimeIndex, pd.PeriodIndex)
+
+
+def as_regressors(exog: Any) -> Any:
+    """Convert other libraries' tables, and refuse categories while their type still shows."""
+    exog = as_pandas(exog)
+    if isinstance(exog, pd.DataFrame | pd.Series | pd.Categorical | pd.CategoricalIndex):
+        for name, dtype in zip(column_names(exog), _as_frame(exog).dtypes, strict=True):
+            if holds_categories(dtype):
+                raise _not_numeric(name)
+    return exog
 
 
 def is_named(exog: Any) -> bool:
@@ -30,13 +41,16 @@ def column_names(exog: Any) -> list[str]:
 
 def in_time_order(exog: Any, endog: Any, dates: Any = None) -> Any:
     """Sort regressors without dates of their own, as the rows that they belong to are sorted."""
-    if exog is None or isinstance(exog, pd.DataFrame | pd.Series) or np.ndim(exog) == 0:
+    exog = as_regressors(exog)
+    if exog is None or has_row_labels(exog) or np.ndim(exog) == 0:
         return exog
+    endog, dates = as_pandas(endog), as_vector(dates)
     if dates is None and not isinstance(endog, pd.DataFrame):
         return exog
     labels = typed_labels(pd.Index(endog.index if dates is None else dates))
     if isinstance(labels, _DATED) and len(labels) == len(exog):
-        return np.asarray(exog)[labels.argsort()]
+        rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else np.asarray(exog)
+        return rows[labels.argsort()]
     return exog
 
 
@@ -68,7 +82,7 @@ def read_exog(
             f"period from {describe_span(rows)}, even those without data, and a column for each "
             f"of {list_names(names)}."
         )
-    if by_label and isinstance(exog, pd.DataFrame | pd.Series):
+    if by_label and has_row_labels(exog):
         frame = _aligned(frame, rows)
     values = np.empty(frame.shape)
     for j, name in enumerate(names):
@@ -99,17 +113,20 @@ def _as_frame(exog: Any) -> pd.DataFrame:
     return pd.DataFrame(exog)
 
 
-def _numbers(column: pd.Series, name: str) -> Floats:
-    message = (
+def _not_numeric(name: str) -> ValueError:
+    return ValueError(
         f"The regressor '{name}' in exog is not numeric. Convert it, for example with "
         "pandas.get_dummies(..., drop_first=True)."
     )
+
+
+def _numbers(column: pd.Series, name: str) -> Floats:
     if column.dtype.kind in "cmM":
-        raise ValueError(message)
+        raise _not_numeric(name)
     try:
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
     except (TypeError, ValueError):
-        raise ValueError(message) from None
+        raise _not_numeric(name) from None
 
 
 def _aligned(frame: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:

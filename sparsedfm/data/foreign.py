@@ -23,7 +23,7 @@ def as_pandas(data: Any) -> Any:
     if table.ndim == 2 and table.shape[1] > 1:
         dated = [name for name, dtype in table.dtypes.items() if _holds_dates(dtype)]
         if len(dated) == 1:
-            return table.set_index(dated[0])
+            return table.set_axis(_as_index(table[dated[0]])).drop(columns=dated)
     table.attrs[POSITIONAL] = True
     return table
 
@@ -31,6 +31,23 @@ def as_pandas(data: Any) -> Any:
 def has_row_labels(data: Any) -> bool:
     """Whether the output of `as_pandas` has an index that is the user's, and not ours."""
     return isinstance(data, pd.DataFrame | pd.Series) and POSITIONAL not in data.attrs
+
+
+def as_vector(data: Any) -> Any:
+    """Return a Polars or Arrow column, or a table of one, as an Index; anything else unchanged."""
+    column = as_pandas(data)
+    if column is data:
+        return data
+    column = column.squeeze(axis=1) if column.ndim == 2 else column
+    return _as_index(column) if column.ndim == 1 and not has_row_labels(column) else column
+
+
+def _as_index(column: pd.Series) -> pd.Index:
+    index = pd.Index(column)
+    # pandas 2 counts nanoseconds, and takes an index in another unit for other dates.
+    if isinstance(index, pd.DatetimeIndex) and pd.__version__.startswith("2."):
+        return index.as_unit("ns")
+    return index
 
 
 def _holds_dates(dtype: Any) -> bool:

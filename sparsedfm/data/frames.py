@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
+from sparsedfm.data.foreign import POSITIONAL, as_pandas
 from sparsedfm.data.panel import unique_names
 from sparsedfm.estimation.records import Floats, Positions
 
 
 def read_frame(data: Any, argument: str) -> pd.DataFrame:
-    """Return a DataFrame, Series or array as a new frame of finite floats and NaN."""
+    """Return a table, column or array as a new frame of finite floats and NaN."""
+    data = as_pandas(data)
     frame = pd.DataFrame(data)
     if frame.empty:
         raise ValueError(f"{argument} is empty. It needs periods in rows and series in columns.")
@@ -36,7 +38,8 @@ def read_frame(data: Any, argument: str) -> pd.DataFrame:
 
 
 def as_given(values: Floats, data: Any) -> Any:
-    """Return new values with the type, labels and attrs of `data`."""
+    """Return new values with the type, labels and attrs of `data`, or of its pandas form."""
+    data = as_pandas(data)
     if isinstance(data, pd.Series):
         result = pd.Series(values[:, 0], index=data.index, name=data.name)
     elif isinstance(data, pd.DataFrame):
@@ -44,6 +47,7 @@ def as_given(values: Floats, data: Any) -> Any:
     else:
         return values[:, 0] if np.ndim(data) == 1 else values
     result.attrs = deepcopy(data.attrs)
+    result.attrs.pop(POSITIONAL, None)  # the user may label what is returned
     return result
 
 

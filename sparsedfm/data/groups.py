@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.foreign import as_vector
 from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Positions
@@ -13,6 +14,7 @@ from sparsedfm.estimation.records import Positions
 
 def read_groups(groups: Any, panel: Panel) -> tuple[Positions, list[Any]]:
     """Return each series' group, numbered from 0 in order of appearance, and the groups' labels."""
+    groups = as_vector(groups)
     if isinstance(groups, pd.Series) and _is_in_order(groups.index, panel):
         groups = groups.tolist()
     if isinstance(groups, pd.Series | Mapping):

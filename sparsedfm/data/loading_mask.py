@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel, match_labels
 from sparsedfm.estimation.records import Flags
@@ -12,6 +13,7 @@ from sparsedfm.estimation.records import Flags
 
 def read_loading_mask(loading_mask: Any, panel: Panel) -> tuple[Flags, list[str] | None]:
     """Return the mask with its rows in the panel's order, and the factors' names if it has any."""
+    loading_mask = _with_series_names(as_pandas(loading_mask), panel)
     labelled = isinstance(loading_mask, pd.DataFrame)
     cells = np.asarray(loading_mask, dtype=object)
     names = _factor_names(loading_mask.columns) if labelled else None
@@ -42,6 +44,16 @@ def read_loading_mask(loading_mask: Any, panel: Panel) -> tuple[Flags, list[str]
 def default_factor_names(k_factors: int) -> list[str]:
     """Return f1, f2, and so on."""
     return [f"f{k + 1}" for k in range(k_factors)]
+
+
+def _with_series_names(mask: Any, panel: Panel) -> Any:
+    """Label the rows of a table without an index: by its one column of text, or else in order."""
+    if not isinstance(mask, pd.DataFrame) or has_row_labels(mask):
+        return mask
+    text = [name for name in mask if all(isinstance(cell, str) for cell in mask[name])]
+    if len(text) == 1:
+        return mask.set_index(text[0])
+    return mask.set_axis(panel.names) if len(mask) == len(panel.names) else mask.to_numpy()
 
 
 def _factor_names(columns: pd.Index) -> list[str] | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.dates import format_label, typed_labels
+from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel, as_panel, unique_names
 from sparsedfm.estimation.records import Flags
@@ -73,6 +74,7 @@ def in_months(panel: Panel) -> Panel:
 
 def read_quarterly(endog_quarterly: Any, default_name: Any) -> Panel:
     """Return a panel of calendar quarters, from rows that are dated anywhere within them."""
+    endog_quarterly = as_pandas(endog_quarterly)
     if not isinstance(endog_quarterly, pd.DataFrame | pd.Series):
         raise TypeError(
             "endog_quarterly must be a DataFrame or Series with quarterly dates; got "

@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
+from sparsedfm.data.foreign import as_pandas, as_vector
 from sparsedfm.data.options import list_names, warn_caller
 from sparsedfm.estimation.observations import chunks
 from sparsedfm.estimation.records import Flags, Floats, Positions
@@ -39,10 +40,11 @@ class Panel:
 
 
 def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
-    """Copy a DataFrame, Series or array into a panel, checking its types, values and dates.
+    """Copy a table, column or array into a panel, checking its types, values and dates.
 
     Empty and constant series pass, since new data for a fitted model may have them.
     """
+    endog, dates = as_pandas(endog), as_vector(dates)
     frame = _as_frame(endog)
     labels = frame.index if dates is None else _as_labels(dates, len(frame))
     timeline = build_timeline(labels, freq)
@@ -54,6 +56,11 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
     return Panel(
         values, timeline.index, timeline.row_labels, frame.columns, names, is_pandas, timeline.notes
     )
+
+
+def holds_categories(dtype: Any) -> bool:
+    """Whether a type's values name categories. Those of a dummy, 0 and 1, are numbers too."""
+    return isinstance(dtype, pd.CategoricalDtype) and not set(dtype.categories) <= {0, 1}
 
 
 def varies(low: Floats, high: Floats) -> Flags:
@@ -186,6 +193,8 @@ def _text(key: Any) -> str:
 
 
 def _as_frame(endog: Any) -> pd.DataFrame:
+    if isinstance(endog, pd.Categorical):
+        endog = pd.Series(endog)
     if isinstance(endog, pd.DataFrame):
         frame = endog
     elif isinstance(endog, pd.Series):
@@ -238,13 +247,19 @@ def _column_numbers(column: pd.Series, labels: pd.Index, name: str) -> Floats:
     cells[pd.isna(cells)] = np.nan
     wrong = np.flatnonzero([not isinstance(cell, Real | Decimal | np.bool_) for cell in cells])
     if not wrong.size:
+        if holds_categories(column.dtype):
+            raise ValueError(
+                f"Series '{name}' is not numeric: it is categorical. Drop it, or convert it with "
+                "astype(float) if its levels are measurements."
+            )
         return np.asarray(cells, dtype=np.float64)
     # One stray word makes a whole column text: point at the word, not at the first number.
     row = wrong[pd.isna(pd.to_numeric(cells[wrong].astype(str), errors="coerce")).argmax()]
     raise ValueError(
         f"Series '{name}' is not numeric: it holds {cells[row]!r} at {format_label(labels[row])}. "
         "Drop the series or convert it with pandas.to_numeric, with NaN for gaps. "
-        f"If it holds the dates, use df.set_index({column.name!r})."
+        f"If it holds the dates, use df.set_index({column.name!r}); in Polars or Arrow, make "
+        "it the only column with a date type."
     )
 
 

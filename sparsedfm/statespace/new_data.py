@@ -8,10 +8,11 @@ import pandas as pd
 
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.exog import as_rows, in_time_order
+from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.statespace import labels, new_mixed_data
 from sparsedfm.statespace.sample import Sample
-from sparsedfm.statespace.spacing import check_spacing, rows_between
+from sparsedfm.statespace.spacing import check_spacing
 
 
 def replaced(
@@ -24,7 +25,11 @@ def replaced(
     *,
     surplus: bool = False,
 ) -> Sample:
-    """Return a sample of other data. With `surplus`, exog may reach past their end."""
+    """Return a sample of other data. With `surplus`, exog may reach past their end.
+
+    The harmonics' clock is left for `placement` to set.
+    """
+    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
     if _is_mixed(sample, endog_quarterly):
         new = new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
         given = new.panel
@@ -33,17 +38,15 @@ def replaced(
         if labels.has_dates(given) and labels.has_dates(sample.panel):
             check_spacing(given.index, sample.panel.index)
         new = Sample.of(_aligned(given, sample.panel), sample.mean, sample.scale)
-    terms, first_time = sample.regressors, 0
-    if terms.seasons and (shift := rows_between(sample.panel, given)) is not None:
-        first_time = terms.first_time + sample.n_presample + shift
     exog = in_time_order(exog, endog, dates)
-    return replace(new, regressors=terms.on(given, exog, first_time, surplus))
+    return replace(new, regressors=sample.regressors.on(given, exog, surplus))
 
 
 def continued(
     sample: Sample, endog: Any, endog_quarterly: Any, exog: Any, *, hide_earlier: bool
 ) -> Sample:
     """Return the sample followed by new rows, which may be all that it shows."""
+    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
     if _is_mixed(sample, endog_quarterly):
         new = new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
     else:
@@ -63,7 +66,7 @@ def _without_known_months(sample: Sample, exog: Any, stop: int) -> Any:
         return exog
     rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else exog
     months = sample.panel.index[-repeated:]
-    given = terms.on(replace(sample.panel, index=months, row_labels=months), rows[:repeated], 0)
+    given = terms.on(replace(sample.panel, index=months, row_labels=months), rows[:repeated])
     known = terms.exog[: len(sample.require_rows())][-repeated:]
     if given.exog is None or not np.array_equal(given.exog, known):
         raise ValueError(
@@ -108,12 +111,15 @@ def _aligned(new: Panel, old: Panel) -> Panel:
 def _following(old: Panel, endog: Any) -> Panel:
     """Read rows that must start in the period after a panel's last."""
     nobs = len(old.index)
+    if isinstance(endog, pd.Series) and not has_row_labels(endog):
+        endog = endog.to_numpy()
     if isinstance(endog, pd.Series):  # one row, since a model has at least two series
         label = labels.row_labels(old, nobs, nobs + 1)[0] if endog.name is None else endog.name
         endog = pd.DataFrame([endog.to_numpy()], index=[label], columns=endog.index)
     dated = labels.has_dates(old)
-    if not isinstance(endog, pd.DataFrame) or not (old.is_pandas or dated):
-        new = _aligned(as_panel(np.atleast_2d(endog)), old)
+    if not has_row_labels(endog) or not (old.is_pandas or dated):
+        rows = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
+        new = _aligned(as_panel(rows, pd.RangeIndex(len(rows))), old)
         return replace(new, row_labels=labels.row_labels(old, nobs, nobs + len(new.index)))
     if labels.has_own_labels(old):
         return replace(

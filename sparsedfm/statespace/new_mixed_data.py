@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data import mixed_frequency
+from sparsedfm.data.foreign import has_row_labels
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.estimation.records import Floats
 from sparsedfm.statespace.sample import Sample
@@ -71,10 +72,10 @@ def _has_rows(data: Any) -> bool:
 def _following(old: Panel, endog: Any) -> Panel:
     """Read monthly rows that start no later than the month after a panel's last."""
     following = old.index[-1] + 1
-    if isinstance(endog, pd.Series):
+    if isinstance(endog, pd.Series) and has_row_labels(endog):
         endog = _as_frame(endog, old.columns[: old.k_monthly], following)
-    if not isinstance(endog, pd.DataFrame):
-        values = np.atleast_2d(endog)
+    if not has_row_labels(endog):
+        values = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         return as_panel(values, pd.period_range(following, periods=len(values)))
     new = mixed_frequency.in_months(as_panel(endog, freq="M" if len(endog) == 1 else None))
     if new.index[0] > following:

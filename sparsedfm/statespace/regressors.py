@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm.data.exog import as_rows, column_names, describe_span, is_named, read_exog
+from sparsedfm.data.exog import (
+    as_regressors,
+    as_rows,
+    column_names,
+    describe_span,
+    is_named,
+    read_exog,
+)
 from sparsedfm.data.options import list_names, warn_caller
 from sparsedfm.data.panel import Panel, unique_names
 from sparsedfm.data.seasonal import Seasons, read_seasons, wave_values, waves
@@ -30,9 +37,9 @@ class Regressors:
     def read(cls, panel: Panel, exog: Any, freq_seasonal: Any, centred: bool) -> "Regressors":
         """Validate the constructor's arguments."""
         found = cls(seasons=read_seasons(freq_seasonal, len(panel.index)))
-        if exog is not None:
+        if (exog := as_regressors(exog)) is not None:
             found = replace(found, exog_names=tuple(column_names(exog)), by_name=is_named(exog))
-            found = found.on(panel, exog, 0)
+            found = found.on(panel, exog)
         # Centring removes the series' means and not the regressors', which leaves a constant.
         needed = centred and bool(found.names) and not _spans_constant(found.exog)
         return replace(found, constant=needed)
@@ -49,16 +56,16 @@ class Regressors:
         harmonics = wave_values(self.seasons, self.first_time + np.arange(start, stop))
         return np.hstack([np.ones((stop - start, int(self.constant))), known, harmonics])
 
-    def on(self, panel: Panel, exog: Any, first_time: int, surplus: bool = False) -> "Regressors":
+    def on(self, panel: Panel, exog: Any, surplus: bool = False) -> "Regressors":
         """Return the regressors of another panel. With `surplus`, exog may reach past its end."""
-        stop = len(panel.index)
+        exog, stop = as_regressors(exog), len(panel.index)
         if surplus and exog is not None and np.ndim(exog):
             stop = max(stop, len(exog))
-        return replace(self, first_time=first_time, exog=self._read(exog, panel, 0, stop))
+        return replace(self, exog=self._read(exog, panel, 0, stop))
 
     def followed_by(self, exog: Any, panel: Panel, hidden: int, stop: int) -> "Regressors":
         """Return regressors that reach row `stop` - 1 of a panel with `hidden` earlier rows."""
-        nobs = len(panel.index)
+        exog, nobs = as_regressors(exog), len(panel.index)
         if exog is not None and self.exog_names:
             exog = as_rows(exog, self.exog_names)
         if self.exog is not None and stop <= nobs:

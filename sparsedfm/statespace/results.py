@@ -11,10 +11,11 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.tools.tools import Bunch
 
 from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.options import check_choice, check_number
 from sparsedfm.estimation.records import Parameters, PathPoint
 from sparsedfm.estimation.rotation import rotate_dense
-from sparsedfm.statespace import compat, new_data, storage
+from sparsedfm.statespace import compat, new_data, placement, storage
 from sparsedfm.statespace.fit_options import as_arguments
 from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.origin import KeptFit, KeptUncertainty, Origin
@@ -248,37 +249,52 @@ class SparseDFMResults(
         Parameters
         ----------
         endog : DataFrame or array_like
-            Any periods. Columns, means and scales are treated as in `append`.
+            Any periods. Columns, means and scales are treated as in `append`. Dates or an
+            integer index place the rows in time; without those, values shared with the sample do.
+            An estimated first state is kept only for data that start where the sample does, and
+            others start from the stationary distribution.
         endog_quarterly : DataFrame or Series, optional
             The quarterly series, if the model has any and `endog` does not hold them too.
         exog : DataFrame or array_like, optional
-            If the model has `exog`, its values in every row. Harmonics keep their phase by date
-            or by integer index; other data are taken to start where the fitted sample did.
+            If the model has `exog`, its values in every row. Harmonics keep their phase. Data
+            that cannot be placed are taken to start where the sample does, with a warning.
         refit, fit_kwargs
             As in `append`.
         dates, freq
             As in `SparseDFM`.
         """
-        sample = new_data.replaced(self._sample, endog, dates, freq, endog_quarterly, exog)
-        return self._carry_to(sample, refit, fit_kwargs)
+        endog = as_pandas(endog)
+        sample, parameters = placement.placed(
+            self._sample,
+            self._parameters,
+            self._origin.kept,
+            new_data.replaced(self._sample, endog, dates, freq, endog_quarterly, exog),
+            labelled=has_row_labels(endog) or dates is not None,
+        )
+        return self._carry_to(sample, refit, fit_kwargs, parameters)
 
     def _carry_to(
-        self, sample: Sample, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
+        self,
+        sample: Sample,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        parameters: Parameters | None = None,
     ) -> "SparseDFMResults":
         model, origin = self.model._on(sample), self._origin
+        parameters = parameters or self._parameters
         if not refit:
             if fit_kwargs:
                 raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
             carried = replace(
                 origin, estimate=None, start=None, kept=None, uncertainty=self._uncertainty
             )
-            return wrapped_results(model, self._parameters, carried)
+            return wrapped_results(model, parameters, carried)
         arguments = {} if origin.options is None else as_arguments(origin.options, self._panel)
         if (fit_kwargs or {}).get("penalty", "group") != "group":
             arguments.pop("groups", None)
         arguments |= fit_kwargs or {}
         if arguments.get("method", "em") == "em":
-            arguments.setdefault("start_params", model._layout.pack(self._parameters))
+            arguments.setdefault("start_params", model._layout.pack(parameters))
         return model.fit_constrained(origin.fixed, **arguments)
 
     def remove_data(self) -> None:
@@ -294,8 +310,8 @@ class SparseDFMResults(
             uncertainty=KeptUncertainty(self._errors, self._uncertainty.blocks),
             kept=KeptFit(self.llf, np.array(self._r_squared)),
         )
-        model = self.model._on(self._sample.without_data())
-        return type(self)(model, self._parameters, origin)
+        sample, parameters = placement.without_data(self._sample, self._parameters)
+        return type(self)(self.model._on(sample), parameters, origin)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_results(self, wrapped=False)

@@ -163,7 +163,7 @@ def test_apply_keeps_the_phase(index):
     level = results.filter_results.obs_intercept
     close(results.apply(data).filter_results.obs_intercept[:, 10:50], level)
     close(results.apply(data.iloc[37:]).filter_results.obs_intercept[:, :13], level[:, 27:])
-    close(results.apply(data.to_numpy()).filter_results.obs_intercept[:, :40], level)
+    close(results.apply(data.to_numpy()).filter_results.obs_intercept[:, 10:50], level)
 
 
 def test_fit_recovers_coefficients_and_refits():
