@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.date_spellings import has_short_year, respell
-from sparsedfm.data.frequency import infer_grid
+from sparsedfm.data.frequency import is_regular, on_one_clock
 
 _QUARTER = r"(\d{4})[ :-]?[Qq]([1-4])"
 _MONTH = r"(\d{4})(?:[-/:]|[ -]?[Mm])(\d{1,2})"
 _TIME = r"(?:[T ]\d{1,2}:\d{2}.*)?"
 _YEAR_FIRST = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}" + _TIME
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(" + _TIME + ")"
-_UTC_OFFSET = r":\d{2}(?:\.\d+)? ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
+_UTC_OFFSET = r"(:\d{2}(?:\.\d+)?) ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
 _INTEGER = r"-?\d{1,18}"
 
 
@@ -81,13 +81,16 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
 
 
 def _timestamps(text: pd.Index) -> pd.DatetimeIndex:
-    # Offsets differ across a change of the clocks, and then only UTC holds them all.
-    offsets = text.str.extract(_UTC_OFFSET, expand=False).unique()
-    if len(offsets) > 1 and offsets.hasnans:
+    offsets = text.str.extract(_UTC_OFFSET)[1].unique()
+    if len(offsets) > 1 and pd.isna(offsets).any():
         raise ValueError(
             "Some dates have a UTC offset and some have none. Write them all in the same way."
         )
-    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+    if len(offsets) < 2 or dates.hasnans:
+        return dates
+    local = text.str.replace(_UTC_OFFSET, r"\1", regex=True)
+    return on_one_clock(pd.to_datetime(local, format="ISO8601"), dates)
 
 
 def _require_valid(dates: pd.DatetimeIndex, text: pd.Index) -> pd.DatetimeIndex:
@@ -108,14 +111,14 @@ def _parse_year_last(text: pd.Index, dayfirst: bool | None, in_file: bool) -> pd
     if dayfirst is not None:
         return _require_valid(readings[bool(dayfirst)], text)
     valid = [dates for dates in readings if not dates.hasnans]
-    if len(valid) == 1 and not _is_regular(valid[0]):
+    if len(valid) == 1 and not is_regular(valid[0]):
         # One mistyped date must not turn all the others round.
         other = next(dates for dates in readings if dates.hasnans)
-        if 10 * other.isna().sum() <= len(other) and _is_regular(other.dropna()):
+        if 10 * other.isna().sum() <= len(other) and is_regular(other.dropna()):
             _require_valid(other, text)
     if len(valid) < 2 or readings[0].equals(readings[1]):
         return _require_valid(min(readings, key=lambda dates: dates.isna().sum()), text)
-    regular = [dates for dates in valid if _is_regular(dates)]
+    regular = [dates for dates in valid if is_regular(dates)]
     if len(regular) == 1:
         return regular[0]
     raise ValueError(
@@ -127,7 +130,3 @@ def _parse_year_last(text: pd.Index, dayfirst: bool | None, in_file: bool) -> pd
             "pandas.to_datetime(dayfirst=...)."
         )
     )
-
-
-def _is_regular(dates: pd.DatetimeIndex) -> bool:
-    return infer_grid(dates.unique().sort_values()) is not None

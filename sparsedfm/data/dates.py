@@ -9,7 +9,15 @@ from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
 from sparsedfm.data.date_text import parse_dates
-from sparsedfm.data.frequency import date_grid, infer_grid, is_mostly_filled
+from sparsedfm.data.frequency import (
+    PERIODS_BY_MONTHS,
+    as_periods,
+    date_grid,
+    days_from_edges,
+    infer_grid,
+    is_mostly_filled,
+    on_one_clock,
+)
 from sparsedfm.data.options import list_names
 from sparsedfm.estimation.records import Positions
 
@@ -52,8 +60,11 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
     dates = labels if labels.is_monotonic_increasing else labels.sort_values()
     if isinstance(dates, pd.PeriodIndex):
         grid = _period_grid(dates, infer=freq is None)
-    else:
-        grid = _timestamp_grid(dates, freq)
+    elif (grid := _timestamp_grid(dates, freq)) is None:
+        periods = as_periods(labels.tz_localize(None).normalize())
+        if not isinstance(periods, pd.PeriodIndex) or len(set(labels.time)) > 1:
+            raise _irregular(dates, "df")
+        return build_timeline(periods)  # such as last trading days, which holidays move
     if len(grid) == len(labels):
         return Timeline(grid, grid, None if dates is labels else grid.get_indexer(labels))
     absent = grid[~grid.isin(dates)]
@@ -81,7 +92,11 @@ def typed_labels(labels: pd.Index) -> pd.Index:
         return parse_dates(labels)
     if kind in ("date", "datetime", "datetime64"):
         zones = {str(getattr(label, "tzinfo", None)) for label in labels.dropna()}
-        return pd.to_datetime(labels.astype(object), utc=len(zones) > 1)
+        dates = pd.to_datetime(labels.astype(object), utc=len(zones) > 1)
+        if len(zones) < 2 or "None" in zones or dates.hasnans:
+            return dates
+        local = [label.replace(tzinfo=None) for label in labels]
+        return on_one_clock(pd.DatetimeIndex(local, name=labels.name), dates)
     if kind == "period":
         return pd.PeriodIndex(labels)
     return labels
@@ -141,7 +156,7 @@ def _period_grid(periods: pd.PeriodIndex, *, infer: bool) -> pd.PeriodIndex:
     return pd.period_range(periods[0], periods[-1], freq=periods.freq, name=periods.name)
 
 
-def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.DatetimeIndex:
+def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.DatetimeIndex | None:
     if freq is not None:
         grid = date_grid(dates, freq)
         if not (on_grid := dates.isin(grid)).all():
@@ -155,13 +170,27 @@ def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.Date
             f"One date ({format_label(dates[0])}) does not show a frequency. Pass freq=, or use "
             "an index that has one."
         )
-    grid = infer_grid(dates)
-    if grid is None:
-        raise _irregular(dates, "df")
-    return grid
+    return infer_grid(dates)
 
 
 def _irregular(dates: pd.DatetimeIndex, frame: str) -> ValueError:
+    hours = np.unique(dates.hour)
+    if dates.tz is not None and len(hours) == 2 and hours[1] - hours[0] in (1, 23):
+        return ValueError(
+            f"The dates are irregular: the hour of {format_label(dates[0])} differs from that of "
+            f"{format_label(dates[dates.hour != dates[0].hour][0])}, as when the clocks change in "
+            "another time zone. Convert them to that zone, as in df.tz_convert('Europe/Berlin')."
+        )
+    months = np.diff(12 * dates.year + dates.month)
+    if frame == "df" and months.all() and (freq := PERIODS_BY_MONTHS.get(int(np.median(months)))):
+        edges = days_from_edges(dates)
+        moved = min(np.abs(edges - np.median(edges, axis=1, keepdims=True)), key=np.sum)
+        if moved.max() > 3:
+            return ValueError(
+                f"The dates are irregular: {format_label(dates[moved.argmax()])} is at another "
+                f"place in its month than most. Correct it, or pass freq='{freq}' if each date "
+                "stands for the period that it is in."
+            )
     steps = dates[1:] - dates[:-1]
     usual = steps.median()
     odd = int(np.argmax(abs(steps - usual)))

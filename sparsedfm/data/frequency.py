@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
+PERIODS_BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 # Month, quarter and year offsets that share an anchor, and whether it is at the period's end.
 _ANCHORS = (
     (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin, False),
@@ -40,6 +41,53 @@ def is_mostly_filled(rows: np.ndarray) -> bool:
     """Tell left-out periods from irregular dates, which also lie on a fine enough grid."""
     neighbours = np.count_nonzero(np.diff(rows) == 1)
     return bool(rows[-1] - rows[0] < 2 * len(rows) and 2 * neighbours >= len(rows) - 1)
+
+
+def as_periods(dates: pd.DatetimeIndex) -> pd.Index:
+    """Read dates that stand for months, quarters or years as those, whichever day marks them."""
+    local = dates.tz_localize(None)
+    if len(dates) < 2 or (local != local.normalize()).any():
+        return dates
+    # Weekends move the first or last working day by up to three days, and holidays a few by more.
+    is_anchored = local.day.nunique() == 1 or any(
+        days.max() <= 9 and np.mean(days <= 3) >= 0.8 for days in days_from_edges(local)
+    )
+    months = np.sort(12 * local.year + local.month)
+    steps = np.diff(months)
+    step = int(np.gcd.reduce(steps))
+    freq = PERIODS_BY_MONTHS.get(step)
+    if is_anchored and freq and steps.all() and is_mostly_filled(months // step):
+        return local.to_period(freq)
+    return dates
+
+
+def days_from_edges(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Return the days since each month's first day, and in a second row those until its last."""
+    return np.array([dates.day - 1, dates.days_in_month - dates.day])
+
+
+def on_one_clock(local: pd.DatetimeIndex, utc: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Choose between the local and the UTC reading of times whose offsets differ.
+
+    Days and longer periods follow the local calendar, on which some days have 23 or 25 hours.
+    Hours follow UTC, on which none is skipped or repeated.
+    """
+    if local.hasnans or len(set(utc.time)) == 1:
+        return utc
+    days = local.normalize()
+    # Where the clocks go forward at midnight, that one day starts at one o'clock.
+    starts_late = local - days == pd.Timedelta(hours=1)
+    if days.is_unique and 10 * starts_late.sum() < len(local):
+        local = local.where(~starts_late, days)
+    if len(set(local.time)) == 1 and not (utc.is_unique and local.has_duplicates):
+        return local
+    return local if local.is_unique and is_regular(local) and not is_regular(utc) else utc
+
+
+def is_regular(dates: pd.DatetimeIndex) -> bool:
+    """Whether dates in any order have a frequency, or stand for periods."""
+    dates = dates.unique().sort_values()
+    return infer_grid(dates) is not None or isinstance(as_periods(dates), pd.PeriodIndex)
 
 
 def _candidate_offsets(dates: pd.DatetimeIndex) -> Iterator[offsets.BaseOffset | str]:

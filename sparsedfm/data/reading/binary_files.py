@@ -73,8 +73,11 @@ def read_xls(content: bytes, sheet: Sheet) -> list[Row]:
         return _choose_sheet({name: values(name) for name in book.sheet_names()}, sheet)
 
 
-def read_parquet(content: bytes) -> tuple[list[Row], dict[str, Any]]:
-    """Return a table's rows, under a header, and the `attrs` that pandas saved with it."""
+def read_parquet(content: bytes) -> tuple[list[Row], dict[str, Any], dict[int, pd.Series]]:
+    """Return a table's rows under a header, the `attrs` that pandas saved, and its typed dates.
+
+    Those are the columns of periods and of times in a zone, whose text would lose their calendar.
+    """
     if content.endswith(b"PAR1"):
         footer = int.from_bytes(content[-8:-4], "little")
         limits.check_bytes("The Parquet metadata take", footer, limits.MAX_PARQUET_METADATA_BYTES)
@@ -92,7 +95,13 @@ def read_parquet(content: bytes) -> tuple[list[Row], dict[str, Any]]:
     if not frame.index.equals(pd.RangeIndex(len(frame))):
         names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    return _rows([frame.columns, *frame.to_numpy(dtype=object, na_value=None)]), attrs
+    frame.index = pd.RangeIndex(2, len(frame) + 2)  # the numbers of the rows
+    typed = {}
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.PeriodDtype | pd.DatetimeTZDtype):
+            typed[j] = frame.iloc[:, j]
+            frame.isetitem(j, typed[j].dt.strftime("%Y-%m-%d"))
+    return _rows([frame.columns, *frame.to_numpy(dtype=object, na_value=None)]), attrs, typed
 
 
 @contextmanager

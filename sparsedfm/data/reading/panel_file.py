@@ -73,7 +73,8 @@ def read_panel(
     -------
     DataFrame
         Floats, oldest row first. Months, quarters and years have a PeriodIndex, and other dates a
-        DatetimeIndex. A file's transformation codes are in ``attrs["codes"]``, by name.
+        DatetimeIndex. Parquet keeps its own periods and time zone. A file's transformation codes
+        are in ``attrs["codes"]``, by name.
 
     See Also
     --------
@@ -90,12 +91,13 @@ def read_panel(
     )
     content = _read_bytes(path)
     attrs: dict[str, Any] = {}
+    typed: dict[int, pd.Series] = {}
     if content[:4] in _WORKBOOKS:
         rows = _WORKBOOKS[content[:4]](content, sheet)
     elif sheet is not None:
         raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook.")
     elif content.startswith((b"PAR1\x15", b"PAR1\x00")):
-        rows, attrs = read_parquet(content)
+        rows, attrs, typed = read_parquet(content)
         header_row, last_row = 1, last_row or len(rows)
     else:
         rows, separator = read_text(content, encoding, separator)
@@ -108,7 +110,7 @@ def read_panel(
     index = None
     if labels:
         body = [row for row in body if not row.is_empty]
-        index = read_index(header, body, labels, dayfirst, min_year)
+        index = read_index(header, body, labels, dayfirst, min_year, typed.get(labels[0]))
         index = index.rename(header[labels[0]] or None if len(labels) == 1 else None)
     names = {
         j: name

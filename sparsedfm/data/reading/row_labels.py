@@ -5,7 +5,7 @@ import pandas as pd
 
 from sparsedfm.data.date_text import parse_dates
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.frequency import infer_grid, is_mostly_filled
+from sparsedfm.data.frequency import as_periods, infer_grid, is_mostly_filled, on_one_clock
 from sparsedfm.data.reading.cells import Row, as_text, is_mostly_numbers
 
 _YEAR_NAMES = frozenset({"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano", "anno"})
@@ -63,8 +63,12 @@ def read_index(
     columns: list[int],
     dayfirst: bool | None,
     min_year: int | None,
+    typed: pd.Series | None,
 ) -> pd.Index:
-    """Return each row's date, or its number if the file counts its periods."""
+    """Return each row's date, or its number if the file counts its periods.
+
+    `typed` has the dates by row number, if the file holds more about them than their text does.
+    """
     text = _text(body, columns[0])
     if (text == "").any():
         raise ValueError(
@@ -75,7 +79,11 @@ def read_index(
         parts, letter = _text(body, columns[1]), _PART_LETTERS[header[columns[1]].lower()]
         text = text + " " + parts.str.replace(r"^(?=\d+$)", letter, regex=True)
     try:
-        labels = parse_dates(_spell_out(text), dayfirst=dayfirst, min_year=min_year, in_file=True)
+        labels = (
+            parse_dates(_spell_out(text), dayfirst=dayfirst, min_year=min_year, in_file=True)
+            if typed is None
+            else _zoned(pd.Index(typed.loc[[row.number for row in body]]))
+        )
     except pd.errors.OutOfBoundsDatetime as error:
         raise ValueError(f"A date is out of pandas' range: {error}.") from None
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
@@ -86,7 +94,7 @@ def read_index(
                 f"and {body[twice[1]].number}. Keep one row for each date, and one column for "
                 "each series."
             )
-        return _as_periods(labels) if isinstance(labels, pd.DatetimeIndex) else labels
+        return as_periods(labels) if isinstance(labels, pd.DatetimeIndex) else labels
     if labels.dtype.kind == "i" and labels.is_unique and len(set(np.diff(labels))) <= 1:
         return labels
     raise ValueError(
@@ -137,25 +145,20 @@ def _counts_periods(text: pd.Index) -> bool:
         dates = parse_dates(spelt)
     except ValueError:
         return False
-    dates = _as_periods(dates) if isinstance(dates, pd.DatetimeIndex) else dates
+    dates = as_periods(dates) if isinstance(dates, pd.DatetimeIndex) else dates
     is_sorted = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
     if isinstance(dates, pd.PeriodIndex):
         return is_sorted and is_mostly_filled(np.sort(dates.asi8))
     return is_sorted and len(text[0]) == len("yyyymmdd")
 
 
-def _as_periods(dates: pd.DatetimeIndex) -> pd.Index:
-    """Read dates that stand for months, quarters or years as those, whichever day marks them."""
-    local = dates.tz_localize(None)
-    days_left = local.days_in_month - local.day
-    # The first or last working day may be some days from the month's edge.
-    is_anchored = local.day.nunique() == 1 or local.day.max() <= 4 or days_left.max() <= 3
-    if len(dates) < 2 or not is_anchored or (local != local.normalize()).any():
+def _zoned(dates: pd.Index) -> pd.Index:
+    """Keep a time zone, unless pandas could not step from day to day in it."""
+    if getattr(dates, "tz", None) is None:
         return dates
-    months = np.sort(12 * local.year + local.month)
-    steps = np.diff(months)
-    step = int(np.gcd.reduce(steps))
-    freq = {1: "M", 3: "Q", 12: "Y"}.get(step)
-    if freq and steps.all() and is_mostly_filled(months // step):
-        return local.to_period(freq)
-    return dates
+    local = dates.tz_localize(None)
+    clock = on_one_clock(local, dates.tz_convert("UTC"))
+    if clock.tz is not None:  # days of exactly 24 hours belong to UTC
+        return clock if len(set(clock.time)) == 1 < len(set(local.time)) else dates
+    days = pd.date_range(clock.min(), clock.max())
+    return clock if days.tz_localize(dates.tz, "NaT", "NaT").hasnans else dates
