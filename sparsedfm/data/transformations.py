@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
+from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
+from sparsedfm.data.frequency import as_periods
+from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import unique_names
-from sparsedfm.estimation.records import Flags, Floats
+from sparsedfm.estimation.records import Flags, Floats, Positions
 
 CODE_NAMES = {
     1: "level",
@@ -88,13 +91,16 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
     An observed level is kept. Any other is built from the levels before it, observed or built.
     Logarithms are undone by ``exp``, which gives the median and not the mean.
 
+    Among monthly rows, a differenced series with levels only every third month is quarterly. It is
+    built from quarter to quarter, and is NaN in the two months between.
+
     Parameters
     ----------
     transformed : DataFrame or Series
         Rows inside or after `levels`, for some or all of its series. At a ragged edge, pass
         ``pd.concat([res.nowcast(), res.forecast(steps)])``.
     levels : DataFrame or Series
-        The data before `transform`.
+        The data before `transform`. Quarterly series may be on monthly rows or on their own.
     codes : optional
         As given to `transform`. The default is ``levels.attrs["codes"]``.
 
@@ -103,10 +109,16 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
     DataFrame or Series
         Labelled like `transformed`. A series stays NaN until it has a level to build on.
     """
-    if not all(isinstance(data, pd.DataFrame | pd.Series) for data in (transformed, levels)):
+    new, old = as_pandas(transformed), as_pandas(levels)
+    if not all(isinstance(data, pd.DataFrame | pd.Series) for data in (new, old)):
         raise TypeError("to_levels matches rows by label, so it needs DataFrames or Series.")
-    changes, known = read_frame(transformed, "transformed"), read_frame(levels, "levels")
-    if isinstance(transformed, pd.Series) and isinstance(levels, pd.Series):
+    if not has_row_labels(new) and len(new) != len(old):
+        raise ValueError(
+            "transformed has no dates, so its rows cannot be placed among those of levels. Give "
+            "both a column of dates, or the same rows."
+        )
+    changes, known = read_frame(new, "transformed"), read_frame(old, "levels")
+    if isinstance(new, pd.Series) and isinstance(old, pd.Series):
         changes.columns = known.columns
     all_codes, names = read_codes(codes, known), unique_names(known.columns)
     wanted = unique_names(changes.columns)
@@ -116,13 +128,22 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
             f"levels lacks the series {list_names(unknown)}. Add them, or drop them from "
             "transformed."
         )
-    index, known_rows, rows = _join_rows(known.index, changes.index)
+    known_labels, labels = typed_labels(known.index), typed_labels(changes.index)
+    _check_repeats(known_labels, labels, changes.to_numpy())
+    known_labels, in_quarters = _relabel(known_labels, labels)
+    index, known_rows, rows = _join_rows(known_labels, labels, "M" if in_quarters else None)
+    ends = _quarter_ends(index)
     result = np.empty(changes.shape)
     for j, name in enumerate(wanted):
         series, change = np.full((2, len(index)), np.nan)
         series[known_rows] = known.iloc[:, position[name]]
-        change[rows] = changes.iloc[:, j]
-        _rebuild(series, change, all_codes[position[name]], index, name)
+        np.fmax.at(change, rows, changes.iloc[:, j].to_numpy())  # a repeated row may have a gap
+        code, own = all_codes[position[name]], slice(None)
+        if in_quarters or (
+            ends.any() and _lags(code) and _is_quarterly(series, change, known_rows, ends, name)
+        ):
+            own = _align_quarters(series, change, ends)
+        _rebuild(series[own], change[own], code, index[own], name)
         result[:, j] = series[rows]
     return as_given(result, transformed)
 
@@ -206,19 +227,48 @@ def _refuse(bad: Flags, values: Floats, index: pd.Index, name: str, reason: str)
         )
 
 
-def _join_rows(known: pd.Index, new: pd.Index) -> tuple[pd.Index, Any, Any]:
+def _check_repeats(known: pd.Index, new: pd.Index, changes: Floats) -> None:
+    """Let rows of changes repeat if they agree, as where a quarter's nowcast meets the forecast."""
+    first = pd.DataFrame(changes).groupby(new.factorize()[0]).transform("first").to_numpy()
+    differs = np.abs(changes - first) > 1e-8 * np.fmax.reduce(np.abs(changes))
+    for twice, argument in (
+        (known[known.duplicated()], "levels"),
+        (new[differs.any(axis=1)], "transformed"),
+    ):
+        if len(twice):
+            raise ValueError(
+                f"{argument} has more than one row for {format_label(twice[0])}. Keep one."
+            )
+
+
+def _relabel(known: pd.Index, new: pd.Index) -> tuple[pd.Index, bool]:
+    """Give levels the periods of the changes, and say whether quarters became months."""
+    periods = as_periods(known) if isinstance(known, pd.DatetimeIndex) else known
+    if isinstance(new, pd.PeriodIndex) and isinstance(periods, pd.PeriodIndex):
+        if periods.freq == new.freq:
+            return periods, False
+        if new.freqstr == "M" and periods.freqstr.startswith("Q-"):
+            return periods.asfreq("M", how="end"), True
+    return known, False
+
+
+def _join_rows(known: pd.Index, new: pd.Index, freq: str | None) -> tuple[pd.Index, Any, Any]:
     """Return every period that the two span, and the positions of each one's rows."""
-    for labels, argument in ((known, "levels"), (new, "transformed")):
-        if not labels.is_unique:
-            twice = format_label(labels[labels.duplicated()][0])
-            raise ValueError(f"{argument} has more than one row for {twice}. Keep one.")
-    timeline = build_timeline(known)
-    grid, known = timeline.index, typed_labels(known)
-    new = typed_labels(new)
+    grid = build_timeline(known, freq).index
+    if isinstance(known, pd.DatetimeIndex) and isinstance(new, pd.DatetimeIndex):
+        both = known.union(new.unique())
+        # A holiday in either may move a trading day off the other's frequency.
+        is_periodic = any(isinstance(dates, pd.PeriodIndex) for dates in (grid, as_periods(both)))
+        grid = build_timeline(both, None if is_periodic else grid.freq).index
+    if isinstance(grid, pd.PeriodIndex) and isinstance(known, pd.DatetimeIndex):
+        known, new = (
+            dates.tz_localize(None).to_period(grid.freq)
+            if isinstance(dates, pd.DatetimeIndex)
+            else dates
+            for dates in (known, new)
+        )
     if isinstance(grid, pd.PeriodIndex) and new.dtype == grid.dtype:
         grid = pd.period_range(min(grid[0], new.min()), max(grid[-1], new.max()), freq=grid.freq)
-    elif isinstance(grid, pd.DatetimeIndex) and isinstance(new, pd.DatetimeIndex):
-        grid = build_timeline(grid.union(new), grid.freq).index
     elif isinstance(grid, pd.RangeIndex) and new.dtype.kind in "iu":
         grid = pd.RangeIndex(grid[0], max(grid[-1], new.max()) + 1, grid.step)
     known_rows, rows = grid.get_indexer(known), grid.get_indexer(new)
@@ -230,10 +280,51 @@ def _join_rows(known: pd.Index, new: pd.Index) -> tuple[pd.Index, Any, Any]:
     return grid, known_rows, rows
 
 
+def _quarter_ends(index: pd.Index) -> Flags:
+    """Flag the last month of each quarter, or nothing if the rows are not months."""
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and (np.diff(12 * index.year + index.month) == 1).all():
+        return ends_quarter(index)
+    return np.zeros(len(index), dtype=bool)
+
+
+def _is_quarterly(
+    series: Floats, change: Floats, known_rows: Positions, ends: Flags, name: str
+) -> bool:
+    """Whether levels are whole quarters apart, so that they cannot have monthly differences."""
+    observed = np.flatnonzero(~np.isnan(series))
+    between = known_rows[~ends[known_rows]]
+    is_alone = len(observed) == 1 and ends[observed[0]]
+    if is_alone and len(between) and np.isnan(change[between]).all():
+        raise ValueError(
+            f"Series '{name}' has one level, which does not show whether it is monthly or "
+            "quarterly. Pass more rows of levels."
+        )
+    return len(observed) > 1 and not (np.diff(observed) % 3).any()
+
+
+def _align_quarters(series: Floats, change: Floats, ends: Flags) -> slice:
+    """Return a quarterly series' rows, moving levels to quarters' ends if the changes are there."""
+    observed = np.flatnonzero(~np.isnan(series))
+    first = int(ends.argmax())
+    if len(observed) and (not np.isnan(change[observed]).all() or np.isnan(change[ends]).all()):
+        return slice(observed[0] % 3, None, 3)
+    moved = observed + (first - observed) % 3
+    inside = moved < len(series)
+    levels, series[observed] = series[observed], np.nan
+    series[moved[inside]] = levels[inside]
+    return slice(first, None, 3)
+
+
+def _lags(code: str) -> int:
+    """Return the number of earlier levels that a change needs."""
+    first, differences = _STEPS[code]
+    return differences + (first == "growth")
+
+
 def _rebuild(series: Floats, change: Floats, code: str, index: pd.Index, name: str) -> None:
     """Fill the gaps of `series` in place, oldest first, wherever `change` has a value."""
-    first, differences = _STEPS[code]
-    lags = differences + (first == "growth")
+    first, lags = _STEPS[code][0], _lags(code)
     if first == "log":
         _check_logarithm(series, index, name, code)
     observed = ~np.isnan(series)
