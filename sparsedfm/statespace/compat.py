@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.base.tsa_model import get_index_loc
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
@@ -132,12 +131,6 @@ def fixed_values(model: Any) -> dict[str, float]:
     return {name: float(value) for name, value in model._fixed_params.items()}
 
 
-def locate_date(key: Any, index: pd.Index) -> int | slice:
-    """Return the position of a date, which may lie after the end of the index."""
-    location: int | slice = get_index_loc(key, index)[0]
-    return location
-
-
 def smoothed_decomposition(results: Any, state_names: list[str], *arguments: Any) -> Any:
     """Run the stock method for a state with other entries than the model shows."""
     model = results.model
@@ -165,7 +158,11 @@ def plot_diagnostics(results: Any, rows: slice, **arguments: Any) -> Any:
         nobs_diffuse=0,
         nobs=errors.shape[1],
     )
-    return MLEResults.plot_diagnostics(stand_in, **arguments)
+    figure = MLEResults.plot_diagnostics(stand_in, **arguments)
+    over_time = figure.axes[-4]
+    for name in (over_time.title, over_time.xaxis.label):  # of the series and of the index
+        name.set(parse_math=False, usetex=False)
+    return figure
 
 
 def break_in_variance(errors: Floats, alternative: str, use_f: bool) -> tuple[float, float]:

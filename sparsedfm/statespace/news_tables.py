@@ -5,7 +5,7 @@ This is the only file that knows which attributes the methods of `NewsResults` r
 
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, wraps
 from inspect import signature
 from types import SimpleNamespace
 from typing import Any
@@ -21,6 +21,7 @@ from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.statespace.labels import is_integer, locate_one_series
 from sparsedfm.statespace.news_impacts import ASK_FOR_LESS, Changes, Impacts
+from sparsedfm.statespace.tables import escaped
 
 _IMPACT = ["impact date", "impacted variable"]
 _UPDATE = ["update date", "updated variable"]
@@ -38,6 +39,16 @@ def _guarded(name: str, cells: str) -> property:
         return stock.fget(news)
 
     return property(read, doc=stock.__doc__)
+
+
+def _escaping(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a method return tables in which names stay text."""
+
+    @wraps(method)
+    def tabulate(*args: Any, **kwargs: Any) -> Any:
+        return escaped(method(*args, **kwargs))
+
+    return tabulate
 
 
 class News(NewsResults):
@@ -161,6 +172,11 @@ class News(NewsResults):
     revision_details_by_impact = _guarded("revision_details_by_impact", "revisions")
     revision_details_by_update = _guarded("revision_details_by_update", "revisions")
 
+    summary_details = _escaping(NewsResults.summary_details)
+    summary_news = _escaping(NewsResults.summary_news)
+    summary_revisions = _escaping(NewsResults.summary_revisions)
+
+    @_escaping
     def summary_impacts(self, impact_date: Any = None, *args: Any, **kwargs: Any) -> SimpleTable:
         """Tabulate the impacts. The arguments are those of ``NewsResults.summary_impacts``."""
         if self.impacts.empty:
@@ -178,12 +194,14 @@ class News(NewsResults):
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
         """Tabulate the impacts and the news. The arguments are those of ``NewsResults.summary``."""
         given = signature(NewsResults.summary).bind(self, *args, **kwargs).arguments
-        shown = copy(self)
+        shown: Any = copy(self)
         shown.model = SimpleNamespace(model=self.model.model)  # the stock method writes to it
         if not given.get("include_details_tables"):
             # The stock method builds them, a table for each series, even to leave them out.
             shown.summary_details = lambda **_: []
-        return NewsResults.summary(shown, *args, **kwargs)
+        summary = NewsResults.summary(shown, *args, **kwargs)
+        escaped(summary.tables)  # the first table writes the LaTeX of them all
+        return summary
 
     def plot(
         self,

@@ -22,8 +22,8 @@ class Cells:
         label_columns: Sequence[int],
     ) -> None:
         self.title = title
-        self.heading = [_one_line(cell) for cell in header] if header else None
-        self.body = [[_one_line(cell) for cell in row] for row in rows]
+        self.heading = [one_line(cell) for cell in header] if header else None
+        self.body = [[one_line(cell) for cell in row] for row in rows]
         self.notes = list(notes)
         self.label_columns = tuple(label_columns)
 
@@ -45,5 +45,5 @@ def stacks(entry: Sequence[Row]) -> list[list[str]]:
     return [[cell.strip() for cell in cells if cell.strip()] for cells in zip(*entry, strict=True)]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return " ".join(text.expandtabs(1).splitlines())

@@ -44,7 +44,7 @@ def latex_table(table: Cells, center: bool) -> str:
 
     lines = []
     for page, entries in enumerate(_pages(table, label_ems)):
-        title = _latex(table.title) + (" (continued)" if page else "")
+        title = latex_text(table.title) + (" (continued)" if page else "")
         lines += [
             rf"\begin{{{'center' if center else 'flushleft'}}}",
             r"\scriptsize" if crowded else r"\footnotesize",
@@ -80,15 +80,15 @@ def _ems(text: str) -> float:
     return 0.47 * len(text) + 0.3 * sum(map(str.isupper, text))
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     return text.translate(_LATEX_ESCAPES).replace("--", "-{}-")
 
 
 def _latex_breakable(text: str) -> str:
     return " ".join(
-        r"\allowbreak{}".join(map(_latex, WORD_PIECE.findall(word)))
+        r"\allowbreak{}".join(map(latex_text, WORD_PIECE.findall(word)))
         if len(word) > LONGEST_PIECE
-        else _latex(word)
+        else latex_text(word)
         for word in text.split()
     )
 
@@ -100,7 +100,7 @@ def _latex_stack(cells: Row) -> str:
 
 def _latex_number(cell: str) -> str:
     """Set a leading hyphen as a minus sign, and keep a star from shifting the digits."""
-    text = _latex(cell[:-1]) + r"\rlap{*}" if cell.endswith("*") else _latex(cell)
+    text = latex_text(cell[:-1]) + r"\rlap{*}" if cell.endswith("*") else latex_text(cell)
     return "$-$" + text[1:] if text[:1] == "-" and text[1:2].isdigit() else text
 
 

@@ -4,16 +4,19 @@ The stock tables neither wrap long labels nor escape all that a series' name may
 """
 
 import csv
+import html
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from sparsedfm.statespace.table_cells import Cells, Row
+from sparsedfm.statespace.table_cells import Cells, Row, one_line
 from sparsedfm.statespace.table_html import html_note, html_table
-from sparsedfm.statespace.table_latex import latex_notes, latex_table
+from sparsedfm.statespace.table_latex import latex_notes, latex_table, latex_text
 from sparsedfm.statespace.table_text import TEXT_WIDTH, text_table, wrap
 
 # The summary's own negative numbers, with any standard error and star.
@@ -83,6 +86,42 @@ class ReportSummary(Summary):  # type: ignore[misc]
 
     def _paragraphs(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
+
+
+class EscapedTable(SimpleTable):  # type: ignore[misc]
+    """A table in statsmodels' own layout, whose cells and title stay text in every format."""
+
+    def as_html(self, **formats: Any) -> str:
+        """Return the table as HTML."""
+        return str(self._stock(html.escape).as_html(**formats))
+
+    def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
+        """Return the table as LaTeX, for the booktabs package."""
+        formats = {"replacements": {}} | formats
+        return str(self._stock(latex_text).as_latex_tabular(center, **formats))
+
+    def as_csv(self, **formats: Any) -> str:
+        """Return the title and the cells as CSV."""
+        table = self._stock(lambda text: _csv([[text.strip()]])[:-1] if text.strip() else "")
+        title, table.title = table.title, ""  # padding or more quotes would undo the quoting
+        body = table.as_csv(**{"colwidths": 0, "header": "%s", "stub": "%s"} | formats)
+        return f"{title}\n{body}" if title else str(body)
+
+    def _stock(self, escape: Callable[[str], str]) -> SimpleTable:
+        table = deepcopy(self)
+        table.__class__, table.title = SimpleTable, escape(one_line(self.title or ""))
+        for row in table:
+            for cell in row:
+                if isinstance(cell.data, str):
+                    cell.data = escape(one_line(cell.data))
+        return table
+
+
+def escaped(tables: Any) -> Any:
+    """Turn one of statsmodels' tables, or each in a list, into an `EscapedTable`."""
+    for table in [tables] if isinstance(tables, SimpleTable) else tables:
+        table.__class__ = EscapedTable  # a table cannot be built again from its rows
+    return tables
 
 
 def spreadsheet_text(cell: str) -> str:
