@@ -5,18 +5,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._kernels.memory import require_memory
+from sparsedfm.data.options import warn_caller
 from sparsedfm.data.panel import Panel, locate_series
-from sparsedfm.estimation.records import Floats
-from sparsedfm.statespace.compat import locate_date
+from sparsedfm.estimation.records import Floats, Positions
+from sparsedfm.statespace.row_spans import is_integer as is_integer
+from sparsedfm.statespace.row_spans import locate_span, read_time
 
 Table: TypeAlias = pd.DataFrame | Floats  # a DataFrame if the data were one
-
-
-def is_integer(value: Any) -> bool:
-    """Whether a value is a Python or NumPy integer, and not a bool."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
 def has_dates(panel: Panel) -> bool:
@@ -52,58 +50,37 @@ def row_labels(panel: Panel, start: int, stop: int) -> pd.Index:
 
 def locate_row(panel: Panel, key: Any, argument: str, *, last: bool = False) -> int:
     """Return the position of a row. Of a span such as a year, take the first row or the last."""
-    if is_integer(key):
-        if key < -len(panel.index):
-            raise ValueError(
-                f"{argument}={key} is before the first of the {len(panel.index)} rows. Give a "
-                "position within the sample or after it."
-            )
-        return int(key) if key >= 0 else int(key) + len(panel.index)
-    try:
-        found = _find(panel, key)
-        rows = np.arange(found.start or 0, found.stop) if isinstance(found, slice) else found
-        rows = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else np.atleast_1d(rows)
-        return int(rows[-1 if last else 0])
-    except (LookupError, TypeError, ValueError, pd.errors.InvalidIndexError) as error:
-        raise KeyError(
-            f"{argument}={key!r} is not a row of the data, which run from {panel.row_labels[0]} "
-            f"to {panel.row_labels[-1]}. Give a position, a row's label or a later date."
-        ) from error
+    rows = locate_span(panel, key, argument)
+    return rows.stop - 1 if last else rows.start
 
 
-def _find(panel: Panel, key: Any) -> Any:
-    if isinstance(key, bool | float):
-        raise TypeError("neither a position nor a label")
-    if panel.k_quarterly and isinstance(key, str | pd.Period):
-        span = pd.Period(key)
-        if span.freqstr.startswith("Q"):  # all its months, even if the sample ends within it
-            first, last = (span.asfreq("M", how) for how in ("start", "end"))
-            stop = last.ordinal - panel.index[0].ordinal + 1
-            return slice(max(first.ordinal - panel.index[0].ordinal, 0), stop)
-    try:
-        found = panel.row_labels.get_loc(key)
-        if not isinstance(found, slice) or found.stop > (found.start or 0):
-            return found
-    except (KeyError, TypeError):
-        if not has_dates(panel):
-            raise
-    index = panel.index
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        key = pd.Timestamp(key)
-        key = key.tz_convert(index.tz) if key.tz else key.tz_localize(index.tz)
-    _require_dates_fit(index, key)
-    return locate_date(key, index)
-
-
-def _require_dates_fit(index: pd.Index, key: Any) -> None:
-    """Refuse a date too far ahead, since statsmodels finds it by listing all that come before."""
-    if isinstance(index, pd.PeriodIndex):
-        ahead = (pd.Period(key, index.freq).ordinal - index[-1].ordinal) // index.freq.n
-    elif isinstance(index.freq, pd.offsets.Tick) and not isinstance(key, pd.Period):
-        ahead = (pd.Timestamp(key) - index[-1]) // pd.Timedelta(index.freq)
-    else:  # calendar offsets are too long for their dates to fill memory
-        return
-    require_rows_fit(int(ahead), 1, f"An index that reaches {key}")
+def locate_impact(
+    panel: Panel, key: Any, argument: str, series: Positions, *, last: bool = False
+) -> int:
+    """Return the row whose estimates of some series, given by position, are to be explained."""
+    rows = locate_span(panel, key, argument)
+    if not rows and not last:
+        raise KeyError(f"{argument}={key!r} falls between two rows. Give the date of one of them.")
+    if not panel.k_quarterly:
+        return rows.stop - 1 if last else rows.start
+    row, quarterly = rows[-1], series >= panel.k_monthly
+    if is_integer(key) or len(rows) > 1:
+        return row
+    # endog_quarterly may date a quarter by any of its days, but its value stands in the last month.
+    time = read_time(key, panel.index)
+    if isinstance(time, pd.Period) and time.start_time.date() != time.end_time.date():
+        return row
+    if quarterly.all():
+        return row + -time.month % 3
+    if quarterly.any() and time.day == 1 and time.month % 3 == 1:
+        month = panel.index[0] + row
+        warn_caller(
+            f"{argument}={key!r} is taken as the month {month}, but the quarterly series stand in "
+            f"{month + 2}. Give '{month}' or '{month.asfreq('Q')}', or name only quarterly series "
+            "in impacted_variable.",
+            ValueWarning,
+        )
+    return row
 
 
 def locate_one_series(panel: Panel, key: Any, argument: str) -> int:
@@ -122,6 +99,21 @@ def locate_one_series(panel: Panel, key: Any, argument: str) -> int:
             f"{', '.join(str(i) for i in positions)}."
         )
     return int(positions[0])
+
+
+def locate_impacted(panel: Panel, keys: Any) -> Positions:
+    """Find series by label or slice, or by position if their labels are not numbers."""
+    if keys is None or isinstance(keys, slice):
+        ends = () if keys is None else (keys.start, keys.stop, keys.step)
+        return np.arange(len(panel.names))[pd.Index(panel.names).slice_indexer(*ends)]
+    if panel.columns.dtype.kind not in "iuf" and not isinstance(keys, tuple):
+        keys = [
+            panel.names[locate_one_series(panel, key, "impacted_variable")]
+            if is_integer(key) and key not in panel.columns
+            else key
+            for key in (keys if pd.api.types.is_list_like(keys) else [keys])
+        ]
+    return locate_series(panel.columns, keys, "impacted_variable")
 
 
 def label_series(panel: Panel, values: Floats, index: pd.Index) -> Table:

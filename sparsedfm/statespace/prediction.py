@@ -15,6 +15,7 @@ from sparsedfm.estimation.records import Floats
 from sparsedfm.statespace import labels
 from sparsedfm.statespace.labels import Table
 from sparsedfm.statespace.messages import strict_keywords
+from sparsedfm.statespace.row_spans import Position, integer_as_label
 from sparsedfm.statespace.smoothed import Smoothed
 
 INFORMATION_SETS = ("predicted", "filtered", "smoothed")
@@ -169,9 +170,10 @@ def _dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | 
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
         if not dynamic:
             return None
-        dynamic = 0
+        dynamic = Position(0)
     if labels.is_integer(dynamic):
-        cutoff = first + int(dynamic)
+        labelled = integer_as_label(panel, dynamic, "dynamic")
+        cutoff = first + int(dynamic) if labelled is None else labelled.start
     else:
         cutoff = labels.locate_row(panel, dynamic, "dynamic")
     if cutoff < 0:
@@ -188,7 +190,15 @@ def _dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | 
 def count_steps(panel: Panel, steps: Any) -> int:
     """Return the length of a forecast that is given as a number of periods or as its last date."""
     if isinstance(steps, int | float | np.number) or steps is None:
-        return check_integer("steps", steps, 1)
+        count, end = check_integer("steps", steps, 1), panel.row_labels[-1]
+        end, nobs = getattr(end, "year", end), len(panel.index)
+        if labels.is_integer(end) and 2 * nobs < end and end < count <= end + 100:
+            warn_caller(
+                f"steps={count} is taken as a number of periods, not as a position, a label or a "
+                f"year. To forecast up to {count}, give it as text: steps='{count}'.",
+                ValueWarning,
+            )
+        return count
     count = labels.locate_row(panel, steps, "steps", last=True) + 1 - len(panel.index)
     if count < 1:
         raise ValueError(

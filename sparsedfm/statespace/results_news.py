@@ -9,8 +9,10 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from sparsedfm.data.dates import format_label
+from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel
+from sparsedfm.estimation.records import Positions
 from sparsedfm.statespace import compat, labels, new_data
 from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.news_impacts import Impacts, revised_cells
@@ -56,7 +58,8 @@ class ResultsNews(ResultsCore):
             `apply` or `append` with these parameters.
         impact_date : int, str or date, optional
             The period whose estimates are explained; by default the earlier vintage's last.
-            With quarterly series, a quarter such as "2016Q4" stands for its last month.
+            With quarterly series, a quarter such as "2016Q4" stands for its last month. So does
+            any day of the quarter, if every impacted series is quarterly.
         impacted_variable : label or list of labels, optional
             The series whose estimates are explained. By default, all.
         start, end, periods : optional
@@ -104,7 +107,8 @@ class ResultsNews(ResultsCore):
         _check_same_start(previous, updated)
 
         panel = updated._panel
-        first, stop = _impact_rows(panel, previous.nobs, impact_date, start, end, periods)
+        series = labels.locate_impacted(panel, impacted_variable)
+        first, stop = _impact_rows(panel, series, previous.nobs, impact_date, start, end, periods)
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
         later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
         regressors = _shared_regressors(previous, updated, stop, later)
@@ -136,6 +140,7 @@ class ResultsNews(ResultsCore):
                 )
             return comparison
 
+        comparison = as_pandas(comparison)
         earlier = self._sample.require_rows()[: self._sample.n_presample]
         dates, terms = None, self._sample.regressors
         is_array = not isinstance(comparison, pd.DataFrame | pd.Series) and np.ndim(comparison) == 2
@@ -235,14 +240,20 @@ def _check_same_start(previous: ResultsCore, updated: ResultsCore) -> None:
 
 
 def _impact_rows(
-    panel: Panel, previous_nobs: int, impact_date: Any, start: Any, end: Any, periods: Any
+    panel: Panel,
+    series: Positions,
+    previous_nobs: int,
+    impact_date: Any,
+    start: Any,
+    end: Any,
+    periods: Any,
 ) -> tuple[int, int]:
     """Return the first row to explain and the one after the last."""
     given = sum(value is not None for value in (start, end, periods))
     if not given:
         row = previous_nobs - 1
         if impact_date is not None:
-            row = labels.locate_row(panel, impact_date, "impact_date", last=panel.k_quarterly > 0)
+            row = labels.locate_impact(panel, impact_date, "impact_date", series)
         return row, row + 1
     if given != 2 or impact_date is not None:
         raise ValueError("Give either impact_date or exactly two of start, end and periods.")
@@ -250,7 +261,7 @@ def _impact_rows(
     if end is None:
         first = labels.locate_row(panel, start, "start")
         return first, first + count
-    stop = labels.locate_row(panel, end, "end", last=True) + 1
+    stop = labels.locate_impact(panel, end, "end", series, last=True) + 1
     first = stop - count if start is None else labels.locate_row(panel, start, "start")
     if first < 0:
         raise ValueError(f"periods={periods} reaches before the first row. Give at most {stop}.")

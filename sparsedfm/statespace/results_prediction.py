@@ -7,6 +7,7 @@ from sparsedfm.statespace.labels import Table
 from sparsedfm.statespace.messages import strict_keywords
 from sparsedfm.statespace.prediction import Prediction
 from sparsedfm.statespace.results_core import ResultsCore
+from sparsedfm.statespace.row_spans import Position
 
 
 class ResultsPrediction(ResultsCore):
@@ -29,6 +30,7 @@ class ResultsPrediction(ResultsCore):
         ----------
         start, end : int, str or date, optional
             The first and the last period, as positions or labels. By default, the sample.
+            A label such as "2018Q1" covers all its rows.
         dynamic : bool, int, str or date, default False
             Leave out the data from this period on. An integer counts from `start`; True is 0.
         information_set : {"predicted", "filtered", "smoothed"}
@@ -86,8 +88,9 @@ class ResultsPrediction(ResultsCore):
         -------
         PredictionResults
         """
-        last = self.nobs + prediction.count_steps(self._panel, steps) - 1
-        return self.get_prediction(self.nobs, last, signal_only=signal_only, index=index, exog=exog)
+        first = Position(self.nobs)
+        last = Position(first + prediction.count_steps(self._panel, steps) - 1)
+        return self.get_prediction(first, last, signal_only=signal_only, index=index, exog=exog)
 
     @strict_keywords
     def forecast(
