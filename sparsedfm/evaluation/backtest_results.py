@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.stats.sandwich_covariance import S_hac_simple
+from scipy import fft, stats
 
 from sparsedfm.data.options import check_choice
 from sparsedfm.data.panel import Panel, locate_series
@@ -208,14 +207,17 @@ def _scores(
 
 
 def diebold_mariano(differences: Floats, overlap: int) -> tuple[float, float]:
-    """Test that differences in loss have mean zero, with the Newey–West variance.
+    """Test that differences in loss have mean zero, if each shares news with `overlap` before it.
 
-    The result is NaN if they do not vary, or are too few to estimate that variance.
+    The variance is the mean square of their slowest cosine waves, which makes the statistic
+    Student's t even in short samples (Lazarus, Lewis, Stock and Watson, 2018). The result is NaN
+    if the differences do not vary, or are too few.
     """
     count = len(differences)
-    lags = max(int(overlap), int(4 * (count / 100) ** (2 / 9)))
-    if count <= 2 * (lags + 1) or not np.ptp(differences):
+    # Faster waves than these are damped by the overlap, and would understate the variance.
+    waves = int(min(0.7 * count ** (2 / 3), count / (max(overlap, 0) + 2)))
+    if count <= 2 * (max(overlap, 1) + 1) or not np.ptp(differences):
         return np.nan, np.nan
-    variance = S_hac_simple(differences - differences.mean(), lags).item() / (count * (count - 1))
+    variance = np.mean(fft.dct(differences, norm="ortho")[1 : waves + 1] ** 2) / count
     statistic = float(differences.mean() / np.sqrt(variance))
-    return statistic, float(2 * stats.t.sf(abs(statistic), count - 1))
+    return statistic, float(2 * stats.t.sf(abs(statistic), waves))

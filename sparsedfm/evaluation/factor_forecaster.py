@@ -1,7 +1,7 @@
 """The user's model, estimated afresh on a vintage."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,11 +10,15 @@ import pandas as pd
 
 from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.options import reject_unknown
+from sparsedfm.data.panel import varies
 from sparsedfm.estimation.records import FitOptions, Floats
 from sparsedfm.evaluation.vintages import Fitted, Vintage
 from sparsedfm.statespace import compat
 from sparsedfm.statespace.fit_options import as_arguments, check_options
 from sparsedfm.statespace.model import SparseDFM
+from sparsedfm.statespace.row_spans import Position
+
+_COLLINEAR = 1e-6  # the share of the largest singular value below which a model refuses its exog
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +29,8 @@ class FactorForecaster:
     settings: dict[str, Any]
     options: FitOptions
     fixed: dict[str, float]
+    exog_names: tuple[str, ...]
+    has_intercept: bool  # from centring, or among the regressors of the whole sample
 
     @classmethod
     def of(cls, model: SparseDFM, fit_kwargs: Any) -> Self:
@@ -43,7 +49,12 @@ class FactorForecaster:
         settings = model._settings()
         if model._factor_count is not None:
             settings["k_factors"] = "auto"
-        return cls(pd.Index(model.endog_names), settings, options, compat.fixed_values(model))
+        has_intercept = model.standardize
+        if model.exog is not None and not has_intercept:
+            exog = np.column_stack([model.exog, np.ones(model.nobs)])
+            has_intercept = _rank(exog) < exog.shape[1]
+        names, exog_names = pd.Index(model.endog_names), model._sample.regressors.exog_names
+        return cls(names, settings, options, compat.fixed_values(model), exog_names, has_intercept)
 
     def dense(self) -> Self:
         """Return the same model with no penalty."""
@@ -52,8 +63,8 @@ class FactorForecaster:
         return replace(self, options=options)
 
     def __call__(self, sample: Vintage) -> Fitted:
-        regressors = self._regressors(sample)
-        model = self._model(sample, regressors)
+        exog = self._estimable_exog(sample)
+        model = self._model(sample, exog(sample))
         by_series = {
             name: value[sample.series]
             for name in ("unpenalized", "groups")
@@ -63,8 +74,8 @@ class FactorForecaster:
         results = model.fit_constrained(self.fixed, **arguments)
 
         def predict(vintage: Vintage) -> tuple[Floats, Floats]:
-            updated = results.apply(self._frame(vintage), **_exog(vintage, regressors))
-            found = updated.get_prediction(vintage.origin, information_set="smoothed")
+            updated = results.apply(self._frame(vintage), exog=exog(vintage))
+            found = updated.get_prediction(Position(vintage.origin), information_set="smoothed")
             return np.asarray(found.predicted_mean), np.asarray(found.se_mean)
 
         nonzero = np.count_nonzero(results.loadings)
@@ -72,22 +83,40 @@ class FactorForecaster:
             predict, {"k_factors": model.k_factors, "alpha": results.alpha, "nonzero": nonzero}
         )
 
-    @staticmethod
-    def _regressors(sample: Vintage) -> list[int]:
-        """Leave out those that have not moved yet, such as the dummy of a later event."""
-        return [] if sample.exog is None else np.flatnonzero(np.ptp(sample.exog, axis=0)).tolist()
+    def _estimable_exog(self, sample: Vintage) -> Callable[[Vintage], pd.DataFrame | None]:
+        """Return what takes from any vintage the regressors that this sample can tell apart."""
+        if sample.exog is None:
+            return lambda _: None
+        seen = sample.exog[~np.isnan(sample.values).all(axis=1)]
+        moves = varies(seen.min(axis=0), seen.max(axis=0))
+        kept: list[int] = []
+        for j in np.argsort(moves, kind="stable"):  # a constant comes before dummies that sum to it
+            if _rank(seen[:, [*kept, j]]) > len(kept):
+                kept = sorted([*kept, j])
+        # A dummy that has always been on stands in for the intercept, which must outlast it.
+        held = ~moves & self.has_intercept
+
+        def take(vintage: Vintage) -> pd.DataFrame | None:
+            values = np.where(held, seen[0], np.asarray(vintage.exog))
+            return (
+                pd.DataFrame(values, vintage.index, self.exog_names).iloc[:, kept] if kept else None
+            )
+
+        return take
 
     def _frame(self, vintage: Vintage) -> pd.DataFrame:
         return pd.DataFrame(vintage.values, vintage.index, self.names[vintage.series])
 
-    def _model(self, sample: Vintage, regressors: list[int]) -> SparseDFM:
-        frame, settings = self._frame(sample), self.settings | _exog(sample, regressors)
+    def _model(self, sample: Vintage, exog: pd.DataFrame | None) -> SparseDFM:
+        frame, settings = self._frame(sample), dict(self.settings)
         if (mask := settings["loading_mask"]) is not None:
             settings["loading_mask"] = mask.iloc[sample.series].set_axis(frame.columns)
         if sample.quarterly.any():
             settings["endog_quarterly"] = frame.loc[ends_quarter(frame.index), sample.quarterly]
-        return SparseDFM(frame.loc[:, ~sample.quarterly], **settings)
+        return SparseDFM(frame.loc[:, ~sample.quarterly], exog=exog, **settings)
 
 
-def _exog(vintage: Vintage, regressors: list[int]) -> dict[str, Any]:
-    return {"exog": vintage.exog[:, regressors]} if vintage.exog is not None and regressors else {}
+def _rank(columns: Floats) -> int:
+    scaled = columns / np.linalg.norm(columns, axis=0).clip(min=1e-300)
+    strengths = np.linalg.svd(scaled, compute_uv=False)
+    return int(np.count_nonzero(strengths > _COLLINEAR * strengths[0]))

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.ar_model import AutoReg
 
 from sparsedfm import SparseDFM, backtest, simulate_panel
+from tests.studies.diebold_mariano import rejections
 
 DENSE = {"alpha": 0}
 DELAYS = [2, 1, 0, 0, 0, 0, 0, 1]
@@ -96,11 +97,64 @@ def test_summary_as_by_hand(data):
     assert_allclose(row.relative_rmse, ((ours**2).sum() / (theirs**2).sum()).prod() ** (1 / 16))
     assert row.series_won == (ratios < 1).sum()
     assert row.coverage == (ours.abs() < 1.959964 * found.se.xs(("model", 1))).to_numpy().mean()
-    test = sm.OLS((ours.c**2 - theirs.c**2).to_numpy(), np.ones(31)).fit(
-        cov_type="HAC", cov_kwds={"maxlags": 3, "use_correction": True}, use_t=True
-    )
+    waves = np.cos(np.pi * np.outer(np.arange(31) + 0.5, np.arange(1, 7)) / 31)
+    basis = np.column_stack([np.ones(31), waves])
+    basis /= np.linalg.norm(basis, axis=0)
+    test = sm.OLS((ours.c**2 - theirs.c**2).to_numpy() @ basis, np.ones(31) @ basis).fit()
     row = found.summary(series=["c", "d"], by_series=True, loss="squared").loc[1, "model", "c"]
     assert_allclose([row.dm_statistic, row.dm_pvalue], [test.tvalues[0], test.pvalues[0]])
+
+
+@pytest.mark.parametrize(("origins", "horizon", "step"), [(48, 12, 1), (24, 1, 1), (40, 12, 3)])
+def test_diebold_mariano_keeps_its_size_and_has_power(origins, horizon, step):
+    assert 0.02 < rejections(origins, horizon, step, draws=2000) < 0.1
+    assert rejections(origins, horizon, step, shift=3, draws=200) > 0.5
+
+
+ROWS = np.arange(72)
+REGRESSORS = pd.DataFrame(
+    {
+        "const": 1.0,
+        "x": np.random.default_rng(3).normal(3, size=72),
+        "after": 1.0 * (ROWS > 62),
+        "before": 1.0 * (ROWS <= 62),
+        "odd": 1.0 * (ROWS % 2),
+        "even": 1.0 * (ROWS % 2 == 0) * (ROWS <= 62),
+    },
+    pd.period_range("2000-01", periods=72, freq="M"),
+)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize(
+    ("given", "estimable"),
+    [
+        ("const", "const"),
+        ("after x const", "x const"),
+        ("before const x", "const x"),
+        ("before after x", "const x"),
+        ("odd even const", "odd const"),
+        ("after x", "x"),
+        ("after", ""),
+    ],
+)
+def test_a_refit_has_the_regressors_that_its_sample_can_estimate(
+    data, given, estimable, standardize
+):
+    model = SparseDFM(data, 1, exog=REGRESSORS[given.split()], standardize=standardize)
+    found = backtest(model, 60, 4, refit_every=99, benchmarks=None, fit_kwargs=DENSE)
+    exog = REGRESSORS[estimable.split()]
+    past, future = (exog[:61], exog[61:65]) if estimable else (None, None)
+    fit = SparseDFM(data[:61], 1, exog=past, standardize=standardize).fit(alpha=0)
+    assert_allclose(found.forecasts.iloc[0], fit.forecast(4, exog=future).iloc[-1], rtol=1e-6)
+
+
+def test_a_lone_dummy_goes_off_in_a_model_without_an_intercept(data):
+    exog = REGRESSORS[["before"]]
+    model = SparseDFM(data, 1, exog=exog, standardize=False)
+    found = backtest(model, 60, 4, refit_every=99, benchmarks=None, fit_kwargs=DENSE)
+    fit = SparseDFM(data[:61], 1, exog=exog[:61], standardize=False).fit(alpha=0)
+    assert_allclose(found.forecasts.iloc[0], fit.forecast(4, exog=exog[61:65]).iloc[-1])
 
 
 def test_quarterly_series_with_a_mask_and_ar1_errors():
