@@ -10,7 +10,7 @@ import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm._kernels import memory
-from sparsedfm.statespace.notes import looks_integrated
+from sparsedfm.statespace.trends import looks_trending
 
 HUGE = 10**12
 
@@ -127,7 +127,7 @@ STEPS = {
     "summary": lambda results: results.summary(),
     "intervals": lambda results: results.get_forecast(12).conf_int(),
     "R²": lambda results: results.get_coefficients_of_determination(),
-    "trend check": lambda results: looks_integrated(results.model._sample.observations),
+    "trend check": lambda results: looks_trending(results.model._sample.observations, 0.5),
 }
 
 
