@@ -12,6 +12,7 @@ from sparsedfm.estimation.records import Floats, Parameters
 from sparsedfm.statespace import compat, labels
 from sparsedfm.statespace.labels import Table
 from sparsedfm.statespace.origin import Origin
+from sparsedfm.statespace.parameter_count import count_identified
 from sparsedfm.statespace.sample import Sample
 from sparsedfm.statespace.smoothed import LazySmootherResults, Smoothed
 
@@ -39,11 +40,22 @@ class ResultsCore(compat.LazyMLEResults):
         self._origin = origin
         self._smoothed = Smoothed(self._sample, parameters)
         super().__init__(model, model._layout.pack(parameters), origin.fixed)
-        free = self.params[self._free_params_index] if origin.fixed else self.params
-        self.df_model = int(np.count_nonzero(free))
-        self.df_resid = self._n_cells - self.df_model
+        del self.df_model, self.df_resid  # statsmodels counted every entry of params
         self.cov_type = "conditional"
         self.cov_kwds = {"description": "Given the factors and the pattern of zero loadings."}
+
+    @cached_property
+    def df_model(self) -> int:
+        """The number of identified parameters, with the means that standardise the series."""
+        count = count_identified(self.model._layout, self._parameters, self._origin.fixed)
+        # Regressors bring a constant, whose coefficients take the means' place.
+        has_means = self.model._specification.standardize and not self._sample.regressors.names
+        return count + (len(self._panel.names) if has_means else 0)
+
+    @cached_property
+    def df_resid(self) -> int:
+        """The number of observed cells less `df_model`."""
+        return self._n_cells - self.df_model
 
     @cached_property
     def filter_results(self) -> LazySmootherResults:

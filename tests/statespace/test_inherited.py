@@ -29,7 +29,7 @@ class Case:
         self.res = SparseDFM(self.data, 2).fit(alpha=1.0)
         self.model, self.params = self.res.model, self.res.params
         self.stock = stock_results(self.data, self.params, self.data.mean(), self.data.std())
-        self.k = np.count_nonzero(self.params)
+        self.k = np.count_nonzero(self.params) + 6 - 2  # with the means, without the scales
         self.errors = self.stock.resid / self.stock.get_prediction().se_mean
         self.shocks = (np.ones((4, 6)), np.ones((4, 2)), np.ones(2))
         self.direction = np.random.default_rng(0).standard_normal(len(self.params))
@@ -228,7 +228,7 @@ def public(kind):
 @pytest.fixture(scope="module")
 def case():
     case = Case()
-    assert 0 < case.k < len(case.params)
+    assert 0 < np.count_nonzero(case.params) < len(case.params)
     return case
 
 

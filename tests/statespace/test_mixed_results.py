@@ -98,7 +98,9 @@ def test_standard_errors_and_summary(fit):
     assert (fit.bse[estimated] > 0).all()
     assert fit.bse[~estimated].isna().all()
     close(np.sqrt(np.diag(fit.cov_params())), fit.bse)
-    assert fit.df_model == np.count_nonzero(fit.params)
+    # One column of the mask has no zeros, so it can take any multiple of the other.
+    changes_of_basis = 3 if (fit.loadings == 0).any(axis=None) else 4
+    assert fit.df_model == np.count_nonzero(fit.params) + fit.model.k_endog - changes_of_basis
     text, model = fit.summary().as_text(), fit.model
     assert ("Quarterly" in text) == (model.k_endog_Q > 0)
     assert ("labour" in text) == (model.loading_mask is not None)

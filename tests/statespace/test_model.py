@@ -66,7 +66,7 @@ def test_the_path_is_in_the_units_of_the_data(data):
     chosen = path.loc[results.alpha]
     close([chosen.llf, results.mle_retvals["llf"][-1]], [results.llf] * 2)
     close(chosen.panel_bic, chosen.nonzero * np.log(data.count().sum()) - 2 * results.llf)
-    assert chosen.nonzero == np.count_nonzero(results.loadings) == results.df_model - 13
+    assert chosen.nonzero == np.count_nonzero(results.loadings) == results.df_model - 17
     other = path.index[path.nonzero != chosen.nonzero][-1]
     close(results.at_alpha(other).llf, path.llf[other], 1e-5)
 
@@ -76,7 +76,7 @@ def test_fixed_parameters_are_held_and_not_counted(data):
     results = SparseDFM(data, 2).fit_constrained(fixed, alpha=0)
     assert results.params[list(fixed)].to_dict() == fixed
     assert set(results.bse.index[results.bse.isna()]) == set(results.fixed_params) == set(fixed)
-    assert results.df_model == 25 - 4
+    assert results.df_model == 25 - 4 + 6 - 1  # six means, and one change of basis is left
     assert results.at_alpha(0.5).params[list(fixed)].to_dict() == fixed
 
 

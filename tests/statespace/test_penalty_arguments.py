@@ -37,7 +37,7 @@ def test_both_survive_pickles_refits_and_at_alpha():
     for results in (first, loaded.at_alpha(3.0), loaded.apply(data, refit=True)):
         assert results.mle_settings.groups == [0, 1] * 3
         assert results.params[["L1.f1->f2", "L1.f2->f1"]].tolist() == [0, 0]
-        assert results.df_model == np.count_nonzero(results.loadings) + 2 + 3 + 6
+        assert results.df_model == np.count_nonzero(results.loadings) + 2 + 3 + 6 + 6 - 2
     summary = first.summary()
     dynamics = next(table for table in summary.tables if table.title == "Factor dynamics")
     assert [dynamics.body[0][2], dynamics.body[1][1]] == ["", ""]
