@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._kernels.memory import require_memory
+from sparsedfm.estimation.error_precision import spacing_effects
 from sparsedfm.estimation.expectation import Expectation, residual_squares
 from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
@@ -50,7 +51,7 @@ def covariance_blocks(
     """Return the approximate covariance of the estimates."""
     expect = Expectation(observations.net_of(parameters.coefficients), parameters)
     moments, cov = expect(parameters), parameters.factor_cov
-    information, variances, persistence = _monthly_blocks(expect, parameters, moments)
+    information, variances, persistence = _monthly_blocks(expect, parameters, moments, restrictions)
     if observations.k_quarterly:
         series = range(observations.k_monthly, observations.k_series)
         quarterly = zip(*(_quarterly_block(expect, parameters, i) for i in series), strict=True)
@@ -84,7 +85,7 @@ def covariance_blocks(
 
 
 def _monthly_blocks(
-    expect: Expectation, parameters: Parameters, moments: Moments
+    expect: Expectation, parameters: Parameters, moments: Moments, restrictions: Restrictions
 ) -> tuple[Floats, Floats, Floats]:
     """Return the information on the loadings, and the variances of the estimates of σ² and ρ."""
     p, means = expect.observations.k_monthly, expect.smoother.arrays["smoothed"]
@@ -103,7 +104,13 @@ def _monthly_blocks(
     leverage = np.einsum("ij,ijk,ik->i", loadings, moments.gram[:p] - known, loadings)
     kept = (1 - leverage / (counts * variances)).clip(min=1e-6)
     information = known * (kept / variances)[:, None, None]
-    return information, 2 * (variances / kept) ** 2 / counts, (1 - rho**2) / (counts * kept**2)
+    squares = np.array([2 * variances**2, 1 - rho**2]) / (counts * kept**2)
+    if parameters.persistence is not None:
+        observed = expect.observations.observed
+        is_free = _is_free(restrictions.variances, parameters.variances)
+        for i in np.flatnonzero(_is_free(restrictions.persistence, parameters.persistence)[:p]):
+            squares[:, i] *= np.square(spacing_effects(observed[:, i], rho[i], kept[i], is_free[i]))
+    return information, squares[0], squares[1]
 
 
 def _quarterly_block(
