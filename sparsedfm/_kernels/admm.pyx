@@ -13,6 +13,7 @@ import numpy as np
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdlib cimport free, malloc
 
+from .interrupts cimport Watch, interrupted, raise_if_stopped
 from .linalg cimport *
 
 cdef double TOLERANCE = 1e-10  # of the optimality conditions, relative to the size of `cross`
@@ -34,6 +35,7 @@ cdef struct Problem:
     double* solution
     double* explained
     double* work
+    Watch watch
 
 
 cdef inline double violation(
@@ -120,7 +122,7 @@ cdef double iterate(
 
 
 cdef double solve_all(Size* size, Problem* problem) noexcept nogil:
-    cdef Py_ssize_t i, k, r = sized(size, problem.r)
+    cdef Py_ssize_t i, k, before, r = sized(size, problem.r)
     cdef Rows row
     cdef bint solved[BATCH]
     cdef double left, scale, worst = 0
@@ -137,7 +139,12 @@ cdef double solve_all(Size* size, Problem* problem) noexcept nogil:
         scale = max(largest(r, row.cross), 1e-300)
         left = violation(r, &row, x, work) if solved[i % BATCH] else INFINITY
         if not left <= TOLERANCE * scale:
+            before = problem.iterations
             left = iterate(r, &row, start, TOLERANCE * scale, x, work, &problem.iterations)
+            if interrupted(&problem.watch, (problem.iterations - before + r) * r * r):
+                break
+        elif Size is AnySize and interrupted(&problem.watch, r * r * r):
+            break
         if left > worst * scale:
             worst = left / scale
         problem.explained[i] = dot(r, x, row.cross) + dot(r, x, work)  # `violation` left the pull
@@ -169,13 +176,14 @@ def solve_lasso(
     cdef double[::1] explained = explained_array
     cdef Problem problem = Problem(
         p, r, 0, Rows(&gram[0, 0, 0], &cross[0, 0], &thresholds[0, 0]), &start[0, 0], &x[0, 0],
-        &explained[0], <double*>malloc(BATCH * r * (r + 1) * sizeof(double)))
+        &explained[0], <double*>malloc(BATCH * r * (r + 1) * sizeof(double)), Watch(0, False))
     if problem.work == NULL:
         raise MemoryError
     cdef double worst
     with nogil:
         worst = solve_wide(&problem) if has_wide() else solve_all(<AnySize*>NULL, &problem)
     free(problem.work)
+    raise_if_stopped(&problem.watch)
     return solution, explained_array, worst, problem.iterations
 
 

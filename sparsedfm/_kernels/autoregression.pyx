@@ -10,6 +10,7 @@ The second bracket is left out when `first` is None.
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, log, sqrt
 
 from .linalg cimport *
@@ -242,6 +243,7 @@ cdef class DynamicsStep:
         for halving in range(MAX_HALVINGS):
             if self.evaluate(transition, cov) <= self.deviance + allowance + 1e-11 * self.count:
                 return transition_array, cov_array, halving
+            PyErr_CheckSignals()
             allowance /= 2
             for i in range(r * w):
                 transition[i] = 0.5 * (transition[i] + (&self.transition[0, 0])[i])

@@ -49,7 +49,10 @@ cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
     s.steps.clear()
     fill(m * m, 0, &s.curvature[0, 0, 0])
     fill(m, 0, score)
-    fill(s.second.shape[0] * m * m, 0, &s.second[0, 0, 0])
+    for g in range(s.second.shape[0]):
+        fill(m * m, 0, &s.second[g, 0, 0])
+        if Size is AnySize and interrupted(&s.watch, 8 * m * m):  # fresh memory is slow
+            return
     fill(s.model.lag_rows * m, 0, &s.lagged[0, 0])
     for t in range(n - 1, -1, -1):
         g, forward = s.pattern[t], s.forward_step[t + 1]
@@ -59,11 +62,15 @@ cdef void smooth_backwards(Size* size, Smoother s) noexcept nogil:
             if step == 0:
                 step = s.steps.add(after, forward)
                 smooth_covariance(size, s, t, after, step)
+                if interrupted(&s.watch, 2 * m * m * m):
+                    return
             if step != after and t + 1 < n:
                 add_covariances(size, s, t + 1, end)
                 end = t + 1
         if not s.model.reuse:
             steps_taken[t] = step
+        if Size is AnySize and interrupted(&s.watch, m * m):
+            return
 
         count = sized(size, s.count[g])
         retreat(size, &s.model, &s.source[g, 0], 1, score, carried)
@@ -95,6 +102,8 @@ cdef void add_squared_means(Size* size, Smoother s) noexcept nogil:
         if t == n or s.pattern[t] != s.pattern[start]:
             total = &s.second[s.pattern[start], 0, 0]
             atb(m, t - start, m, 1, means + start * m, m, means + start * m, total, total)
+            if Size is AnySize and interrupted(&s.watch, (t - start) * m * m):
+                return
             start = t
 
 

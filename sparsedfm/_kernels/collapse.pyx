@@ -6,6 +6,7 @@ from sparsedfm._kernels.memory import empty_aligned
 
 from libc.math cimport sqrt
 
+from .interrupts cimport Watch, interrupted, raise_if_stopped
 from .linalg cimport *
 
 # A pivot this far below the largest diagonal entry is rounding error.
@@ -14,8 +15,8 @@ cdef double RANK_TOLERANCE = 1e-14
 cdef extern from *:
     """
     static WIDE void sparsedfm_information_wide(
-        void *, Py_ssize_t, double const *, double const *, double *);
-    static WIDE void sparsedfm_by_series_wide(void *, Py_ssize_t, double const *, double *);
+        void *, Py_ssize_t, double const *, double const *, double *, void *);
+    static WIDE void sparsedfm_by_series_wide(void *, Py_ssize_t, double const *, double *, void *);
     static WIDE double sparsedfm_project_wide(void *);
     """
 
@@ -55,12 +56,15 @@ cdef class Patterns:
         require(0 < d == weighted.shape[1], "weighted")
         result = np.empty((self.k_patterns + 1, d, d))  # the last is the sum over all series
         cdef double[:, :, ::1] out = result
+        cdef Watch watch = Watch(0, False)
         with nogil:
             if has_wide():
-                information_wide(<void*>self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0])
+                information_wide(
+                    <void*>self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0], &watch)
             else:
                 sum_information(
-                    <AnySize*>NULL, self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0])
+                    <AnySize*>NULL, self, d, &rows[0, 0], &weighted[0, 0], &out[0, 0, 0], &watch)
+        raise_if_stopped(&watch)
         return result[: self.k_patterns]
 
     def products(self, const double[:, ::1] x not None, const Py_ssize_t[::1] pattern not None):
@@ -79,17 +83,19 @@ cdef class Patterns:
         require(by_pattern.shape[0] == self.k_patterns and cells > 0, "by_pattern")
         result = empty_aligned((self.k_series, d, by_pattern.shape[2]))
         cdef double[:, :, ::1] out = result
+        cdef Watch watch = Watch(0, False)
         with nogil:
             if has_wide():
-                by_series_wide(<void*>self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0])
+                by_series_wide(<void*>self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0], &watch)
             else:
-                sum_by_series(self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0])
+                sum_by_series(self, cells, &by_pattern[0, 0, 0], &out[0, 0, 0], &watch)
+        raise_if_stopped(&watch)
         return result
 
 
 cdef void sum_information(
     Size* size, Patterns patterns, Py_ssize_t runtime, const double* rows, const double* weighted,
-    double* out,
+    double* out, Watch* watch,
 ) noexcept nogil:
     cdef Py_ssize_t g, i, position, d = sized(size, runtime)
     cdef double* everything = out + patterns.k_patterns * d * d
@@ -106,20 +112,23 @@ cdef void sum_information(
             multiply(d * d, -1, total)
             axpy(d * d, 1, everything, total)
         copy(d * d, total, out + g * d * d)
+        if interrupted(watch, (patterns.offsets[g + 1] - patterns.offsets[g]) * d * d):
+            return
 
 
 cdef void information_wide "sparsedfm_information_wide"(
-    void* self, Py_ssize_t d, const double* rows, const double* weighted, double* out
+    void* self, Py_ssize_t d, const double* rows, const double* weighted, double* out, void* address
 ) noexcept nogil:
-    if d == 2: sum_information(<Size2*>NULL, <Patterns>self, d, rows, weighted, out)
-    elif d == 3: sum_information(<Size3*>NULL, <Patterns>self, d, rows, weighted, out)
-    elif d == 4: sum_information(<Size4*>NULL, <Patterns>self, d, rows, weighted, out)
-    elif d == 8: sum_information(<Size8*>NULL, <Patterns>self, d, rows, weighted, out)
-    else: sum_information(<AnySize*>NULL, <Patterns>self, d, rows, weighted, out)
+    cdef Watch* watch = <Watch*>address
+    if d == 2: sum_information(<Size2*>NULL, <Patterns>self, d, rows, weighted, out, watch)
+    elif d == 3: sum_information(<Size3*>NULL, <Patterns>self, d, rows, weighted, out, watch)
+    elif d == 4: sum_information(<Size4*>NULL, <Patterns>self, d, rows, weighted, out, watch)
+    elif d == 8: sum_information(<Size8*>NULL, <Patterns>self, d, rows, weighted, out, watch)
+    else: sum_information(<AnySize*>NULL, <Patterns>self, d, rows, weighted, out, watch)
 
 
 cdef void sum_by_series(
-    Patterns patterns, Py_ssize_t cells, const double* by_pattern, double* out
+    Patterns patterns, Py_ssize_t cells, const double* by_pattern, double* out, Watch* watch
 ) noexcept nogil:
     cdef Py_ssize_t g, i, position
     cdef double sign
@@ -134,14 +143,16 @@ cdef void sum_by_series(
         sign = -1 if patterns.lists_gaps[g] else 1
         for position in range(patterns.offsets[g], patterns.offsets[g + 1]):
             axpy(cells, sign, by_pattern + g * cells, out + listed[position] * cells)
+        if interrupted(watch, (patterns.offsets[g + 1] - patterns.offsets[g]) * cells):
+            return
 
 
 cdef void by_series_wide "sparsedfm_by_series_wide"(
-    void* self, Py_ssize_t cells, const double* by_pattern, double* out
+    void* self, Py_ssize_t cells, const double* by_pattern, double* out, void* watch
 ) noexcept nogil:
-    if cells == 16: sum_by_series(<Patterns>self, 16, by_pattern, out)
-    elif cells == 64: sum_by_series(<Patterns>self, 64, by_pattern, out)
-    else: sum_by_series(<Patterns>self, cells, by_pattern, out)
+    if cells == 16: sum_by_series(<Patterns>self, 16, by_pattern, out, <Watch*>watch)
+    elif cells == 64: sum_by_series(<Patterns>self, 64, by_pattern, out, <Watch*>watch)
+    else: sum_by_series(<Patterns>self, cells, by_pattern, out, <Watch*>watch)
 
 
 cdef Py_ssize_t pivoted_root(
@@ -179,6 +190,7 @@ cdef struct Collapse:
     double* solvers  # with one more for scratch
     Py_ssize_t* ranks
     double* pseudo
+    Watch* watch
 
 
 cdef double project(Size* size, Collapse task) noexcept nogil:
@@ -188,6 +200,8 @@ cdef double project(Size* size, Collapse task) noexcept nogil:
         task.ranks[g] = pivoted_root(
             d, task.information + g * cells, task.solvers + task.patterns * cells,
             task.roots + g * cells, task.solvers + g * cells)
+        if Size is AnySize and interrupted(task.watch, (task.ranks[g] + 1) * cells):
+            return 0
     for t in range(task.n):
         times_vector(d, d, 1, task.solvers + task.pattern[t] * cells, task.scores + t * d, NULL,
                      task.pseudo + t * d)
@@ -218,10 +232,12 @@ def collapse(
     cdef double[:, :, ::1] roots = root_array, solvers = np.zeros((patterns + 1, d, d))
     cdef double[:, ::1] pseudo = pseudo_array
     cdef Py_ssize_t[::1] ranks = rank_array
+    cdef Watch watch = Watch(0, False)
     cdef Collapse task = Collapse(
         n, d, patterns, &pattern[0], &information[0, 0, 0], &scores[0, 0], &roots[0, 0, 0],
-        &solvers[0, 0, 0], &ranks[0], &pseudo[0, 0])
+        &solvers[0, 0, 0], &ranks[0], &pseudo[0, 0], &watch)
     cdef double total
     with nogil:
         total = project_wide(&task) if has_wide() else project(<AnySize*>NULL, task)
+    raise_if_stopped(&watch)
     return pseudo_array, root_array, rank_array, total

@@ -83,6 +83,10 @@ cdef double filter_forwards(Size* size, Smoother s) noexcept nogil:
             if step == 0:
                 step = s.steps.add(before, g)
                 update_covariance(size, s, g, before, step)
+                if interrupted(&s.watch, m * m * (m + k)):
+                    break
+        if Size is AnySize and interrupted(&s.watch, m * m):
+            break
         steps_taken[t + 1] = step
 
         count, errors, filtered = sized(size, s.count[g]), &s.errors[t, 0], &s.filtered[t, 0]

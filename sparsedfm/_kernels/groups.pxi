@@ -32,7 +32,7 @@ cdef double group_violation(
 
 cdef double solve_group(
     Py_ssize_t size, Py_ssize_t r, const double* gram, const double* cross, const double* kinds,
-    const double* thresholds, double* z, double* inverses, double* u, double* work,
+    const double* thresholds, double* z, double* inverses, double* u, double* work, Watch* watch,
 ) noexcept nogil:
     """ADMM from z, with one step size for the group; return the relative violation."""
     cdef Py_ssize_t i, k, iteration
@@ -66,7 +66,7 @@ cdef double solve_group(
                 u[i * r + k] -= z[i * r + k]
         if iteration % 8 == 7:
             left = group_violation(size, r, gram, cross, kinds, thresholds, z) / scale
-            if left <= GROUP_TOLERANCE:
+            if left <= GROUP_TOLERANCE or interrupted(watch, 8 * size * r * r):
                 break
     return left
 
@@ -87,10 +87,14 @@ def solve_group_lasso(
         require(0 <= offsets[g] < offsets[g + 1] <= p, "offsets")
     cdef double[::1] inverses = np.empty(p * r * r), u = np.empty(p * r), work = np.empty(r * r)
     cdef double worst = 0
+    cdef Watch watch = Watch(0, False)
     with nogil:
         for g in range(groups):
             at = offsets[g]
             worst = max(worst, solve_group(
                 offsets[g + 1] - at, r, &gram[at, 0, 0], &cross[at, 0], &kinds[at, 0],
-                &thresholds[g, 0], &loadings[at, 0], &inverses[0], &u[0], &work[0]))
+                &thresholds[g, 0], &loadings[at, 0], &inverses[0], &u[0], &work[0], &watch))
+            if watch.stopped:
+                break
+    raise_if_stopped(&watch)
     return worst

@@ -12,6 +12,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
+from .interrupts cimport Watch, interrupted, raise_if_stopped
 from .linalg cimport *
 
 
@@ -67,10 +68,13 @@ def shear_factors(
     result = np.eye(r)
     cdef double[:, ::1] mixing = result, work = np.empty((2, p))
     cdef double c, size, spread, moved
+    cdef Watch watch = Watch(0, False)
     with nogil:
         for sweep in range(max_sweeps):
             moved = 0
             for j in range(r):
+                if interrupted(&watch, 8 * r * p):
+                    break
                 for k in range(r):
                     if j == k or not allowed[j, k]:
                         continue
@@ -100,6 +104,7 @@ def shear_factors(
                             correlation[j, i] = (correlation[j, i] + c * correlation[k, i]) / spread
                     for i in range(r):
                         correlation[i, j] = correlation[j, i]
-            if moved < tolerance:
+            if moved < tolerance or watch.stopped:
                 break
+    raise_if_stopped(&watch)
     return result

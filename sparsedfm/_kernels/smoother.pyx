@@ -16,6 +16,7 @@ from sparsedfm._kernels.memory import empty_aligned
 
 from libc.math cimport log, sqrt
 
+from .interrupts cimport Watch, interrupted, raise_if_stopped
 from .linalg cimport *
 
 include "steps.pxi"
@@ -76,6 +77,7 @@ cdef class Smoother:
 
     cdef Model model
     cdef Steps steps
+    cdef Watch watch
     cdef const Py_ssize_t[::1] pattern
     cdef const Py_ssize_t[:, ::1] source
     cdef const Py_ssize_t[::1] count
@@ -159,7 +161,7 @@ cdef class Smoother:
         model.decay, model.state_noise, model.y = &decay[0], &state_noise[0], &y[0, 0]
         self.design, self.noise, self.count = design, noise, count
         require(model.has_run or not reuse, "reuse")
-        self.initial_mean, model.reuse, model.has_run = initial_mean, reuse, True
+        self.initial_mean, model.reuse, self.watch = initial_mean, reuse, Watch(0, False)
         cdef double deviance
         with nogil:
             copy(m * m, &initial_cov[0, 0], &self.next_cov[0, 0, 0])
@@ -169,8 +171,10 @@ cdef class Smoother:
                 deviance = smooth_wide(<void*>self)
             else:
                 deviance = both_passes(<AnySize*>NULL, self)
-            if not reuse:
+            if not reuse and not self.watch.stopped:
                 add_totals(self)
+        model.has_run = reuse or not self.watch.stopped  # half a pass leaves nothing to reuse
+        raise_if_stopped(&self.watch)
         return deviance
 
 
@@ -193,7 +197,8 @@ cdef inline double by_size(Smoother s) noexcept nogil:
 
 cdef double both_passes(Size* size, Smoother s) noexcept nogil:
     cdef double deviance = filter_forwards(size, s)
-    smooth_backwards(size, s)
+    if not s.watch.stopped:
+        smooth_backwards(size, s)
     return deviance
 
 
