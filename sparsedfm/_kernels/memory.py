@@ -1,15 +1,14 @@
 """Allocates large arrays, and refuses beforehand any work that cannot fit."""
 
 import math
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 from numpy.typing import DTypeLike, NDArray
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from sparsedfm._kernels.cgroups import room_in_cgroups
+
 _NEGLIGIBLE_BYTES = 2**26
 _CACHE_LINE_BYTES = 64
 
@@ -20,20 +19,9 @@ def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
     return np.ndarray(shape, dtype, block, -block.ctypes.data % _CACHE_LINE_BYTES)
 
 
-@cache
-def _container_limit() -> float:
-    for name in _CONTAINER_LIMITS:
-        try:
-            return float(Path(name).read_text())
-        except (OSError, ValueError):  # not Linux, or "max"
-            continue
-    return float("inf")
-
-
 def available_memory() -> float:
     """Bytes that this process can still allocate."""
-    own_room = _container_limit() - psutil.Process().memory_info().rss
-    return float(min(psutil.virtual_memory().available, own_room))
+    return float(min(psutil.virtual_memory().available, room_in_cgroups()))
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
