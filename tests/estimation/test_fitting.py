@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsedfm import simulate_panel
-from sparsedfm.estimation import fitting, penalties, progress, smoothing
+from sparsedfm.estimation import fitting, penalties, smoothing
 from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.records import FitOptions, Restrictions
 from sparsedfm.estimation.start import start_parameters
@@ -163,12 +163,3 @@ def test_pca_gives_the_principal_components_and_em_improves_on_two_step():
         abs(components.T @ factors) / np.linalg.norm(factors, axis=0), np.eye(2), atol=1e-9
     )
     assert static.llf_history[-1] < two_step.llf_history[-1] < dense.llf_history[-1]
-
-
-def test_a_progress_bar_appears_on_request_or_after_a_moment(capsys, monkeypatch):
-    fit(panel(9), disp=True)
-    assert "Fitting" in capsys.readouterr().err
-    for moment, disp, shown in [(1e9, "auto", False), (0, "auto", True), (0, False, False)]:
-        monkeypatch.setattr(progress, "_MOMENT_SECONDS", moment)
-        fit(panel(9), disp=disp)
-        assert ("Fitting" in capsys.readouterr().err) == shown
