@@ -4,11 +4,15 @@ import difflib
 import inspect
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import TypeVar
 
 Choice = TypeVar("Choice")
+
+_RECORDED: ContextVar[list[str] | None] = ContextVar("recorded_warnings", default=None)
 
 
 def check_choice(name: str, value: object, valid: Iterable[Choice]) -> Choice:
@@ -77,10 +81,24 @@ def list_names(names: Sequence[object], limit: int = 8) -> str:
 
 def warn_caller(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the nearest line outside this package."""
+    if (recorded := _RECORDED.get()) is not None:
+        recorded.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sparsedfm."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def recording_own_warnings() -> Iterator[list[str]]:
+    """Collect this thread's messages to `warn_caller`, without touching the process's filters."""
+    messages: list[str] = []
+    token = _RECORDED.set(messages)
+    try:
+        yield messages
+    finally:
+        _RECORDED.reset(token)
 
 
 def _suggestion(value: object, valid: Iterable[object]) -> str:

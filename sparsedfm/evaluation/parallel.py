@@ -2,8 +2,8 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from sparsedfm.data.options import recording_own_warnings
 from sparsedfm.estimation.progress import progress_bar
 from sparsedfm.estimation.threads import threads_for
 
@@ -49,16 +50,22 @@ def run_tasks(
 
 
 def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
-    # The filters belong to the process, so tasks on other threads let their warnings through.
+    # The filters belong to the process, so other threads, such as Dask's, must leave them alone.
     alone = threading.current_thread() is threading.main_thread()
-    recorder: Any = warnings.catch_warnings(record=True) if alone else nullcontext([])
+    recorder = _recording_all_warnings if alone else recording_own_warnings
     value, error = None, None
     # One BLAS thread at any size: the order of summation must not depend on the workers.
-    with threads_for(0), recorder as caught:
-        if alone:
-            warnings.simplefilter("always")
+    with threads_for(0), recorder() as messages:
         try:
             value = function(task)
         except Exception as failure:
             error = f"{type(failure).__name__}: {failure}"
-    return Outcome(value, error, tuple(dict.fromkeys(str(one.message) for one in caught or ())))
+    return Outcome(value, error, tuple(dict.fromkeys(messages)))
+
+
+@contextmanager
+def _recording_all_warnings() -> Iterator[list[str]]:
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield messages
+    messages += [str(one.message) for one in caught]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm.data.options import warn_caller
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.parallel import run_tasks
@@ -34,6 +35,15 @@ def test_tasks_run_on_the_cluster_and_fail_alone(client):
         outcomes = run_tasks(task, [1, 0, 2], n_jobs=-1, disp=False, description="Test")
     assert [one.error is None for one in outcomes] == [True, False, True]
     assert outcomes[2].value[0] == 0.5 and outcomes[2].value[1] in client.nthreads()
+
+
+def test_warnings_come_back_from_the_cluster(client):
+    def task(text):
+        warn_caller(text, UserWarning)
+
+    with joblib.parallel_config(backend="dask"):
+        outcomes = run_tasks(task, "aba", n_jobs=-1, disp=False, description="Test")
+    assert [one.warnings for one in outcomes] == [("a",), ("b",), ("a",)]
 
 
 def test_the_bootstrap_is_the_same_as_in_serial(client):
