@@ -261,3 +261,22 @@ def test_a_missing_file_is_named():
 
 def test_version():
     assert sparsedfm.__version__ in CliRunner().invoke(main, ["--version"]).stdout
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp437", "cp932", "cp1250", "utf-8"])
+def test_any_code_page_can_show_the_output_and_files_stay_utf8(run_fit, encoding):
+    names = ["Żywność", "物価", "Ціни", "€ 📈", *"abcd"]
+    DATA.set_axis(names, axis=1).to_csv("names.csv")
+    runner = CliRunner(charset=encoding)
+    fitted = runner.invoke(main, ["fit", "names.csv", *QUICK, "--out", "out"])
+    assert fitted.exit_code == 0
+    text = fitted.stdout_bytes.decode(encoding)
+    assert ("R²" if encoding in ("cp437", "utf-8") else "R2") in text
+    assert all(name.encode(encoding, "backslashreplace").decode(encoding) in text for name in names)
+    assert list(written("loadings.csv").index) == names
+    assert names[1] in Path("out/report.html").read_text(encoding="utf-8")
+
+    refused = runner.invoke(main, ["fit", "names.csv", "--transform", "賃金=diff"])
+    assert refused.exit_code == 2
+    assert "賃金".encode(encoding, "backslashreplace") in refused.stderr_bytes
+    assert runner.invoke(main, ["fit", "--help"]).stdout_bytes.isascii()

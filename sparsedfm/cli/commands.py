@@ -10,6 +10,7 @@ from click.core import ParameterSource
 
 from sparsedfm import __version__
 from sparsedfm.cli import demo_data, output
+from sparsedfm.cli.console import accept_any_character
 from sparsedfm.cli.messages import InputError, blaming, distinct
 from sparsedfm.cli.preparation import CODES_HELP, Preparation
 from sparsedfm.cli.reading import read, reader_options
@@ -32,6 +33,7 @@ _out_option = click.option(
 @click.version_option(__version__)
 def main() -> None:
     """Fit sparse dynamic factor models to panels of time series."""
+    accept_any_character()
 
 
 @main.command()
@@ -41,7 +43,7 @@ def demo(out: Path | None) -> None:
     with blaming(), warnings.catch_warnings(record=True) as caught:
         if out:
             output.check_folder(out)
-        results = SparseDFM(demo_data.macro_panel(), k_factors=2).fit(disp=_progress())
+        results = SparseDFM(demo_data.macro_panel(), k_factors=2).fit()
         record = model_file.file_record(results)
         _deliver(results, record, "The US economy", 4, [demo_data.DESCRIPTION], caught, out)
 
@@ -150,23 +152,18 @@ def fit(
         panels, lines = preparation.run(sources)
         data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
         with blaming(file):
-            if model is None:
+            if record is None:
                 results = SparseDFM(
                     k_factors=factors or "auto",
                     factor_order=factor_order,
                     idiosyncratic_ar1=ar1,
                     **data,
-                ).fit(alpha="auto" if alpha is None else alpha, disp=_progress())
+                ).fit(alpha="auto" if alpha is None else alpha)
             else:
-                results = model_file.on_data(saved, **data)
+                results = model_file.on_data(record, saved, **data)
                 lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
         record = (record or model_file.file_record(results)) | {"preparation": preparation.record()}
         _deliver(results, record, file.name, horizon, lines, caught, out)
-
-
-def _progress() -> bool | str:
-    """Keep the progress bar out of logs and pipes."""
-    return "auto" if sys.stderr.isatty() else False
 
 
 def _check_saved(saved: Any, record: dict[str, Any], quarterly: Path | None) -> None:
@@ -211,6 +208,7 @@ def _deliver(
         report = render_report(results, title, horizon, preparation, notes, codes)
         output.write_folder(out, results, horizon, model_file.encode(record), report)
         text += f"\n\nWrote {', '.join(output.FILES)} to {click.format_filename(out)}"
-    click.echo(text)
+    # Left to choose the stream, click would write UTF-8 to one that is declared as ASCII.
+    click.echo(text, sys.stdout)
     for message in distinct(caught):
-        click.echo(f"Warning: {message}", err=True)
+        click.echo(f"Warning: {message}", sys.stderr)

@@ -1,10 +1,12 @@
 """The library's errors and warnings, in the command line's words."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 import click
 
@@ -61,6 +63,10 @@ class InputError(click.ClickException):
     """Data or options that cannot be fitted."""
 
     exit_code = 2
+
+    def show(self, file: IO[Any] | None = None) -> None:
+        """Print the message in the encoding of standard error, even if that is ASCII."""
+        super().show(file or sys.stderr)
 
 
 def in_flags(message: str) -> str:

@@ -12,9 +12,10 @@ from typing import Any, NoReturn
 from sparsedfm.statespace import compat, storage
 from sparsedfm.statespace.atomic_write import write_files
 from sparsedfm.statespace.messages import strict_keywords
-from sparsedfm.statespace.record_checks import check_results, check_sizes
+from sparsedfm.statespace.record_checks import check_periods, check_results, check_sizes
 from sparsedfm.statespace.results import SparseDFMResults, wrapped_results
 from sparsedfm.statespace.storage import Record
+from sparsedfm.statespace.stored_labels import labels_in, shortened
 
 # The same data give the same likelihood, to the rounding that differs between machines.
 _SAME_LIKELIHOOD = 1e-11
@@ -57,8 +58,8 @@ def load_model(
     ValueError
         If the file is damaged, is not a model, or comes from a newer sparsedfm.
     """
-    saved = read_model(Path(path))[1]
-    return on_data(saved, endog, endog_quarterly=endog_quarterly, exog=exog, dates=dates, freq=freq)
+    arguments = {"endog_quarterly": endog_quarterly, "exog": exog, "dates": dates, "freq": freq}
+    return on_data(*read_model(Path(path)), endog, **arguments)
 
 
 def file_record(res: SparseDFMResults) -> Record:
@@ -82,7 +83,11 @@ def encode(record: Record) -> bytes:
 
 
 def read_model(path: Path) -> tuple[Record, SparseDFMResults]:
-    """Return a file's checked record, and its results without data."""
+    """Return a file's checked record, and its results without data.
+
+    A few digits can describe any number of periods, so the results have at most one for each byte
+    of the file. `on_data` restores the rest, once data of that length bear them out.
+    """
     content = path.read_bytes()
     not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
     if content.startswith(b"\x80"):
@@ -98,18 +103,26 @@ def read_model(path: Path) -> tuple[Record, SparseDFMResults]:
             raise ValueError(f"its format version is {version!r}")
     storage.check_version(record, f"'{path}'")
     with reporting_damage(path):
-        check_sizes(record)
-        results = storage.restore(record, None, None, "results")
+        check_periods(record)
+        short = _with_periods(record, len(content))
+        check_sizes(short, len(content))
+        results = storage.restore(short, None, None, "results")
         check_results(record, results)
     return record, results
 
 
-def on_data(saved: SparseDFMResults, endog: Any, **arguments: Any) -> SparseDFMResults:
+def on_data(
+    record: Record, saved: SparseDFMResults, endog: Any, **arguments: Any
+) -> SparseDFMResults:
     """Apply saved results to data. If those are their own, restore how they were estimated."""
     applied, kept = saved.apply(endog, **arguments), saved._origin.kept
+    nobs = labels_in(record["index"])[0]
+    if saved._sample.nobs < nobs == applied._sample.nobs:
+        saved = storage.restore(record, None, None, "results")
     sample, old = applied._sample, saved._sample
     if not (
         kept is not None
+        and sample.nobs == nobs
         and sample.n_cells == old.n_cells
         and sample.panel.index.equals(old.panel.index)
         and math.isclose(applied.llf, kept.llf, abs_tol=_SAME_LIKELIHOOD * old.n_cells, rel_tol=0)
@@ -142,6 +155,11 @@ def reporting_damage(path: Path) -> Iterator[None]:
         raise ValueError(
             f"The model file '{path}' is damaged: {fault}. Restore a copy, or fit and save again."
         ) from error
+
+
+def _with_periods(record: Record, most: int) -> Record:
+    keys = ("index", "row_labels")
+    return record | {key: record[key] and shortened(record[key], most) for key in keys}
 
 
 def _refuse_constant(name: str) -> NoReturn:

@@ -5,12 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from sparsedfm.data.options import check_integer
+from sparsedfm.data.seasonal import waves
 from sparsedfm.estimation.quarterly import state_lags
 from sparsedfm.statespace.specification import Specification
+from sparsedfm.statespace.stored_labels import labels_in
+
+# Far beyond any fitted model, and far below what would fill memory.
+_MOST_EMPTY_PERIODS = 1_000_000
+_MOST_PERIODS_A_CELL = 1_000
+_MOST_REPEATS = 16
+_MOST_NAME_CHARACTERS = 100_000_000
 
 
-def check_sizes(record: Mapping[str, Any]) -> None:
-    """Check the sizes that a model is built from, before anything is allocated for them."""
+def check_periods(record: Mapping[str, Any]) -> None:
+    """Check the number of periods against the rest of the record."""
+    nobs, n_cells = labels_in(record["index"])[0], check_integer("n_cells", record["n_cells"], 0)
+    if nobs > _MOST_EMPTY_PERIODS + _MOST_PERIODS_A_CELL * n_cells:
+        raise ValueError(f"'index' has {nobs:,} periods for only {n_cells:,} observed cells")
+    if n_cells > nobs * len(record["series"]):
+        raise ValueError(f"'n_cells' is too large for the {nobs:,} periods of 'index'")
+    if record["row_labels"] is not None and labels_in(record["row_labels"])[0] != nobs:
+        raise ValueError("'row_labels' and 'index' differ in length")
+
+
+def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
+    """Check every size against the arrays that the record spells out, before allocating for it."""
     given, k_series = record["specification"], len(record["series"])
     specification = Specification.checked(
         given["k_factors"],
@@ -20,8 +40,8 @@ def check_sizes(record: Mapping[str, Any]) -> None:
         given["variance_floor"],
         given["idiosyncratic_ar1"],
     )
-    r = specification.k_factors
-    shapes = {"loadings": (k_series, r), "transition": (r, r * specification.factor_order)}
+    r, lags = specification.k_factors, specification.factor_order
+    shapes = {"loadings": (k_series, r), "transition": (r, r * lags)}
     _check_arrays("parameters.", record["parameters"], shapes)
     _check_arrays("", record, {"mean": (k_series,), "scale": (k_series,)})
     if min(record["scale"]) <= 0:
@@ -32,6 +52,22 @@ def check_sizes(record: Mapping[str, Any]) -> None:
         _check_arrays("specification.", given, {"blocks": (r, k_series)})
     if given["block_names"] is not None and len(given["block_names"]) != r:
         raise ValueError("'block_names' does not fit the number of factors")
+    if labels_in(record["columns"])[0] != k_series:
+        raise ValueError("'series' and 'columns' disagree")
+    for key in ("index", "row_labels", "columns"):
+        if record[key] is not None and sum(labels_in(record[key])) > _MOST_REPEATS * most_labels:
+            raise ValueError(f"'{key}' has more labels than the file can describe")
+    k_terms = _count_regressors(record)
+    if k_terms:
+        _check_arrays("parameters.", record["parameters"], {"coefficients": (k_series, k_terms)})
+    # The state's matrices are square in the lags, and no larger than this block.
+    block = {"transition": (r * r * lags,) * 2}
+    _check_arrays("uncertainty.blocks.", record["uncertainty"]["blocks"], block, finite=False)
+    # Each parameter's name repeats those of its series and its factor or regressor.
+    names = [*record["series"], *(given["block_names"] or ()), *record["regressors"]["exog_names"]]
+    k_names = k_series * (r + k_terms) + (r * state_lags(lags, given["k_quarterly"])) ** 2
+    if k_names * max(map(len, names)) > _MOST_NAME_CHARACTERS + _MOST_REPEATS * most_labels:
+        raise ValueError("a name of a series, factor or regressor is too long")
 
 
 def check_results(record: Mapping[str, Any], results: Any) -> None:
@@ -58,7 +94,7 @@ def check_results(record: Mapping[str, Any], results: Any) -> None:
     model._layout.restrictions(record["fixed"], for_fit=False)
 
     uncertainty = record["uncertainty"]
-    blocks = {"transition": (r * r * lags,) * 2, "factor_cov": (r * (r + 1) // 2,) * 2} | by_series
+    blocks = {"factor_cov": (r * (r + 1) // 2,) * 2} | by_series
     _check_arrays("uncertainty.errors.", uncertainty["errors"], shapes, finite=False)
     _check_arrays("uncertainty.blocks.", uncertainty["blocks"], blocks, finite=False)
     _check_arrays("kept.", record["kept"], {"llf": ()})
@@ -67,6 +103,15 @@ def check_results(record: Mapping[str, Any], results: Any) -> None:
         if record["options"] and record["options"][key] is not None:
             _check_arrays("options.", record["options"], {key: (p,)})
     results.summary()  # reads all that is left
+
+
+def _count_regressors(record: Mapping[str, Any]) -> int:
+    terms, coefficients = record["regressors"], record["parameters"]["coefficients"]
+    width = len(coefficients[0]) if coefficients else 0
+    harmonics = sum(check_integer("harmonics", count, 1) for _, count in terms["seasons"])
+    if harmonics > _MOST_REPEATS * width:  # seasons may share frequencies
+        raise ValueError(f"'seasons' has {harmonics:,} harmonics for {width:,} coefficients")
+    return bool(terms["constant"]) + len(terms["exog_names"]) + len(waves(terms["seasons"]))
 
 
 def _check_arrays(

@@ -29,7 +29,13 @@ Record: TypeAlias = dict[str, Any]
 # Little-endian doubles, row by row. NumPy's own pickles name modules that move between releases.
 Packed: TypeAlias = bytes | None
 
-_SCALARS: dict[Any, Any] = {int: int, float: int | float, bool: bool, str: str}
+_SCALARS: dict[Any, Any] = {
+    int: int,
+    float: int | float,
+    bool: bool,
+    str: str,
+    float | str: int | float | str,
+}
 
 
 def reduce_model(model: Any) -> tuple[Any, ...]:

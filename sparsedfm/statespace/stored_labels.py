@@ -13,6 +13,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from sparsedfm.data.options import check_integer
+
+_WIDEST_LABEL_BYTES = 32
 _FROM_TEXT: dict[str, Callable[[str], Any]] = {
     "float": float,
     "Decimal": Decimal,
@@ -79,6 +82,8 @@ def read_index(record: dict[str, Any]) -> pd.Index:
         case "labels":
             # "str" is the default of pandas 3; to pandas 2 it would mean "convert to text".
             dtype = None if record["dtype"] == "str" else record["dtype"]
+            if dtype is not None and _is_wide(dtype):
+                raise ValueError(f"{dtype!r} is not a type of labels")
             labels = [_read_label(label) for label in record["labels"]]
             index = pd.Index(labels, dtype=dtype, tupleize_cols=False)
         case kind:
@@ -86,6 +91,34 @@ def read_index(record: dict[str, Any]) -> pd.Index:
     if len(index) != record["length"]:
         raise ValueError(f"it has {len(index)} labels where it should have {record['length']}")
     return index.rename(_read_label(record["name"]))
+
+
+def labels_in(record: dict[str, Any]) -> list[int]:
+    """Return the length of a described index, and then those of the indexes inside it."""
+    if record["kind"] == "levels":
+        levels = [labels_in(level) for level in record["levels"]]
+        if len({lengths[0] for lengths in levels}) != 1:
+            raise ValueError("the levels of its labels differ in length")
+        return [length for lengths in levels for length in lengths]
+    inner = labels_in(record["categories"]) if record["kind"] == "categories" else []
+    return [check_integer("length", record["length"], 0), *inner]
+
+
+def shortened(record: dict[str, Any], most: int) -> dict[str, Any]:
+    """Describe at most the first `most` labels of an index that does not list them."""
+    if record["kind"] == "levels":
+        return record | {"levels": [shortened(level, most) for level in record["levels"]]}
+    if record["length"] <= most:
+        return record
+    if record["kind"] == "range":
+        record = record | {"stop": record["start"] + most * record["step"]}
+    return record | {"length": most}
+
+
+def _is_wide(dtype: str) -> bool:
+    """Whether NumPy would set aside much room for each label, as for "U100000000"."""
+    parsed = pd.api.types.pandas_dtype(dtype)
+    return isinstance(parsed, np.dtype) and parsed.itemsize > _WIDEST_LABEL_BYTES
 
 
 def _is_regular(periods: pd.PeriodIndex) -> bool:

@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import pickletools
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -217,6 +218,98 @@ def test_a_damaged_file_is_named_with_its_fault(content, message, path):
     path.write_bytes(content)
     with pytest.raises(ValueError, match=rf"model\.json.*{message}"):
         load_model(path, MONTHLY)
+
+
+HUGE = 10**8
+MONTHS = {"kind": "periods", "first": 0, "freq": "M", "name": None, "length": HUGE}
+COUNT = {"kind": "range", "start": 0, "stop": HUGE, "step": 1, "name": None, "length": HUGE}
+SECONDS = MONTHS | {"kind": "dates", "ticks": [0], "unit": "s", "zone": None, "freq": "s"}
+LISTED = {"kind": "labels", "labels": list("abcdef"), "name": None, "length": 6}
+GREEDY = {
+    "periods": {"index": MONTHS},
+    "dates": {"index": SECONDS},
+    "range": {"index": COUNT},
+    "row_labels": {"row_labels": MONTHS},
+    "columns": {"columns": COUNT},
+    "levels": {"columns": {"kind": "levels", "levels": [LISTED | {"dtype": "object"}, MONTHS]}},
+    "categories": {
+        "columns": LISTED
+        | {"kind": "categories", "categories": MONTHS, "codes": [*range(6)], "ordered": False}
+    },
+    "dtype": {"columns": LISTED | {"dtype": "U10000000"}},
+    "harmonics": {"regressors": {"seasons": [[1e7, 10**6]]}},
+    "cancelling harmonics": {"regressors": {"seasons": [[1e7, 10**6], [2, -(10**6)]]}},
+    "seasons": {"regressors": {"seasons": [[100.5 + i, 50] for i in range(2000)]}},
+    "exog_names": {"regressors": {"exog_names": ["x" * 10**5] + ["x"] * 10**3}},
+    "factor_order": {
+        "specification": {"factor_order": 3000, "k_factors": 1},
+        "parameters": {
+            "loadings": [[1]] * 6,
+            "transition": [[0] * 3000],
+            "factor_cov": [[1]],
+        },
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def seasonal_results():
+    return SparseDFM(MONTHLY, 1, **SEASONS).fit(alpha=0)
+
+
+def save_changed(results, path, changes):
+    save_model(results, path)
+    record = json.loads(path.read_bytes())
+    for key, change in changes.items():
+        merged = key in ("regressors", "specification", "parameters")
+        record[key] = record[key] | change if merged else change
+    path.write_text(json.dumps(record))
+
+
+@pytest.fixture
+def little_memory():
+    tracemalloc.start()
+    yield
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7
+
+
+@pytest.mark.parametrize("name", GREEDY)
+def test_a_size_is_refused_before_it_is_allocated(name, seasonal_results, path, little_memory):
+    save_changed(seasonal_results, path, GREEDY[name])
+    with pytest.raises(ValueError, match="is damaged"):
+        load_model(path, MONTHLY)
+
+
+def test_a_sample_of_any_length_costs_nothing_on_other_data(seasonal_results, path, little_memory):
+    index = MONTHS | {"first": MONTHLY.index[0].ordinal}
+    save_changed(seasonal_results, path, {"index": index, "n_cells": 6 * HUGE})
+    assert load_model(path, MONTHLY[5:]).llf == seasonal_results.apply(MONTHLY[5:]).llf
+
+
+@pytest.mark.parametrize("make_index", [pd.date_range, pd.period_range, None])
+def test_a_long_sample_comes_back_whole(make_index, path):
+    data = simulate_panel(20_000, 3, 1, rng=0).data.reset_index(drop=True)
+    if make_index:
+        data.index = make_index("2020-01-01", periods=len(data), freq="h")
+    results = SparseDFM(data, 1, **SEASONS).fit(alpha=0, tolerance=1e-3)
+    save_model(results, path)
+    assert path.stat().st_size < len(data)
+    assert load_model(path, data).summary().as_text() == results.summary().as_text()
+    assert load_model(path, data[-50:]).llf == results.apply(data[-50:]).llf
+
+
+def test_files_are_staged_beside_the_target_with_the_usual_permissions(tmp_path, monkeypatch):
+    usual, added, private = (tmp_path / name for name in ("usual", "added", "private"))
+    usual.touch()
+    private.touch(0o600)
+    mode, rename, folders = private.stat().st_mode, os.replace, []
+    monkeypatch.setattr(os, "replace", lambda a, b: (folders.append(a.parent), rename(a, b)))
+    write_files({added: b"1", private: b"2"})
+    assert folders == [tmp_path.resolve()] * 2
+    assert (added.stat().st_mode, private.stat().st_mode) == (usual.stat().st_mode, mode)
+    assert set(tmp_path.iterdir()) == {usual, added, private}
 
 
 def test_no_key_can_go_missing_in_silence(path):
