@@ -55,7 +55,7 @@ def transform(df: Any, codes: Any = None) -> Any:
         Labelled like `df`, with NaN wherever an earlier period is needed and missing. It has no
         ``attrs["codes"]``, so that they cannot be applied twice.
     """
-    frame = read_frame(df, "df")
+    frame = read_frame(df := as_pandas(df), "df")
     rows = period_numbers(frame.index)
     result = np.empty(frame.shape)
     names = unique_names(frame.columns)
@@ -164,7 +164,7 @@ def remove_outliers(df: Any) -> Any:
     DataFrame, Series or array
         A copy, labelled like `df`.
     """
-    frame = read_frame(df, "df")
+    frame = read_frame(df := as_pandas(df), "df")
     low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
     values, spread = frame.to_numpy(), high - low
     # Differences of equal steps vary by rounding error, which is no spread either.

@@ -14,7 +14,8 @@ from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, PALE, Canvas, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.labels import is_integer
+from sparsedfm.statespace.labels import locate_row
+from sparsedfm.statespace.row_spans import integer_as_label, is_integer, locate_span
 
 
 def plot_factors(
@@ -110,18 +111,38 @@ def _choose_factors(results: Any, factors: Any) -> Positions:
         ) from None
 
 
+def _as_positions(panel: Panel, rows: slice) -> slice:
+    """Turn a slice's labels into positions. As in pandas, it includes a label at its end."""
+
+    def position(key: Any, last: bool) -> Any:
+        if key is None or (is_integer(key) and integer_as_label(panel, key, "rows") is None):
+            return key
+        try:
+            return locate_row(panel, key, "rows", last=last) + last
+        except KeyError:  # a slice may start before the sample
+            return panel.row_labels.slice_locs(key, key)[last]
+
+    return slice(position(rows.start, False), position(rows.stop, True), rows.step)
+
+
 def _choose_rows(panel: Panel, rows: Any) -> Positions:
-    """Read a mask, positions, labels or a slice. Integers are positions, as in `predict`."""
+    """Read a mask, positions, labels or a slice. Labels are read as in `predict`."""
     positions = pd.Series(np.arange(len(panel.index)), panel.row_labels)
     if rows is None:
         return np.arange(len(positions))
-    if isinstance(rows, slice):
-        by_position = all(end is None or is_integer(end) for end in (rows.start, rows.stop))
-    else:
-        kind = np.asarray(rows).dtype.kind
-        by_position = kind in "iu" or (kind == "b" and not isinstance(rows, pd.Series))
     try:
-        kept = np.unique((positions.iloc if by_position else positions.loc)[rows])
+        if isinstance(rows, slice):
+            kept = positions.to_numpy()[_as_positions(panel, rows)]
+        elif np.asarray(rows).dtype.kind in "biu":
+            is_mask = isinstance(rows, pd.Series) and rows.dtype.kind == "b"
+            kept = (positions.loc if is_mask else positions.iloc)[rows]
+        else:
+            keys = rows if pd.api.types.is_list_like(rows) else [rows]
+            spans = [(key, locate_span(panel, key, "rows")) for key in keys]
+            if late := [key for key, span in spans if span.start >= len(positions)]:
+                raise IndexError(f"{late[0]!r} is after the sample")
+            kept = [row for _, span in spans for row in span if row < len(positions)]
+        kept = np.unique(kept)
     except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
         raise ValueError(
             f"rows must be a mask of the {len(positions):,} rows, their positions, their labels "

@@ -13,6 +13,7 @@ from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_belo
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace import labels
 from sparsedfm.statespace.prediction import count_steps
+from sparsedfm.statespace.row_spans import Position
 
 _DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36
@@ -34,7 +35,8 @@ def plot_forecast(
     stop = max(nobs + steps, quarter_end)
     if results._sample.regressors.exog_names and (steps or exog is None):
         stop = nobs + steps  # as far as exog is given
-    found = results.get_prediction(start, stop - 1, information_set="smoothed", exog=exog)
+    first, last = Position(start), Position(stop - 1)
+    found = results.get_prediction(first, last, information_set="smoothed", exog=exog)
     means, margins = np.asarray(found.predicted_mean), width * np.asarray(found.se_mean)
     rows, time = np.arange(start, stop), TimeAxis(panel, stop)
 

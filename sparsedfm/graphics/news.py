@@ -86,7 +86,7 @@ def _choose_row(news: Any, series: int, date: Any) -> int:
     panel, dates = news._panel, news.row_labels
     if date is None:
         return int(np.argmax(ends_quarter(dates))) if series >= panel.k_monthly else 0
-    row = labels.locate_row(panel, date, "impact_date", last=panel.k_quarterly > 0)
+    row = labels.locate_impact(panel, date, "impact_date", np.array([series]))
     first, stop = news._impacts._span
     if not first <= row < stop:
         raise ValueError(

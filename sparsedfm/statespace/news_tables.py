@@ -17,10 +17,11 @@ from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.statespace.news import NewsResults
 
 from sparsedfm._kernels.memory import require_memory
-from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Floats, Positions
-from sparsedfm.statespace.labels import is_integer, locate_one_series
+from sparsedfm.statespace.labels import continued_index, locate_impact, locate_impacted
 from sparsedfm.statespace.news_impacts import ASK_FOR_LESS, Changes, Impacts
+from sparsedfm.statespace.row_spans import is_integer, locate_span
 from sparsedfm.statespace.tables import escaped
 
 _IMPACT = ["impact date", "impacted variable"]
@@ -41,12 +42,29 @@ def _guarded(name: str, cells: str) -> property:
     return property(read, doc=stock.__doc__)
 
 
+def _as_dates(news: "News", key: Any, argument: str) -> Any:
+    """Turn a label into the date, or the slice of dates, by which the tables know its rows."""
+    if key is None or is_integer(key) or not pd.api.types.is_scalar(key):
+        return key
+    panel = news._panel
+    rows = locate_span(panel, key, argument)
+    if argument == "impact_date" and len(rows) < 2:
+        return continued_index(
+            panel.index, locate_impact(panel, key, argument, news._impacted) + 1
+        )[-1]
+    dates = continued_index(panel.index, rows.start + max(len(rows), 1))
+    return dates[-1] if len(rows) == 1 else slice(dates[rows.start], dates[rows.stop - 1])
+
+
 def _escaping(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a method return tables in which names stay text."""
+    """Make a method read dates as `news` does, and return tables in which names stay text."""
 
     @wraps(method)
     def tabulate(*args: Any, **kwargs: Any) -> Any:
-        return escaped(method(*args, **kwargs))
+        call = signature(method).bind(*args, **kwargs)
+        for name in {"impact_date", "update_date"} & call.arguments.keys():
+            call.arguments[name] = _as_dates(args[0], call.arguments[name], name)
+        return escaped(method(*call.args, **call.kwargs))
 
     return tabulate
 
@@ -125,11 +143,7 @@ class News(NewsResults):
 
     @impacted_variable.setter
     def impacted_variable(self, labels: Any) -> None:
-        impacted: Positions = np.arange(self.k_endog)
-        if isinstance(labels, slice):
-            impacted = impacted[self._names.slice_indexer(labels.start, labels.stop, labels.step)]
-        elif labels is not None:
-            impacted = _locate_impacted(self._panel, labels)
+        impacted = locate_impacted(self._panel, labels)
         if not len(impacted):
             raise ValueError("impacted_variable names no series. Give one, or None for all.")
         names = self._names[impacted].tolist()
@@ -231,19 +245,6 @@ class News(NewsResults):
 
         canvas = Canvas(fig, ax, figsize)
         return plot_news(canvas, self, impacted_variable, impact_date, max_series)
-
-
-def _locate_impacted(panel: Panel, labels: Any) -> Positions:
-    """Find series by label, or by position if their labels are not numbers."""
-    keys = labels if pd.api.types.is_list_like(labels) else [labels]
-    if panel.columns.dtype.kind not in "iuf" and not isinstance(labels, tuple):
-        labels = [
-            panel.names[locate_one_series(panel, key, "impacted_variable")]
-            if is_integer(key) and key not in panel.columns
-            else key
-            for key in keys
-        ]
-    return locate_series(panel.columns, labels, "impacted_variable")
 
 
 def _by_cell(

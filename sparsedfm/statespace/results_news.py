@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.foreign import as_pandas
+from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.options import check_choice, check_integer, check_number
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.records import Positions
@@ -143,7 +143,7 @@ class ResultsNews(ResultsCore):
         comparison = as_pandas(comparison)
         earlier = self._sample.require_rows()[: self._sample.n_presample]
         dates, terms = None, self._sample.regressors
-        is_array = not isinstance(comparison, pd.DataFrame | pd.Series) and np.ndim(comparison) == 2
+        is_array = not has_row_labels(comparison) and np.ndim(comparison) == 2
         if is_array and (self._panel.is_pandas or labels.has_dates(self._panel)):
             dates = labels.continued_index(self._panel.index, len(comparison))
         sample = new_data.replaced(

@@ -184,3 +184,22 @@ def test_any_day_of_a_quarter_names_the_value_of_a_quarterly_target():
     with pytest.warns(ValueWarning, match="quarterly series stand in"):
         assert explained(first_day) == months[0]
     assert results.forecast(str(first_day.year + 1)).index[-1].month == 12
+
+
+def test_tables_and_plots_read_labels_alike():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    data, results = fit_on(pd.date_range("2010", periods=40, freq="QS-OCT"))
+    news = results.news(data[:-1], start=-8, end=-1, impacted_variable=0)
+    assert [row[0] for row in news.summary("2019Q4").tables[1].data[1:]] == [data.index[-1]]
+    assert len(news.summary_impacts("2019").data) == 5
+    details = news.summary_details(impact_date="2019Q4", update_date="2019Q4")
+    assert str(details) == str(
+        news.summary_details(impact_date=data.index[-1], update_date=data.index[-1])
+    )
+    by_label, by_position = (
+        results.plot_factor_profile(4, rows=rows).axes[0].lines[0].get_ydata()
+        for rows in (slice("2018Q1", "2019Q4"), slice(32, 40))
+    )
+    np.testing.assert_array_equal(by_label, by_position)
+    fit_on(pd.RangeIndex(1, 41))[1].plot_forecast(3)  # must not warn of its own positions
+    pyplot.close("all")
