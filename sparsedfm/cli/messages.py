@@ -45,7 +45,7 @@ _REWORDING = {
         "another code, as with --transform SERIES=diff, or empty that cell"
     ),
     r"data\.diff\(\)": "--transform diff",
-    r", or change variance_floor": "",
+    r"Use variance_floor='auto', or drop": "Drop",
     r"add missing ones as columns of NaN": "add missing ones as empty columns",
     r", for example with df\.[^ ]*\(\)": "",
     r" with df\.reindex\(\.\.\.\)": "",

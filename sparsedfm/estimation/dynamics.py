@@ -105,3 +105,8 @@ def correlation(second: Floats) -> Floats:
     """Scale a matrix of second moments to a unit diagonal."""
     spread = np.sqrt(second.diagonal())
     return np.asarray(second / (spread[:, None] * spread))
+
+
+def independence(second: Floats) -> float:
+    """Return the smallest eigenvalue of the factors' correlations, which is 0 if collinear."""
+    return float(np.linalg.eigvalsh(correlation(second))[0])

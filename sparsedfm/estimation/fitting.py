@@ -1,5 +1,6 @@
 """One whole fit: dense EM, rotation, the path, and the naming of the factors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.dynamics import divide_factors, mix_factors
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.estimation.floors import variance_floors
 from sparsedfm.estimation.identification import Freedom, name_factors
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.observations import Observations
@@ -19,11 +21,12 @@ from sparsedfm.estimation.records import (
     Estimate,
     FitOptions,
     Flags,
+    Floats,
     Parameters,
     PathPoint,
     Restrictions,
 )
-from sparsedfm.estimation.rotation import sparsest_basis
+from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
 from sparsedfm.estimation.threads import own_threads
 from sparsedfm.estimation.transition import TransitionPenalty
 
@@ -41,7 +44,7 @@ def _fit(
 ) -> Estimate:
     freedom = Freedom(restrictions, observations.k_series, start.k_factors)
     net = observations.net_of(start.coefficients)
-    maximize = Maximization(net, freedom, options.variance_floor)
+    maximize = Maximization(freedom, variance_floors(net, start, options.variance_floor))
     em = EM(Expectation(net, start), maximize, options.maxiter, options.tolerance)
     if options.method != "em":
         return _without_em(em, start, options)
@@ -74,7 +77,7 @@ def _select(
     if alphas == [0] or not penalized.any():
         best = candidate(em, 0.0, unpenalized_runs())
         return _estimate(em, dense, best, [best.point])
-    path = Path(em, *_rotate(em, dense.end, penalized, options), options, on_point)
+    path = _sparsest_path(em, dense.end, penalized, options, on_point)
     if alphas is None:
         path.search()
     if path.best is None and (alphas is None or alphas[0] == 0):
@@ -84,30 +87,52 @@ def _select(
     return replace(_estimate(em, dense, path.best, path.points), path_end=path.end)
 
 
-def _rotate(em: EM, dense: Iterate, penalized: Flags, options: FitOptions) -> tuple[Iterate, Lasso]:
-    """Return the dense fit in its sparsest basis, and the penalty that starts from there."""
+def _sparsest_path(
+    em: EM, dense: Iterate, penalized: Flags, options: FitOptions, on_point: Callable[[], object]
+) -> Path:
+    """Return the path from the better of two bases: by descent from varimax, or by a search.
+
+    The choice does not depend on alpha, so every alpha gives a fit of the same path.
+    """
     data, freedom = em.expect.observations, em.maximize.freedom
-    adaptive, spreads = options.penalty != "lasso", np.sqrt(data.variances)
+    adaptive = options.penalty != "lasso"
     groups = Groups(options.groups) if options.groups is not None else None
     loadings, second = dense.parameters.loadings, dense.moments.second
     if adaptive:
-        loadings = loadings / spreads[:, None]
+        loadings = loadings / np.sqrt(data.variances)[:, None]
     mixing = sparsest_basis(loadings, second, penalized, freedom, reweight=adaptive, groups=groups)
-    spread = np.sqrt((mixing @ second @ mixing.T).diagonal())
-    mixing /= freedom.removable_scale(spread)[:, None]
-    parameters = freedom.impose(mix_factors(dense.parameters, mixing))
-    rotated = Iterate(parameters, dense.moments.mixed(mixing))
+    origins = [descended := _in_basis(em, dense, mixing)]
+    if adaptive:  # the plain lasso goes on shearing in EM, to the basis of least penalty
+        price = math.log(data.n_cells)
+        other = searched_basis(descended.parameters, descended.moments, penalized, freedom, price)
+        origins += [] if other is None else [_in_basis(em, descended, other)]
+    paths = [
+        Path(em, origin, _penalty(em, origin, penalized, options), options, on_point)
+        for origin in origins
+    ]
+    return min(paths, key=Path.trial) if len(paths) > 1 else paths[0]
 
-    loadings, barrier = (
-        parameters.loadings * rotated.moments.spread,
-        Lasso.on_support(freedom.free).barrier,
-    )
+
+def _in_basis(em: EM, fit: Iterate, mixing: Floats) -> Iterate:
+    """Return the same fit in the factors ``mixing @ f``, rescaled to a mean square of 1."""
+    freedom = em.maximize.freedom
+    spread = np.sqrt((mixing @ fit.moments.second @ mixing.T).diagonal())
+    mixing = mixing / freedom.removable_scale(spread)[:, None]
+    return Iterate(freedom.impose(mix_factors(fit.parameters, mixing)), fit.moments.mixed(mixing))
+
+
+def _penalty(em: EM, origin: Iterate, penalized: Flags, options: FitOptions) -> Lasso:
+    """Return the penalty, with its weights from the rotated dense fit."""
+    data, adaptive = em.expect.observations, options.penalty != "lasso"
+    loadings, spreads = origin.parameters.loadings * origin.moments.spread, np.sqrt(data.variances)
+    barrier = Lasso.on_support(em.maximize.freedom.free).barrier
     on_var = TransitionPenalty(options.alpha_transition) if options.alpha_transition else None
-    if groups is not None:
+    if options.groups is not None:
+        groups = Groups(options.groups)
         weights = groups.weights(loadings, penalized, spreads, data.nobs)
-        return rotated, GroupLasso(0.0, weights, barrier, transition=on_var, groups=groups)
+        return GroupLasso(0.0, weights, barrier, transition=on_var, groups=groups)
     weights = penalized * (adaptive_weights(loadings, spreads, data.nobs) if adaptive else 1.0)
-    return rotated, Lasso(0.0, weights, barrier, shears=not adaptive, transition=on_var)
+    return Lasso(0.0, weights, barrier, shears=not adaptive, transition=on_var)
 
 
 def _estimate(em: EM, dense: Run, best: Candidate, points: list[PathPoint]) -> Estimate:

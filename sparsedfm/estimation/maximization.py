@@ -6,17 +6,13 @@ from sparsedfm._kernels.white import error_variances
 from sparsedfm.estimation.dynamics import divide_factors, symmetric
 from sparsedfm.estimation.identification import Freedom
 from sparsedfm.estimation.moments import Moments
-from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.quarterly import WEIGHTS
 from sparsedfm.estimation.records import Flags, Floats, Parameters
 from sparsedfm.estimation.scale import scale_multiplier
 from sparsedfm.estimation.transition import update_var
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6
-# With variance_floor=0, a variance still has to stay clear of rounding error.
-_SMALLEST_FLOOR = 1e-9
 LARGEST_PERSISTENCE = 0.999
 COLLINEAR = "the factors become collinear"
 EMPTY = "a factor loses its last loading"
@@ -26,20 +22,13 @@ class DegenerateFactors(ValueError):
     """EM cannot go on with this many factors. The message is a clause that says why."""
 
 
-def variance_floors(observations: Observations, share: float) -> Floats:
-    """Return the least σ² of each series. A quarterly error is a sum of monthly ones."""
-    floors = max(share, _SMALLEST_FLOOR) * observations.variances
-    floors[observations.k_monthly :] /= WEIGHTS @ WEIGHTS
-    return floors
-
-
 class Maximization:
     """The M-step for one panel and one set of restrictions."""
 
-    def __init__(self, observations: Observations, freedom: Freedom, variance_floor: float) -> None:
+    def __init__(self, freedom: Freedom, floors: Floats) -> None:
         self.freedom = freedom
-        self.floors = variance_floors(observations, variance_floor)
-        bound = np.full(observations.k_series, LARGEST_PERSISTENCE)
+        self.floors = floors
+        bound = np.full(len(floors), LARGEST_PERSISTENCE)
         self._limits = np.array([-bound, bound, self.floors, np.inf * bound])
         restrictions = freedom.restrictions
         for rows, fixed in (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsedfm.estimation.dynamics import correlation
+from sparsedfm.estimation.dynamics import independence
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
 from sparsedfm.estimation.observations import Observations
@@ -59,8 +59,11 @@ class Path:
     ) -> None:
         self._em, self._origin, self._penalty, self._options = em, origin, penalty, options
         self._on_point = on_point
+        self._selection_tolerance = options.tolerance * (
+            _SELECTION_LOOSENESS if options.relax else 1
+        )
         self._lowest, self._ratio = self._span()
-        self._collinear = min(_SMALLEST_EIGENVALUE, _independence(origin) / 10)
+        self._collinear = min(_SMALLEST_EIGENVALUE, independence(origin.moments.second) / 10)
         self._rung, self._rung_run = -1, Run(origin, [], True, 0.0)  # the last grid point reached
         self._refits: dict[bytes, PathPoint] = {}
         self.points: list[PathPoint] = []
@@ -95,13 +98,25 @@ class Path:
     def _fit(self, start: Iterate, alpha: float) -> Run:
         penalty = self._penalty.at(alpha)
         self._em.maximize.require_loadings(start.parameters, start.moments, penalty)
-        looseness = _SELECTION_LOOSENESS if self._options.relax else 1
-        run = self._em.run(start, penalty, looseness * self._options.tolerance)
+        run = self._em.run(start, penalty, self._selection_tolerance)
         if not run.end.parameters.loadings.any(axis=0).all():
             raise DegenerateFactors(EMPTY)
-        if _independence(run.end) < self._collinear:
+        if independence(run.end.moments.second) < self._collinear:
             raise DegenerateFactors(COLLINEAR)
         return run
+
+    def trial(self) -> float:
+        """Return the criterion of one refit near the usual best alpha, to compare two bases by."""
+        data = self._em.expect.observations
+        # Here a loading vanishes if its squared t statistic is below its price in panel_bic.
+        alpha = math.log(data.n_cells) * math.sqrt(data.nobs)
+        try:
+            start = self._fit(self._origin, alpha).end
+            support = (start.parameters.loadings != 0) & self._em.maximize.freedom.free
+            run = self._em.run(start, Lasso.on_support(support), self._selection_tolerance)
+        except DegenerateFactors:
+            return math.inf
+        return float(getattr(candidate(self._em, alpha, [run]).point, self._options.criterion))
 
     def _penalized(self, alpha: float) -> Run:
         """Return the fit at `alpha`, which must be below the grid or not below the last call's."""
@@ -213,10 +228,6 @@ def refit(em: EM, start: Iterate, support: Flags, options: FitOptions) -> list[R
         zeros = TransitionPenalty(0.0, runs[0].end.parameters.transition == 0)
         runs.append(em.run(runs[0].end, Lasso.on_support(support, zeros)))
     return runs
-
-
-def _independence(iterate: Iterate) -> float:
-    return float(np.linalg.eigvalsh(correlation(iterate.moments.second))[0])
 
 
 def _prices(data: Observations) -> dict[str, float]:

@@ -15,6 +15,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.intp]
 InformationSet: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 
+USUAL_FLOOR = 0.005
+
 
 @dataclass(frozen=True, slots=True)
 class Parameters:
@@ -60,7 +62,7 @@ class FitOptions:
     relax: bool = True
     criterion: str = "panel_bic"
     unpenalized: Flags | None = None  # (p,)
-    variance_floor: float = 0.005  # as a share of each series' variance
+    variance_floor: float | str = USUAL_FLOOR  # a share of each series' variance, or "auto"
     maxiter: int = 2000
     tolerance: float = 1e-6
     disp: bool | str = "auto"

@@ -6,15 +6,18 @@ import numpy as np
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from sparsedfm._kernels.shear import shear_factors
+from sparsedfm.estimation.basis_search import sparse_directions
 from sparsedfm.estimation.dynamics import correlation, mix_factors
 from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.identification import Freedom, name_factors
+from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Groups
 from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
 
 _REWEIGHTINGS = 10
 _REWEIGHTING_OFFSET = 0.05
+_WORST_CONDITION = 1e3
 _MAX_SWEEPS = 50
 _MAX_ITERATIONS = 5000
 
@@ -90,7 +93,7 @@ def sparsest_basis(
 ) -> Floats:
     """Return the mixing matrix of varimax followed by shears."""
     mixing = _whiten_and_turn(loadings, second, freedom, _varimax_mixing)
-    weights = penalized.astype(float)
+    weights, root = penalized.astype(float), np.linalg.cholesky(second)
     for _ in range(_REWEIGHTINGS if reweight else 1):
         rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
         if reweight:
@@ -98,8 +101,39 @@ def sparsest_basis(
             if groups is not None:
                 sizes = groups.sizes(sizes, penalized)[1]
             weights = penalized / (sizes + _REWEIGHTING_OFFSET)
-        mixing = best_shears(rotated, moments, weights, freedom) @ mixing
+        sheared = best_shears(rotated, moments, weights, freedom) @ mixing
+        # Reweighting can go on shrinking a column by merging its factor with another.
+        if not np.isfinite(sheared).all() or np.linalg.cond(sheared @ root) > _WORST_CONDITION:
+            break
+        mixing = sheared
     return mixing
+
+
+def searched_basis(
+    parameters: Parameters, moments: Moments, penalized: Flags, freedom: Freedom, price: float
+) -> Floats | None:
+    """Return the mixing matrix that a search from many starts finds, or None if it finds no other.
+
+    Each set of interchangeable factors is searched by itself. `price` is that of a loading.
+    """
+    mixing, is_new = np.eye(len(moments.second)), False
+    for group in freedom.interchangeable:
+        block, rows = np.ix_(group, group), penalized[:, group[0]]
+        root = np.linalg.cholesky(moments.second[block])
+        unroot = np.linalg.inv(root)
+        gram = moments.gram[:, group[:, None], group]
+        precision = np.einsum("ijk,jk->i", gram, unroot.T @ unroot) / parameters.variances
+        white = parameters.loadings[:, group] @ root
+        scores = (white * np.sqrt(precision / len(group))[:, None])[rows]
+        known = unroot.T / np.linalg.norm(unroot, axis=0)[:, None]
+        found = sparse_directions(scores, known, price)
+        is_new |= _kept_sets(found, scores, price) != _kept_sets(known, scores, price)
+        mixing[block] = np.linalg.inv(root @ found.T)
+    return mixing if is_new else None
+
+
+def _kept_sets(directions: Floats, scores: Floats, price: float) -> set[bytes]:
+    return {kept.tobytes() for kept in np.square(directions @ scores.T) > price}
 
 
 def rotate_dense(observations: Observations, parameters: Parameters, method: str) -> Parameters:

@@ -7,16 +7,17 @@ import numpy as np
 from sparsedfm.estimation.components import fill_gaps, principal_components
 from sparsedfm.estimation.dynamics import first_state, spectral_radius, symmetric
 from sparsedfm.estimation.expectation import common_rows, residual_squares
-from sparsedfm.estimation.maximization import variance_floors
 from sparsedfm.estimation.observations import Observations, chunks, distinct_rows
 from sparsedfm.estimation.quarterly import MONTHS, WEIGHTS, aggregate, state_lags
-from sparsedfm.estimation.records import Flags, Floats, Parameters
+from sparsedfm.estimation.records import USUAL_FLOOR, Flags, Floats, Parameters
 from sparsedfm.estimation.regression import least_squares
 
 _LARGEST_ROOT = 0.995
 _LARGEST_PERSISTENCE = 0.95
 # Keeps the innovations' covariance definite when components follow each other exactly.
 _SMALLEST_INNOVATION = 1e-6
+# With variance_floor=0, a variance still has to stay clear of rounding error.
+_SMALLEST_FLOOR = 1e-9
 
 
 def start_parameters(
@@ -25,7 +26,7 @@ def start_parameters(
     factor_order: int,
     *,
     estimate_initial: bool = False,
-    variance_floor: float = 0.005,
+    variance_floor: float | str = USUAL_FLOOR,
     autoregressive: bool = False,
     mask: Flags | None = None,
 ) -> Parameters:
@@ -51,7 +52,7 @@ def start_parameters(
         persistence = _lagged_products(data, factors, loadings) / squares.clip(min=1e-300)
         persistence = persistence.clip(-_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE)
         variances *= 1 - persistence**2
-    variances = np.maximum(variances, variance_floors(data, variance_floor))
+    variances = np.maximum(variances, fixed_floors(data, variance_floor))
     start = Parameters(
         loadings,
         transition,
@@ -64,6 +65,15 @@ def start_parameters(
         return start
     mean, cov = first_state(start, k_factors * state_lags(factor_order, data.k_quarterly))
     return replace(start, initial_mean=mean, initial_cov=cov)
+
+
+def fixed_floors(data: Observations, floor: float | str) -> Floats:
+    """Return the error variances that are a share of each series' variance."""
+    floors = data.variances * (
+        USUAL_FLOOR if isinstance(floor, str) else max(floor, _SMALLEST_FLOOR)
+    )
+    floors[data.k_monthly :] /= WEIGHTS @ WEIGHTS  # a quarterly error is a sum of monthly ones
+    return floors
 
 
 def _block_components(filled: Floats, mask: Flags, k_monthly: int) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
 
 def check_options(
     panel: Panel,
-    variance_floor: float,
+    variance_floor: float | str,
     *,
     method: Any,
     alpha: Any,

@@ -40,7 +40,8 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     Parameters
     ----------
     endog : DataFrame or array_like
-        Stationary series in columns, periods in rows, and NaN for gaps in any pattern.
+        Stationary series in columns, periods in rows, and NaN for gaps in any pattern. Polars
+        and Arrow tables will do.
     k_factors : int or "auto", default "auto"
         The number of factors. "auto" chooses as `select_k_factors` does on `endog`, or takes
         the columns of `loading_mask`.
@@ -68,9 +69,9 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     initial_state : {"stationary", "estimated"}
         Whether the first state has the VAR's stationary distribution, or a mean and a
         covariance that are parameters.
-    variance_floor : float, default 0.005
-        The least error variance, as a share of each series' variance. It keeps a factor from
-        locking on to near copies of a series.
+    variance_floor : float or "auto", default 0.005
+        The least error variance, as a share of each series' variance. "auto" sets a floor for
+        each series from principal components, which keeps near copies from capturing a factor.
     dates : array_like, optional
         A date for each row, in place of the index.
     freq : str, optional
@@ -99,7 +100,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         loading_mask: Any = None,
         standardize: bool = True,
         initial_state: str = "stationary",
-        variance_floor: float = _DEFAULT.variance_floor,
+        variance_floor: float | str = _DEFAULT.variance_floor,
         dates: Any = None,
         freq: Any = None,
     ) -> None:
@@ -226,9 +227,9 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         ConvergenceWarning
             If `maxiter` runs out.
         EstimationWarning
-            If error variances end on their floor.
+            If near copies capture a factor, or error variances end on their floor.
         SpecificationWarning
-            If the data look like trending levels.
+            If a series looks like a trending level.
         """
         options = check_options(
             self._sample.panel,

@@ -68,7 +68,7 @@ class ModelCore(compat.LazyMLEModel):
     factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
     standardize = _specified("standardize", "Whether each series is centred and scaled.")
     initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
-    variance_floor = _specified("variance_floor", "The least error variance, as a share.")
+    variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
     factor_names = _specified("factor_names", "The names of the factors.")
     state_names = _specified("state_names", "The names of the factors and then of their lags.")
     idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")

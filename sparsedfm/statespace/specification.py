@@ -25,7 +25,7 @@ class Specification:
     factor_order: int
     standardize: bool
     initial_state: str
-    variance_floor: float
+    variance_floor: float | str
     idiosyncratic_ar1: bool = False
     k_quarterly: int = 0
     blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
@@ -51,7 +51,7 @@ class Specification:
             check_integer("factor_order", factor_order, 1),
             check_flag("standardize", standardize),
             check_choice("initial_state", initial_state, ("stationary", "estimated")),
-            check_number("variance_floor", variance_floor, 0, 0.99),
+            _check_floor(variance_floor),
             check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
         )
 
@@ -124,6 +124,14 @@ class Specification:
 def check_flag(name: str, value: Any) -> bool:
     """Return True or False, and refuse anything else."""
     return check_choice(name, bool(value) if isinstance(value, np.bool_) else value, (True, False))
+
+
+def _check_floor(floor: Any) -> float | str:
+    if not isinstance(floor, str):
+        return check_number("variance_floor", floor, 0, 0.99)
+    if floor != "auto":
+        raise ValueError(f"variance_floor must be 'auto' or a number; got {floor!r}.")
+    return floor
 
 
 def _periods_with_data(panel: Panel) -> int:

@@ -1,12 +1,13 @@
 """Print the tables of docs/accuracy.md and docs/nowcasting.md."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
-from tests.studies import nowcasting, real_data, simulated
+from tests.studies import hard_designs, nowcasting, real_data, simulated
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
@@ -17,7 +18,24 @@ def print_simulations():
     def cell(panels):
         return "{f1:.2f} / {mae:.3f}".format(**simulated.recovery(panels))
 
+    def spread(design, **settings):
+        scores = hard_designs.f1_scores(design, range(1000, 1000 + PANELS), **settings)
+        return [f"{score:.2f}" for score in scores.quantile([0.5, 0.1, 0])]
+
     print(f"Overlapping design: {cell(simulated.overlapping_panels(PANELS))}\n")
+    quantiles = ["Median F1", "Tenth percentile", "Worst"]
+    rows = [[name, *spread(design)] for name, design in hard_designs.DESIGNS.items()]
+    print_table(["Design", *quantiles], rows)
+    rows = [
+        [
+            count,
+            floor,
+            *spread(partial(hard_designs.with_copies, count=count), variance_floor=floor),
+        ]
+        for count in (0, 2, 4, 8)
+        for floor in (0.005, "auto")
+    ]
+    print_table(["Copies", "`variance_floor`", *quantiles], rows)
     print_table(
         ["Interval for", "Intervals", "Covered"],
         [[kind, f"{n:,}", f"{share:.1%}"] for kind, n, share in simulated.coverage().itertuples()],

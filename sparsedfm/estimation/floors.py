@@ -1,0 +1,53 @@
+"""The least error variances, which keep near copies of a series from capturing a factor."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsedfm.estimation.observations import Observations, chunks
+from sparsedfm.estimation.records import Flags, Floats, Parameters, Positions
+from sparsedfm.estimation.start import fixed_floors, start_parameters
+
+_COPY_CORRELATION = 0.95
+_LEAST_OVERLAP = 20  # periods, below which a high correlation may be chance
+# Of the error variance under principal components: low enough not to bind on an ordinary series.
+_AUTOMATIC_SHARE = 0.7
+
+
+def variance_floors(data: Observations, like: Parameters, floor: float | str) -> Floats:
+    """Return the least error variance of each series, for a share of its variance or "auto"."""
+    floors = fixed_floors(data, floor)
+    if floor != "auto":
+        return floors
+    family_sizes = near_copies(data, np.arange(data.k_series)).sum(axis=1)
+    unexplained = component_variances(data, like, family_sizes)
+    return np.maximum(floors, np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE) * unexplained)
+
+
+def component_variances(
+    data: Observations, like: Parameters, family_sizes: Floats | float = 1
+) -> Floats:
+    """Return the error variances under principal components, in which a family counts once.
+
+    EM weighs a series by its precision, which copies can raise without limit. Components do not.
+    """
+    weights = 1 / (family_sizes * data.variances)
+    weighted = replace(data, values=data.values * np.sqrt(weights))
+    autoregressive = like.persistence is not None
+    start = start_parameters(weighted, like.k_factors, 1, autoregressive=autoregressive)
+    return np.asarray(start.variances / weights)
+
+
+def near_copies(data: Observations, series: Positions) -> Flags:
+    """Flag (len(series), p) the series that move with each of `series`, itself included."""
+    x, seen = data.values.astype(np.float32), data.observed.astype(np.float32)
+    x /= np.sqrt(data.variances)
+    squares, alike = x * x, np.empty((len(series), data.k_series), dtype=bool)
+    for piece in chunks(len(series), data.k_series // 16):
+        own = series[piece]
+        # Both sums of squares are over the periods that the pair shares.
+        sizes = (squares[:, own].T @ seen) * (seen[:, own].T @ squares)
+        alike[piece] = (x[:, own].T @ x) ** 2 > _COPY_CORRELATION**2 * sizes
+        alike[piece] &= seen[:, own].T @ seen >= np.minimum(_LEAST_OVERLAP, data.nobs // 4)
+    alike[np.arange(len(series)), series] = True
+    return alike
