@@ -152,7 +152,7 @@ def fit(
         panels, lines = preparation.run(sources)
         data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
         with blaming(file):
-            if record is None:
+            if model is None or record is None:
                 results = SparseDFM(
                     k_factors=factors or "auto",
                     factor_order=factor_order,
