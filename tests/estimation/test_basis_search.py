@@ -94,7 +94,7 @@ def test_the_automatic_floor_is_saved_and_reaches_refits(tmp_path):
     loaded = load_model(tmp_path / "model.json", data, endog_quarterly=panel.quarterly)
     assert loaded.model.variance_floor == "auto"
     assert loaded.at_alpha(0).params["sigma2.twin"] > 0.2
-    assert not results.bootstrap(2, rng=0).failures
+    assert results.bootstrap(2, rng=0).failures.empty
 
 
 def test_other_words_for_the_floor_are_refused():
