@@ -16,9 +16,9 @@ from sparsedfm.data.simulation import simulate_panel
 from sparsedfm.data.transformations import remove_outliers, to_levels, transform
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.graphics.missing import plot_missing
-from sparsedfm.statespace.model import SparseDFM
-from sparsedfm.statespace.model_file import load_model, save_model
-from sparsedfm.statespace.results import SparseDFMResults
+from sparsedfm.statespace.model.files import load_model, save_model
+from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.results.results import SparseDFMResults
 
 __version__ = "0.1.0"
 __all__ = [

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize, stats
 
-from sparsedfm.estimation import smoothing
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.records import Parameters
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.smoothing import posterior as smoothing
 
 
 def random_parameters(rng, p, r, order=1, root=0.8):

@@ -8,7 +8,18 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "sparsedfm"
-LAYERS = ["_kernels", "estimation", "data", "statespace", "evaluation", "graphics", "cli"]
+LAYERS = [
+    "_support",
+    "_kernels",
+    "components",
+    "smoothing",
+    "estimation",
+    "data",
+    "statespace",
+    "evaluation",
+    "graphics",
+    "cli",
+]
 
 
 def imported_names(node, package):

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm._kernels import memory
-from sparsedfm.statespace.trends import looks_trending
+from sparsedfm._support import memory
+from sparsedfm.statespace.fit.trends import looks_trending
 
 HUGE = 10**12
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsedfm._kernels.memory import empty_aligned
+from sparsedfm._support.memory import empty_aligned
 
 from libc.math cimport sqrt
 

@@ -12,7 +12,7 @@ earlier step that had the same pattern and the same input, or one that it has co
 
 import numpy as np
 
-from sparsedfm._kernels.memory import empty_aligned
+from sparsedfm._support.memory import empty_aligned
 
 from libc.math cimport log, sqrt
 

@@ -14,8 +14,8 @@ from sparsedfm.cli.console import accept_any_character
 from sparsedfm.cli.messages import InputError, blaming, distinct
 from sparsedfm.cli.preparation import CODES_HELP, Preparation
 from sparsedfm.cli.reading import read, reader_options
-from sparsedfm.statespace import model_file
-from sparsedfm.statespace.model import SparseDFM
+from sparsedfm.statespace.model import files as model_file
+from sparsedfm.statespace.model.model import SparseDFM
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _OUT_HORIZON = 6

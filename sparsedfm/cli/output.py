@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.atomic_write import write_files
 from sparsedfm.data.dates import format_label
-from sparsedfm.statespace.atomic_write import write_files
-from sparsedfm.statespace.outlook import forecast_table, number_style, outlook
-from sparsedfm.statespace.tables import ReportTable, spreadsheet_text
+from sparsedfm.graphics.outlook import forecast_table, number_style, outlook
+from sparsedfm.statespace.summary.tables import ReportTable, spreadsheet_text
 
 FILES = ("loadings.csv", "factors.csv", "nowcast.csv", "forecast.csv", "model.json", "report.html")
 _PERIODS_PER_TABLE = 6

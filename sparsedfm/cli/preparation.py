@@ -9,11 +9,11 @@ from typing import Any, Self, TypeAlias
 import pandas as pd
 
 from sparsedfm import remove_outliers, transform
+from sparsedfm._support.checks import check_choice, list_names
 from sparsedfm.cli.messages import InputError, blaming
-from sparsedfm.data.options import check_choice, list_names
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformations import CODE_NAMES
-from sparsedfm.statespace.model_file import reporting_damage
+from sparsedfm.statespace.model.files import reporting_damage
 
 Source: TypeAlias = tuple[Path, pd.DataFrame]
 

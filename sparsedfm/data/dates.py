@@ -8,6 +8,8 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import parse_dates
 from sparsedfm.data.frequency import (
     PERIODS_BY_MONTHS,
@@ -18,8 +20,6 @@ from sparsedfm.data.frequency import (
     is_mostly_filled,
     on_one_clock,
 )
-from sparsedfm.data.options import list_names
-from sparsedfm.estimation.records import Positions
 
 _PERIOD_ALIAS = re.compile(r"M|[QY](-[A-Z]{3})?")
 

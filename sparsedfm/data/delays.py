@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import check_integer
 from sparsedfm.data.foreign import as_pandas, as_vector
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
-from sparsedfm.data.options import check_integer
 from sparsedfm.data.panel import locate_series
-from sparsedfm.estimation.records import Floats, Positions
 
 
 def ragged_edge(df: Any, delays: Any) -> Any:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
-from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import holds_categories, unique_names
-from sparsedfm.estimation.records import Floats
 
 _DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 

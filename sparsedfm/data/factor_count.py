@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from sparsedfm.data.options import check_integer, warn_caller
+from sparsedfm._support.checks import check_integer, warn_caller
+from sparsedfm.components.observations import Observations
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.factor_count import FactorCount, count_factors
-from sparsedfm.estimation.observations import Observations
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)

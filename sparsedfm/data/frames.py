@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import POSITIONAL, as_pandas
 from sparsedfm.data.panel import unique_names
-from sparsedfm.estimation.records import Floats, Positions
 
 
 def read_frame(data: Any, argument: str) -> pd.DataFrame:

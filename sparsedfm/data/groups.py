@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.foreign import as_vector
-from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel
-from sparsedfm.estimation.records import Positions
 
 
 def read_groups(groups: Any, panel: Panel) -> tuple[Positions, list[Any]]:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.foreign import as_pandas, has_row_labels
-from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel, match_labels
-from sparsedfm.estimation.records import Flags
 
 
 def read_loading_mask(loading_mask: Any, panel: Panel) -> tuple[Flags, list[str] | None]:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas
-from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import Panel, as_panel, unique_names
-from sparsedfm.estimation.records import Flags
 
 _CALENDAR_QUARTERS = ("Q-DEC", "Q-MAR", "Q-JUN", "Q-SEP")
 

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.foreign import as_pandas, as_vector
-from sparsedfm.data.options import list_names, warn_caller
-from sparsedfm.estimation.observations import chunks
-from sparsedfm.estimation.records import Flags, Floats, Positions
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsedfm.data.options import check_integer, check_number
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer, check_number
 
 Seasons: TypeAlias = tuple[tuple[float, int], ...]  # each period, and its number of harmonics
 

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from sparsedfm.data.options import check_integer, check_number
-from sparsedfm.estimation.dynamics import companion, spectral_radius, stationary_cov
-from sparsedfm.estimation.quarterly import MONTHS, aggregate
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer, check_number
+from sparsedfm.components.dynamics import companion, spectral_radius, stationary_cov
+from sparsedfm.components.errors.aggregated import MONTHS, aggregate
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.frequency import as_periods
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.data.options import list_names
 from sparsedfm.data.panel import unique_names
-from sparsedfm.estimation.records import Flags, Floats, Positions
 
 CODE_NAMES = {
     1: "level",

@@ -2,8 +2,9 @@
 
 from sparsedfm._kernels.anderson import Anderson, bounded_variances, flatten
 from sparsedfm._kernels.autoregression import stationary_covariance
+from sparsedfm._support.arrays import Floats
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.maximization import Maximization
-from sparsedfm.estimation.records import Floats, Parameters
 
 _DEPTH = 5
 _HALVINGS = 4

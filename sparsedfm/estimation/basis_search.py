@@ -12,7 +12,7 @@ normal. The determinant keeps the columns apart, and places a factor that has no
 
 import numpy as np
 
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
 
 _MOST_SERIES = 1000  # more add time, and nothing to the accuracy of a start
 _MOST_STARTS = 1000

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from sparsedfm.estimation.dynamics import stationary_cov
+from sparsedfm._support.arrays import Floats
+from sparsedfm.components.dynamics import stationary_cov
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.em import EM, Run
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
-from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.records import Floats, Parameters
 from sparsedfm.estimation.regression import Regression
 
 _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)

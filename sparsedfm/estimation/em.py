@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsedfm.components.dynamics import mix_factors
+from sparsedfm.components.moments import Moments
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.acceleration import Extrapolator
-from sparsedfm.estimation.dynamics import mix_factors
-from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
-from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.records import Parameters
 from sparsedfm.estimation.rotation import best_shears
+from sparsedfm.smoothing.expectation import Expectation
 
 # A penalised fit is a fixed point, and the objective may fall a little on the way to it.
 _PENALIZED_SLACK = 1.0

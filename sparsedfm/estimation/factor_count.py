@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsedfm.estimation.components import fill_gaps, principal_components
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
+from sparsedfm.components.observations import Observations
+from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
 
 # An eigenvalue below this share of the total is rounding error.

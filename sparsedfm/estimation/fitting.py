@@ -6,29 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm._support.progress import progress_bar
+from sparsedfm._support.threads import own_threads
+from sparsedfm.components.dynamics import divide_factors, mix_factors
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.transition import TransitionPenalty
 from sparsedfm.estimation.dense import fit_dense
-from sparsedfm.estimation.dynamics import divide_factors, mix_factors
 from sparsedfm.estimation.em import EM, Iterate, Run
-from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.floors import variance_floors
 from sparsedfm.estimation.identification import Freedom, name_factors
 from sparsedfm.estimation.maximization import Maximization
-from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, Path, candidate, refit
 from sparsedfm.estimation.penalties import GroupLasso, Groups, Lasso, adaptive_weights
-from sparsedfm.estimation.progress import progress_bar
-from sparsedfm.estimation.records import (
-    Estimate,
-    FitOptions,
-    Flags,
-    Floats,
-    Parameters,
-    PathPoint,
-    Restrictions,
-)
 from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
-from sparsedfm.estimation.threads import own_threads
-from sparsedfm.estimation.transition import TransitionPenalty
+from sparsedfm.smoothing.expectation import Expectation
 
 
 def fit(

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm.estimation.observations import Observations, chunks
-from sparsedfm.estimation.records import Flags, Floats, Parameters, Positions
+from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.start import fixed_floors, start_parameters
 
 _COPY_CORRELATION = 0.95

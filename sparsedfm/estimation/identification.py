@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm.estimation.dynamics import mix_factors
-from sparsedfm.estimation.observations import Observations, distinct_rows
-from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
+from sparsedfm._support.arrays import Flags, Floats, distinct_rows
+from sparsedfm.components.dynamics import mix_factors
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
 
 _WORST_CONDITION = 1e3
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from sparsedfm._kernels.white import error_variances
-from sparsedfm.estimation.dynamics import divide_factors, symmetric
+from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm.components.dynamics import divide_factors, symmetric
+from sparsedfm.components.moments import Moments
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.transition import update_var
 from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.moments import Moments
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.records import Flags, Floats, Parameters
 from sparsedfm.estimation.scale import scale_multiplier
-from sparsedfm.estimation.transition import update_var
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsedfm.estimation.dynamics import independence
+from sparsedfm._support.arrays import Flags
+from sparsedfm.components.dynamics import independence
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.transition import TransitionPenalty
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
-from sparsedfm.estimation.observations import Observations
+from sparsedfm.estimation.options import FitOptions, PathPoint
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.estimation.records import FitOptions, Flags, PathPoint
-from sparsedfm.estimation.transition import TransitionPenalty
 
 GRID_POINTS = 30
 _MAX_EXTENSION = 30

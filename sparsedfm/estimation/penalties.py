@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sparsedfm._kernels.admm import solve_group_lasso, solve_lasso
-from sparsedfm.estimation.records import Flags, Floats, Positions
-from sparsedfm.estimation.transition import TransitionPenalty
+from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.components.transition import TransitionPenalty
 
 # Keeps the adaptive weight of a zero loading finite.
 _WEIGHT_OFFSET = 1e-6

@@ -5,11 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sparsedfm._kernels.memory import require_memory
-from sparsedfm.estimation.expectation import Expectation, common_rows
-from sparsedfm.estimation.observations import Observations, distinct_rows
-from sparsedfm.estimation.quarterly import MONTHS, aggregate, error_autocovariance, factors_of
-from sparsedfm.estimation.records import Flags, Floats, Parameters
+from sparsedfm._support.arrays import Flags, Floats, distinct_rows
+from sparsedfm._support.memory import require_memory
+from sparsedfm.components.errors.aggregated import (
+    MONTHS,
+    aggregate,
+    error_autocovariance,
+    factors_of,
+)
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.smoothing.expectation import Expectation, common_rows
 
 # A direction of the scaled regressors this much weaker than the strongest is not identified.
 _RANK_TOLERANCE = 1e-6

@@ -6,14 +6,15 @@ import numpy as np
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from sparsedfm._kernels.shear import shear_factors
+from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm.components.dynamics import correlation, mix_factors
+from sparsedfm.components.moments import Moments
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.estimation.basis_search import sparse_directions
-from sparsedfm.estimation.dynamics import correlation, mix_factors
-from sparsedfm.estimation.expectation import Expectation
 from sparsedfm.estimation.identification import Freedom, name_factors
-from sparsedfm.estimation.moments import Moments
-from sparsedfm.estimation.observations import Observations
 from sparsedfm.estimation.penalties import Groups
-from sparsedfm.estimation.records import Flags, Floats, Parameters, Restrictions
+from sparsedfm.smoothing.expectation import Expectation
 
 _REWEIGHTINGS = 10
 _REWEIGHTING_OFFSET = 0.05

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
 
 # Writing out the r² equations costs p r⁴, and a step of conjugate gradients p r².
 _MOST_FACTORS_SOLVED_DIRECTLY = 14

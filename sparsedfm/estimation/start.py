@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm.estimation.components import fill_gaps, principal_components
-from sparsedfm.estimation.dynamics import first_state, spectral_radius, symmetric
-from sparsedfm.estimation.expectation import common_rows, residual_squares
-from sparsedfm.estimation.observations import Observations, chunks, distinct_rows
-from sparsedfm.estimation.quarterly import MONTHS, WEIGHTS, aggregate, state_lags
-from sparsedfm.estimation.records import USUAL_FLOOR, Flags, Floats, Parameters
+from sparsedfm._support.arrays import Flags, Floats, chunks, distinct_rows
+from sparsedfm.components.dynamics import first_state, spectral_radius, symmetric
+from sparsedfm.components.errors.aggregated import MONTHS, WEIGHTS, aggregate, state_lags
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.estimation.options import USUAL_FLOOR
+from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
+from sparsedfm.smoothing.expectation import common_rows, residual_squares
 
 _LARGEST_ROOT = 0.995
 _LARGEST_PERSISTENCE = 0.95

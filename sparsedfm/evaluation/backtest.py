@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
 from sparsedfm.data.delays import read_delays
-from sparsedfm.data.options import check_choice, check_integer, list_names, warn_caller
 from sparsedfm.data.panel import Panel, varies
-from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
 from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
 from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.vintages import Forecaster, History
-from sparsedfm.statespace.labels import locate_row
-from sparsedfm.statespace.model import SparseDFM
+from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.sample.labels import locate_row
 
 _REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
 

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import fft, stats
 
-from sparsedfm.data.options import check_choice
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import check_choice, check_flag, check_significance
 from sparsedfm.data.panel import Panel, locate_series
-from sparsedfm.estimation.records import Floats, Positions
-from sparsedfm.statespace.prediction import check_significance
-from sparsedfm.statespace.specification import check_flag
 
 MODEL = "model"
 _POWERS = {"absolute": 1, "squared": 2}

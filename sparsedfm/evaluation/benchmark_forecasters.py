@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.tsatools import freq_to_period
 
-from sparsedfm.data.options import check_choice, check_integer
-from sparsedfm.estimation.records import Floats
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_choice, check_integer
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
 
 NAMES = ("mean", "ar1", "seasonal_naive", "dense", "sparse_var")

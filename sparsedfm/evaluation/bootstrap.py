@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from sparsedfm.data.options import check_integer, warn_caller
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer, check_significance, warn_caller
+from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.records import Floats
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
-from sparsedfm.statespace.prediction import check_significance
 
 
 class BootstrapResults:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from sparsedfm._support.arrays import Floats
+from sparsedfm.components.dynamics import companion, first_state
+from sparsedfm.components.errors.aggregated import MONTHS, aggregate, factors_of, state_lags
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.data.simulation import draw_errors
 from sparsedfm.estimation import fitting
-from sparsedfm.estimation.dynamics import companion, first_state
 from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.quarterly import MONTHS, aggregate, factors_of, state_lags
-from sparsedfm.estimation.records import FitOptions, Floats, Parameters, Restrictions
+from sparsedfm.estimation.options import FitOptions
 
 
 def draw_panel(

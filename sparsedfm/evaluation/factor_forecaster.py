@@ -8,15 +8,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import reject_unknown
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.data.options import reject_unknown
 from sparsedfm.data.panel import varies
-from sparsedfm.estimation.records import FitOptions, Floats
+from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.vintages import Fitted, Vintage
-from sparsedfm.statespace import compat
-from sparsedfm.statespace.fit_options import as_arguments, check_options
-from sparsedfm.statespace.model import SparseDFM
-from sparsedfm.statespace.row_spans import Position
+from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
+from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.sample.row_spans import Position
+from sparsedfm.statespace.stock import compat
 
 _COLLINEAR = 1e-6  # the share of the largest singular value below which a model refuses its exog
 

@@ -11,9 +11,9 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from sparsedfm.data.options import recording_own_warnings
-from sparsedfm.estimation.progress import progress_bar
-from sparsedfm.estimation.threads import threads_for
+from sparsedfm._support.checks import recording_own_warnings
+from sparsedfm._support.progress import progress_bar
+from sparsedfm._support.threads import threads_for
 
 
 @dataclass(frozen=True)

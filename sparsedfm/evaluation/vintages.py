@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.data.delays import hide_unpublished
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.estimation.records import Flags, Floats, Positions
 
 
 @dataclass(frozen=True, slots=True)

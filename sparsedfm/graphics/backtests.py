@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm.data.options import check_choice
+from sparsedfm._support.checks import check_choice
 from sparsedfm.evaluation.backtest_results import MODEL
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import (

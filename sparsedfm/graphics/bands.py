@@ -2,7 +2,7 @@
 
 from scipy import stats
 
-from sparsedfm.statespace.prediction import check_significance
+from sparsedfm._support.checks import check_significance
 
 
 def band_width(alpha: float) -> float:

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import PercentFormatter
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm.data.panel import Panel
-from sparsedfm.estimation.records import Floats
 from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, DARK, PALE, Canvas, add_scale, inches, legend_below

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sparsedfm.data.options import check_choice
+from sparsedfm._support.checks import check_choice
 from sparsedfm.graphics.canvas import (
     BLUE,
     DARK,

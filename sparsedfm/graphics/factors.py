@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.options import check_choice, check_integer, list_names
 from sparsedfm.data.panel import Panel
-from sparsedfm.estimation.records import Positions
 from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, PALE, Canvas, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.labels import locate_row
-from sparsedfm.statespace.row_spans import integer_as_label, is_integer, locate_span
+from sparsedfm.statespace.sample.labels import locate_row
+from sparsedfm.statespace.sample.row_spans import integer_as_label, is_integer, locate_span
 
 
 def plot_factors(

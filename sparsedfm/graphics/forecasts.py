@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm._support.checks import check_integer
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.data.options import check_integer
-from sparsedfm.estimation.records import Flags, Floats
 from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
-from sparsedfm.statespace import labels
-from sparsedfm.statespace.prediction import count_steps
-from sparsedfm.statespace.row_spans import Position
+from sparsedfm.statespace.fit.prediction import count_steps
+from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.row_spans import Position
 
 _DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36

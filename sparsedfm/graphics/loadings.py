@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import check_choice
 from sparsedfm.data.groups import read_groups
-from sparsedfm.data.options import check_choice
-from sparsedfm.estimation.records import Floats, Positions
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import DARK, PALE, Canvas, add_scale, inches, signed_colours
 

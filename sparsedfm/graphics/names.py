@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Positions
 from sparsedfm.data.panel import locate_series, unique_names
-from sparsedfm.estimation.records import Positions
 from sparsedfm.graphics.canvas import inches
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

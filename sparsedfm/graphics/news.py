@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.checks import check_integer
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.mixed_frequency import ends_quarter
-from sparsedfm.data.options import check_integer
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
-from sparsedfm.statespace import labels
+from sparsedfm.statespace.sample import labels
 
 _ROUNDING = 1e-12
 

@@ -15,7 +15,7 @@ from sparsedfm import __version__
 from sparsedfm.data.dates import format_label
 from sparsedfm.graphics.bands import band_width
 from sparsedfm.graphics.missing import plot_missing
-from sparsedfm.statespace.outlook import number_style, outlook
+from sparsedfm.graphics.outlook import number_style, outlook
 
 _LEADING_SERIES = 8
 _RECENT_PERIODS = 3

@@ -10,7 +10,7 @@ from matplotlib import dates, ticker
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel
 from sparsedfm.graphics.canvas import inches
-from sparsedfm.statespace import labels
+from sparsedfm.statespace.sample import labels
 
 
 class TimeAxis:

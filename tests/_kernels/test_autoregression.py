@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
 from sparsedfm._kernels.autoregression import DynamicsStep, stationary_covariance, transition_sums
-from sparsedfm.estimation.dynamics import stationary_cov
-from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.components.dynamics import stationary_cov
+from sparsedfm.smoothing.expectation import Expectation
 from tests.oracles import as_observations, companion_matrix, random_parameters
 
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sparsedfm._kernels import memory
-from sparsedfm._kernels.cgroups import room_in_cgroups
+from sparsedfm._support import memory
+from sparsedfm._support.cgroups import room_in_cgroups
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the mounts need POSIX paths")
 

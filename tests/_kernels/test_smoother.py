@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm._kernels.smoother import Smoother
-from sparsedfm.estimation import smoothing
-from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.smoothing.expectation import Expectation
 from tests.oracles import as_observations, joint_gaussian, random_parameters
 
 EXACT = {"atol": 1e-9, "rtol": 1e-9}

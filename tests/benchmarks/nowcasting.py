@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm._kernels.memory import available_memory
+from sparsedfm._support.memory import available_memory
 from tests.benchmarks.measure import against, best_time, duration, our_iteration_time, size
 from tests.benchmarks.peers import DynamicFactorMQ, MixedFreqDFM, as_monthly
 from tests.panels import fred_gdp, nyfed, standard_panels

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sparsedfm.data.options import check_choice, check_integer, check_number, reject_unknown
+from sparsedfm._support.checks import check_choice, check_integer, check_number, reject_unknown
 
 
 def test_a_misspelt_option_lists_the_valid_ones():

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 from threadpoolctl import threadpool_limits
 
-from sparsedfm.estimation import components
+from sparsedfm.estimation import principal_components as components
 from tests.oracles import as_observations
 
 

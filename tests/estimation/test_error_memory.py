@@ -7,11 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
-from sparsedfm.estimation import fitting, smoothing
-from sparsedfm.estimation.expectation import Expectation
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.records import FitOptions, Restrictions
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Restrictions
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.smoothing.expectation import Expectation
 from tests.oracles import gradient, random_parameters, state_prior
 
 EXACT = {"atol": 1e-8, "rtol": 1e-8}

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.estimation.error_precision import spacing_effects
+from sparsedfm.components.errors.spacing import spacing_effects
 
 
 @pytest.mark.parametrize("variance_is_free", [True, False])

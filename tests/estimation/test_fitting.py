@@ -5,10 +5,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsedfm import simulate_panel
-from sparsedfm.estimation import fitting, penalties, smoothing
-from sparsedfm.estimation.expectation import Expectation
-from sparsedfm.estimation.records import FitOptions, Restrictions
+from sparsedfm.components.parameters import Restrictions
+from sparsedfm.estimation import fitting, penalties
+from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.smoothing.expectation import Expectation
 from tests.oracles import as_observations, gradient
 
 

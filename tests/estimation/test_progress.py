@@ -8,7 +8,7 @@ import pytest
 import tqdm
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.estimation.progress import progress_bar
+from sparsedfm._support.progress import progress_bar
 
 
 class Terminal(io.StringIO):

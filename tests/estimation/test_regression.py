@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm.estimation import fitting, inference, smoothing
-from sparsedfm.estimation.records import FitOptions, Restrictions
+from sparsedfm.components.parameters import Restrictions
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation import standard_errors as inference
+from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.smoothing import posterior as smoothing
 from tests.estimation.test_error_memory import case, cell_prior
 from tests.oracles import gradient
 

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
-from sparsedfm.estimation import smoothing
-from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.components.parameters import Restrictions
 from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.records import Restrictions
 from sparsedfm.estimation.rotation import rotate_dense, sparsest_basis, varimax
+from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.smoothing.expectation import Expectation
 from tests.oracles import as_observations, random_parameters
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsedfm import simulate_panel
 from sparsedfm._kernels.admm import solve_group_lasso
-from sparsedfm.estimation.expectation import Expectation
+from sparsedfm.smoothing.expectation import Expectation
 from tests._kernels.test_admm import regressions
 from tests.estimation.test_fitting import fit
 from tests.oracles import as_observations, gradient

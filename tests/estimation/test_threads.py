@@ -1,7 +1,7 @@
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sparsedfm.estimation.threads import own_threads, share_out, threads_for
+from sparsedfm._support.threads import own_threads, share_out, threads_for
 
 
 def blas_threads():

@@ -7,10 +7,10 @@ import pytest
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.observations import Observations
-from sparsedfm.estimation.records import Parameters, Restrictions
 from sparsedfm.evaluation.bootstrap import _replicator, bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
 from tests.studies.bootstrap import study

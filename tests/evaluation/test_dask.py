@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.data.options import warn_caller
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.parallel import run_tasks

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from sparsedfm import SparseDFM, backtest, simulate_panel
-from sparsedfm.data.options import warn_caller
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
 
 

@@ -15,8 +15,8 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 from sparsedfm import SparseDFM, SparseDFMResults, load_model, save_model, simulate_panel
-from sparsedfm.statespace.atomic_write import write_files
-from sparsedfm.statespace.stored_labels import plain_index, read_index
+from sparsedfm._support.atomic_write import write_files
+from sparsedfm.statespace.storage.labels import plain_index, read_index
 from tests.statespace.mixed import mixed_data
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.tsa.statespace.news import NewsResults
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm._kernels import memory
+from sparsedfm._support import memory
 from tests.statespace.stock import close, small_panel
 from tests.studies.nowcasting import at_same_parameters
 

@@ -11,7 +11,7 @@ import pytest
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from sparsedfm import SparseDFM
-from sparsedfm._kernels import memory
+from sparsedfm._support import memory
 from tests.statespace.stock import close, small_panel
 
 RESULTS = {

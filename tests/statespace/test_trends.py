@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.statespace.trends import looks_trending
+from sparsedfm.statespace.fit.trends import looks_trending
 from tests import panels
 
 LEVELS = {
@@ -102,5 +102,5 @@ def test_the_flags_are_the_same_in_chunks(monkeypatch):
     data.iloc[5:, 3] = np.nan  # too short to judge
     wanted = data.columns.isin(["y2", "y7"]).tolist()
     assert flags(data).tolist() == wanted
-    monkeypatch.setattr("sparsedfm.estimation.observations._CHUNK_CELLS", 240)
+    monkeypatch.setattr("sparsedfm._support.arrays._CHUNK_CELLS", 240)
     assert flags(data).tolist() == wanted

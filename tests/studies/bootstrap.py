@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm.components.parameters import Restrictions
 from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.records import Restrictions
 from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import match_factors
 

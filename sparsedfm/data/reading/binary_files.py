@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from sparsedfm.data.options import list_names
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.cells import Cell, Row, is_number
 

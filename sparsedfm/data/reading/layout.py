@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import looks_like_date
-from sparsedfm.data.options import list_names
 from sparsedfm.data.reading.cells import Cell, Row, as_text, is_gap, is_mostly_numbers, is_number
 from sparsedfm.data.reading.row_labels import is_time_name
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm.data.reading.cells import UNITS, Row, is_gap
-from sparsedfm.estimation.records import Floats
 
 _MINUS = str.maketrans("−–", "--")
 _UNIT = re.compile(rf"^([-+]?)[{UNITS}]\s?|\s?[{UNITS}]$")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm.data.options import check_integer
+from sparsedfm._support.checks import check_integer
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.binary_files import read_parquet, read_xls, read_xlsx

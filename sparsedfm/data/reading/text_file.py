@@ -9,7 +9,7 @@ from itertools import islice
 
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm.data.options import warn_caller
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.cells import Row, is_mostly_numbers
 

@@ -1,0 +1,1 @@
+"""The model's parts, each with its own mathematics."""

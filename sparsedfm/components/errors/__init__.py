@@ -1,0 +1,1 @@
+"""The kinds of series, by their aggregation and their error process."""

@@ -1,0 +1,91 @@
+"""What an E-step hands to the M-step."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparsedfm._kernels.errors import Terms
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.components.dynamics import for_every_lag
+
+
+def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
+    """Return ``mixing @ matrices @ mixing.T`` for a long stack of small matrices."""
+    size = len(mixing)
+    half = (matrices.reshape(-1, size) @ mixing.T).reshape(-1, size, size).transpose(0, 2, 1)
+    return (half.reshape(-1, size) @ mixing.T).reshape(matrices.shape)
+
+
+@dataclass(frozen=True, slots=True)
+class ErrorSums:
+    """The sums from which AR(1) errors are estimated; `Terms` describes them."""
+
+    offsets: Positions
+    gaps: Positions
+    counts: Floats
+    xx: Floats
+    xf: Floats
+    ff: Floats
+
+    def terms(self) -> Terms:
+        return Terms(self.offsets, self.gaps, self.counts, self.xx, self.xf, self.ff)
+
+    def joined(self, later: "ErrorSums") -> "ErrorSums":
+        """Return the sums of these series followed by those of others."""
+        p, q = len(self.offsets) - 1, len(later.offsets) - 1
+
+        def join(name: str) -> Any:
+            ours, theirs = getattr(self, name), getattr(later, name)
+            return np.concatenate([ours[:p], theirs[:q], ours[p:], theirs[q:]])
+
+        offsets = np.concatenate([self.offsets[:-1] + q, later.offsets + len(self.gaps)])
+        return ErrorSums(offsets, *map(join, ("gaps", "counts", "xx", "xf", "ff")))
+
+    def mixed(self, mixing: Floats) -> "ErrorSums":
+        pair = for_every_lag(mixing, 2 * len(mixing))
+        return replace(self, xf=self.xf @ pair.T, ff=_both_sides(pair, self.ff))
+
+
+@dataclass(slots=True)  # freezing costs a tenth of a small panel's E-step
+class Moments:
+    """Expected sums given the data. s is the vector of the factors and their VAR's lags.
+
+    Series i has the expected deviance
+    ``counts[i] log σ² + (squares[i] - 2 λ' cross[i] + λ' gram[i] λ) / σ²``, up to a constant.
+    """
+
+    llf: float
+    factors: Floats  # (n, r), smoothed; with quarterly series, from four periods earlier
+    gram: Floats  # (p, r, r); with white noise, Σ f f' over each series' observed periods
+    cross: Floats  # (p, r); with white noise, Σ x f
+    squares: Floats  # (p,)
+    counts: Floats  # (p,)
+    s00: Floats  # Σ s[t] s[t]' over the VAR's transitions
+    s10: Floats  # Σ f[t + 1] s[t]'
+    s11: Floats  # Σ f[t + 1] f[t + 1]'
+    transitions: int
+    first: Floats  # the second moment of the state before those transitions
+    first_mean: Floats
+    second: Floats  # (r, r), the mean of f f'
+    spread: Floats  # (r,), each factor's root mean square
+    errors: ErrorSums | None = None
+
+    def mixed(self, mixing: Floats) -> "Moments":
+        """Return the moments of the factors ``mixing @ f``."""
+        lagged, whole = (for_every_lag(mixing, len(sums)) for sums in (self.s00, self.first))
+        second = mixing @ self.second @ mixing.T
+        return replace(
+            self,
+            factors=self.factors @ mixing.T,
+            gram=_both_sides(mixing, self.gram),
+            cross=self.cross @ mixing.T,
+            s00=lagged @ self.s00 @ lagged.T,
+            s10=mixing @ self.s10 @ lagged.T,
+            s11=mixing @ self.s11 @ mixing.T,
+            first=whole @ self.first @ whole.T,
+            first_mean=whole @ self.first_mean,
+            second=second,
+            spread=np.sqrt(second.diagonal()),
+            errors=None if self.errors is None else self.errors.mixed(mixing),
+        )

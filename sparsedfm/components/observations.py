@@ -1,0 +1,98 @@
+"""A standardised panel, arranged for the smoother."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsedfm._support.arrays import Flags, Floats, chunks
+from sparsedfm._support.memory import empty_aligned
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """n periods of p series."""
+
+    values: Floats  # (n, p), zero in the gaps
+    observed: Flags  # (n, p)
+    k_quarterly: int = 0  # the last series, observed at most in every third period
+    regressors: Floats | None = None  # (n, k)
+
+    @classmethod
+    def from_values(
+        cls,
+        values: Floats,
+        mean: Floats,
+        scale: Floats,
+        k_quarterly: int = 0,
+        regressors: Floats | None = None,
+    ) -> "Observations":
+        """Standardise data that have NaN in their gaps."""
+        standardized = np.subtract(values, mean, out=empty_aligned(values.shape))
+        standardized /= scale
+        gaps = np.isnan(standardized)
+        np.copyto(standardized, 0.0, where=gaps)
+        return cls(standardized, np.logical_not(gaps, out=gaps), k_quarterly, regressors)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.values)
+
+    @property
+    def k_series(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def k_monthly(self) -> int:
+        return self.k_series - self.k_quarterly
+
+    def net_of(self, coefficients: Floats | None) -> "Observations":
+        """Return what the regressors leave."""
+        if coefficients is None or self.regressors is None:
+            return self
+        values = self.regressors @ -coefficients.T
+        values += self.values
+        values *= self.observed
+        return Observations(values, self.observed, self.k_quarterly)
+
+    def monthly(self) -> "Observations":
+        """Return the panel without its quarterly series."""
+        if not self.k_quarterly:
+            return self
+        kept = slice(self.k_monthly)
+        return Observations(self.values[:, kept].copy(), self.observed[:, kept].copy())
+
+    def window(self, known: int, nobs: int) -> "Observations":
+        """Return `nobs` periods, of which only the first `known` have their data."""
+        if known == nobs == self.nobs:
+            return self
+        padding = ((0, nobs - known), (0, 0))
+        values, observed = (
+            np.pad(self.values[:known], padding),
+            np.pad(self.observed[:known], padding),
+        )
+        return Observations(values, observed, self.k_quarterly)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of observations of each series."""
+        return np.asarray(self.observed.sum(axis=0), dtype=float)
+
+    @cached_property
+    def n_cells(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each series' sum of squares."""
+        return np.asarray(np.einsum("ti,ti->i", self.values, self.values))
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Each series' variance (ddof=1), which is 1 if its own moments standardised it."""
+        counts = np.maximum(self.counts, 1)
+        mean, squares = self.values.sum(axis=0) / counts, np.zeros(self.k_series)
+        for rows in chunks(self.nobs, self.k_series):
+            centred = (self.values[rows] - mean) * self.observed[rows]
+            squares += np.einsum("ti,ti->i", centred, centred)
+        return np.asarray(squares / np.maximum(counts - 1, 1))

@@ -1,0 +1,83 @@
+"""The M-step for the factors' VAR, with fixed coefficients or a lasso on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsedfm._kernels.admm import solve_lasso
+from sparsedfm._kernels.autoregression import DynamicsStep
+from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm.components.moments import Moments
+from sparsedfm.components.parameters import Parameters
+
+_DAMPINGS = 2.0 ** np.arange(10)
+
+
+def cross_effects(transition: Floats) -> Flags:
+    """Flag the coefficients of one factor on the lags of another."""
+    r, width = transition.shape
+    return np.asarray(np.arange(width) % r != np.arange(r)[:, None])
+
+
+@dataclass(frozen=True, slots=True)
+class TransitionPenalty:
+    """alpha Σ |A| over the cross effects of factors with a mean square of 1."""
+
+    alpha: float
+    zeros: Flags | None = None  # coefficients held at zero
+
+    def weights(self, transition: Floats, spread: Floats) -> Floats:
+        ratios = np.tile(spread, transition.shape[1] // len(spread)) / spread[:, None]
+        return np.asarray(self.alpha * ratios * cross_effects(transition))
+
+    def scale_slopes(self, transition: Floats, spread: Floats) -> Floats:
+        """Return the penalty's derivative in the logarithm of each factor's spread."""
+        parts = (self.weights(transition, spread) * np.abs(transition)).reshape(
+            len(spread), -1, len(spread)
+        )
+        return np.asarray(parts.sum(axis=(0, 1)) - parts.sum(axis=(1, 2)))
+
+    def value(self, transition: Floats, spread: Floats) -> float:
+        return float(np.vdot(self.weights(transition, spread), np.abs(transition)))
+
+
+def update_var(
+    parameters: Parameters,
+    moments: Moments,
+    fixed: Floats | None,
+    penalty: TransitionPenalty | None,
+) -> tuple[Floats, Floats] | None:
+    """Return a stable (A, Q) that is no worse, or None if the factors are collinear."""
+    old = parameters.transition
+    step = DynamicsStep(
+        old,
+        parameters.factor_cov,
+        moments.s00,
+        moments.s10,
+        moments.s11,
+        moments.transitions,
+        moments.first if parameters.initial_mean is None else None,
+    )
+    if fixed is None and penalty is None:
+        taken = step.take()
+        return None if taken is None else taken[:2]
+
+    free = np.ones(old.shape, dtype=bool) if fixed is None else np.isnan(fixed)
+    if penalty is not None and penalty.zeros is not None:
+        free &= ~penalty.zeros
+    weights = np.zeros(old.shape) if penalty is None else penalty.weights(old, moments.spread)
+    precision = np.linalg.inv(parameters.factor_cov)
+    gram = np.kron(precision, moments.s00).astype(float, copy=False)[None]
+    slope = precision @ (step.cross() - old @ moments.s00)
+    held, thresholds = old * ~free, np.where(free, weights, np.inf).reshape(1, -1)
+    # Halving a step would blur its zeros, so a step that fails is solved again with more damping.
+    for damping in _DAMPINGS:
+        cross = slope / damping + precision @ (old - held) @ moments.s00
+        moved = solve_lasso(gram, cross.reshape(1, -1), thresholds / damping, old.reshape(1, -1))[0]
+        target = held + moved.reshape(old.shape)
+        taken = step.take(target, 2 * float(np.vdot(weights, np.abs(old) - np.abs(target))))
+        if taken is None or not taken[2] or not weights.any():
+            break
+    else:
+        taken = step.take(old)
+    return None if taken is None else taken[:2]

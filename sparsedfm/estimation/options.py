@@ -1,0 +1,55 @@
+"""What goes into the estimator, and what comes out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.components.parameters import Parameters
+
+USUAL_FLOOR = 0.005
+
+
+@dataclass(frozen=True, slots=True)
+class FitOptions:
+    """The validated arguments of one fit."""
+
+    method: str = "em"
+    alpha: str | float | Sequence[float] = "auto"
+    penalty: str = "adaptive"
+    relax: bool = True
+    criterion: str = "panel_bic"
+    unpenalized: Flags | None = None  # (p,)
+    variance_floor: float | str = USUAL_FLOOR  # a share of each series' variance, or "auto"
+    maxiter: int = 2000
+    tolerance: float = 1e-6
+    disp: bool | str = "auto"
+    groups: Positions | None = None  # (p,), numbered from 0, for the group penalty
+    alpha_transition: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class PathPoint:
+    """The fit at one value of alpha; after the refit, if there is one."""
+
+    alpha: float
+    nonzero: int
+    llf: float
+    panel_bic: float
+    residual_bic: float
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The chosen parameters and how they were found."""
+
+    parameters: Parameters
+    alpha: float
+    path: tuple[PathPoint, ...]
+    llf_history: Floats  # by E-step, of the run of EM that gave `parameters`
+    converged: bool  # that run and every run that it builds on
+    last_change: float  # of the objective, for each observed cell
+    total_iterations: int  # E-steps of the whole fit
+    on_floor: Flags  # (p,), series whose error variance is at its lower limit
+    path_end: str | None = None  # why the path stopped early, as a clause for a message

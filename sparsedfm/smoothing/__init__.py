@@ -1,0 +1,1 @@
+"""The distribution of the factors and the series, given data and parameters."""

@@ -1,0 +1,102 @@
+"""From the arguments of `fit` to the estimator's options, and back."""
+
+import inspect
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
+from sparsedfm.data.groups import read_groups
+from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.estimation.options import FitOptions
+
+_DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
+
+
+def check_options(
+    panel: Panel,
+    variance_floor: float | str,
+    *,
+    method: Any,
+    alpha: Any,
+    penalty: Any,
+    relax: Any,
+    criterion: Any,
+    unpenalized: Any,
+    groups: Any,
+    alpha_transition: Any,
+    maxiter: Any,
+    tolerance: Any,
+    disp: Any,
+) -> FitOptions:
+    """Validate the arguments of `fit`."""
+    options = FitOptions(
+        method=check_choice("method", method, ("em", "two_step", "pca")),
+        alpha=_check_alpha(alpha),
+        penalty=check_choice("penalty", penalty, ("adaptive", "lasso", "group")),
+        relax=check_flag("relax", relax),
+        criterion=check_choice("criterion", criterion, ("panel_bic", "residual_bic")),
+        unpenalized=_flag_series(panel, unpenalized),
+        groups=None if groups is None else read_groups(groups, panel)[0],
+        alpha_transition=check_number("alpha_transition", alpha_transition, 0),
+        variance_floor=variance_floor,
+        maxiter=check_integer("maxiter", maxiter, 1),
+        tolerance=check_number("tolerance", tolerance, 0),
+        disp=check_choice("disp", disp, _DISPLAYS),
+    )
+    if options.method != "em" and options.alpha not in ("auto", 0):
+        raise ValueError(
+            f"method={method!r} does not penalise the loadings, so alpha={alpha!r} would have no "
+            "effect. Leave alpha out, or use method='em'."
+        )
+    if options.penalty == "group" and groups is None:
+        raise ValueError("penalty='group' needs groups. Pass groups=, a label for each series.")
+    if options.penalty != "group" and groups is not None:
+        raise ValueError(
+            f"groups has no effect with penalty={penalty!r}. Add penalty='group', or leave it out."
+        )
+    if options.method != "em" and (groups is not None or options.alpha_transition):
+        raise ValueError(
+            f"method={method!r} has no penalty, so groups and alpha_transition would have no "
+            "effect. Leave them out, or use method='em'."
+        )
+    return options
+
+
+def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
+    """Return the keywords with which `fit` would use the same options."""
+    keywords = inspect.getfullargspec(check_options).kwonlyargs
+    arguments = {name: value for name, value in asdict(options).items() if name in keywords}
+    if options.unpenalized is not None:
+        arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
+    if options.groups is not None:
+        arguments["groups"] = options.groups.tolist()
+    return arguments
+
+
+def _check_alpha(alpha: Any) -> str | float | tuple[float, ...]:
+    if isinstance(alpha, str):
+        if alpha != "auto":
+            raise ValueError(
+                f"alpha must be 'auto', a number or a sequence of numbers; got {alpha!r}."
+            )
+        return alpha
+    if isinstance(alpha, np.ndarray):
+        alpha = alpha.tolist()
+    if not pd.api.types.is_list_like(alpha):
+        return check_number("alpha", alpha, 0)
+    values = sorted({check_number("Each alpha", value, 0) for value in alpha})
+    if not values:
+        raise ValueError("alpha is empty. Give at least one value, or 'auto'.")
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def _flag_series(panel: Panel, labels: Any) -> Flags | None:
+    if labels is None:
+        return None
+    flags = np.zeros(len(panel.names), dtype=bool)
+    flags[locate_series(panel.columns, labels, "unpenalized")] = True
+    return flags if flags.any() else None

@@ -1,0 +1,47 @@
+"""What a user should know about a fit, as warnings that the summary repeats."""
+
+from typing import TypeAlias
+
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.statespace.fit.copies import floor_notes
+from sparsedfm.statespace.fit.trends import trend_notes
+from sparsedfm.statespace.sample.sample import Sample
+
+Note: TypeAlias = tuple[str, type[Warning]]
+
+
+def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[Note]:
+    """Return every warning that an estimate deserves."""
+    return [
+        *_convergence_notes(estimate, options),
+        *floor_notes(sample, estimate, options),
+        *trend_notes(sample, estimate),
+    ]
+
+
+def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
+    if not estimate.converged and options.tolerance == 0:
+        message = (
+            f"With tolerance=0, EM ran all maxiter={options.maxiter} iterations and did not test "
+            f"for convergence: the last change was {estimate.last_change:.3g} for each observed "
+            "cell. Give a positive tolerance to stop on convergence."
+        )
+        return [(message, ConvergenceWarning)]
+    if not estimate.converged:
+        message = (
+            f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
+            f"was {estimate.last_change:.3g} for each observed cell, against a tolerance of "
+            f"{options.tolerance:g}. Raise maxiter, or use a larger tolerance."
+        )
+        return [(message, ConvergenceWarning)]
+    if stopped := [point.alpha for point in estimate.path if not point.converged]:
+        message = (
+            f"EM did not converge within maxiter={options.maxiter} iterations at {len(stopped)} "
+            f"of the {len(estimate.path)} values of alpha, the first of them {stopped[0]:.4g}. "
+            "The chosen fit converged, but the choice may differ with a higher maxiter; see "
+            "results.path."
+        )
+        return [(message, ConvergenceWarning)]
+    return []

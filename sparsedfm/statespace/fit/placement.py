@@ -1,0 +1,122 @@
+"""Where new data start in time, which sets the harmonics' phase and the first state."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import warn_caller
+from sparsedfm.components.dynamics import first_state, stationary_cov
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.dates import format_label
+from sparsedfm.statespace.fit.origin import KeptFit
+from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.sample.spacing import rows_between
+
+_DIFFUSE_VARIANCE = 1e6  # as in statsmodels' approximate diffuse start
+_SERIES_COMPARED = 50
+_LEAST_SHARED_VALUES = 3
+
+
+def placed(
+    old: Sample, parameters: Parameters, kept: KeptFit | None, new: Sample, *, labelled: bool
+) -> tuple[Sample, Parameters]:
+    """Return a sample that replaces `old` with its harmonics in phase, and its parameters."""
+    shift: int | None = 0
+    if old.regressors.seasons or parameters.initial_mean is not None:
+        shift = _shift(old, parameters, kept, new, labelled)
+    if shift is None and old.regressors.seasons:
+        note = (
+            "Neither the labels nor the values of the new data show when they start, so the "
+            "seasonal harmonics take their first row to be the sample's first, "
+            f"{format_label(old.panel.row_labels[0])}. If it is not, the seasons are out of "
+            "phase: give both samples dates or an integer index, or use append or extend."
+        )
+        warn_caller(note, ValueWarning)
+        new = replace(new, panel=replace(new.panel, notes=(*new.panel.notes, note)))
+    return _shifted(old, parameters, new, shift)
+
+
+def without_data(sample: Sample, parameters: Parameters) -> tuple[Sample, Parameters]:
+    """Drop the rows, and a first state whose period nothing would then record."""
+    if sample.n_presample and sample.regressors.seasons:
+        parameters = _with_unknown_first_state(parameters)
+    return sample.without_data(), parameters
+
+
+def _shifted(
+    old: Sample, parameters: Parameters, new: Sample, shift: int | None
+) -> tuple[Sample, Parameters]:
+    """Place `new` so many rows after the first that `old` shows; None if that is not known."""
+    terms = old.regressors
+    time = terms.first_time + old.n_presample + (shift or 0)
+    # Without harmonics, the clock counts only the hidden rows that remove_data dropped.
+    first_state_time = terms.first_time if terms.seasons else 0
+    if shift is None or time != first_state_time:
+        parameters = _with_unknown_first_state(parameters)
+    regressors = replace(new.regressors, first_time=time if terms.seasons else 0)
+    return replace(new, regressors=regressors), parameters
+
+
+def _with_unknown_first_state(parameters: Parameters) -> Parameters:
+    """Swap an estimated first state for the stationary one, or a diffuse one if there is none."""
+    if parameters.initial_mean is None:
+        return parameters
+    size = len(parameters.initial_mean)
+    if stationary_cov(parameters.transition, parameters.factor_cov) is not None:
+        cov = first_state(replace(parameters, initial_mean=None), size)[1]
+    else:
+        cov = _DIFFUSE_VARIANCE * np.eye(size)
+    return replace(parameters, initial_mean=np.zeros(size), initial_cov=cov)
+
+
+def _shift(
+    old: Sample, parameters: Parameters, kept: KeptFit | None, new: Sample, labelled: bool
+) -> int | None:
+    """Return how many rows after the first that `old` shows `new` starts, if anything tells."""
+    by_label = rows_between(old.panel, new.panel)
+    if by_label is not None and labels.has_dates(new.panel):
+        return by_label
+    # Rows numbered from 0 may just have been counted, as those of a later array are.
+    if not labelled or (old.panel.index[0] == 0 and old.regressors.first_time > 0):
+        by_label = None
+    if by_label is not None and new.panel.index[0] != 0:
+        return by_label
+    if old.rows is not None:
+        row = _matching_row(old.rows, new.values)
+        return by_label if row is None else row - old.n_presample
+    # The data are gone, but their likelihood still identifies them.
+    for before in sorted({0, max(old.regressors.first_time, 0)}):
+        if kept is not None and before + old.nobs <= new.nobs:
+            llf_obs = Smoothed(*_shifted(old, parameters, new, -before)).llf_obs
+            if math.isclose(llf_obs[before : before + old.nobs].sum(), kept.llf, rel_tol=1e-9):
+                return -before
+    return by_label
+
+
+def _matching_row(old: Floats, new: Floats) -> int | None:
+    """Return the row of `old` at which `new` starts, if most values then agree where both exist."""
+    step = math.ceil(old.shape[1] / _SERIES_COMPARED)
+    old, new = old[:, ::step], new[:, ::step]
+    votes: Counter[int] = Counter()
+    for one, other in zip(old.T, new.T, strict=True):
+        rows, new_rows = _unrepeated(one), _unrepeated(other)
+        _, i, j = np.intersect1d(one[rows], other[new_rows], return_indices=True)
+        votes.update((rows[i] - new_rows[j]).tolist())
+    if max(votes.values(), default=0) < _LEAST_SHARED_VALUES:
+        return None
+    row = votes.most_common(1)[0][0]
+    old, new = old[max(row, 0) :], new[max(-row, 0) :]
+    change = old[: len(new)] - new[: len(old)]
+    return row if np.mean(change[~np.isnan(change)] == 0) > 0.5 else None
+
+
+def _unrepeated(series: Floats) -> Positions:
+    """Return the rows whose value occurs in no other."""
+    values, rows, counts = np.unique(series, return_index=True, return_counts=True)
+    return np.asarray(rows[(counts == 1) & ~np.isnan(values)])

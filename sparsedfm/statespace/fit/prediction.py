@@ -1,0 +1,222 @@
+"""Predictions of the series, with variances and without covariances between series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tsa.statespace import mlemodel
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import (
+    check_choice,
+    check_integer,
+    check_significance,
+    warn_caller,
+)
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.labels import Table
+from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
+
+INFORMATION_SETS = ("predicted", "filtered", "smoothed")
+
+
+class Prediction(mlemodel.PredictionResults):
+    """Predicted values of every series and their uncertainty, in the data's units.
+
+    The intervals take the parameters as known.
+    """
+
+    dist = stats.norm
+    dist_args = ()
+
+    def __init__(
+        self,
+        panel: Panel,
+        moments: tuple[Floats, Floats],
+        index: pd.Index,
+        information_set: str,
+        signal_only: bool = False,
+    ) -> None:
+        # The stock constructor wants a covariance matrix of the series for every period.
+        self._panel = panel
+        self._mean, self._variance = moments
+        self._index = index
+        self.information_set = information_set
+        self.signal_only = signal_only
+
+    def _label(self, values: Floats) -> Table:
+        return labels.label_series(self._panel, values, self._index)
+
+    @property
+    def row_labels(self) -> pd.Index:
+        """The periods predicted."""
+        return self._index
+
+    @property
+    def predicted_mean(self) -> Table:
+        """The predictions, by period and series."""
+        return self._label(self._mean.copy())
+
+    @property
+    def var_pred_mean(self) -> Table:
+        """Their variances, by period and series."""
+        return self._label(self._variance.copy())
+
+    @property
+    def se_mean(self) -> Table:
+        """Their standard errors, by period and series."""
+        return self._label(np.sqrt(self._variance.clip(min=0)))
+
+    @property
+    def tvalues(self) -> Table:
+        """The predictions over their standard errors."""
+        return self.t_test()[0]
+
+    @strict_keywords
+    def t_test(self, value: Any = 0, alternative: str = "two-sided") -> tuple[Table, Table]:
+        """Return z statistics and p-values for the hypothesis that each mean equals `value`."""
+        check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
+        with np.errstate(divide="ignore", invalid="ignore"):  # a nowcast's observed cells
+            statistic = (self._mean - np.asarray(value)) / np.asarray(self.se_mean)
+        if alternative == "two-sided":
+            pvalue = 2 * stats.norm.sf(np.abs(statistic))
+        else:
+            pvalue = stats.norm.sf(statistic if alternative == "larger" else -statistic)
+        return self._label(statistic), self._label(pvalue)
+
+    def _bounds(self, alpha: float) -> Floats:
+        """Return the lower bounds and the upper ones side by side, with no working copy."""
+        check_significance(alpha)
+        bounds = np.empty((len(self._mean), 2 * self._mean.shape[1]))
+        lower, upper = np.hsplit(bounds, 2)
+        margin = np.sqrt(self._variance.clip(min=0, out=upper), out=upper)
+        margin *= -special.ndtri(alpha / 2)
+        np.subtract(self._mean, margin, out=lower)
+        upper += self._mean
+        return bounds
+
+    @strict_keywords
+    def conf_int(self, alpha: float = 0.05) -> Table:
+        """Return intervals that cover with probability ``1 - alpha``.
+
+        The columns are ``lower NAME`` for every series and then ``upper NAME``.
+        """
+        bounds = self._bounds(alpha)
+        if not self._panel.is_pandas:
+            return bounds
+        columns = [f"{side} {name}" for side in ("lower", "upper") for name in self._panel.names]
+        return pd.DataFrame(bounds, index=self._index, columns=columns, copy=False)
+
+    @strict_keywords
+    def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mean, standard error and interval of one series, by position or label."""
+        series = labels.locate_one_series(self._panel, endog, "endog")
+        lower, upper = np.hsplit(self._bounds(alpha), 2)
+        columns = {
+            "mean": self._mean,
+            "mean_se": np.asarray(self.se_mean),
+            "mean_ci_lower": lower,
+            "mean_ci_upper": upper,
+        }
+        frame = pd.DataFrame({k: v[:, series] for k, v in columns.items()}, index=self._index)
+        frame.columns.name = self._panel.names[series]
+        return frame
+
+
+def predict(
+    smoothed: Smoothed,
+    start: Any,
+    end: Any,
+    dynamic: Any,
+    information_set: Any,
+    signal_only: bool,
+    index: Any,
+    exog: Any,
+) -> Prediction:
+    """Return the prediction that `get_prediction` describes."""
+    check_choice("information_set", information_set, INFORMATION_SETS)
+    panel, nobs = smoothed.sample.panel, smoothed.sample.nobs
+    first = 0 if start is None else labels.locate_row(panel, start, "start")
+    last = max(first, nobs - 1) if end is None else labels.locate_row(panel, end, "end", last=True)
+    if last < first:
+        raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
+    if index is not None and len(index) != last + 1 - first:
+        raise ValueError(
+            f"index has {len(index)} labels for {last + 1 - first} periods. Give one for each."
+        )
+    cutoff = _dynamic_cutoff(panel, dynamic, first, last)
+    if cutoff is not None and information_set != "predicted":
+        raise ValueError(
+            f"dynamic leaves out the data that information_set={information_set!r} would use. "
+            "Use one or the other."
+        )
+    if exog is not None or not signal_only:
+        smoothed = smoothed.reaching(last + 1, exog)
+    moments = smoothed.series(
+        first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff
+    )
+    rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
+    return Prediction(panel, moments, rows, information_set, signal_only)
+
+
+def _dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | None:
+    """Return the first row whose data a dynamic prediction leaves out."""
+    if dynamic is None or isinstance(dynamic, bool | np.bool_):
+        if not dynamic:
+            return None
+        dynamic = Position(0)
+    if labels.is_integer(dynamic):
+        labelled = integer_as_label(panel, dynamic, "dynamic")
+        cutoff = first + int(dynamic) if labelled is None else labelled.start
+    else:
+        cutoff = labels.locate_row(panel, dynamic, "dynamic")
+    if cutoff < 0:
+        raise ValueError(f"dynamic={dynamic!r} is before the first row. Give a later one.")
+    if cutoff > min(last + 1, len(panel.index)):
+        warn_caller(
+            f"dynamic={dynamic!r} is row {cutoff}, after the end of the data or of the "
+            "prediction, and has no effect. Give an earlier row, or leave it out.",
+            ValueWarning,
+        )
+    return cutoff if cutoff <= min(last, len(panel.index) - 1) else None
+
+
+def count_steps(panel: Panel, steps: Any) -> int:
+    """Return the length of a forecast that is given as a number of periods or as its last date."""
+    if isinstance(steps, int | float | np.number) or steps is None:
+        count, end = check_integer("steps", steps, 1), panel.row_labels[-1]
+        end, nobs = getattr(end, "year", end), len(panel.index)
+        if labels.is_integer(end) and 2 * nobs < end and end < count <= end + 100:
+            warn_caller(
+                f"steps={count} is taken as a number of periods, not as a position, a label or a "
+                f"year. To forecast up to {count}, give it as text: steps='{count}'.",
+                ValueWarning,
+            )
+        return count
+    count = labels.locate_row(panel, steps, "steps", last=True) + 1 - len(panel.index)
+    if count < 1:
+        raise ValueError(
+            f"steps={steps!r} is within the sample, which ends at {panel.row_labels[-1]}. Give a "
+            "later date, or use predict."
+        )
+    return count
+
+
+def nowcast(smoothed: Smoothed, exog: Any) -> Prediction:
+    """Return observed cells as they are, and every other cell given all the data."""
+    sample, panel = smoothed.sample, smoothed.sample.panel
+    stop = sample.nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
+    mean, variance = smoothed.reaching(stop, exog).series(0, stop, "smoothed")
+    observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
+    np.copyto(mean[: sample.nobs], sample.values, where=observed)
+    variance[: sample.nobs][observed] = 0
+    if panel.k_quarterly:
+        within = ~ends_quarter(index)
+        mean[within, panel.k_monthly :] = variance[within, panel.k_monthly :] = np.nan
+    return Prediction(panel, (mean, variance), index, "smoothed")

@@ -1,0 +1,181 @@
+"""Simulated panels and impulse responses, at a cost linear in the number of series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer
+from sparsedfm.components.dynamics import first_state
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.paths import (
+    Generator,
+    cholesky,
+    drawn_starts,
+    error_paths,
+    factor_paths,
+)
+from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.labels import Table
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.stock.representation import errors_have_memory, system_matrices
+
+
+@dataclass(frozen=True, slots=True)
+class Variates:
+    """Values that the user gave in place of random draws."""
+
+    values: Any
+    pretransformed: bool  # False: standard normal, still to be given the model's distribution
+
+
+def locate_anchor(panel: Panel, anchor: Any) -> int:
+    """Return the row at which a simulation starts."""
+    nobs = len(panel.index)
+    if anchor is None or (isinstance(anchor, str) and anchor in ("start", "end")):
+        return nobs if anchor == "end" else 0
+    row = labels.locate_row(panel, anchor, "anchor")
+    if row > nobs:
+        raise ValueError(
+            f"anchor={anchor!r} is more than one period after the sample. Use anchor='end' and "
+            "simulate further."
+        )
+    return row
+
+
+def random_generator(rng: Any, random_state: Any) -> Generator:
+    """Return the generator for a seed under either of statsmodels' names for it."""
+    if rng is not None and random_state is not None:
+        raise TypeError("rng and random_state are two names for one argument. Give only rng.")
+    seed = random_state if rng is None else rng
+    return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+
+
+def simulate(
+    smoothed: Smoothed,
+    *,
+    start: int,
+    known: int,
+    nsimulations: int,
+    repetitions: int | None,
+    exog: Any,
+    measurement_shocks: Variates,
+    state_shocks: Variates,
+    initial_state: Variates,
+    generator: Generator,
+) -> Table:
+    """Return series that follow the first `known` rows, labelled from row `start` on."""
+    sample, parameters = smoothed.sample, smoothed.parameters
+    check_integer("nsimulations", nsimulations, 1)
+    if repetitions is not None:
+        check_integer("repetitions", repetitions, 1)
+    n, paths = int(nsimulations), int(repetitions or 1)
+    system = system_matrices(sample, parameters)
+    (p, m), r = system.design.shape, len(system.state_cov)
+    labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
+    smoothed = smoothed.reaching(start + n, exog)
+
+    def take(name: str, given: Variates, shape: tuple[int, int]) -> tuple[Floats, bool]:
+        """Return values with the paths last, and whether they are standard normal."""
+        if given.values is None:
+            return generator.standard_normal((*shape, paths)), True
+        values = _finite(name, given.values)
+        if name == "initial_state" and values.shape == (m, paths):
+            return values[None], not given.pretransformed
+        if values.squeeze().shape != tuple(size for size in shape if size > 1):
+            wanted = f"({m},) or ({m}, {paths})" if name == "initial_state" else shape
+            raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
+        return values.reshape(*shape, 1), not given.pretransformed
+
+    has_memory, earlier = errors_have_memory(sample, parameters), sample.n_presample + known
+    if earlier:
+        mean, cov = smoothed.history.predicted_mean[known], smoothed.history.predicted_cov[known]
+    else:
+        mean, cov = first_state(parameters, m)
+    state, standard = take("initial_state", initial_state, (1, m))
+    if standard:
+        state = mean[:, None] + cholesky(cov) @ state
+    shocks, standard = take("state_shocks", state_shocks, (n, r))
+    if standard:
+        shocks = cholesky(system.state_cov) @ shocks
+    errors, standard = take("measurement_shocks", measurement_shocks, (n, p))
+    if standard:
+        errors *= np.sqrt(system.error_variances)[:, None]
+
+    carried = None  # what the periods before the first leave in the series, apart from `state`
+    if has_memory and initial_state.values is None:
+        state = np.zeros_like(state)  # it must be drawn jointly with the errors
+        carried = drawn_starts(sample, parameters, earlier, n, paths, generator)
+    elif has_memory and earlier:
+        state = state - mean[:, None]
+        forecast = smoothed.series(known, known + n, cutoff=known)[0]
+        carried = (forecast - smoothed.intercepts(known, known + n))[..., None]
+    series = factor_paths(system, np.broadcast_to(state[0], (m, paths)), shocks)
+    series += error_paths(system, sample.panel.k_quarterly, errors)
+    if carried is not None:
+        series += carried
+    series += smoothed.intercepts(start, start + n)[..., None]
+    return _label_paths(sample.panel, series, start, repetitions)
+
+
+def impulse_responses(
+    sample: Sample,
+    parameters: Parameters,
+    factor_names: list[str],
+    steps: int,
+    impulse: Any,
+    orthogonalized: bool,
+    cumulative: bool,
+) -> Table:
+    """Return the response of every series on impact and in the `steps` periods after."""
+    steps = check_integer("steps", steps, 0)
+    system = system_matrices(sample, parameters)
+    labels.require_rows_fit(steps + 1, sum(system.design.shape), "An impulse response")
+    shock = _impulse_vector(impulse, factor_names)
+    if orthogonalized:
+        shock = cholesky(system.state_cov) @ shock
+    no_shocks = np.zeros((steps + 1, len(shock), 1))
+    responses = factor_paths(system, system.selection @ shock[:, None], no_shocks)[..., 0]
+    if cumulative:
+        responses = responses.cumsum(axis=0)
+    return labels.label_series(sample.panel, responses, pd.RangeIndex(steps + 1))
+
+
+def _impulse_vector(impulse: Any, factor_names: list[str]) -> Floats:
+    r = len(factor_names)
+    if isinstance(impulse, str):
+        if impulse in factor_names:
+            return np.eye(r)[:, factor_names.index(impulse)]
+    elif labels.is_integer(impulse):
+        if 0 <= impulse < r:
+            return np.eye(r)[:, int(impulse)]
+    elif np.ndim(impulse) > 0 and np.size(impulse) == r:
+        return _finite("impulse", impulse).ravel()
+    raise ValueError(
+        f"impulse must be a factor's name ({', '.join(factor_names)}), its position (0 to "
+        f"{r - 1}) or one shock for each factor; got {impulse!r}."
+    )
+
+
+def _finite(name: str, values: Any) -> Floats:
+    array = np.array(values, dtype=float)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has missing or infinite values. Give finite numbers only.")
+    return array
+
+
+def _label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
+    if not panel.is_pandas:
+        return series[..., 0] if repetitions is None else series
+    index = labels.row_labels(panel, start, start + len(series))
+    if repetitions is None:
+        return labels.label_series(panel, series[..., 0], index)
+    repeated = panel.columns.repeat(repetitions)
+    levels = [repeated.get_level_values(level) for level in range(repeated.nlevels)]
+    path = np.tile(np.arange(repetitions), len(panel.columns))
+    columns = pd.MultiIndex.from_arrays([*levels, path])
+    return pd.DataFrame(series.reshape(len(series), -1), index=index, columns=columns, copy=False)

@@ -1,0 +1,133 @@
+"""What a model is, apart from its data."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
+from sparsedfm._support.memory import require_memory
+from sparsedfm.components.errors.aggregated import state_lags
+from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
+from sparsedfm.data.panel import Panel
+
+_MAX_AUTOMATIC_FACTORS = 15
+# The smoother keeps at least this many covariances of the state for each period.
+_STATE_COVARIANCES = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Specification:
+    """The validated arguments of the constructor, with the number of factors decided."""
+
+    k_factors: int
+    factor_order: int
+    standardize: bool
+    initial_state: str
+    variance_floor: float | str
+    idiosyncratic_ar1: bool = False
+    k_quarterly: int = 0
+    blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
+    block_names: tuple[str, ...] | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        k_factors: Any,
+        factor_order: Any,
+        standardize: Any,
+        initial_state: Any,
+        variance_floor: Any,
+        idiosyncratic_ar1: Any,
+    ) -> "Specification":
+        """Validate the arguments. "auto" is taken as one factor, until the data are counted."""
+        if isinstance(k_factors, str):
+            if k_factors != "auto":
+                raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
+            k_factors = 1
+        return cls(
+            check_integer("k_factors", k_factors, 1),
+            check_integer("factor_order", factor_order, 1),
+            check_flag("standardize", standardize),
+            check_choice("initial_state", initial_state, ("stationary", "estimated")),
+            _check_floor(variance_floor),
+            check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
+        )
+
+    def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
+        """Take the factors from a mask. If they were `counted` already, it must agree."""
+        mask, names = read_loading_mask(loading_mask, panel)
+        if counted and self.k_factors != mask.shape[1]:
+            raise ValueError(
+                f"k_factors={self.k_factors}, but loading_mask has {mask.shape[1]} columns, one "
+                "for each factor. Leave k_factors out."
+            )
+        return replace(
+            self,
+            k_factors=mask.shape[1],
+            blocks=tuple(map(tuple, mask.T.tolist())),
+            block_names=None if names is None else tuple(names),
+        )
+
+    @property
+    def mask(self) -> Flags | None:
+        """The loadings that may differ from zero, by series and factor."""
+        return None if self.blocks is None else np.array(self.blocks, dtype=bool).T.copy()
+
+    @property
+    def estimates_initial(self) -> bool:
+        return self.initial_state == "estimated"
+
+    @property
+    def factor_names(self) -> list[str]:
+        return list(self.block_names or default_factor_names(self.k_factors))
+
+    @property
+    def state_names(self) -> list[str]:
+        lags = range(1, state_lags(self.factor_order, self.k_quarterly))
+        return self.factor_names + [f"L{lag}.{name}" for lag in lags for name in self.factor_names]
+
+    def most_factors(self, panel: Panel) -> int:
+        """Return the end of the automatic search, which `check_size` would pass."""
+        return min(_MAX_AUTOMATIC_FACTORS, _periods_with_data(panel) // (self.factor_order + 1) - 1)
+
+    def check_size(self, panel: Panel) -> None:
+        """Refuse a panel too narrow for the factors or too short for their VAR, or a huge state."""
+        k_series, n_periods = len(panel.names), _periods_with_data(panel)
+        if k_series < 2:
+            raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
+        if self.k_factors >= k_series:
+            raise ValueError(
+                f"k_factors={self.k_factors} is too many for {k_series} series, which allow at "
+                f"most {k_series - 1}. Use fewer factors, or k_factors='auto'."
+            )
+        needed = (self.k_factors + 1) * (self.factor_order + 1)
+        if n_periods < needed:
+            raise ValueError(
+                f"k_factors={self.k_factors} with factor_order={self.factor_order} needs at least "
+                f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
+                "lags, or a longer sample."
+            )
+        self.check_memory(len(panel.index))
+
+    def check_memory(self, nobs: int) -> None:
+        """Refuse a state that could never be smoothed, before start values are computed for it."""
+        k_states = self.k_factors * state_lags(self.factor_order, self.k_quarterly)
+        require_memory(
+            _STATE_COVARIANCES * 8 * nobs * k_states**2,
+            f"A state of {k_states:,} entries (k_factors × factor_order) over {nobs:,} periods",
+            "Use fewer factors or lags.",
+        )
+
+
+def _check_floor(floor: Any) -> float | str:
+    if not isinstance(floor, str):
+        return check_number("variance_floor", floor, 0, 0.99)
+    if floor != "auto":
+        raise ValueError(f"variance_floor must be 'auto' or a number; got {floor!r}.")
+    return floor
+
+
+def _periods_with_data(panel: Panel) -> int:
+    return int(np.count_nonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1))))

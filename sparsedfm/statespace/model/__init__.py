@@ -1,0 +1,1 @@
+"""statsmodels' model class, and model files."""

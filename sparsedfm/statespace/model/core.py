@@ -1,0 +1,291 @@
+"""The model as a function of its parameters: their vector, the likelihood and the matrices."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.refusals import refusal, strict_keywords
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.estimation.factor_count import FactorCount
+from sparsedfm.estimation.start import start_parameters
+from sparsedfm.statespace.fit.params_vector import Layout
+from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.fit.specification import Specification
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.stock import compat, representation
+
+_OWN_SMOOTHER = (
+    "it has a smoother of its own, which this would not reach. To use statsmodels' smoother, set "
+    "the option on model.ssm and call model.ssm.smooth()."
+)
+_FIRST_STATE = "the first state follows from initial_state='stationary' or 'estimated'."
+_SETTINGS = (
+    "k_factors",
+    "factor_order",
+    "idiosyncratic_ar1",
+    "freq_seasonal",
+    "loading_mask",
+    "standardize",
+    "initial_state",
+    "variance_floor",
+)
+
+
+def _specified(name: str, doc: str) -> property:
+    return property(lambda model: getattr(model._specification, name), doc=doc)
+
+
+def _read_only(name: str, reason: str) -> property:
+    return property(getattr(MLEModel, name).fget, refusal(f"Setting {name}", reason))
+
+
+class ModelCore(compat.LazyMLEModel):
+    """A sample and a specification, which never change, and the present parameters."""
+
+    def _bind(
+        self, sample: Sample, specification: Specification, factor_count: FactorCount | None
+    ) -> None:
+        self._sample = sample
+        self._specification = specification
+        self._factor_count = factor_count
+        self._names = sample.panel.names
+        self._layout = Layout(specification, self._names, sample.regressors.names)
+        self._present: Parameters | None = None
+        self.k_params = len(self._layout.names)
+        super().__init__(sample.panel, len(specification.state_names), _SETTINGS)
+        if names := sample.regressors.exog_names:
+            self.data.xnames = list(names)
+        if (exog := sample.regressors.exog) is not None:
+            self.exog = exog[sample.n_presample :][: sample.nobs]
+        if sample.rows is None:
+            self.endog = self.data.endog = self.data.orig_endog = None
+
+    k_factors = _specified("k_factors", "The number of factors.")
+    factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
+    standardize = _specified("standardize", "Whether each series is centred and scaled.")
+    initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
+    variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
+    factor_names = _specified("factor_names", "The names of the factors.")
+    state_names = _specified("state_names", "The names of the factors and then of their lags.")
+    idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
+    # The next two are DynamicFactorMQ's names.
+    k_endog_Q = _specified("k_quarterly", "The number of quarterly series.")
+
+    @property
+    def k_endog_M(self) -> int:
+        """The number of series in `endog`, which come before the quarterly ones."""
+        return self._sample.panel.k_monthly
+
+    @property
+    def loading_mask(self) -> pd.DataFrame | None:
+        """The loadings that may differ from zero, by series and factor, if a mask was given."""
+        if (mask := self._specification.mask) is None:
+            return None
+        return pd.DataFrame(mask, self._sample.panel.columns, self.factor_names)
+
+    @property
+    def freq_seasonal(self) -> list[dict[str, float]] | None:
+        """The seasonal periods and their numbers of harmonics, if there are any."""
+        seasons = self._sample.regressors.seasons
+        return [{"period": period, "harmonics": count} for period, count in seasons] or None
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _SETTINGS}
+
+    @property
+    def endog_names(self) -> list[str]:
+        """A unique name for each series, as used in the names of the parameters."""
+        return list(self._names)
+
+    @cached_property
+    def param_names(self) -> list[str]:
+        """The loadings, the VAR, its covariance, the errors, any regression and first state."""
+        return list(self._layout.names)
+
+    @cached_property
+    def _start(self) -> Parameters:
+        return start_parameters(
+            self._sample.observations,
+            self.k_factors,
+            self.factor_order,
+            estimate_initial=self._specification.estimates_initial,
+            variance_floor=self.variance_floor,
+            autoregressive=self.idiosyncratic_ar1,
+            mask=self._specification.mask,
+        )
+
+    @property
+    def start_params(self) -> Floats:
+        """Parameters from principal components, where `fit` starts by default."""
+        return self._layout.pack(self._start)
+
+    def transform_params(self, unconstrained: Any) -> Floats:
+        """Map any vector to valid parameters, for a general-purpose optimiser."""
+        return self._layout.constrain(self._vector(unconstrained, self.param_names))
+
+    def untransform_params(self, constrained: Any) -> Floats:
+        """Invert `transform_params`."""
+        return self._layout.unconstrain(self._vector(constrained, self.param_names))
+
+    def _given_names(self, includes_fixed: bool) -> list[str]:
+        """Return the names of the parameters that a caller supplies."""
+        fixed = {} if includes_fixed else compat.fixed_values(self)
+        return [name for name in self.param_names if name not in fixed]
+
+    def _vector(self, params: Any, names: list[str]) -> Floats:
+        """Copy one value for each name. A Series that has just these names is put in order."""
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            params = params[names]
+        vector = np.array(params, dtype=complex if np.iscomplexobj(params) else float, ndmin=1)
+        if vector.shape != (len(names),):
+            which = "the order of model.param_names"
+            if len(names) < self.k_params:
+                which += f" without the fixed ones, or all {self.k_params} with includes_fixed=True"
+            raise ValueError(
+                f"The parameters have shape {vector.shape}. Give {len(names)} values, in {which}."
+            )
+        return vector
+
+    @strict_keywords
+    def handle_params(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        return_jacobian: bool = False,
+    ) -> Any:
+        """Return the whole vector of parameters, with any fixed ones, as in statsmodels."""
+        fixed = {} if includes_fixed else compat.fixed_values(self)
+        names = self.param_names
+        if not fixed:
+            vector = self._vector(params, names)
+        else:
+            held = np.array([name in fixed for name in names])
+            values = [fixed[name] for name in names if name in fixed]
+            free = self._vector(params, self._given_names(includes_fixed))
+            vector = np.empty(len(names), dtype=free.dtype)
+            vector[~held], vector[held] = free, values
+        jacobian = None
+        if return_jacobian:
+            jacobian = np.eye(len(names)) if transformed else self.transform_jacobian(vector)
+        if not transformed:
+            vector = self.transform_params(vector)
+            if fixed:
+                vector[held] = values
+        return (vector, jacobian) if return_jacobian else vector
+
+    @strict_keywords
+    def update(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        complex_step: bool = False,
+    ) -> Floats:
+        """Check parameters, make them those of `ssm`, and return their whole vector."""
+        vector: Floats = self.handle_params(params, transformed, includes_fixed)
+        self._present = self._layout.checked(vector.real)
+        if np.iscomplexobj(vector):
+            self._present = self._layout.unpack(vector)
+        if "ssm" in self.__dict__:
+            sample = self._sample
+            representation.fill_representation(self.ssm, sample, self._present, sample.n_presample)
+            self._start_after_presample(self.ssm)
+        return vector
+
+    def _real(self, params: Any, transformed: bool, includes_fixed: bool) -> Parameters:
+        """Update the model, and return the record of parameters that must not be complex."""
+        if np.iscomplexobj(params):
+            raise ValueError("Only loglike, loglikeobs and update take complex parameters.")
+        return self._layout.unpack(self.update(params, transformed, includes_fixed))
+
+    @cached_property
+    def ssm(self) -> SimulationSmoother:
+        """statsmodels' representation in the data's units, at the parameters last used.
+
+        It is built on first use and holds a matrix of series by series. Its state has the factors
+        and their lags, and then any AR(1) and quarterly errors. Changes to it do not reach the
+        model.
+        """
+        sample = self._sample
+        ssm = representation.new_representation(
+            sample, self._present or self._start, sample.n_presample
+        )
+        self._start_after_presample(ssm)
+        return ssm
+
+    def _start_after_presample(self, ssm: SimulationSmoother) -> None:
+        if self._sample.n_presample:
+            real = self._layout.unpack(self._layout.pack(self._present or self._start).real)
+            ssm.initialize_known(*Smoothed(self._sample, real).first_stock_state())
+
+    @strict_keywords
+    def loglike(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        complex_step: bool = False,
+    ) -> Any:
+        """Return the log-likelihood of the data in their own units, with no penalty.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `param_names`.
+        transformed : bool, default True
+            If False, `transform_params` is applied first.
+        includes_fixed : bool, default False
+            Whether `params` also holds those that `fix_params` has fixed.
+        complex_step : bool, default False
+            Whether complex `params` are a step for differentiation. Complex parameters go
+            through statsmodels' filter, whose cost grows with the square of the series.
+        """
+        if np.iscomplexobj(params):
+            return self.loglikeobs(params, transformed, includes_fixed, complex_step).sum()
+        return Smoothed(self._sample, self._real(params, transformed, includes_fixed)).llf
+
+    @strict_keywords
+    def loglikeobs(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        complex_step: bool = False,
+    ) -> Floats:
+        """Return the log-likelihood of each period. The arguments are those of `loglike`."""
+        parameters = self._layout.unpack(self.update(params, transformed, includes_fixed))
+        if np.iscomplexobj(params):
+            return representation.complex_loglikeobs(self._sample, parameters, complex_step)
+        return Smoothed(self._sample, parameters).llf_obs
+
+    def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
+        """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
+        representation.require_stock_memory(
+            self._sample, self._present or self._start, "The simulation smoother", copies=2
+        )
+        return super().simulation_smoother(simulation_output, **kwargs)
+
+    initialization = _read_only("initialization", _FIRST_STATE)
+    initial_variance = _read_only("initial_variance", _FIRST_STATE)
+    tolerance = _read_only("tolerance", "for the tolerance of EM, use fit(tolerance=...).")
+    loglikelihood_burn = property(
+        lambda model: 0, refusal("Setting loglikelihood_burn", "every period counts in the fit.")
+    )
+
+    __setitem__ = refusal("Setting a matrix", "the matrices follow from update(params).")
+    initialize_known = refusal("initialize_known", _FIRST_STATE)
+    initialize_stationary = refusal("initialize_stationary", _FIRST_STATE)
+    initialize_approximate_diffuse = refusal("initialize_approximate_diffuse", _FIRST_STATE)
+    set_conserve_memory = refusal("set_conserve_memory", _OWN_SMOOTHER)
+    set_filter_method = refusal("set_filter_method", _OWN_SMOOTHER)
+    set_inversion_method = refusal("set_inversion_method", _OWN_SMOOTHER)
+    set_smoother_output = refusal("set_smoother_output", _OWN_SMOOTHER)
+    set_stability_method = refusal("set_stability_method", _OWN_SMOOTHER)
+    from_formula = staticmethod(refusal("from_formula", "pass the series as a DataFrame."))
+    predict = refusal("model.predict", "use model.smooth(params).predict().")

@@ -1,0 +1,174 @@
+"""Fitted models as JSON files: the record of `storage`, without the data."""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sparsedfm._support.atomic_write import write_files
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
+from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.storage import records as storage
+from sparsedfm.statespace.storage.labels import labels_in, shortened
+from sparsedfm.statespace.storage.records import Record
+from sparsedfm.statespace.storage.schema import check_periods, check_results, check_sizes
+
+# The same data give the same likelihood, to the rounding that differs between machines.
+_SAME_LIKELIHOOD = 1e-11
+
+
+def save_model(res: SparseDFMResults, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model as JSON, without its data. A failure leaves an earlier file whole.
+
+    Parameters
+    ----------
+    res : SparseDFMResults
+    path : str or path
+    """
+    write_files({Path(path): encode(file_record(res))})
+
+
+@strict_keywords
+def load_model(
+    path: str | os.PathLike[str],
+    endog: Any,
+    *,
+    endog_quarterly: Any = None,
+    exog: Any = None,
+    dates: Any = None,
+    freq: Any = None,
+) -> SparseDFMResults:
+    """Read a file from `save_model`, and return its results on the given data.
+
+    On the data that it was saved from, these are the saved results. On any others they are those
+    of `SparseDFMResults.apply`: columns are matched by name, and the saved means and scales kept.
+
+    Parameters
+    ----------
+    path : str or path
+    endog, endog_quarterly, exog, dates, freq
+        As in `SparseDFMResults.apply`.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a model, or comes from a newer sparsedfm.
+    """
+    arguments = {"endog_quarterly": endog_quarterly, "exog": exog, "dates": dates, "freq": freq}
+    return on_data(*read_model(Path(path)), endog, **arguments)
+
+
+def file_record(res: SparseDFMResults) -> Record:
+    """Return the record of results as they would be after `remove_data`."""
+    results = compat.unwrap(res) if hasattr(res, "_results") else res
+    if not isinstance(results, SparseDFMResults):
+        raise TypeError(
+            f"save_model takes the results of SparseDFM.fit and then a path; got "
+            f"{type(res).__name__}. Call save_model(model.fit(), path)."
+        )
+    return storage.results_record(results._without_data())
+
+
+def encode(record: Record) -> bytes:
+    """Return strict JSON, with a line for each key of the record."""
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(value, allow_nan=False, default=_refuse_label)}"
+        for key, value in record.items()
+    )
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def read_model(path: Path) -> tuple[Record, SparseDFMResults]:
+    """Return a file's checked record, and its results without data.
+
+    A few digits can describe any number of periods, so the results have at most one for each byte
+    of the file. `on_data` restores the rest, once data of that length bear them out.
+    """
+    content = path.read_bytes()
+    not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
+    if content.startswith(b"\x80"):
+        raise ValueError(f"{not_a_model} If it is a pickle, open it with SparseDFMResults.load.")
+    if content.strip() and not content.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
+        raise ValueError(not_a_model)
+    with reporting_damage(path):
+        record = json.loads(content, parse_constant=_refuse_constant)
+    if record.get("format") != storage.FORMAT:
+        raise ValueError(not_a_model)
+    with reporting_damage(path):
+        if type(version := record["format_version"]) is not int or version < 1:
+            raise ValueError(f"its format version is {version!r}")
+    storage.check_version(record, f"'{path}'")
+    with reporting_damage(path):
+        check_periods(record)
+        short = _with_periods(record, len(content))
+        check_sizes(short, len(content))
+        results = storage.restore(short, None, None, "results")
+        check_results(record, results)
+    return record, results
+
+
+def on_data(
+    record: Record, saved: SparseDFMResults, endog: Any, **arguments: Any
+) -> SparseDFMResults:
+    """Apply saved results to data. If those are their own, restore how they were estimated."""
+    applied, kept = saved.apply(endog, **arguments), saved._origin.kept
+    nobs = labels_in(record["index"])[0]
+    if saved._sample.nobs < nobs == applied._sample.nobs:
+        saved = storage.restore(record, None, None, "results")
+    sample, old = applied._sample, saved._sample
+    if not (
+        kept is not None
+        and sample.nobs == nobs
+        and sample.n_cells == old.n_cells
+        and sample.panel.index.equals(old.panel.index)
+        and math.isclose(applied.llf, kept.llf, abs_tol=_SAME_LIKELIHOOD * old.n_cells, rel_tol=0)
+    ):
+        return applied
+    sample = replace(sample, panel=replace(old.panel, values=sample.panel.values))
+    origin = replace(saved._origin, kept=None)
+    return wrapped_results(saved.model._on(sample), saved._parameters, origin)
+
+
+@contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a record into one kind of error."""
+    try:
+        yield
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        if isinstance(error, json.JSONDecodeError):
+            fault = f"its JSON is cut short or broken at line {error.lineno}"
+        elif isinstance(error, KeyError):
+            fault = f"it lacks {error}"
+        else:
+            fault = str(error).rstrip(".")
+        raise ValueError(
+            f"The model file '{path}' is damaged: {fault}. Restore a copy, or fit and save again."
+        ) from error
+
+
+def _with_periods(record: Record, most: int) -> Record:
+    keys = ("index", "row_labels")
+    return record | {key: record[key] and shortened(record[key], most) for key in keys}
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"it holds {name}, which is not finite")
+
+
+def _refuse_label(value: Any) -> NoReturn:
+    raise TypeError(
+        f"JSON cannot hold {value!r}, which is among the data's labels or in their calendar. Use "
+        "text, numbers, dates or tuples of them, and a time zone by name, or pickle the results."
+    )

@@ -1,0 +1,342 @@
+"""The sparse dynamic factor model."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from sparsedfm._support.checks import check_choice, warn_caller
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.exog import in_time_order
+from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.mixed_frequency import mixed_panel
+from sparsedfm.data.panel import as_panel, series_moments
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.estimation.options import FitOptions
+from sparsedfm.statespace.fit.fit_options import check_options
+from sparsedfm.statespace.fit.notes import fit_notes
+from sparsedfm.statespace.fit.origin import Origin, in_data_units
+from sparsedfm.statespace.fit.smoothed import LazySmootherResults, Smoothed
+from sparsedfm.statespace.fit.specification import Specification
+from sparsedfm.statespace.model.derivatives import ModelDerivatives
+from sparsedfm.statespace.model.simulation import ModelSimulation
+from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
+from sparsedfm.statespace.sample.regressor_checks import check_regressors
+from sparsedfm.statespace.sample.regressors import Regressors
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.storage import records as storage
+
+_DEFAULT = FitOptions()
+
+
+class SparseDFM(ModelDerivatives, ModelSimulation):
+    """A dynamic factor model whose loadings may be exactly zero.
+
+    Each standardised series is a combination of a few factors plus its own error, which is
+    white noise or AR(1). The factors follow a vector autoregression.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        Stationary series in columns, periods in rows, and NaN for gaps in any pattern. Polars
+        and Arrow tables will do.
+    k_factors : int or "auto", default "auto"
+        The number of factors. "auto" chooses as `select_k_factors` does on `endog`, or takes
+        the columns of `loading_mask`.
+    factor_order : int, default 1
+        The number of lags in the factors' VAR.
+    endog_quarterly : DataFrame or Series, optional
+        Quarterly series, with periods or with dates anywhere in their quarters; `endog` must
+        then be monthly. As in DynamicFactorMQ, each is the sum of five unobserved months with
+        weights 1, 2, 3, 2, 1, which suits growth rates. Output is by monthly period, with these
+        series last and each quarter in its last month.
+    idiosyncratic_ar1 : bool, default False
+        Give each series' error an AR(1) coefficient.
+    exog : DataFrame or array_like, optional
+        Regressors, with a row for every period and no gaps. Each series has its own
+        coefficients on them, and on a constant unless they span one or `standardize` is False.
+    freq_seasonal : list of dict, optional
+        Fixed seasonal patterns for each series, as ``[{"period": 144, "harmonics": 10}]``. The
+        period need not be whole, and the harmonics default to ``floor(period / 2)``.
+    loading_mask : DataFrame or array_like of bool, optional
+        Series by factors; False holds a loading at zero, and the penalty selects among the
+        others. A DataFrame's rows are matched by name, and its columns name the factors.
+    standardize : bool, default True
+        Give each series mean 0 and variance 1 for estimation. Output about the series is in
+        the data's units either way. With False, the series must already have mean 0.
+    initial_state : {"stationary", "estimated"}
+        Whether the first state has the VAR's stationary distribution, or a mean and a
+        covariance that are parameters.
+    variance_floor : float or "auto", default 0.005
+        The least error variance, as a share of each series' variance. "auto" sets a floor for
+        each series from principal components, which keeps near copies from capturing a factor.
+    dates : array_like, optional
+        A date for each row, in place of the index.
+    freq : str, optional
+        The frequency of the dates, if it cannot be inferred.
+
+    Examples
+    --------
+    >>> results = SparseDFM(df).fit()  # doctest: +SKIP
+    >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
+    """
+
+    # Only the constructor checks this: data that came through apply() may not allow a fit.
+    _is_estimable = False
+
+    @strict_keywords
+    def __init__(
+        self,
+        endog: Any,
+        k_factors: int | str = "auto",
+        factor_order: int = 1,
+        *,
+        endog_quarterly: Any = None,
+        idiosyncratic_ar1: bool = False,
+        exog: Any = None,
+        freq_seasonal: Any = None,
+        loading_mask: Any = None,
+        standardize: bool = True,
+        initial_state: str = "stationary",
+        variance_floor: float | str = _DEFAULT.variance_floor,
+        dates: Any = None,
+        freq: Any = None,
+    ) -> None:
+        specification = Specification.checked(
+            k_factors, factor_order, standardize, initial_state, variance_floor, idiosyncratic_ar1
+        )
+        panel = as_panel(endog, dates, freq)
+        if endog_quarterly is not None:
+            panel = mixed_panel(panel, endog_quarterly)
+            specification = replace(specification, k_quarterly=panel.k_quarterly)
+        counted = not isinstance(k_factors, str)
+        if loading_mask is not None:
+            specification = specification.masked(loading_mask, panel, counted=counted)
+        mean, scale = series_moments(panel)
+        specification.check_size(panel)
+        exog = in_time_order(exog, endog, dates)
+        regressors = Regressors.read(panel, exog, freq_seasonal, specification.standardize)
+        scaled = sample = replace(Sample.of(panel, mean, scale), regressors=regressors)
+        if not specification.standardize:
+            sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
+        if regressors.names:
+            scaled = sample  # counting rescales what the regressors leave
+            for note in check_regressors(sample):
+                warn_caller(note, SpecificationWarning)
+                sample = replace(sample, panel=replace(panel, notes=(*panel.notes, note)))
+        count = None
+        if not counted and loading_mask is None:
+            count = count_factors(scaled.observations, specification.most_factors(panel))
+            specification = replace(specification, k_factors=int(count.k_factors))
+            specification.check_memory(len(panel.index))
+            if count.prefers_none:
+                warn_caller(no_factor_message(count), SpecificationWarning)
+        self._bind(sample, specification, count)
+        self._is_estimable = True
+
+    @classmethod
+    def _of(cls, sample: Sample, specification: Specification, count: FactorCount | None) -> Self:
+        """Return a model of data that are already checked and scaled."""
+        model = cls.__new__(cls)
+        model._bind(sample, specification, count)
+        return model
+
+    def _on(self, sample: Sample) -> Self:
+        return self._of(sample, self._specification, self._factor_count)
+
+    def clone(self, endog: Any, **kwargs: Any) -> Self:
+        """Return a model of other data, with this one's settings and number of factors.
+
+        The data are standardised afresh; `SparseDFMResults.apply` keeps the means and scales,
+        and the phase of any harmonics.
+
+        Parameters
+        ----------
+        endog : DataFrame or array_like
+            The new data.
+        **kwargs
+            Arguments of the constructor to change, and any `endog_quarterly` and `exog`.
+        """
+        if self._sample.regressors.exog_names and "exog" not in kwargs:
+            raise ValueError(
+                "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
+            )
+        settings = self._settings()
+        if kwargs.get("loading_mask") is not None:
+            del settings["k_factors"]
+        return type(self)(endog, **(settings | kwargs))
+
+    @strict_keywords
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        method: str = _DEFAULT.method,
+        alpha: Any = _DEFAULT.alpha,
+        penalty: str = _DEFAULT.penalty,
+        relax: bool = _DEFAULT.relax,
+        criterion: str = _DEFAULT.criterion,
+        unpenalized: Any = None,
+        groups: Any = None,
+        alpha_transition: float = _DEFAULT.alpha_transition,
+        maxiter: int = _DEFAULT.maxiter,
+        tolerance: float = _DEFAULT.tolerance,
+        disp: bool | str = _DEFAULT.disp,
+    ) -> SparseDFMResults:
+        """Estimate the parameters, and choose which loadings are zero.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where EM starts, with or without any fixed parameters. By default, `start_params`.
+        method : {"em", "two_step", "pca"}
+            Penalised EM, or one of two quick dense estimators based on principal components.
+        alpha : "auto", float or sequence of float
+            The strength of the penalty: 0 is the dense model. Of a sequence, or of the grid
+            that "auto" derives from the data, `criterion` picks one.
+        penalty : {"adaptive", "lasso", "group"}
+            The adaptive lasso penalises the loadings that are large in the dense fit less.
+            With "group", a factor takes or drops each of `groups` as a whole.
+        relax : bool, default True
+            Refit the loadings that were selected without the penalty.
+        criterion : {"panel_bic", "residual_bic"}
+            BIC on the likelihood, or on the mean squared residual.
+        unpenalized : label or list of labels, optional
+            Series whose loadings are not penalised.
+        groups : array_like, Series or dict, optional
+            For ``penalty="group"``, a label for each series: in their order, or by name.
+        alpha_transition : float, default 0
+            The strength of a lasso on each factor's effects on the others in the VAR, on the
+            scale of the log-likelihood. Try a few times the square root of the number of periods.
+        maxiter : int
+            The most E-steps in each run of EM.
+        tolerance : float, default 1e-6
+            EM stops when its objective changes by less than this for each observed cell.
+            With 0, it runs all `maxiter` iterations.
+        disp : bool or "auto"
+            Whether to show a progress bar. "auto" shows one when the fit takes a while.
+
+        Returns
+        -------
+        SparseDFMResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `maxiter` runs out.
+        EstimationWarning
+            If near copies capture a factor, or error variances end on their floor.
+        SpecificationWarning
+            If a series looks like a trending level.
+        """
+        options = check_options(
+            self._sample.panel,
+            self.variance_floor,
+            method=method,
+            alpha=alpha,
+            penalty=penalty,
+            relax=relax,
+            criterion=criterion,
+            unpenalized=unpenalized,
+            groups=groups,
+            alpha_transition=alpha_transition,
+            maxiter=maxiter,
+            tolerance=tolerance,
+            disp=disp,
+        )
+        fixed, start = compat.fixed_values(self), None
+        if options.method != "em" and (fixed or start_params is not None):
+            raise ValueError(
+                f"method={method!r} takes neither start_params nor fixed parameters. Leave them "
+                "out, or use method='em'."
+            )
+        if start_params is not None:
+            start = self._real(start_params, True, np.size(start_params) == self.k_params)
+        return self._estimate(options, start, fixed)
+
+    def _estimate(
+        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
+    ) -> SparseDFMResults:
+        sample = self._sample
+        sample.require_rows()
+        if sample.n_presample:
+            raise ValueError(
+                "A model from extend() continues an earlier sample and cannot be fitted. Use "
+                "results.append(data, refit=True)."
+            )
+        unidentified: tuple[str, ...] = ()
+        if not self._is_estimable:
+            series_moments(sample.panel)
+            self._specification.check_size(sample.panel)
+            unidentified = check_regressors(sample)
+        restrictions = self._layout.restrictions(fixed)
+        estimate = fitting.fit(sample.observations, start or self._start, restrictions, options)
+        notes = fit_notes(sample, estimate, options)
+        notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
+        origin = Origin(
+            fixed=fixed,
+            options=options,
+            alpha=float(estimate.alpha),
+            notes=tuple(message for message, _ in notes),
+            estimate=in_data_units(estimate, sample.log_scales),
+            start=start,
+        )
+        for message, category in notes:
+            warn_caller(message, category)
+        return wrapped_results(self, estimate.parameters, origin)
+
+    def fit_constrained(
+        self, constraints: Any, start_params: Any = None, **fit_kwds: Any
+    ) -> SparseDFMResults:
+        """Fit with some loadings, VAR coefficients or errors' parameters held at given values.
+
+        Parameters
+        ----------
+        constraints : dict
+            Values on the standardised scale, by name in `param_names`.
+        start_params, **fit_kwds
+            As in `fit`.
+        """
+        with self.fix_params(dict(constraints)):
+            return self.fit(start_params, **fit_kwds)
+
+    @strict_keywords
+    def smooth(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        *,
+        cov_type: str | None = None,
+        return_ssm: bool = False,
+    ) -> Any:
+        """Return the results at given parameters, with no estimation.
+
+        Parameters
+        ----------
+        params, transformed, includes_fixed
+            As in `loglike`.
+        cov_type : {None, "none"}
+            Has no effect: standard errors are only computed when they are read.
+        return_ssm : bool, default False
+            Return only the smoother's output, as statsmodels' ``SmootherResults``.
+
+        Returns
+        -------
+        SparseDFMResults
+        """
+        check_choice("cov_type", cov_type, (None, "none"))
+        self._sample.require_rows()
+        parameters = self._real(params, transformed, includes_fixed)
+        if return_ssm:
+            return LazySmootherResults(Smoothed(self._sample, parameters))
+        return wrapped_results(self, parameters, Origin(fixed=compat.fixed_values(self)))
+
+    filter = smooth  # results compute what is read, so filtering alone would save nothing
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce_model(self)

@@ -1,0 +1,1 @@
+"""The effect of new and revised data on the estimates."""

@@ -1,0 +1,184 @@
+"""The change in the estimates between two vintages, split into revisions and news.
+
+The smoother is linear in the data, so an impact is the difference between the estimates on two
+vintages, and a weight is the response to one cell. Nothing is square in the series.
+"""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm._support.memory import require_memory
+from sparsedfm.smoothing.posterior import cell_responses
+from sparsedfm.statespace.fit.smoothed import Smoothed
+
+# A change of fewer standard deviations than this is rounding, as in statsmodels.
+_LEAST_REVISION = 1e-10
+ASK_FOR_LESS = (
+    "Name fewer series in impacted_variable, ask for fewer impact dates, or set a later "
+    "revisions_details_start."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """Cells that changed, by period and then by series."""
+
+    rows: Positions
+    columns: Positions
+    before: Floats  # the earlier value, or the forecast of a new one
+    after: Floats  # NaN if the value was withdrawn
+    size: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def subset(self, kept: Flags) -> "Changes":
+        arrays = (self.before, self.after, self.size)
+        return Changes(self.rows[kept], self.columns[kept], *(array[kept] for array in arrays))
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(zip(self.rows.tolist(), self.columns.tolist(), strict=True))
+
+
+def padded(values: Floats, nobs: int) -> Floats:
+    """Return a copy with empty rows added, up to `nobs`."""
+    return np.pad(values, ((0, nobs - len(values)), (0, 0)), constant_values=np.nan)
+
+
+def revised_cells(old: Floats, new: Floats, scale: Floats) -> Flags:
+    """Flag the values that changed or were withdrawn."""
+    return np.asarray(~np.isnan(old) & ~(np.abs(new - old) <= _LEAST_REVISION * scale))
+
+
+def _with_values(vintage: Smoothed, values: Floats) -> Smoothed:
+    sample = vintage.sample
+    rows = np.vstack([sample.require_rows()[: sample.n_presample], values])
+    panel = replace(sample.panel, values=rows[sample.n_presample :])
+    n_cells = int(np.count_nonzero(~np.isnan(values)))
+    return Smoothed(replace(sample, panel=panel, rows=rows, n_cells=n_cells), vintage.parameters)
+
+
+def _estimates(vintage: Smoothed, rows: Positions, columns: Positions) -> Floats:
+    """Return the estimates of some cells, which are in order of time."""
+    if not len(rows):
+        return np.empty(0)
+    first = int(rows[0])
+    return vintage.series(first, int(rows[-1]) + 1, "smoothed")[0][rows - first, columns]
+
+
+class Impacts:
+    """Two vintages compared in rows `start` to `stop` - 1. Tables are by period and series."""
+
+    def __init__(
+        self,
+        previous: Smoothed,
+        updated: Smoothed,
+        start: int,
+        stop: int,
+        details_start: int,
+        original_scale: bool,
+    ) -> None:
+        self._previous, self._updated, self._span = previous, updated, (start, stop)
+        sample = updated.sample
+        ones = np.ones_like(sample.scale)
+        self._origin, self._unit = (
+            (0 * ones, ones) if original_scale else (sample.mean, sample.scale)
+        )
+        old, new = padded(previous.sample.values, sample.nobs), sample.values
+        is_revised, is_new = revised_cells(old, new, sample.scale), np.isnan(old) & ~np.isnan(new)
+
+        revised = previous
+        if is_revised.any():
+            revised = _with_values(updated, np.where(is_revised, new, old))
+        rows, columns = np.nonzero(is_new)
+        self.updates = self._changes(rows, columns, _estimates(revised, rows, columns), new[is_new])
+
+        # To withdraw a value is to revise it to its estimate from the values that remain.
+        rows, columns = np.nonzero(is_revised)
+        effective = new[is_revised]
+        gone = np.isnan(effective)
+        effective[gone] = _estimates(revised, rows[gone], columns[gone])
+        self.revisions = self._changes(rows, columns, old[is_revised], effective)
+        self.revisions.after[gone] = np.nan
+
+        self.details_start = max(details_start, int(rows[0])) if len(rows) else details_start
+        early = rows < details_start
+        self.grouped, self.detailed = self.revisions.subset(early), self.revisions.subset(~early)
+
+        self.before, self.after = self._table(previous), self._table(updated)
+        after_revisions = self.before if revised is previous else self._table(revised)
+        after_grouped = after_revisions if early.all() else self.before
+        if early.any() and not early.all():
+            old[rows[early], columns[early]] = effective[early]
+            after_grouped = self._table(_with_values(updated, old))
+        self.of_revisions = after_revisions - self.before
+        self.of_grouped = after_grouped - self.before
+        self.of_detailed = after_revisions - after_grouped
+        self.of_updates = self.after - after_revisions if is_new.any() else 0 * self.after
+
+    def _table(self, vintage: Smoothed) -> Floats:
+        return (vintage.series(*self._span, "smoothed")[0] - self._origin) / self._unit
+
+    def _changes(
+        self, rows: Positions, columns: Positions, before: Floats, after: Floats
+    ) -> Changes:
+        before, after = ((v - self._origin[columns]) / self._unit[columns] for v in (before, after))
+        return Changes(rows, columns, before, after, after - before)
+
+    def update_weights(self, impacted: Positions) -> Floats:
+        """Return the impact of a unit of news, by update, impact date and impacted series."""
+        return self._weights(self._updated, self.updates, impacted)
+
+    def revision_weights(self, impacted: Positions) -> Floats:
+        """Return the same for the detailed revisions."""
+        return self._weights(self._previous, self.detailed, impacted)
+
+    def _weights(self, vintage: Smoothed, cells: Changes, impacted: Positions) -> Floats:
+        sample, (start, stop) = vintage.sample, self._span
+        count, hidden = len(cells) * (stop - start) * len(impacted), sample.n_presample
+        require_memory(2 * 8 * count, f"A table of {count:,} weights", ASK_FOR_LESS)
+        weights = np.empty((len(cells), stop - start, len(impacted)))
+        for batch in chunks(len(cells), (stop - start) * len(sample.scale)):
+            weights[batch] = cell_responses(
+                sample.observations,
+                vintage.parameters,
+                hidden + cells.rows[batch],
+                cells.columns[batch],
+                hidden + start,
+                hidden + stop,
+            )[:, :, impacted]
+        scale = sample.scale / self._unit
+        weights *= scale[impacted]
+        weights /= scale[cells.columns, None, None]
+        return weights
+
+    def raw(self) -> SimpleNamespace:
+        """Return the arrays of statsmodels' ``SmootherResults.news``, for every series."""
+        every = np.arange(len(self._unit))
+        return SimpleNamespace(
+            prev_impacted_forecasts=self.before.T,
+            post_impacted_forecasts=self.after.T,
+            update_impacts=self.of_updates,
+            revision_impacts=self.of_revisions,
+            revision_detailed_impacts=self.of_detailed,
+            updates_ix=self.updates.pairs(),
+            update_forecasts=self.updates.before,
+            update_realized=self.updates.after,
+            news=self.updates.size,
+            gain=np.moveaxis(self.update_weights(every), 0, -1),
+            revisions_ix=self.revisions.pairs(),
+            revised_prev_all=self.revisions.before,
+            revised_all=self.revisions.after,
+            revisions_all=self.revisions.size,
+            revisions_details_start=self.details_start,
+            revisions_grouped=self.grouped.pairs(),
+            revisions_details=self.detailed.pairs(),
+            revised_prev=self.detailed.before,
+            revised=self.detailed.after,
+            revisions=self.detailed.size,
+            revision_weights=np.moveaxis(self.revision_weights(every), 0, -1),
+            state_index=None,
+        )

@@ -1,0 +1,122 @@
+"""Standard errors of the parameters, and tests on them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_significance, list_names
+from sparsedfm._support.memory import require_memory
+from sparsedfm._support.refusals import refusal, refused_attribute, strict_keywords
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.statespace.fit.origin import KeptUncertainty, Uncertainty
+from sparsedfm.statespace.results.core import ResultsCore
+
+_SINGULAR = (
+    "the likelihood is flat along the factors' scales and rotations, so its information matrix "
+    "has no inverse. Use bse or cov_params(), which take the factors as given."
+)
+_NO_TERMS = "there is no formula with terms. Use t_test or wald_test."
+
+
+class ResultsInference(ResultsCore):
+    """Inference that takes the factors and the pattern of zeros as given."""
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty | KeptUncertainty:
+        if self._origin.uncertainty is not None:
+            return self._origin.uncertainty
+        restrictions = self.model._layout.restrictions(self._origin.fixed, for_fit=False)
+        return Uncertainty(self._sample, self._parameters, restrictions)
+
+    @property
+    def _errors(self) -> Parameters:
+        return self._uncertainty.errors
+
+    @property
+    def bse(self) -> Floats:
+        """Standard errors; NaN for zero loadings, fixed parameters and the first state."""
+        errors: Floats = self.model._layout.pack(self._errors)
+        errors[[name in self._origin.fixed for name in self.model.param_names]] = np.nan
+        return errors
+
+    @strict_keywords
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Return lower and upper limits that cover each parameter with probability 1 - alpha."""
+        check_significance(alpha)
+        margin = stats.norm.isf(alpha / 2) * self.bse
+        return np.column_stack([self.params - margin, self.params + margin])
+
+    @cached_property
+    def cov_params_default(self) -> Floats:
+        """The covariance of the parameters, with NaN for those that have no standard error."""
+        k_params, slices = len(self.params), self.model._layout.slices
+        require_memory(
+            2 * 8 * k_params**2,
+            f"The covariance of {k_params:,} parameters",
+            "Use bse and conf_int, which do not need it.",
+        )
+        blocks, cov = self._uncertainty.blocks, np.zeros((k_params, k_params))
+        positions = np.arange(k_params)
+        by_series = positions[slices["loadings"]].reshape(self._parameters.loadings.shape)
+        cov[by_series[:, :, None], by_series[:, None, :]] = blocks.loadings
+        cov[slices["transition"], slices["transition"]] = blocks.transition
+        cov[slices["factor_cov"], slices["factor_cov"]] = blocks.factor_cov
+        for field in slices.keys() & {"variances", "persistence"}:
+            diagonal = positions[slices[field]]
+            cov[diagonal, diagonal] = getattr(blocks, field)
+        if blocks.coefficients is not None:
+            where = slices["coefficients"]
+            cov[where, where] = np.nan  # only their variances are known
+            cov[positions[where], positions[where]] = blocks.coefficients.ravel()
+        unknown = np.isnan(self.bse)
+        cov[unknown] = cov[:, unknown] = np.nan
+        return cov
+
+    @strict_keywords
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the parameters, or of combinations of them, as in statsmodels.
+
+        It is block diagonal, with a block for each series' loadings. The whole matrix is built,
+        if it fits in memory.
+        """
+        if cov_p is None and r_matrix is not None:
+            weights = np.vstack([r_matrix, r_matrix if other is None else other])
+            if (unknown := np.flatnonzero(weights.any(axis=0) & np.isnan(self.bse))).size:
+                names = list_names([self.model.param_names[i] for i in unknown])
+                raise ValueError(
+                    f"There is no standard error for {names}: zero loadings, fixed parameters "
+                    "and the first state have none. Leave them out, or test a fit with alpha=0."
+                )
+            regression = self.model._layout.slices.get("coefficients", slice(0))
+            if np.count_nonzero(weights[:, regression].any(axis=0)) > 1:
+                raise ValueError(
+                    "The covariances between regression coefficients are not estimated, so they "
+                    "cannot be tested jointly. Test one at a time, or compare the llf of fits "
+                    "with and without them."
+                )
+            cov_p = np.nan_to_num(self.cov_params_default)
+        cov = super().cov_params(r_matrix, column, scale, cov_p, other)
+        if r_matrix is not None or column is not None:
+            return cov
+        names = self.model.param_names
+        return pd.DataFrame(cov, names, names, copy=True) if self._panel.is_pandas else cov.copy()
+
+    cov_params_approx = refused_attribute("cov_params_approx", _SINGULAR)
+    cov_params_oim = refused_attribute("cov_params_oim", _SINGULAR)
+    cov_params_opg = refused_attribute("cov_params_opg", _SINGULAR)
+    cov_params_robust = refused_attribute("cov_params_robust", _SINGULAR)
+    cov_params_robust_approx = refused_attribute("cov_params_robust_approx", _SINGULAR)
+    cov_params_robust_oim = refused_attribute("cov_params_robust_oim", _SINGULAR)
+    t_test_pairwise = refusal("t_test_pairwise", _NO_TERMS)
+    wald_test_terms = refusal("wald_test_terms", _NO_TERMS)

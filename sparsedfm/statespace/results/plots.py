@@ -1,0 +1,215 @@
+"""The results' plots. Each imports its drawing code, and so matplotlib, when it is called."""
+
+from typing import Any
+
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.statespace.results.core import ResultsCore
+
+
+class ResultsPlots(ResultsCore):
+    """Pictures of a fit. Each returns a matplotlib Figure and shows nothing."""
+
+    @strict_keywords
+    def plot_loadings(
+        self,
+        groups: Any = None,
+        *,
+        order: str = "factor",
+        series: Any = None,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot the loadings as a heat map, centred on zero, in which exact zeros are white.
+
+        Parameters
+        ----------
+        groups : array_like, Series or dict, optional
+            A label for each series, in their order or by name. Groups are drawn together.
+        order : {"factor", "data"}
+            Within any group, sort the series by their strongest factor, or leave them as given.
+        series : label or list of labels, optional
+            The series to show. By default, all.
+        fig : Figure or SubFigure, optional
+            Where to draw. By default, in a new pyplot figure.
+        ax : Axes or list of Axes, optional
+            Where to draw instead, with one Axes for each panel of the plot.
+        figsize : (float, float), optional
+            The figure's width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.loadings import plot_loadings
+
+        return plot_loadings(Canvas(fig, ax, figsize), self, groups, order, series)
+
+    @strict_keywords
+    def plot_factors(
+        self,
+        factors: Any = None,
+        *,
+        which: str = "smoothed",
+        alpha: float = 0.05,
+        max_series: int = 10,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot each factor with its band, over the series that load on it most.
+
+        Parameters
+        ----------
+        factors : str, int or list of them, optional
+            Names or positions. By default, all.
+        which : {"smoothed", "filtered"}
+        alpha : float, default 0.05
+            The band covers ``1 - alpha``, given the parameters.
+        max_series : int, default 10
+            The most series to draw behind a factor. Each is net of any regressors, takes the
+            factor's mean and spread, and is turned over if its loading is negative.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.factors import plot_factors
+
+        return plot_factors(Canvas(fig, ax, figsize), self, factors, which, alpha, max_series)
+
+    @strict_keywords
+    def plot_factor_profile(
+        self,
+        period: int,
+        rows: Any = None,
+        *,
+        factors: Any = None,
+        alpha: float = 0.05,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot each smoothed factor's average over a cycle, such as a day.
+
+        Parameters
+        ----------
+        period : int
+            The rows in a cycle. Position 0 is the sample's first row, whatever `rows` is.
+        rows : array_like or slice, optional
+            The rows to average, such as weekdays: a mask, positions or labels.
+        factors : str, int or list of them, optional
+            Names or positions. By default, all.
+        alpha : float, default 0.05
+            Sets the band: 1.96 standard deviations across cycles by default. It shows how much
+            cycles differ, not the error of their mean.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.factors import plot_factor_profile
+
+        return plot_factor_profile(Canvas(fig, ax, figsize), self, period, rows, factors, alpha)
+
+    @strict_keywords
+    def plot_path(
+        self, criterion: str | None = None, *, fig: Any = None, ax: Any = None, figsize: Any = None
+    ) -> Any:
+        """Plot the criterion and the number of non-zero loadings along alpha, and the choice.
+
+        Parameters
+        ----------
+        criterion : {"panel_bic", "residual_bic"}, optional
+            By default, the one that chose.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+
+        Raises
+        ------
+        ValueError
+            Unless EM tried several values of alpha on these data.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.estimation import plot_path
+
+        return plot_path(Canvas(fig, ax, figsize), self, criterion)
+
+    @strict_keywords
+    def plot_convergence(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot the log-likelihood by iteration, for the run of EM that gave the parameters.
+
+        Parameters
+        ----------
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+
+        Raises
+        ------
+        ValueError
+            Unless EM estimated the parameters on these data.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.estimation import plot_convergence
+
+        return plot_convergence(Canvas(fig, ax, figsize), self)
+
+    @strict_keywords
+    def plot_forecast(
+        self,
+        steps: Any = 6,
+        series: Any = None,
+        exog: Any = None,
+        *,
+        history: int | None = None,
+        alpha: float = 0.05,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot the latest data, the nowcasts of their gaps and the forecasts, with bands.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 6
+            The number of periods, or the last date. 0 shows the nowcasts alone.
+        series : label or list of labels, optional
+            A panel for each. By default four: any quarterly series, then the first others.
+        exog : DataFrame or array_like, optional
+            As in `get_forecast`, or as in `get_nowcast` if `steps` is 0.
+        history : int, optional
+            The number of past rows to show. By default 36, or three times `steps` if more.
+        alpha : float, default 0.05
+            The bands cover ``1 - alpha``, given the parameters.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.forecasts import plot_forecast
+
+        return plot_forecast(Canvas(fig, ax, figsize), self, steps, series, exog, history, alpha)
+
+    @strict_keywords
+    def plot_residuals(
+        self,
+        series: Any = None,
+        *,
+        alpha: float = 0.05,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot the one-step errors, each over its own standard deviation.
+
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            A panel for each. By default, one heat map of all the series.
+        alpha : float, default 0.05
+            In the panels, the band should hold ``1 - alpha`` of the errors.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.cells import plot_residuals
+
+        return plot_residuals(Canvas(fig, ax, figsize), self, series, alpha)

@@ -1,0 +1,220 @@
+"""The results' methods that predict and simulate the series."""
+
+from typing import Any
+
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.statespace.fit import prediction, simulation
+from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.statespace.results.core import ResultsCore
+from sparsedfm.statespace.sample.labels import Table
+from sparsedfm.statespace.sample.row_spans import Position
+
+
+class ResultsPrediction(ResultsCore):
+    """Output about the series, all of it in the data's units."""
+
+    @strict_keywords
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        information_set: str = "predicted",
+        signal_only: bool = False,
+        index: Any = None,
+        exog: Any = None,
+    ) -> Prediction:
+        """Predict the series within the sample or after it, with variances and intervals.
+
+        Parameters
+        ----------
+        start, end : int, str or date, optional
+            The first and the last period, as positions or labels. By default, the sample.
+            A label such as "2018Q1" covers all its rows.
+        dynamic : bool, int, str or date, default False
+            Leave out the data from this period on. An integer counts from `start`; True is 0.
+        information_set : {"predicted", "filtered", "smoothed"}
+            Use the data before each period, up to and including it, or all the data.
+        signal_only : bool, default False
+            Predict the factors' part alone, without the mean, the regressors and the error. As in
+            DynamicFactorMQ, AR(1) and quarterly errors count as signal.
+        index : array_like, optional
+            Labels for the rows of the output.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in every period from the end of the sample to `end`.
+
+        Returns
+        -------
+        PredictionResults
+            With `predicted_mean`, `se_mean`, `var_pred_mean`, `conf_int` and `summary_frame`.
+            It holds the variance of each series and no covariances between them.
+        """
+        return prediction.predict(
+            self._smoothed, start, end, dynamic, information_set, signal_only, index, exog
+        )
+
+    @strict_keywords
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        information_set: str = "predicted",
+        signal_only: bool = False,
+        index: Any = None,
+        exog: Any = None,
+    ) -> Table:
+        """Return the means of `get_prediction`, by period and series.
+
+        By default each period is predicted from earlier ones only; `nowcast` uses all the data.
+        """
+        found = self.get_prediction(start, end, dynamic, information_set, signal_only, index, exog)
+        return found.predicted_mean
+
+    @strict_keywords
+    def get_forecast(
+        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+    ) -> Prediction:
+        """Forecast the periods after the last row, with variances and intervals.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 1
+            The number of periods, or the last date.
+        signal_only, index, exog
+            As in `get_prediction`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        first = Position(self.nobs)
+        last = Position(first + prediction.count_steps(self._panel, steps) - 1)
+        return self.get_prediction(first, last, signal_only=signal_only, index=index, exog=exog)
+
+    @strict_keywords
+    def forecast(
+        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+    ) -> Table:
+        """Return the means of `get_forecast`, by period and series."""
+        return self.get_forecast(steps, signal_only, index, exog=exog).predicted_mean
+
+    @strict_keywords
+    def get_nowcast(self, *, exog: Any = None) -> Prediction:
+        """Estimate every missing cell from all the data, with variances and intervals.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            If the model has `exog` and quarterly series, its values in any months between the
+            end of the sample and the end of that quarter.
+
+        Returns
+        -------
+        PredictionResults
+            In which observed cells are as they were given, with a variance of 0. With quarterly
+            series it runs to the end of the last quarter, and they are NaN in the first two
+            months of each.
+        """
+        return prediction.nowcast(self._smoothed, exog)
+
+    @strict_keywords
+    def nowcast(self, *, exog: Any = None) -> Table:
+        """Return the data with their gaps and ragged edge filled, given all the data."""
+        return self.get_nowcast(exog=exog).predicted_mean
+
+    @strict_keywords
+    def simulate(
+        self,
+        nsimulations: int,
+        measurement_shocks: Any = None,
+        state_shocks: Any = None,
+        initial_state: Any = None,
+        anchor: Any = None,
+        repetitions: int | None = None,
+        exog: Any = None,
+        *,
+        pretransformed_measurement_shocks: bool = True,
+        pretransformed_state_shocks: bool = True,
+        pretransformed_initial_state: bool = True,
+        rng: Any = None,
+        random_state: Any = None,
+    ) -> Table:
+        """Simulate the series.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The number of periods.
+        measurement_shocks, state_shocks : array_like, optional
+            Errors (periods by series, in the data's units) and innovations (periods by factors)
+            to use in place of random draws. For AR(1) and quarterly errors, give their monthly
+            innovations.
+        initial_state : array_like, optional
+            The factors and their lags at `anchor`. By default they are drawn, with any earlier
+            errors, given the data before that period. If given, those errors take their means.
+        anchor : "start", "end", int, str or date, optional
+            The first period simulated. "end" is the one after the sample.
+        repetitions : int, optional
+            The number of paths, which adds a last axis or a level to the columns.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in the simulated periods after the sample.
+        pretransformed_measurement_shocks, pretransformed_state_shocks : bool, default True
+            False says that the values given are standard normal, and still to be scaled.
+        pretransformed_initial_state : bool, default True
+            The same for `initial_state`.
+        rng, random_state : int or Generator, optional
+            The seed, under either name.
+
+        Returns
+        -------
+        DataFrame or ndarray
+        """
+        start = simulation.locate_anchor(self._panel, anchor)
+        return simulation.simulate(
+            self._smoothed,
+            start=start,
+            known=start,
+            nsimulations=nsimulations,
+            repetitions=repetitions,
+            exog=exog,
+            measurement_shocks=simulation.Variates(
+                measurement_shocks, pretransformed_measurement_shocks
+            ),
+            state_shocks=simulation.Variates(state_shocks, pretransformed_state_shocks),
+            initial_state=simulation.Variates(initial_state, pretransformed_initial_state),
+            generator=simulation.random_generator(rng, random_state),
+        )
+
+    @strict_keywords
+    def impulse_responses(
+        self,
+        steps: int = 1,
+        impulse: Any = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+        anchor: Any = None,
+    ) -> Table:
+        """Return the responses of the series to a shock to the factors.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            The number of periods after the impact, which is row 0.
+        impulse : int, str or array_like, default 0
+            The factor that gets a unit shock, by position or name, or a shock for each factor.
+        orthogonalized : bool, default False
+            Multiply the shock by the Cholesky factor of the innovations' covariance.
+        cumulative : bool, default False
+            Sum the responses over time.
+        anchor : optional
+            As in `simulate`. The responses are the same in every period.
+
+        Returns
+        -------
+        DataFrame or ndarray
+        """
+        vector = self.model._layout.pack(self._parameters)
+        return self.model.impulse_responses(
+            vector, steps, impulse, orthogonalized, cumulative, anchor, includes_fixed=True
+        )

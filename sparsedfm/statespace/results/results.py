@@ -1,0 +1,337 @@
+"""The results of a sparse dynamic factor model."""
+
+from dataclasses import fields, replace
+from operator import attrgetter
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib.summary import Summary
+from statsmodels.tools.tools import Bunch
+
+from sparsedfm._support.checks import check_choice, check_number
+from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.foreign import as_pandas, has_row_labels
+from sparsedfm.estimation.options import PathPoint
+from sparsedfm.estimation.rotation import rotate_dense
+from sparsedfm.statespace.fit import placement
+from sparsedfm.statespace.fit.fit_options import as_arguments
+from sparsedfm.statespace.fit.origin import KeptFit, KeptUncertainty, Origin
+from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
+from sparsedfm.statespace.results.factors import ResultsFactors
+from sparsedfm.statespace.results.inference import ResultsInference
+from sparsedfm.statespace.results.news import ResultsNews
+from sparsedfm.statespace.results.plots import ResultsPlots
+from sparsedfm.statespace.results.prediction import ResultsPrediction
+from sparsedfm.statespace.sample import new_data
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.storage import records as storage
+from sparsedfm.statespace.summary.summary import MAX_SERIES, build_summary
+
+
+class SparseDFMResults(
+    ResultsFactors,
+    ResultsPrediction,
+    ResultsNews,
+    ResultsInference,
+    ResultsDiagnostics,
+    ResultsPlots,
+):
+    """A fitted sparse dynamic factor model, from `SparseDFM.fit` or `SparseDFM.smooth`.
+
+    Everything about the series is in the data's own units, `llf` included. The loadings and the
+    other parameters are on the standardised scale.
+    """
+
+    @property
+    def alpha(self) -> float | None:
+        """The strength of the penalty; None if the parameters were given to `smooth`."""
+        return self._origin.alpha
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The fit at each value of alpha that was tried on these data, if any was."""
+        points = () if self._origin.estimate is None else self._origin.estimate.path
+        columns = [field.name for field in fields(PathPoint)]
+        return pd.DataFrame(list(map(attrgetter(*columns), points)), columns=columns)
+
+    @property
+    def mle_retvals(self) -> Bunch | None:
+        """How EM ended; None if the parameters were not estimated on these data.
+
+        `converged`, `iterations`, `llf` by iteration and `last_change` are those of the run that
+        gave the parameters. `total_iterations` counts the whole path, and `path_end` says why
+        the path stopped early, if it did.
+        """
+        if (estimate := self._origin.estimate) is None:
+            return None
+        return Bunch(
+            converged=bool(estimate.converged),
+            iterations=len(estimate.llf_history),
+            llf=estimate.llf_history.copy(),
+            last_change=estimate.last_change,
+            total_iterations=estimate.total_iterations,
+            path_end=estimate.path_end,
+        )
+
+    @property
+    def mle_settings(self) -> Bunch:
+        """The arguments of the fit that gave the parameters; only `optimizer=None` if given."""
+        if (options := self._origin.options) is None:
+            return Bunch(optimizer=None)
+        return Bunch(optimizer=options.method, **as_arguments(options, self._panel))
+
+    @property
+    def _notes(self) -> list[str]:
+        count = self.model._factor_count
+        no_factor = [no_factor_message(count)] if count and count.prefers_none else []
+        return [*self._panel.notes, *no_factor, *self._origin.notes]
+
+    @strict_keywords
+    def summary(
+        self, alpha: float = 0.05, *, title: str | None = None, max_series: int | None = MAX_SERIES
+    ) -> Summary:
+        """Tabulate the fit, the loadings and the factors' dynamics, and repeat any warnings.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level, not the penalty.
+        title : str, optional
+        max_series : int or None, default 50
+            With more series than this, show each factor's leading ones. None shows all.
+
+        Returns
+        -------
+        Summary
+            With `as_text`, `as_html`, `as_latex` and `as_csv`.
+        """
+        return build_summary(self, alpha, title, max_series)
+
+    @strict_keywords
+    def at_alpha(self, alpha: float) -> "SparseDFMResults":
+        """Fit again at another strength of the penalty, with the same start and settings.
+
+        Parameters
+        ----------
+        alpha : float
+            A value in ``path.alpha`` gives that row's fit; any other may be used too.
+        """
+        origin = self._origin
+        if origin.estimate is None or origin.options is None or origin.options.method != "em":
+            raise ValueError(
+                "at_alpha needs results that EM estimated on these data. Use "
+                "results.model.fit(alpha=...)."
+            )
+        options = replace(origin.options, alpha=check_number("alpha", alpha, 0))
+        return self.model._estimate(options, origin.start, origin.fixed)
+
+    @strict_keywords
+    def rotate(self, method: str = "varimax") -> "SparseDFMResults":
+        """Return a dense fit with rotated factors. The likelihood and predictions do not change.
+
+        Parameters
+        ----------
+        method : {"varimax", "quartimin"}
+            Varimax gives uncorrelated factors; quartimin lets them be correlated.
+        """
+        method = check_choice("method", method, ("varimax", "quartimin"))
+        origin = self._origin
+        if self.model._layout.masked.any():
+            raise ValueError(
+                "rotate would mix the factors and undo the zeros of loading_mask. Fit a model "
+                "without the mask, with alpha=0, and rotate that."
+            )
+        if origin.alpha or origin.fixed:
+            lost = "fixed parameters" if origin.fixed else "zero loadings"
+            raise ValueError(
+                f"rotate is for dense, unrestricted fits: it would undo the {lost} of this one. "
+                "Use model.fit(alpha=0).rotate()."
+            )
+        rotated = rotate_dense(self._sample.observations, self._parameters, method)
+        return wrapped_results(self.model, rotated, replace(origin, uncertainty=None))
+
+    @strict_keywords
+    def bootstrap(
+        self,
+        reps: int = 200,
+        *,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        disp: bool | str = "auto",
+    ) -> Any:
+        """Repeat the fit on bootstrap panels, to see how firm the zeros and the estimates are.
+
+        Parameters
+        ----------
+        reps : int, default 200
+            The number of replicates.
+        rng : int or Generator, optional
+            The seed. The outcome does not depend on the number of workers.
+        n_jobs : int, optional
+            The number of workers, as in joblib, whose ``parallel_config`` is honoured.
+        disp : bool or "auto"
+            Whether to show a progress bar. "auto" shows one when the work takes a while.
+
+        Returns
+        -------
+        BootstrapResults
+            With `selection_frequency` and `conf_int`.
+        """
+        # Imported here because the evaluation package builds on this one.
+        from sparsedfm.evaluation.bootstrap import bootstrap
+
+        return bootstrap(self, reps, rng=rng, n_jobs=n_jobs, disp=disp)
+
+    @strict_keywords
+    def append(
+        self,
+        endog: Any = None,
+        endog_quarterly: Any = None,
+        *,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+    ) -> "SparseDFMResults":
+        """Return results for the sample followed by new rows.
+
+        Parameters
+        ----------
+        endog : DataFrame, Series or array_like
+            Rows that start in the period after the sample. Columns are matched by name, or by
+            position for an array. The first fit's means and scales are kept.
+        endog_quarterly : DataFrame or Series, optional
+            New quarterly values. In a model that has quarterly series, either argument may be
+            left out, and either may fill empty cells in months that the sample already has.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
+        refit : bool, default False
+            Estimate again, from these parameters and with the settings of their fit. Otherwise
+            the parameters and their standard errors stay as they are.
+        fit_kwargs : dict, optional
+            Arguments of `SparseDFM.fit` to change for the refit.
+        """
+        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=False)
+        return self._carry_to(sample, refit, fit_kwargs)
+
+    @strict_keywords
+    def extend(
+        self, endog: Any, endog_quarterly: Any = None, *, exog: Any = None
+    ) -> "SparseDFMResults":
+        """Return results for new rows only, given the sample before them.
+
+        Parameters
+        ----------
+        endog : DataFrame, Series or array_like
+            As in `append`.
+        endog_quarterly : DataFrame or Series, optional
+            As in `append`. A value for a month before the new rows counts as earlier data.
+        exog : DataFrame or array_like, optional
+            As in `append`.
+        """
+        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=True)
+        return self._carry_to(sample)
+
+    @strict_keywords
+    def apply(
+        self,
+        endog: Any,
+        *,
+        endog_quarterly: Any = None,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        dates: Any = None,
+        freq: Any = None,
+    ) -> "SparseDFMResults":
+        """Return results for other data on the same series, such as a later vintage.
+
+        Parameters
+        ----------
+        endog : DataFrame or array_like
+            Any periods. Columns, means and scales are treated as in `append`. Dates or an
+            integer index place the rows in time; without those, values shared with the sample do.
+            An estimated first state is kept only for data that start where the sample does, and
+            others start from the stationary distribution.
+        endog_quarterly : DataFrame or Series, optional
+            The quarterly series, if the model has any and `endog` does not hold them too.
+        exog : DataFrame or array_like, optional
+            If the model has `exog`, its values in every row. Harmonics keep their phase. Data
+            that cannot be placed are taken to start where the sample does, with a warning.
+        refit, fit_kwargs
+            As in `append`.
+        dates, freq
+            As in `SparseDFM`.
+        """
+        endog = as_pandas(endog)
+        sample, parameters = placement.placed(
+            self._sample,
+            self._parameters,
+            self._origin.kept,
+            new_data.replaced(self._sample, endog, dates, freq, endog_quarterly, exog),
+            labelled=has_row_labels(endog) or dates is not None,
+        )
+        return self._carry_to(sample, refit, fit_kwargs, parameters)
+
+    def _carry_to(
+        self,
+        sample: Sample,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        parameters: Parameters | None = None,
+    ) -> "SparseDFMResults":
+        model, origin = self.model._on(sample), self._origin
+        parameters = parameters or self._parameters
+        if not refit:
+            if fit_kwargs:
+                raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
+            carried = replace(
+                origin, estimate=None, start=None, kept=None, uncertainty=self._uncertainty
+            )
+            return wrapped_results(model, parameters, carried)
+        arguments = {} if origin.options is None else as_arguments(origin.options, self._panel)
+        if (fit_kwargs or {}).get("penalty", "group") != "group":
+            arguments.pop("groups", None)
+        arguments |= fit_kwargs or {}
+        if arguments.get("method", "em") == "em":
+            arguments.setdefault("start_params", model._layout.pack(parameters))
+        return model.fit_constrained(origin.fixed, **arguments)
+
+    def remove_data(self) -> None:
+        """Drop the data, so that a pickle is small. Other results of the model keep theirs.
+
+        The parameters, standard errors, likelihood and summary remain, and `apply` works.
+        """
+        self.__dict__ = self._without_data().__dict__
+
+    def _without_data(self) -> "SparseDFMResults":
+        origin = replace(
+            self._origin,
+            uncertainty=KeptUncertainty(self._errors, self._uncertainty.blocks),
+            kept=KeptFit(self.llf, np.array(self._r_squared)),
+        )
+        sample, parameters = placement.without_data(self._sample, self._parameters)
+        return type(self)(self.model._on(sample), parameters, origin)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce_results(self, wrapped=False)
+
+
+class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
+    """Labels the vectors of parameters when the data were labelled."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce_results(compat.unwrap(self), wrapped=True)
+
+
+populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
+
+
+def wrapped_results(model: Any, parameters: Parameters, origin: Origin) -> SparseDFMResults:
+    """Return results in their wrapper, which passes for them."""
+    results = SparseDFMResults(model, parameters, origin)
+    return cast(SparseDFMResults, SparseDFMResultsWrapper(results))

@@ -1,0 +1,134 @@
+"""From the user's row labels to positions, and from arrays back to labelled output."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import warn_caller
+from sparsedfm._support.memory import require_memory
+from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.statespace.sample.row_spans import is_integer as is_integer
+from sparsedfm.statespace.sample.row_spans import locate_span, read_time
+
+Table: TypeAlias = pd.DataFrame | Floats  # a DataFrame if the data were one
+
+
+def has_dates(panel: Panel) -> bool:
+    """Whether the rows are dated."""
+    return isinstance(panel.index, pd.PeriodIndex | pd.DatetimeIndex)
+
+
+def has_own_labels(panel: Panel) -> bool:
+    """Whether the rows have labels that cannot be continued past the sample."""
+    return not panel.row_labels.equals(panel.index)
+
+
+def continued_index(index: pd.Index, stop: int) -> pd.Index:
+    """Return the first `stop` labels of a regular index, continued as far as need be."""
+    if stop <= len(index):
+        return index[:stop]
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[0], periods=stop, freq=index.freq, name=index.name)
+    if isinstance(index, pd.DatetimeIndex):
+        return pd.date_range(
+            index[0], periods=stop, freq=index.freq, name=index.name, unit=index.unit
+        )
+    assert isinstance(index, pd.RangeIndex)
+    return pd.RangeIndex(index.start, index.start + stop * index.step, index.step, name=index.name)
+
+
+def row_labels(panel: Panel, start: int, stop: int) -> pd.Index:
+    """Return the labels of rows `start` to `stop - 1`, which may pass the end of the sample."""
+    if stop <= len(panel.index):
+        return panel.row_labels[start:stop]
+    return continued_index(panel.index, stop)[start:]
+
+
+def locate_row(panel: Panel, key: Any, argument: str, *, last: bool = False) -> int:
+    """Return the position of a row. Of a span such as a year, take the first row or the last."""
+    rows = locate_span(panel, key, argument)
+    return rows.stop - 1 if last else rows.start
+
+
+def locate_impact(
+    panel: Panel, key: Any, argument: str, series: Positions, *, last: bool = False
+) -> int:
+    """Return the row whose estimates of some series, given by position, are to be explained."""
+    rows = locate_span(panel, key, argument)
+    if not rows and not last:
+        raise KeyError(f"{argument}={key!r} falls between two rows. Give the date of one of them.")
+    if not panel.k_quarterly:
+        return rows.stop - 1 if last else rows.start
+    row, quarterly = rows[-1], series >= panel.k_monthly
+    if is_integer(key) or len(rows) > 1:
+        return row
+    # endog_quarterly may date a quarter by any of its days, but its value stands in the last month.
+    time = read_time(key, panel.index)
+    if isinstance(time, pd.Period) and time.start_time.date() != time.end_time.date():
+        return row
+    if quarterly.all():
+        return row + -time.month % 3
+    if quarterly.any() and time.day == 1 and time.month % 3 == 1:
+        month = panel.index[0] + row
+        warn_caller(
+            f"{argument}={key!r} is taken as the month {month}, but the quarterly series stand in "
+            f"{month + 2}. Give '{month}' or '{month.asfreq('Q')}', or name only quarterly series "
+            "in impacted_variable.",
+            ValueWarning,
+        )
+    return row
+
+
+def locate_one_series(panel: Panel, key: Any, argument: str) -> int:
+    """Return the position of one series. As in statsmodels, an integer is a position."""
+    k_series = len(panel.names)
+    if is_integer(key):
+        if not -k_series <= key < k_series:
+            raise ValueError(f"{argument}={key} is not a position among the {k_series} series.")
+        return int(key) % k_series
+    if isinstance(key, str) and key in panel.names and key not in panel.columns:
+        return list(panel.names).index(key)
+    positions = locate_series(panel.columns, [key], argument)
+    if len(positions) > 1:
+        raise ValueError(
+            f"{argument}={key!r} names {len(positions)} series. Give one of their positions: "
+            f"{', '.join(str(i) for i in positions)}."
+        )
+    return int(positions[0])
+
+
+def locate_impacted(panel: Panel, keys: Any) -> Positions:
+    """Find series by label or slice, or by position if their labels are not numbers."""
+    if keys is None or isinstance(keys, slice):
+        ends = () if keys is None else (keys.start, keys.stop, keys.step)
+        return np.arange(len(panel.names))[pd.Index(panel.names).slice_indexer(*ends)]
+    if panel.columns.dtype.kind not in "iuf" and not isinstance(keys, tuple):
+        keys = [
+            panel.names[locate_one_series(panel, key, "impacted_variable")]
+            if is_integer(key) and key not in panel.columns
+            else key
+            for key in (keys if pd.api.types.is_list_like(keys) else [keys])
+        ]
+    return locate_series(panel.columns, keys, "impacted_variable")
+
+
+def label_series(panel: Panel, values: Floats, index: pd.Index) -> Table:
+    """Return values by period and series in the form that the data came in."""
+    if not panel.is_pandas:
+        return values
+    return pd.DataFrame(values, index=index, columns=panel.columns, copy=False)
+
+
+def stack_covariances(covs: Floats, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:
+    """Return one matrix for each period, with rows by (name, period) as statsmodels has them."""
+    rows = pd.MultiIndex.from_product([index.to_flat_index(), names]).swaplevel()
+    return pd.DataFrame(covs.reshape(-1, len(names)), index=rows, columns=names, copy=True)
+
+
+def require_rows_fit(n_rows: int, row_size: int, what: str) -> None:
+    """Refuse a horizon whose output, and the few working copies of it, would not fit in memory."""
+    require_memory(4 * 8 * n_rows * row_size, f"{what} for {n_rows:,} periods", "Ask for fewer.")

@@ -1,0 +1,151 @@
+"""Samples of new data for a fitted model, with its columns, means and scales."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.exog import as_rows, in_time_order
+from sparsedfm.data.foreign import as_pandas, has_row_labels
+from sparsedfm.data.panel import Panel, align_columns, as_panel
+from sparsedfm.statespace.sample import labels, new_mixed_data
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.sample.spacing import check_spacing
+
+
+def replaced(
+    sample: Sample,
+    endog: Any,
+    dates: Any = None,
+    freq: Any = None,
+    endog_quarterly: Any = None,
+    exog: Any = None,
+    *,
+    surplus: bool = False,
+) -> Sample:
+    """Return a sample of other data. With `surplus`, exog may reach past their end.
+
+    The harmonics' clock is left for `placement` to set.
+    """
+    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
+    if _is_mixed(sample, endog_quarterly):
+        new = new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
+        given = new.panel
+    else:
+        given = as_panel(endog, dates, freq)
+        if labels.has_dates(given) and labels.has_dates(sample.panel):
+            check_spacing(given.index, sample.panel.index)
+        new = Sample.of(_aligned(given, sample.panel), sample.mean, sample.scale)
+    exog = in_time_order(exog, endog, dates)
+    return replace(new, regressors=sample.regressors.on(given, exog, surplus))
+
+
+def continued(
+    sample: Sample, endog: Any, endog_quarterly: Any, exog: Any, *, hide_earlier: bool
+) -> Sample:
+    """Return the sample followed by new rows, which may be all that it shows."""
+    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
+    if _is_mixed(sample, endog_quarterly):
+        new = new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
+    else:
+        new = _with_rows(sample, endog, hide_earlier)
+    terms, hidden = sample.regressors, sample.n_presample
+    stop = len(new.require_rows()) - hidden
+    exog = in_time_order(exog, endog)
+    if exog is not None and terms.exog is not None and sample.panel.k_quarterly:
+        exog = _without_known_months(sample, as_rows(exog, terms.exog_names), stop)
+    return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
+
+
+def _without_known_months(sample: Sample, exog: Any, stop: int) -> Any:
+    """Drop the rows of exog that repeat the sample's last months, as endog may."""
+    terms, repeated = sample.regressors, len(exog) - (stop - sample.nobs)
+    if terms.exog is None or not 0 < repeated <= sample.nobs:
+        return exog
+    rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else exog
+    months = sample.panel.index[-repeated:]
+    given = terms.on(replace(sample.panel, index=months, row_labels=months), rows[:repeated])
+    known = terms.exog[: len(sample.require_rows())][-repeated:]
+    if given.exog is None or not np.array_equal(given.exog, known):
+        raise ValueError(
+            f"exog revises the regressors of months up to {months[-1]}, which the sample already "
+            "has. Give only the later months, or call apply with the whole panel."
+        )
+    return rows[repeated:]
+
+
+def _with_rows(sample: Sample, endog: Any, hide_earlier: bool) -> Sample:
+    earlier, old = sample.require_rows(), sample.panel
+    new = _following(old, endog)
+    rows = np.vstack([earlier, new.values])
+    index = labels.continued_index(old.index, sample.nobs + len(new.index))
+    row_labels = old.row_labels.append(new.row_labels) if labels.has_own_labels(old) else index
+    first = sample.nobs if hide_earlier else 0
+    panel = replace(
+        old,
+        values=rows[sample.n_presample + first :],
+        index=index[first:],
+        row_labels=row_labels[first:],
+        notes=tuple(dict.fromkeys(new.notes if hide_earlier else old.notes + new.notes)),
+    )
+    return Sample.of(panel, sample.mean, sample.scale, rows)
+
+
+def _is_mixed(sample: Sample, endog_quarterly: Any) -> bool:
+    if endog_quarterly is not None and not sample.panel.k_quarterly:
+        raise ValueError(
+            "The model has no quarterly series. Leave endog_quarterly out, or fit a model with it."
+        )
+    return sample.panel.k_quarterly > 0
+
+
+def _aligned(new: Panel, old: Panel) -> Panel:
+    """Match columns by name if both panels have names, and otherwise by position."""
+    by_name = new.is_pandas and old.is_pandas
+    aligned = align_columns(replace(new, is_pandas=by_name), old.columns)
+    return replace(aligned, is_pandas=old.is_pandas)
+
+
+def _following(old: Panel, endog: Any) -> Panel:
+    """Read rows that must start in the period after a panel's last."""
+    nobs = len(old.index)
+    if isinstance(endog, pd.Series) and not has_row_labels(endog):
+        endog = endog.to_numpy()
+    if isinstance(endog, pd.Series):  # one row, since a model has at least two series
+        label = labels.row_labels(old, nobs, nobs + 1)[0] if endog.name is None else endog.name
+        endog = pd.DataFrame([endog.to_numpy()], index=[label], columns=endog.index)
+    dated = labels.has_dates(old)
+    if not has_row_labels(endog) or not (old.is_pandas or dated):
+        rows = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
+        new = _aligned(as_panel(rows, pd.RangeIndex(len(rows))), old)
+        return replace(new, row_labels=labels.row_labels(old, nobs, nobs + len(new.index)))
+    if labels.has_own_labels(old):
+        return replace(
+            _aligned(as_panel(endog.reset_index(drop=True)), old), row_labels=endog.index
+        )
+
+    new = _aligned(as_panel(endog, freq=_frequency(old, endog.index)), old)
+    given, expected = new.row_labels, labels.row_labels(old, nobs, nobs + len(new.index))
+    if isinstance(given, pd.DatetimeIndex) and isinstance(expected, pd.PeriodIndex):
+        given = given.tz_localize(None).to_period(expected.freq)
+    for label, wanted in zip(given, expected, strict=True):
+        if label != wanted:
+            raise ValueError(
+                f"The new rows must continue the sample, which ends at "
+                f"{format_label(old.index[-1])}: expected {format_label(wanted)} but found "
+                f"{format_label(label)}. Add any periods in between as rows of NaN, or pass "
+                "data.to_numpy() to ignore the labels. For revised or overlapping data, call "
+                "apply with the whole panel."
+            )
+    return new
+
+
+def _frequency(old: Panel, new_labels: pd.Index) -> Any:
+    """Return the frequency at which to read new labels, since a few rows do not show one."""
+    if not labels.has_dates(old) or new_labels.dtype.kind in "iuf":
+        return None
+    if isinstance(old.index, pd.PeriodIndex):
+        return old.index.freqstr
+    return None if isinstance(new_labels, pd.PeriodIndex) else old.index.freq

@@ -1,0 +1,96 @@
+"""The data of one model: the panel, its standardisation and any hidden earlier rows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm.components.observations import Observations
+from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.sample.regressors import Regressors
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A panel with the means and scales that standardise it.
+
+    After `extend`, the smoother also runs over earlier rows that the model does not show.
+    """
+
+    panel: Panel
+    mean: Floats  # (p,)
+    scale: Floats  # (p,)
+    rows: Floats | None  # the presample and then `panel.values`, a view of it; None if removed
+    n_cells: int  # observed in the panel
+    regressors: Regressors = field(default_factory=Regressors)
+
+    @classmethod
+    def of(cls, panel: Panel, mean: Floats, scale: Floats, rows: Floats | None = None) -> "Sample":
+        """Return the sample of a panel, whose values are the last of `rows` if they are given."""
+        n_cells = int(panel.values.size - np.count_nonzero(np.isnan(panel.values)))
+        return cls(panel, mean, scale, panel.values if rows is None else rows, n_cells)
+
+    def __post_init__(self) -> None:
+        # Results are computed on first use, so the data must not change under them.
+        self.panel.values.flags.writeable = False
+
+    def without_data(self) -> "Sample":
+        """Return the labels and the scales alone."""
+        blank = np.broadcast_to(np.nan, self.panel.values.shape)
+        panel, regressors = replace(self.panel, values=blank), replace(self.regressors, exog=None)
+        # The presample goes too, so the harmonics' clock moves on to the first row shown.
+        regressors = replace(regressors, first_time=regressors.first_time + self.n_presample)
+        return replace(self, panel=panel, rows=None, regressors=regressors)
+
+    def require_rows(self) -> Floats:
+        """Return every row, or say that they are gone."""
+        if self.rows is None:
+            raise ValueError(
+                "This needs the data, which remove_data() dropped. The parameters, loadings, "
+                "standard errors and summary remain; for the rest, call results.apply(data)."
+            )
+        return self.rows
+
+    @property
+    def values(self) -> Floats:
+        """The rows that the model shows, in the data's units."""
+        return self.require_rows()[self.n_presample :]
+
+    @property
+    def nobs(self) -> int:
+        return len(self.panel.index)
+
+    @property
+    def n_presample(self) -> int:
+        return 0 if self.rows is None else len(self.rows) - self.nobs
+
+    @cached_property
+    def observations(self) -> Observations:
+        """Every row, standardised for the estimator."""
+        return self._standardized(0)
+
+    def shown_observations(self) -> Observations:
+        """Return the rows that the model shows, standardised."""
+        if not self.n_presample:
+            return self.observations
+        return self._standardized(self.n_presample)
+
+    def _standardized(self, first: int) -> Observations:
+        rows, terms = self.require_rows(), self.regressors
+        matrix = terms.matrix(first, len(rows)) if terms.names else None
+        return Observations.from_values(
+            rows[first:], self.mean, self.scale, self.panel.k_quarterly, matrix
+        )
+
+    def intercepts(self, coefficients: Floats | None, start: int, stop: int) -> Floats:
+        """Return the means plus the regressors' part in some of `rows`; one row if constant."""
+        if coefficients is None:
+            return self.mean[None]
+        effects = self.scale[:, None] * coefficients
+        return np.asarray(self.regressors.matrix(start, stop) @ effects.T + self.mean)
+
+    @property
+    def log_scales(self) -> float:
+        """The standardised log-likelihood of every row less that in the data's units."""
+        return float(self.observations.counts @ np.log(self.scale))

@@ -1,0 +1,1 @@
+"""What joins the model to statsmodels' own classes and smoother."""

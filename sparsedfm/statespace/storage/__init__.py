@@ -1,0 +1,1 @@
+"""The stored format of model files and pickles."""

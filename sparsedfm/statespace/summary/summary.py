@@ -1,0 +1,220 @@
+"""The summary of a fit, and its tables of estimates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer, check_significance, list_names
+from sparsedfm.components.dynamics import spectral_radius
+from sparsedfm.statespace.summary.overview import overview
+from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
+
+MAX_SERIES = 50
+# Standard errors stand beside their estimates if a line has room for that, and else below them.
+_LINE_WIDTH = 84
+_PAIR_WIDTH = 16
+_FACTORS_PER_TABLE = 8
+
+
+def build_summary(
+    results: Any, alpha: float = 0.05, title: str | None = None, max_series: int | None = MAX_SERIES
+) -> ReportSummary:
+    """Tabulate the fit, the loadings and the factor dynamics, and repeat any warnings.
+
+    `alpha` is the significance level, as everywhere in statsmodels, and not the penalty.
+    """
+    check_significance(alpha)
+    if max_series is not None:
+        max_series = check_integer("max_series", max_series, 1)
+    summary = ReportSummary()
+    summary.tables = [
+        overview(results, "Sparse Dynamic Factor Model" if title is None else str(title)),
+        *_loading_tables(results, max_series),
+        *_error_tables(results, alpha, max_series),
+        *_regression_tables(results, max_series),
+        *_dynamics_tables(results, alpha),
+        *_factor_tables(results),
+    ]
+    if results._notes:
+        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in results._notes])
+    return summary
+
+
+def _loading_tables(results: Any, max_series: int | None) -> Iterator[ReportTable]:
+    loadings, errors = results._parameters.loadings, results._errors.loadings
+    names, factor_names = results.model._names, results.model.factor_names
+    shown = _leading_series(loadings, max_series)
+    notes = _loading_notes(results, len(shown), max_series)
+    stacked = _needs_stacking([names[i] for i in shown], len(factor_names))
+    for factors, title, is_last in _factor_groups("Loadings", factor_names):
+        rows = []
+        for i in shown:
+            cells = [
+                (_number(loadings[i, k]), _error(errors[i, k])) if loadings[i, k] else ("", "")
+                for k in factors
+            ]
+            entry = _estimate_rows(names[i], cells, stacked)
+            fit = f"{results._r_squared[i]:z.2f}"
+            rows += [[*entry[0], fit.replace("nan", "n/a")], *([*row, ""] for row in entry[1:])]
+        header = ["Series", *(str(factor_names[k]) for k in factors), "R²"]
+        yield ReportTable(title, header, rows, notes if is_last else ())
+
+
+def _leading_series(loadings: Floats, max_series: int | None) -> list[int]:
+    """List all series, or let the factors take turns to pick their largest loadings."""
+    if max_series is None or len(loadings) <= max_series:
+        return list(range(len(loadings)))
+    ranking = np.argsort(-np.abs(loadings), axis=0, kind="stable")[:max_series]
+    picked_by: dict[int, int] = {}
+    for (_, factor), series in np.ndenumerate(ranking):
+        if loadings[series, factor] and len(picked_by) < max_series:
+            picked_by.setdefault(int(series), factor)
+    return sorted(picked_by, key=picked_by.__getitem__) or list(range(max_series))
+
+
+def _loading_notes(results: Any, k_shown: int, max_series: int | None) -> list[str]:
+    loadings, names = results._parameters.loadings, results.model._names
+    notes = [
+        "A blank is an exact zero. Standard errors, in parentheses, take the factors and the "
+        "pattern of zeros as given. R² is the share of a series' variance that the factors explain."
+    ]
+    if np.isnan(results._errors.loadings[loadings != 0]).any():
+        notes.append("A loading with no standard error was held fixed.")
+    if k_shown < len(names):
+        notes.append(
+            f"Shown are {k_shown} of {len(names):,} series: those with the largest loadings on "
+            "each factor. For the rest, see results.loadings or results.summary(max_series=None)."
+        )
+    unloaded = [names[i] for i in np.flatnonzero(~loadings.any(axis=1))]
+    if unloaded:
+        limit = len(unloaded) if k_shown == len(names) else min(10, max_series or 10)
+        subject = "1 series has" if len(unloaded) == 1 else f"{len(unloaded):,} series have"
+        whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
+        if results._parameters.coefficients is not None:
+            whose += " plus the regressors' part"
+        if results.model.idiosyncratic_ar1 or not loadings[results.model.k_endog_M :].any(1).all():
+            whose += " plus what the series' own errors carry over"
+        notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
+    return notes
+
+
+def _error_tables(results: Any, alpha: float, max_series: int | None) -> Iterator[ReportTable]:
+    parameters, errors = results._parameters, results._errors
+    if parameters.persistence is None:
+        return
+    starred = np.abs(parameters.persistence) > ndtri(1 - alpha / 2) * errors.persistence
+    rows = []
+    for i in _leading_series(parameters.loadings, max_series):
+        star = "*" if starred[i] else " "
+        cells = [
+            (_number(parameters.persistence[i]), _error(errors.persistence[i]) + star),
+            (_number(parameters.variances[i]), _error(errors.variances[i])),
+        ]
+        rows += _estimate_rows(results.model._names[i], cells, stacked=False)
+    note = f"A star marks significance at the {100 * alpha:g}% level."
+    if results.model.k_endog_Q:
+        note += " A quarterly series' figures describe its monthly error, before the sum."
+    yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
+
+
+def _regression_tables(results: Any, max_series: int | None) -> Iterator[ReportTable]:
+    """Show the coefficients on exog. Those of harmonics mean little one by one."""
+    terms, series = results._sample.regressors, results.model._names
+    if not terms.exog_names:
+        return
+    values = results._parameters.coefficients[:, int(terms.constant) :]
+    errors = results._errors.coefficients[:, int(terms.constant) :]
+    shown = _leading_series(results._parameters.loadings, max_series)
+    stacked = _needs_stacking([series[i] for i in shown], len(terms.exog_names))
+    note = "In standard deviations of the series, for one unit of the regressor."
+    for columns, title, is_last in _factor_groups("Regression coefficients", terms.exog_names):
+        rows = []
+        for i in shown:
+            cells = [(_number(values[i, j]), _error(errors[i, j])) for j in columns]
+            rows += _estimate_rows(series[i], cells, stacked)
+        header = ["Series", *(terms.exog_names[j] for j in columns)]
+        yield ReportTable(title, header, rows, [note] if is_last else ())
+
+
+def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
+    transition, errors = results._parameters.transition, results._errors.transition
+    factor_names = results.model.factor_names
+    starred = np.abs(transition) > ndtri(1 - alpha / 2) * errors
+    lags = [
+        f"{name}(t-{lag + 1})" for lag in range(results.model.factor_order) for name in factor_names
+    ]
+    note = (
+        f"Each column is one factor's equation. A star marks significance at the {100 * alpha:g}% "
+        f"level. The largest root has modulus {spectral_radius(transition):.3f}."
+    )
+    strength = results.mle_settings.get("alpha_transition")
+    if strength:
+        note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
+    for factors, title, is_last in _factor_groups("Factor dynamics", factor_names):
+        rows = []
+        for j, lag in enumerate(lags):
+            cells = [
+                (_number(transition[k, j]), _error(errors[k, j]) + ("*" if starred[k, j] else " "))
+                if transition[k, j] or not strength
+                else ("", "")
+                for k in factors
+            ]
+            rows += _estimate_rows(lag, cells, _needs_stacking(lags, len(factor_names)))
+        header = ["Regressor", *(str(factor_names[k]) for k in factors)]
+        yield ReportTable(title, header, rows, [note] if is_last else ())
+
+
+def _factor_tables(results: Any) -> Iterator[ReportTable]:
+    parameters, factor_names = results._parameters, results.model.factor_names
+    cov, counts = parameters.factor_cov, np.count_nonzero(parameters.loadings, axis=0)
+    sd = np.sqrt(np.diag(cov))
+    for factors, title, _ in _factor_groups("Factors", factor_names):
+        rows = [
+            ["Series that load", *(f"{counts[k]:,}" for k in factors)],
+            ["Innovation std. dev.", *(_number(sd[k]) for k in factors)],
+        ]
+        for j in range(factors[-1]):
+            cells = [
+                f"{cov[j, k] / (sd[j] * sd[k]):z.3f}" if k > j and sd[j] * sd[k] else ""
+                for k in factors
+            ]
+            rows.append([f"Innovation corr. with {factor_names[j]}", *cells])
+        yield ReportTable(title, ["Factor", *(str(factor_names[k]) for k in factors)], rows)
+
+
+def _factor_groups(title: str, names: Sequence[str]) -> Iterator[tuple[range, str, bool]]:
+    """Split the factors over as many tables as the page needs, and flag the last."""
+    k_tables = math.ceil(len(names) / _FACTORS_PER_TABLE)
+    size = math.ceil(len(names) / k_tables)
+    for start in range(0, len(names), size):
+        group = range(start, min(start + size, len(names)))
+        span = f" ({names[group[0]]} to {names[group[-1]]})" if k_tables > 1 else ""
+        yield group, title + span, group.stop == len(names)
+
+
+def _needs_stacking(labels: Sequence[str], k_factors: int) -> bool:
+    return max(map(len, labels)) + _PAIR_WIDTH * k_factors > _LINE_WIDTH
+
+
+def _estimate_rows(label: str, cells: list[tuple[str, str]], stacked: bool) -> list[list[str]]:
+    if not stacked:
+        return [
+            [label, *(f"{value} {error}" if error.strip() else value for value, error in cells)]
+        ]
+    values, errors = zip(*cells, strict=True)
+    return [[label, *values], ["", *errors]] if "".join(errors).strip() else [[label, *values]]
+
+
+def _number(value: float) -> str:
+    """Give three decimals, unless that would hide a small number or spell out a huge one."""
+    if 0 < abs(value) < 5e-4:
+        return f"{value:.0e}"
+    return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
+
+
+def _error(value: float) -> str:
+    return "" if np.isnan(value) else f"({_number(value)})"
