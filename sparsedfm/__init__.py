@@ -19,6 +19,9 @@ from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.statespace.model.files import load_model, save_model
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
+from sparsedfm.statespace.storage import old_pickles
+
+old_pickles.register()
 
 __version__ = "0.1.0"
 __all__ = [

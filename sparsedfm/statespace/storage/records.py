@@ -253,3 +253,6 @@ def _floats(values: list[Any]) -> Floats:
 
 def _arrays(record: Record) -> Record:
     return {key: _floats(item) if isinstance(item, list) else item for key, item in record.items()}
+
+
+restore.__module__ = "sparsedfm.statespace.storage"
