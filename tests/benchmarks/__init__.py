@@ -1,1 +1,1 @@
-"""Speed and memory beside their targets. Run ``python -m tests.benchmarks``."""
+"""Speed and memory. Run ``python -m tests.benchmarks``."""

@@ -1,5 +1,6 @@
 """What the sections share: panels, clocks and the cells of their tables."""
 
+import sys
 from operator import itemgetter
 from time import perf_counter
 
@@ -95,10 +96,10 @@ def duration(seconds):
 
 
 def against(value, *, least=None, most=None, unit="×"):
-    """Return a figure with its target, if it has one."""
+    """Return a figure for the manual's tables. A missed target is reported on standard error."""
     text = f"{figure(value)}{unit}"
-    if least is not None:
-        return f"{text} (≥ {least:g}{'' if value >= least else ', missed'})"
-    if most is not None:
-        return f"{text} (≤ {most:g}{'' if value <= most else ', missed'})"
+    if least is not None and value < least:
+        print(f"{text} misses its target of at least {least:g}.", file=sys.stderr)
+    if most is not None and value > most:
+        print(f"{text} misses its target of at most {most:g}.", file=sys.stderr)
     return text

@@ -5,7 +5,6 @@ from threadpoolctl import threadpool_limits
 
 from tests.benchmarks.measure import (
     against,
-    duration,
     our_fit_time,
     our_iteration_time,
     simulated,
@@ -28,11 +27,12 @@ def main():
     rows = []
     for shape, target in SHAPES.items():
         data = simulated(*shape)
-        for name, clock in CLOCKS.items():
+        row = [size(*shape)]
+        for clock in CLOCKS.values():
             turns = [
                 [_on(threads, clock, data, shape[2]) for threads in (1, 2)] for _ in range(TURNS)
             ]
             times = np.median(turns, axis=0)
-            speed_up = against(times[0] / times[1], least=target)
-            rows.append([size(*shape), name, *map(duration, times), speed_up])
-    print_table(["Periods × series", "Work", "One thread", "Two threads", "Speed-up"], rows)
+            row.append(against(times[0] / times[1], least=target))
+        rows.append(row)
+    print_table(["Periods × series", *CLOCKS], rows)

@@ -47,10 +47,10 @@ def print_real_data(data_dir):
     for name, (data, k_factors) in standard_panels(data_dir).items():
         fits[name] = real_data.fit_panel(data, k_factors)
         dense = real_data.fit_panel(data, k_factors, alpha=0)
-        llf, bic, nonzero = real_data.fit_figures(data, dense, fits[name]).values()
+        _, bic, nonzero = real_data.fit_figures(data, dense, fits[name]).values()
         share = f"{nonzero} of {dense.loadings.size:,}"
-        rows.append([name, f"{llf:,.1f}", f"{bic:,.0f}", share])
-    print_table(["Panel", "Dense log-likelihood", "`panel_bic`", "Non-zero loadings"], rows)
+        rows.append([name, f"{bic:,.0f}", share])
+    print_table(["Panel", "`panel_bic`", "Non-zero loadings"], rows)
 
     rows = []
     for horizon in (6, 36):

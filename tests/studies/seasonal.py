@@ -1,4 +1,4 @@
-"""Seasonal models of the smart meters: choosing one on the training days, and testing it."""
+"""Seasonal models of the smart meters: compared on held-out days, and on the test day."""
 
 import itertools
 import os
@@ -57,14 +57,11 @@ def print_seasonal(data_dir):
         for settings in itertools.product((False, True), (1, 2, 3))
     }
     print_table(header, [row(*item) for item in held_out.items()])
-    winner = min(held_out, key=lambda settings: sum(held_out[settings]))
-    rows = [
-        row(settings, forecast_errors(fit_seasonal(train, *settings), data))
-        for settings in dict.fromkeys([(False, 1), winner])
-    ]
+    seasonal = [f"{e:.3f}" for e in forecast_errors(fit_seasonal(train), data)]
     change = abs(data - data.ffill().shift(DAY))
     yesterday = [f"{change.iloc[len(train) + h - 1 :].mean().mean():.3f}" for h in HORIZONS]
-    print_table(header, [*rows, ["The same time yesterday", "", *yesterday]])
+    rows = [["SparseDFM with harmonics", *seasonal], ["The same time yesterday", *yesterday]]
+    print_table(["Forecast", *header[2:]], rows)
 
 
 if __name__ == "__main__":

@@ -101,9 +101,9 @@ def print_forecasts(train, test):
         for title, source in contenders.items():
             own = errors(*source, horizon)
             wins = np.bincount(np.argmin([own, var, ar1], axis=0), minlength=3)
-            ratios = [f"{own.mean() / rival.mean():.3f}" for rival in (var, ar1)]
-            rows.append([horizon, title, *ratios, " / ".join(map(str, wins))])
-    print_table(["Steps", "Model", "MAE ÷ sparse VAR's", "MAE ÷ AR(1)'s", "Buildings won"], rows)
+            ratio = f"{own.mean() / var.mean():.3f}"
+            rows.append([horizon, title, ratio, " / ".join(map(str, wins))])
+    print_table(["Steps", "Model", "MAE ÷ sparse VAR's", "Buildings won"], rows)
 
 
 def print_tables(data_dir):
