@@ -127,7 +127,7 @@ STEPS = {
     "summary": lambda results: results.summary(),
     "intervals": lambda results: results.get_forecast(12).conf_int(),
     "R²": lambda results: results.get_coefficients_of_determination(),
-    "trend check": lambda results: looks_trending(results.model._sample.observations, 0.5),
+    "trend check": lambda results: looks_trending(results.model._setup.sample.observations, 0.5),
 }
 
 

@@ -14,8 +14,11 @@ from sparsedfm.cli.console import accept_any_character
 from sparsedfm.cli.messages import InputError, blaming, distinct
 from sparsedfm.cli.preparation import CODES_HELP, Preparation
 from sparsedfm.cli.reading import read, reader_options
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.model import files as model_file
 from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.results.results import SparseDFMResults
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _OUT_HORIZON = 6
@@ -166,7 +169,7 @@ def fit(
         _deliver(results, record, file.name, horizon, lines, caught, out)
 
 
-def _check_saved(saved: Any, record: dict[str, Any], quarterly: Path | None) -> None:
+def _check_saved(saved: Fit, record: dict[str, Any], quarterly: Path | None) -> None:
     """Refuse options that a saved model would ignore, and models that need more than the files."""
     context = click.get_current_context()
     settled = _SETTLED_BY_MODEL + (("transform",) if "preparation" in record else ())
@@ -176,11 +179,11 @@ def _check_saved(saved: Any, record: dict[str, Any], quarterly: Path | None) -> 
                 f"--{name.replace('_', '-')} is settled by the saved model. Leave it out, or leave "
                 "out --model to estimate a new one."
             )
-    if saved._sample.regressors.exog_names:
+    if saved.sample.regressors.exog_names:
         raise InputError("The model has regressors. Use load_model(..., exog=...) in Python.")
-    if not saved._panel.is_pandas:
+    if not saved.sample.panel.is_pandas:
         raise InputError("The model's series have no names. Use load_model in Python.")
-    if bool(saved.model.k_endog_Q) != bool(quarterly):
+    if bool(saved.sample.panel.k_quarterly) != bool(quarterly):
         raise InputError(
             "The model has no quarterly series. Leave --quarterly out."
             if quarterly
@@ -189,7 +192,7 @@ def _check_saved(saved: Any, record: dict[str, Any], quarterly: Path | None) -> 
 
 
 def _deliver(
-    results: Any,
+    results: SparseDFMResults,
     record: dict[str, Any],
     title: str,
     horizon: int,
@@ -202,7 +205,7 @@ def _deliver(
     if out:
         from sparsedfm.graphics.report import render_report
 
-        notes = distinct(caught, *results._notes)
+        notes = distinct(caught, *fit_of(results).notes)
         codes = record["preparation"]["transformations"] if "preparation" in record else {}
         title = click.format_filename(title)
         report = render_report(results, title, horizon, preparation, notes, codes)

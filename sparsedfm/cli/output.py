@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm.data.dates import format_label
 from sparsedfm.graphics.outlook import forecast_table, number_style, outlook
+from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.statespace.summary.tables import ReportTable, spreadsheet_text
 
 FILES = ("loadings.csv", "factors.csv", "nowcast.csv", "forecast.csv", "model.json", "report.html")
@@ -18,7 +18,7 @@ _PERIODS_PER_TABLE = 6
 _LINE_WIDTH = 100
 
 
-def printout(results: Any, horizon: int, preparation: Sequence[str]) -> str:
+def printout(results: SparseDFMResults, horizon: int, preparation: Sequence[str]) -> str:
     """Return how the data were prepared, the summary, and any quarterly nowcasts and forecasts."""
     model = results.model
     parts = ["\n".join(textwrap.fill(line, _LINE_WIDTH) for line in preparation)]
@@ -26,9 +26,9 @@ def printout(results: Any, horizon: int, preparation: Sequence[str]) -> str:
     if model.k_endog_Q:
         quarters = outlook(results, 6, 0)[0].iloc[:, model.k_endog_M :].dropna(how="all").tail(2)
         title = "Quarterly series: the data where known, and otherwise the nowcast"
-        parts += _tables(title, quarters.asfreq("Q"), model._names[model.k_endog_M :])
+        parts += _tables(title, quarters.asfreq("Q"), model.endog_names[model.k_endog_M :])
     if horizon:
-        parts += _tables("Forecast", forecast_table(results, horizon), model._names)
+        parts += _tables("Forecast", forecast_table(results, horizon), model.endog_names)
     return "\n\n".join(parts)
 
 
@@ -61,9 +61,11 @@ def check_folder(folder: Path, inputs: Sequence[Path | None] = ()) -> None:
             raise ValueError(f"--out would replace the data in '{path}'. Choose another folder.")
 
 
-def write_folder(folder: Path, results: Any, horizon: int, model: bytes, report: str) -> None:
+def write_folder(
+    folder: Path, results: SparseDFMResults, horizon: int, model: bytes, report: str
+) -> None:
     """Replace all of `FILES` or none of them, and leave the folder's other files."""
-    names = [spreadsheet_text(name) for name in results.model._names]
+    names = [spreadsheet_text(name) for name in results.model.endog_names]
     factors = [spreadsheet_text(name) for name in results.model.factor_names]
     contents = (
         _csv(results.loadings.set_axis(names), factors, "series"),

@@ -17,6 +17,7 @@ from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
 from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.vintages import Forecaster, History
+from sparsedfm.statespace.fit.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.sample.labels import locate_row
 
@@ -90,7 +91,7 @@ def backtest(
             f"model must be a SparseDFM; got {type(model).__name__}. Pass SparseDFM(data), or "
             "results.model."
         )
-    panel, values = model._sample.panel, model._sample.values
+    panel, values = setup_of(model).sample.panel, setup_of(model).sample.values
     steps = _read_horizons(horizons)
     origins = _read_origins(panel, start, steps)
     refit_every = check_integer("refit_every", refit_every, 1)

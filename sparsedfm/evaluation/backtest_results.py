@@ -163,7 +163,9 @@ class BacktestResults:
         from sparsedfm.graphics.backtests import plot_backtest
         from sparsedfm.graphics.canvas import Canvas
 
-        return plot_backtest(Canvas(fig, ax, figsize), self, horizon, benchmark, series, loss)
+        canvas = Canvas(fig, ax, figsize)
+        table = self.summary(benchmark, series=series, by_series=True, loss=loss)
+        return plot_backtest(canvas, table, self._models, self._names, horizon, loss)
 
 
 def _average(values: np.ndarray) -> float:

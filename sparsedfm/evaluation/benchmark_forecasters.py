@@ -11,12 +11,14 @@ from statsmodels.tsa.tsatools import freq_to_period
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
+from sparsedfm.statespace.fit.holders import setup_of
+from sparsedfm.statespace.model.model import SparseDFM
 
 NAMES = ("mean", "ar1", "seasonal_naive", "dense", "sparse_var")
 _PATH_LENGTH, _PATH_RANGE = 20, 0.01
 
 
-def read_benchmarks(benchmarks: Any, model: Any, dense: Forecaster) -> dict[str, Forecaster]:
+def read_benchmarks(benchmarks: Any, model: SparseDFM, dense: Forecaster) -> dict[str, Forecaster]:
     """Return the forecasters by name. Several seasonal periods are told apart in their names."""
     if benchmarks is None:
         return {}
@@ -43,11 +45,11 @@ def _has_period(entry: Any) -> bool:
     return pair and not isinstance(entry[1], str | tuple | list)
 
 
-def _seasonal_period(model: Any) -> int:
+def _seasonal_period(model: SparseDFM) -> int:
     """Return the model's first period, or else the usual one for the dates."""
     if seasons := model.freq_seasonal:
         return round(seasons[0]["period"])
-    index = model._sample.panel.index
+    index = setup_of(model).sample.panel.index
     if (freq := getattr(index, "freq", None)) is not None:
         dates = index[:2].to_timestamp() if isinstance(index, pd.PeriodIndex) else index[:2]
         rows_a_day = pd.Timedelta(days=1) / (dates[1] - dates[0])

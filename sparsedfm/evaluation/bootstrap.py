@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
 from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
-from sparsedfm.estimation.start import start_parameters
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import FitResults, fit_of
 
 
 class BootstrapResults:
@@ -79,7 +79,7 @@ class BootstrapResults:
 
 
 def bootstrap(
-    results: Any,
+    results: FitResults,
     reps: int = 200,
     *,
     rng: Any = None,
@@ -89,7 +89,7 @@ def bootstrap(
     """Repeat the fit behind `results` on `reps` panels drawn from its dense counterpart."""
     reps = check_integer("reps", reps, 1)
     seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2)).spawn(reps)
-    replicator = _replicator(results)
+    replicator = _replicator(fit_of(results))
     outcomes = run_tasks(replicator, seeds, n_jobs=n_jobs, disp=disp, description="Bootstrap")
     errors = Counter(one.error for one in outcomes if one.error is not None)
     if errors:
@@ -107,31 +107,22 @@ def bootstrap(
     return BootstrapResults(results.loadings, source, outcomes)
 
 
-def _replicator(results: Any) -> Replicator:
-    origin, model, fitted = results._origin, results.model, results._parameters
-    if origin.estimate is None or not np.array_equal(
-        origin.estimate.parameters.loadings, fitted.loadings
-    ):
+def _replicator(fit: Fit) -> Replicator:
+    provenance, fitted = fit.provenance, fit.parameters
+    estimate, options = provenance.estimate, provenance.options
+    if not (estimate and options and np.array_equal(estimate.parameters.loadings, fitted.loadings)):
         raise ValueError(
             "The bootstrap repeats a fit, but these parameters were given, rotated or estimated "
             "on other data. Call it on the results of fit(), or of append or apply with refit=True."
         )
-    data, restrictions = results._sample.observations, model._layout.restrictions(origin.fixed)
-    options, source = replace(origin.options, disp=False), fitted
-    if origin.alpha or options.alpha_transition:
+    data, restrictions = fit.sample.observations, fit.setup.layout.restrictions(provenance.fixed)
+    options, source = replace(options, disp=False), fitted
+    if provenance.alpha or options.alpha_transition:
         # Drawing from the sparse fit would make its zeros true by construction.
         dense = replace(options, alpha=0.0, alpha_transition=0.0)
         source = fitting.fit(data, fitted, restrictions, dense).parameters
-    start = origin.start or partial(
-        start_parameters,
-        k_factors=model.k_factors,
-        factor_order=model.factor_order,
-        estimate_initial=model._specification.estimates_initial,
-        variance_floor=model.variance_floor,
-        autoregressive=model.idiosyncratic_ar1,
-        mask=model._specification.mask,
-    )
-    deviations = _deviations(data) if model.standardize else None
+    start = provenance.start or fit.setup.start_rule
+    deviations = _deviations(data) if fit.specification.standardize else None
     return Replicator(data, source, fitted.loadings, restrictions, options, start, deviations)
 
 

@@ -15,6 +15,7 @@ from sparsedfm.data.panel import varies
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.vintages import Fitted, Vintage
 from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
+from sparsedfm.statespace.fit.holders import SETTINGS, setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.sample.row_spans import Position
 from sparsedfm.statespace.stock import compat
@@ -45,16 +46,17 @@ class FactorForecaster:
             )
         defaults = inspect.unwrap(SparseDFM.fit).__kwdefaults__
         reject_unknown("fit", fit_kwargs, defaults)
-        arguments = defaults | dict(fit_kwargs) | {"disp": False}
-        options = check_options(model._sample.panel, model.variance_floor, **arguments)
-        settings = model._settings()
-        if model._factor_count is not None:
+        setup, arguments = setup_of(model), defaults | dict(fit_kwargs) | {"disp": False}
+        given = FitOptions(variance_floor=model.variance_floor, **arguments)
+        options = check_options(given, setup.sample.panel)
+        settings = {name: getattr(model, name) for name in SETTINGS}
+        if setup.factor_count is not None:
             settings["k_factors"] = "auto"
         has_intercept = model.standardize
         if model.exog is not None and not has_intercept:
             exog = np.column_stack([model.exog, np.ones(model.nobs)])
             has_intercept = _rank(exog) < exog.shape[1]
-        names, exog_names = pd.Index(model.endog_names), model._sample.regressors.exog_names
+        names, exog_names = (pd.Index(model.endog_names), setup.sample.regressors.exog_names)
         return cls(names, settings, options, compat.fixed_values(model), exog_names, has_intercept)
 
     def dense(self) -> Self:
@@ -71,7 +73,7 @@ class FactorForecaster:
             for name in ("unpenalized", "groups")
             if (value := getattr(self.options, name)) is not None
         }
-        arguments = as_arguments(replace(self.options, **by_series), model._sample.panel)
+        arguments = as_arguments(replace(self.options, **by_series), setup_of(model).sample.panel)
         results = model.fit_constrained(self.fixed, **arguments)
 
         def predict(vintage: Vintage) -> tuple[Floats, Floats]:

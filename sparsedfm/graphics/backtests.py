@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import check_choice
-from sparsedfm.evaluation.backtest_results import MODEL
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import (
     BLUE,
@@ -26,18 +25,22 @@ _RIVALS = ((ORANGE, "s"), (GREEN, "^"), (PURPLE, "D"), (RED, "v"), (DARK, "x"))
 
 
 def plot_backtest(
-    canvas: Canvas, backtest: Any, horizon: Any, benchmark: Any, series: Any, loss: str
+    canvas: Canvas,
+    table: pd.DataFrame,
+    models: list[str],
+    series: list[str],
+    horizon: Any,
+    loss: str,
 ) -> Any:
     """Draw each model's error over the benchmark's, with the model's best series on top."""
-    table = backtest.summary(benchmark, series=series, by_series=True, loss=loss)
     benchmark, measure = table.attrs["benchmark"], _MEASURES[loss]
     scored = table[table["count"] > 0].index.unique("horizon").tolist()
     if not scored:
         raise ValueError("No forecast of these series was scored. See the backtest's refits.")
     horizon = scored[0] if horizon is None else check_choice("horizon", horizon, scored)
-    is_alone = backtest._models == [MODEL]
+    is_alone = len(models) == 1
     column = table.xs(horizon)[measure if is_alone else f"relative_{measure}"]
-    models = [name for name in backtest._models if is_alone or name != benchmark]
+    models = [name for name in models if is_alone or name != benchmark]
     scores = pd.DataFrame({name: column.xs(name) for name in models})
     scores = scores.dropna(how="all").sort_values(models[0], kind="stable")
 
@@ -49,7 +52,7 @@ def plot_backtest(
             scores[name], range(count), marker, color=colour, ms=size, label=name, zorder=2
         )
     handles[0].set_zorder(3)
-    labels = dict(zip(backtest._names, names.side_names(ax, backtest._names), strict=True))
+    labels = dict(zip(series, names.side_names(ax, series), strict=True))
     names.name_rows(ax, [labels[name] for name in scores.index])
     ax.grid(axis="y", color="#eeeeee")
     title = f"Horizon {horizon}"

@@ -14,22 +14,24 @@ from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, DARK, PALE, Canvas, add_scale, inches, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
+from sparsedfm.statespace.fit.holders import FitResults, fit_of
+from sparsedfm.statespace.sample.labels import own_periods
 
 _CELLS_PER_INCH = 45  # a cell stays a pixel or more wide when the names have taken their room
 _LARGEST_ERROR = 4
 
 
-def plot_residuals(canvas: Canvas, results: Any, series: Any, alpha: float) -> Any:
+def plot_residuals(canvas: Canvas, results: FitResults, series: Any, alpha: float) -> Any:
     """Draw the standardised one-step errors: a map of all, or a panel for each of `series`."""
-    panel, width = results._panel, band_width(alpha)
+    panel, width = fit_of(results).sample.panel, band_width(alpha)
     errors = np.asarray(results.standardized_forecasts_error).T
-    errors = np.where(np.isnan(results._sample.values), np.nan, errors)
+    errors = np.where(np.isnan(fit_of(results).sample.values), np.nan, errors)
     if series is None:
         return _map_residuals(canvas, panel, errors)
     chosen, time = names.choose(panel.columns, series, "series"), TimeAxis(panel)
     axes = canvas.panels(len(chosen), "series")
     for ax, j in zip(axes, chosen, strict=True):
-        rows = results._own_periods(j)
+        rows = own_periods(panel, j)
         band = ax.axhspan(-width, width, color=BLUE, alpha=0.15, lw=0, label=coverage(alpha))
         (line,) = ax.plot(
             time.x[rows], errors[rows, j], ".-", color=DARK, lw=0.6, ms=2, label="Error / its s.d."

@@ -1,9 +1,10 @@
 """How the number of factors and the penalty were chosen, and how EM ended."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from statsmodels.tools.tools import Bunch
 
 from sparsedfm._support.checks import check_choice
 from sparsedfm.graphics.canvas import (
@@ -19,10 +20,13 @@ from sparsedfm.graphics.canvas import (
 )
 from sparsedfm.graphics.names import set_title
 
+if TYPE_CHECKING:
+    from sparsedfm.data.factor_count import FactorSelection
+    from sparsedfm.statespace.results.results import SparseDFMResults
 _CRITERIA = {"panel_bic": "Panel BIC", "residual_bic": "Residual BIC"}
 
 
-def plot_selection(canvas: Canvas, selection: Any) -> Any:
+def plot_selection(canvas: Canvas, selection: "FactorSelection") -> Any:
     """Draw the information criteria over the scree."""
     table, ax = selection.table, canvas.one()
     counts = table.index.to_numpy()
@@ -43,7 +47,7 @@ def plot_selection(canvas: Canvas, selection: Any) -> Any:
     return canvas.figure
 
 
-def plot_path(canvas: Canvas, results: Any, criterion: str | None) -> Any:
+def plot_path(canvas: Canvas, results: "SparseDFMResults", criterion: str | None) -> Any:
     """Draw the criterion and the number of non-zero loadings against alpha."""
     _require_em(results, "plot_path")
     path = results.path.sort_values("alpha")
@@ -83,10 +87,9 @@ def plot_path(canvas: Canvas, results: Any, criterion: str | None) -> Any:
     return canvas.figure
 
 
-def plot_convergence(canvas: Canvas, results: Any) -> Any:
+def plot_convergence(canvas: Canvas, results: "SparseDFMResults") -> Any:
     """Draw the log-likelihood by iteration, and the size of each change."""
-    _require_em(results, "plot_convergence")
-    run, ax = results.mle_retvals, canvas.one()
+    run, ax = _require_em(results, "plot_convergence"), canvas.one()
     steps, changes = np.arange(1, run.iterations + 1), np.abs(np.diff(run.llf))
     marker = "o" if run.iterations <= 60 else ""
     handles = ax.plot(steps, run.llf, color=BLUE, marker=marker, ms=4, label="Log-likelihood")
@@ -106,7 +109,8 @@ def plot_convergence(canvas: Canvas, results: Any) -> Any:
     return canvas.figure
 
 
-def _require_em(results: Any, plot: str) -> None:
+def _require_em(results: "SparseDFMResults", plot: str) -> Bunch:
+    """Return how EM ended, or say that it did not run."""
     if results.mle_retvals is None:
         raise ValueError(
             f"{plot} needs the record of a fit, and these parameters were not estimated on these "
@@ -117,6 +121,7 @@ def _require_em(results: Any, plot: str) -> None:
             f"method={method!r} has no path of penalties and no iterations for {plot} to draw. "
             "Fit with method='em'."
         )
+    return results.mle_retvals
 
 
 def _axes_behind(ax: Any, label: str) -> Any:

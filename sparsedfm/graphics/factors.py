@@ -14,12 +14,13 @@ from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, PALE, Canvas, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
+from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.sample.labels import locate_row
 from sparsedfm.statespace.sample.row_spans import integer_as_label, is_integer, locate_span
 
 
 def plot_factors(
-    canvas: Canvas, results: Any, factors: Any, which: str, alpha: float, max_series: int
+    canvas: Canvas, results: FitResults, factors: Any, which: str, alpha: float, max_series: int
 ) -> Any:
     """Draw each factor and its band over the series that load on it most."""
     check_choice("which", which, ("smoothed", "filtered"))
@@ -27,8 +28,9 @@ def plot_factors(
     width, chosen = band_width(alpha), _choose_factors(results, factors)
     means = results.factors[which].to_numpy()
     covs = results.factors[f"{which}_cov"].to_numpy().reshape(*means.shape, -1)
-    data = results._sample.shown_observations().net_of(results._parameters.coefficients)
-    time, loadings = TimeAxis(results._panel), results.loadings.to_numpy()
+    fit = fit_of(results)
+    data = fit.sample.shown_observations().net_of(fit.parameters.coefficients)
+    time, loadings = TimeAxis(fit.sample.panel), results.loadings.to_numpy()
     thickness = 1.3 if len(means) < 600 else 0.7
 
     handles = {}
@@ -42,7 +44,7 @@ def plot_factors(
             if not seen.any() or not np.nanstd(values):
                 continue
             scores = np.sign(loadings[j, k]) * (values - np.nanmean(values)) / np.nanstd(values)
-            rows = seen if j >= results._panel.k_monthly else slice(None)
+            rows = seen if j >= fit.sample.panel.k_monthly else slice(None)
             (handles["data"],) = ax.plot(
                 time.x[rows],
                 (mean.mean() + mean.std() * scores)[rows],
@@ -68,10 +70,10 @@ def plot_factors(
 
 
 def plot_factor_profile(
-    canvas: Canvas, results: Any, period: int, rows: Any, factors: Any, alpha: float
+    canvas: Canvas, results: FitResults, period: int, rows: Any, factors: Any, alpha: float
 ) -> Any:
     """Draw each factor's mean and spread at each position in a cycle."""
-    period, panel = check_integer("period", period, 2), results._panel
+    period, panel = check_integer("period", period, 2), fit_of(results).sample.panel
     if period > results.nobs:
         raise ValueError(f"period={period} is longer than the {results.nobs} rows. Give less.")
     width, chosen = band_width(alpha), _choose_factors(results, factors)
@@ -100,7 +102,7 @@ def plot_factor_profile(
     return canvas.figure
 
 
-def _choose_factors(results: Any, factors: Any) -> Positions:
+def _choose_factors(results: FitResults, factors: Any) -> Positions:
     known = results.model.factor_names
     try:
         return names.choose(pd.Index(known), factors, "factors")

@@ -11,6 +11,7 @@ from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
+from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.fit.prediction import count_steps
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.row_spans import Position
@@ -20,10 +21,16 @@ _LEAST_HISTORY = 36
 
 
 def plot_forecast(
-    canvas: Canvas, results: Any, steps: Any, series: Any, exog: Any, history: Any, alpha: float
+    canvas: Canvas,
+    results: FitResults,
+    steps: Any,
+    series: Any,
+    exog: Any,
+    history: Any,
+    alpha: float,
 ) -> Any:
     """Draw a panel for each series."""
-    panel, nobs, width = results._panel, results.nobs, band_width(alpha)
+    panel, nobs, width = fit_of(results).sample.panel, results.nobs, band_width(alpha)
     steps = 0 if labels.is_integer(steps) and steps == 0 else count_steps(panel, steps)
     history = max(_LEAST_HISTORY, 3 * steps) if history is None else history
     start = max(nobs - check_integer("history", history, 1), 0)
@@ -33,7 +40,7 @@ def plot_forecast(
 
     quarter_end = nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
     stop = max(nobs + steps, quarter_end)
-    if results._sample.regressors.exog_names and (steps or exog is None):
+    if fit_of(results).sample.regressors.exog_names and (steps or exog is None):
         stop = nobs + steps  # as far as exog is given
     first, last = Position(start), Position(stop - 1)
     found = results.get_prediction(first, last, information_set="smoothed", exog=exog)
@@ -43,7 +50,7 @@ def plot_forecast(
     handles: dict[str, Any] = {}
     axes = canvas.panels(len(chosen), "series", most_rows=4)
     for ax, j in zip(axes, chosen, strict=True):
-        data = np.r_[results._sample.values[start:, j], np.full(stop - nobs, np.nan)]
+        data = np.r_[fit_of(results).sample.values[start:, j], np.full(stop - nobs, np.nan)]
         own, ahead = rows < nobs + steps, rows >= nobs
         if j >= panel.k_monthly:
             own = ends_quarter(labels.continued_index(panel.index, stop)[start:])

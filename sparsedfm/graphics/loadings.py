@@ -9,12 +9,13 @@ from sparsedfm._support.checks import check_choice
 from sparsedfm.data.groups import read_groups
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import DARK, PALE, Canvas, add_scale, inches, signed_colours
+from sparsedfm.statespace.fit.holders import FitResults, fit_of
 
 
-def plot_loadings(canvas: Canvas, results: Any, groups: Any, order: str, series: Any) -> Any:
+def plot_loadings(canvas: Canvas, results: FitResults, groups: Any, order: str, series: Any) -> Any:
     """Draw a row for each series and a column for each factor."""
     check_choice("order", order, ("factor", "data"))
-    panel, loadings = results._panel, results.loadings.to_numpy()
+    panel, loadings = fit_of(results).sample.panel, results.loadings.to_numpy()
     rows = names.choose(panel.columns, series, "series")
     if order == "factor":
         rows = rows[_by_factor(loadings[rows])]

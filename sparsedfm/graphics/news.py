@@ -5,24 +5,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_integer
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
+from sparsedfm.statespace.news.impacts import Impacts
 from sparsedfm.statespace.sample import labels
 
 _ROUNDING = 1e-12
 
 
 def plot_news(
-    canvas: Canvas, news: Any, impacted_variable: Any, impact_date: Any, max_series: int
+    canvas: Canvas,
+    impacts: Impacts,
+    impacted: Positions,
+    tolerance: float,
+    impacted_variable: Any,
+    impact_date: Any,
+    max_series: int,
 ) -> Any:
     """Draw the steps from the previous estimate to the updated one."""
     check_integer("max_series", max_series, 1)
-    panel, impacts = news._panel, news._impacts
-    series = _choose_series(news, impacted_variable)
-    row = _choose_row(news, series, impact_date)
+    panel, (first, stop) = impacts.updated.sample.panel, impacts.span
+    dates = labels.continued_index(panel.index, stop)[first:]
+    series = _choose_series(impacts, impacted, tolerance, impacted_variable)
+    row = _choose_row(impacts, dates, series, impact_date)
     before, after = impacts.before[row, series], impacts.after[row, series]
     by_cell = impacts.update_weights(np.array([series]))[:, row, 0] * impacts.updates.size
     by_series = pd.Series(by_cell).groupby(impacts.updates.columns).sum()
@@ -32,7 +41,7 @@ def plot_news(
 
     ax = canvas.one(2.4 + 0.28 * min(len(by_series), shown + 1))
     short = names.side_names(ax, panel.names)
-    steps = [("Revisions", impacts.of_revisions[row, series])] if news.n_revisions else []
+    steps = [("Revisions", impacts.of_revisions[row, series])] if len(impacts.revisions) else []
     steps += [(short[j], size) for j, size in by_series.iloc[:shown].items()]
     if len(rest := by_series.iloc[shown:]):
         steps.append((f"{len(rest):,} other series", rest.sum()))
@@ -55,7 +64,7 @@ def plot_news(
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel("Estimate" if len(by_series) else "Estimate (no new data moved it)")
     name = names.shorten(panel.names, max(int(7 * inches(ax)[0]), 16))[series]
-    names.set_title(ax, f"{name}, {format_label(news.row_labels[row])}")
+    names.set_title(ax, f"{name}, {format_label(dates[row])}")
     return canvas.figure
 
 
@@ -67,11 +76,11 @@ def _digits(before: float, after: float) -> int:
     return int(np.clip(3 + np.log10(ratio), 4, 10))
 
 
-def _choose_series(news: Any, wanted: Any) -> int:
-    panel = news._panel
+def _choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted: Any) -> int:
+    panel = impacts.updated.sample.panel
     if wanted is None:
-        shown, changes = news._impacted, news._impacts.after - news._impacts.before
-        moved = shown[np.abs(changes[:, shown]).max(axis=0) > news.tolerance]
+        changes = impacts.after - impacts.before
+        moved = shown[np.abs(changes[:, shown]).max(axis=0) > tolerance]
         return int([*shown[shown >= panel.k_monthly], *moved, *shown][0])
     chosen = names.choose(panel.columns, wanted, "impacted_variable")
     if len(chosen) > 1:
@@ -82,12 +91,12 @@ def _choose_series(news: Any, wanted: Any) -> int:
     return int(chosen[0])
 
 
-def _choose_row(news: Any, series: int, date: Any) -> int:
-    panel, dates = news._panel, news.row_labels
+def _choose_row(impacts: Impacts, dates: pd.Index, series: int, date: Any) -> int:
+    panel = impacts.updated.sample.panel
     if date is None:
         return int(np.argmax(ends_quarter(dates))) if series >= panel.k_monthly else 0
     row = labels.locate_impact(panel, date, "impact_date", np.array([series]))
-    first, stop = news._impacts._span
+    first, stop = impacts.span
     if not first <= row < stop:
         raise ValueError(
             f"impact_date={date!r} is not among these impacts, which run from "

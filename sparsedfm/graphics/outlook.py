@@ -1,19 +1,20 @@
 """The latest nowcasts and the forecasts as one table, for the command line and its report."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.statespace.results.results import SparseDFMResults
 
 
-def forecast_table(results: Any, steps: int) -> pd.DataFrame:
+def forecast_table(results: SparseDFMResults, steps: int) -> pd.DataFrame:
     """Return forecasts in which a quarterly series stands in quarters' last months only."""
-    return _in_quarters(results, results.forecast(max(steps, 1)).iloc[:steps])
+    return _in_quarters(results, pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps])
 
 
-def outlook(results: Any, recent: int, steps: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def outlook(
+    results: SparseDFMResults, recent: int, steps: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the means and standard errors of the `recent` last rows and at least `steps` more."""
     nowcast, nobs = results.get_nowcast(), results.nobs
     steps = max(steps, len(nowcast.row_labels) - nobs)  # to the end of the quarter
@@ -21,8 +22,8 @@ def outlook(results: Any, recent: int, steps: int) -> tuple[pd.DataFrame, pd.Dat
     means, errors = (
         _in_quarters(results, pd.concat([now.iloc[:nobs].tail(recent), later.iloc[:steps]]))
         for now, later in (
-            (nowcast.predicted_mean, forecast.predicted_mean),
-            (nowcast.se_mean, forecast.se_mean),
+            map(pd.DataFrame, (nowcast.predicted_mean, forecast.predicted_mean)),
+            map(pd.DataFrame, (nowcast.se_mean, forecast.se_mean)),
         )
     )
     return means, errors
@@ -38,7 +39,7 @@ def number_style(values: np.ndarray) -> str:
     )
 
 
-def _in_quarters(results: Any, table: pd.DataFrame) -> pd.DataFrame:
+def _in_quarters(results: SparseDFMResults, table: pd.DataFrame) -> pd.DataFrame:
     if results.model.k_endog_Q:
         table = table.copy()
         table.iloc[~ends_quarter(table.index), results.model.k_endog_M :] = np.nan

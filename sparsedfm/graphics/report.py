@@ -16,6 +16,8 @@ from sparsedfm.data.dates import format_label
 from sparsedfm.graphics.bands import band_width
 from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.graphics.outlook import number_style, outlook
+from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.results.results import SparseDFMResults
 
 _LEADING_SERIES = 8
 _RECENT_PERIODS = 3
@@ -26,7 +28,7 @@ _PLOTTED_SERIES = 4
 
 
 def render_report(
-    results: Any,
+    results: SparseDFMResults,
     title: str,
     horizon: int,
     preparation: Sequence[str],
@@ -35,7 +37,7 @@ def render_report(
 ) -> str:
     """Return the page. `preparation` says how the data were made, and `codes` each series' part."""
     model, summary = results.model, results.summary(max_series=None)
-    panel, loadings = results._panel, results.loadings.to_numpy()
+    panel, loadings = fit_of(results).sample.panel, results.loadings.to_numpy()
     data = pd.DataFrame(panel.values, panel.index, panel.names)
     plotted = [panel.names[j] for j in _plotted_series(results)]
     pictures = {
@@ -58,7 +60,7 @@ def render_report(
         version=__version__,
         k_series=len(panel.names),
         span=[format_label(label) for label in panel.index[[0, -1]]],
-        explained=np.nanmean(results._r_squared),
+        explained=np.nanmean(fit_of(results).r_squared),
         ar1=model.idiosyncratic_ar1,
         preparation=preparation,
         warnings=warnings,
@@ -83,9 +85,9 @@ def _picture(plot: Callable[..., Any]) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _plotted_series(results: Any) -> list[int]:
+def _plotted_series(results: SparseDFMResults) -> list[int]:
     """Choose any quarterly series, the first series, and then each factor's leading one."""
-    panel = results._panel
+    panel = fit_of(results).sample.panel
     leaders = np.abs(results.loadings.to_numpy()).argmax(axis=0).tolist()
     candidates = [*range(panel.k_monthly, len(panel.names)), 0, *leaders, *range(panel.k_monthly)]
     return list(dict.fromkeys(candidates))[:_PLOTTED_SERIES]
@@ -98,9 +100,9 @@ def _factor(name: str, loadings: np.ndarray, names: list[str], largest: float) -
     return {"name": name, "count": count, "members": members}
 
 
-def _outlook(results: Any, horizon: int) -> dict[str, Any]:
+def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:
     """Tabulate the last periods and the next, with a row for each series."""
-    panel = results._panel
+    panel = fit_of(results).sample.panel
     means, errors = outlook(results, _RECENT_PERIODS, min(horizon, _MOST_STEPS))
     past = min(_RECENT_PERIODS, results.nobs)
     ahead = np.arange(len(means)) >= past

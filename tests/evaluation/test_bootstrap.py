@@ -13,6 +13,7 @@ from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Freedom
 from sparsedfm.evaluation.bootstrap import _replicator, bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
+from sparsedfm.statespace.fit.holders import fit_of
 from tests.studies.bootstrap import study
 
 DATA = simulate_panel(120, 10, missing=0.05, rng=0).data
@@ -51,7 +52,7 @@ def test_matching_undoes_any_order_and_signs_but_keeps_restrictions():
 
 
 def test_the_source_is_dense_and_in_the_fits_basis(results):
-    replicator = _replicator(results)
+    replicator = _replicator(fit_of(results))
     source = replicator.matched(replicator.source.loadings)
     assert source.all() and (results.loadings == 0).any(axis=None)
     assert abs(source - results.loadings.to_numpy()).max() < 3 / np.sqrt(len(DATA))

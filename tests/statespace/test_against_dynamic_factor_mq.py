@@ -89,7 +89,7 @@ def test_common_component_and_its_fit(pair):
     common = (peer.model["design"][:, :m] @ peer.smoothed_state[:m]).T
     common = common * data.std().to_numpy() + data.mean().to_numpy()
     close(ours.common_component, common)
-    close(ours._r_squared, 1 - ((data - common) ** 2).sum() / ((data - data.mean()) ** 2).sum())
+    close(ours._fit.r_squared, 1 - ((data - common) ** 2).sum() / ((data - data.mean()) ** 2).sum())
     joint = ours.get_coefficients_of_determination("joint")
     close(joint.iloc[:6], peer.get_coefficients_of_determination("joint").iloc[:6].astype(float))
     if ours.model.k_endog_Q:

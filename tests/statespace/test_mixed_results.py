@@ -146,7 +146,7 @@ def test_clone_pickle_and_remove_data(fit):
     assert clone.param_names == fit.model.param_names
     close(pickle.loads(pickle.dumps(clone)).loglike(fit.params), fit.llf)
     copy = pickle.loads(pickle.dumps(fit))
-    assert copy.model._specification == fit.model._specification
+    assert copy.model._setup.specification == fit.model._setup.specification
     close(copy.nowcast(), fit.nowcast())
     copy.remove_data()
     copy = pickle.loads(pickle.dumps(copy))

@@ -18,7 +18,7 @@ TRIANGLE = np.tri(9, 3, dtype=bool)
 
 
 def autocovariances(model, params):
-    one, r = model._layout.unpack(params), model.k_factors
+    one, r = model._setup.layout.unpack(params), model.k_factors
     companion = np.vstack([one.transition, np.eye(one.transition.shape[1])[:-r]])
     size = len(companion)
     shocks = linalg.block_diag(one.factor_cov, np.zeros((size - r, size - r))).ravel()

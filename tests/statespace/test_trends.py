@@ -25,7 +25,7 @@ def advice(model):
 
 
 def flags(data, **settings):
-    return looks_trending(SparseDFM(data, 1, **settings)._sample.observations, root=0.5)
+    return looks_trending(SparseDFM(data, 1, **settings)._setup.sample.observations, root=0.5)
 
 
 def level(kind, nobs, seed=0):
@@ -70,7 +70,7 @@ def test_a_panel_of_random_walks_is_noticed(nobs, k_factors):
 def test_a_shared_slow_swing_under_noise_needs_the_factors_root():
     data = simulate_panel(240, 8, transition=0.0, variances=16, rng=0).data
     swing = 8 * np.cos(np.linspace(0, np.pi, 240))
-    observations = SparseDFM(data.add(swing, axis=0), 1)._sample.observations
+    observations = SparseDFM(data.add(swing, axis=0), 1)._setup.sample.observations
     assert not looks_trending(observations, root=0.9).any()
     assert looks_trending(observations, root=0.99).all()
 

@@ -1,6 +1,5 @@
 """From the arguments of `fit` to the estimator's options, and back."""
 
-import inspect
 from dataclasses import asdict
 from typing import Any
 
@@ -16,51 +15,37 @@ from sparsedfm.estimation.options import FitOptions
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
 
 
-def check_options(
-    panel: Panel,
-    variance_floor: float | str,
-    *,
-    method: Any,
-    alpha: Any,
-    penalty: Any,
-    relax: Any,
-    criterion: Any,
-    unpenalized: Any,
-    groups: Any,
-    alpha_transition: Any,
-    maxiter: Any,
-    tolerance: Any,
-    disp: Any,
-) -> FitOptions:
-    """Validate the arguments of `fit`."""
+def check_options(given: FitOptions, panel: Panel) -> FitOptions:
+    """Validate the arguments of `fit`, which `given` holds as the user wrote them."""
     options = FitOptions(
-        method=check_choice("method", method, ("em", "two_step", "pca")),
-        alpha=_check_alpha(alpha),
-        penalty=check_choice("penalty", penalty, ("adaptive", "lasso", "group")),
-        relax=check_flag("relax", relax),
-        criterion=check_choice("criterion", criterion, ("panel_bic", "residual_bic")),
-        unpenalized=_flag_series(panel, unpenalized),
-        groups=None if groups is None else read_groups(groups, panel)[0],
-        alpha_transition=check_number("alpha_transition", alpha_transition, 0),
-        variance_floor=variance_floor,
-        maxiter=check_integer("maxiter", maxiter, 1),
-        tolerance=check_number("tolerance", tolerance, 0),
-        disp=check_choice("disp", disp, _DISPLAYS),
+        method=check_choice("method", given.method, ("em", "two_step", "pca")),
+        alpha=_check_alpha(given.alpha),
+        penalty=check_choice("penalty", given.penalty, ("adaptive", "lasso", "group")),
+        relax=check_flag("relax", given.relax),
+        criterion=check_choice("criterion", given.criterion, ("panel_bic", "residual_bic")),
+        unpenalized=_flag_series(panel, given.unpenalized),
+        groups=None if given.groups is None else read_groups(given.groups, panel)[0],
+        alpha_transition=check_number("alpha_transition", given.alpha_transition, 0),
+        variance_floor=given.variance_floor,
+        maxiter=check_integer("maxiter", given.maxiter, 1),
+        tolerance=check_number("tolerance", given.tolerance, 0),
+        disp=check_choice("disp", given.disp, _DISPLAYS),
     )
     if options.method != "em" and options.alpha not in ("auto", 0):
         raise ValueError(
-            f"method={method!r} does not penalise the loadings, so alpha={alpha!r} would have no "
-            "effect. Leave alpha out, or use method='em'."
+            f"method={given.method!r} does not penalise the loadings, so alpha={given.alpha!r} "
+            "would have no effect. Leave alpha out, or use method='em'."
         )
-    if options.penalty == "group" and groups is None:
+    if options.penalty == "group" and given.groups is None:
         raise ValueError("penalty='group' needs groups. Pass groups=, a label for each series.")
-    if options.penalty != "group" and groups is not None:
+    if options.penalty != "group" and given.groups is not None:
         raise ValueError(
-            f"groups has no effect with penalty={penalty!r}. Add penalty='group', or leave it out."
+            f"groups has no effect with penalty={given.penalty!r}. Add penalty='group', or "
+            "leave it out."
         )
-    if options.method != "em" and (groups is not None or options.alpha_transition):
+    if options.method != "em" and (given.groups is not None or options.alpha_transition):
         raise ValueError(
-            f"method={method!r} has no penalty, so groups and alpha_transition would have no "
+            f"method={given.method!r} has no penalty, so groups and alpha_transition would have no "
             "effect. Leave them out, or use method='em'."
         )
     return options
@@ -68,8 +53,8 @@ def check_options(
 
 def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     """Return the keywords with which `fit` would use the same options."""
-    keywords = inspect.getfullargspec(check_options).kwonlyargs
-    arguments = {name: value for name, value in asdict(options).items() if name in keywords}
+    arguments = asdict(options)
+    del arguments["variance_floor"]  # an argument of the constructor
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
     if options.groups is not None:

@@ -12,8 +12,7 @@ from sparsedfm._support.checks import warn_caller
 from sparsedfm.components.dynamics import first_state, stationary_cov
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.dates import format_label
-from sparsedfm.statespace.fit.origin import KeptFit
-from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.fit.fit import Fit, KeptFit, KeptUncertainty
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.sample import Sample
 from sparsedfm.statespace.sample.spacing import rows_between
@@ -23,13 +22,12 @@ _SERIES_COMPARED = 50
 _LEAST_SHARED_VALUES = 3
 
 
-def placed(
-    old: Sample, parameters: Parameters, kept: KeptFit | None, new: Sample, *, labelled: bool
-) -> tuple[Sample, Parameters]:
-    """Return a sample that replaces `old` with its harmonics in phase, and its parameters."""
+def placed(fit: Fit, new: Sample, *, labelled: bool) -> Fit:
+    """Return the fit on a sample that replaces its own, with the harmonics in phase."""
+    old = fit.sample
     shift: int | None = 0
-    if old.regressors.seasons or parameters.initial_mean is not None:
-        shift = _shift(old, parameters, kept, new, labelled)
+    if old.regressors.seasons or fit.parameters.initial_mean is not None:
+        shift = _shift(fit, new, labelled)
     if shift is None and old.regressors.seasons:
         note = (
             "Neither the labels nor the values of the new data show when they start, so the "
@@ -39,28 +37,30 @@ def placed(
         )
         warn_caller(note, ValueWarning)
         new = replace(new, panel=replace(new.panel, notes=(*new.panel.notes, note)))
-    return _shifted(old, parameters, new, shift)
+    return _shifted(fit, new, shift)
 
 
-def without_data(sample: Sample, parameters: Parameters) -> tuple[Sample, Parameters]:
-    """Drop the rows, and a first state whose period nothing would then record."""
+def without_data(fit: Fit) -> Fit:
+    """Drop the rows but keep what they gave. A first state goes if nothing records its period."""
+    sample, parameters = fit.sample, fit.parameters
     if sample.n_presample and sample.regressors.seasons:
         parameters = _with_unknown_first_state(parameters)
-    return sample.without_data(), parameters
+    uncertainty, kept = KeptUncertainty(fit.errors, fit.blocks), KeptFit(fit.llf, fit.r_squared)
+    provenance = replace(fit.provenance, uncertainty=uncertainty, kept=kept)
+    return Fit(fit.setup.on(sample.without_data()), parameters, provenance)
 
 
-def _shifted(
-    old: Sample, parameters: Parameters, new: Sample, shift: int | None
-) -> tuple[Sample, Parameters]:
-    """Place `new` so many rows after the first that `old` shows; None if that is not known."""
+def _shifted(fit: Fit, new: Sample, shift: int | None) -> Fit:
+    """Place `new` so many rows after the first that the fit shows; None if that is not known."""
+    old, parameters = fit.sample, fit.parameters
     terms = old.regressors
     time = terms.first_time + old.n_presample + (shift or 0)
-    # Without harmonics, the clock counts only the hidden rows that remove_data dropped.
+    # Without harmonics, first_time counts only the presample rows that remove_data dropped.
     first_state_time = terms.first_time if terms.seasons else 0
     if shift is None or time != first_state_time:
         parameters = _with_unknown_first_state(parameters)
     regressors = replace(new.regressors, first_time=time if terms.seasons else 0)
-    return replace(new, regressors=regressors), parameters
+    return fit.carried_to(replace(new, regressors=regressors), parameters)
 
 
 def _with_unknown_first_state(parameters: Parameters) -> Parameters:
@@ -75,10 +75,9 @@ def _with_unknown_first_state(parameters: Parameters) -> Parameters:
     return replace(parameters, initial_mean=np.zeros(size), initial_cov=cov)
 
 
-def _shift(
-    old: Sample, parameters: Parameters, kept: KeptFit | None, new: Sample, labelled: bool
-) -> int | None:
-    """Return how many rows after the first that `old` shows `new` starts, if anything tells."""
+def _shift(fit: Fit, new: Sample, labelled: bool) -> int | None:
+    """Return how many rows after the fit's first `new` starts, if anything tells."""
+    old, kept = fit.sample, fit.provenance.kept
     by_label = rows_between(old.panel, new.panel)
     if by_label is not None and labels.has_dates(new.panel):
         return by_label
@@ -93,7 +92,7 @@ def _shift(
     # The data are gone, but their likelihood still identifies them.
     for before in sorted({0, max(old.regressors.first_time, 0)}):
         if kept is not None and before + old.nobs <= new.nobs:
-            llf_obs = Smoothed(*_shifted(old, parameters, new, -before)).llf_obs
+            llf_obs = _shifted(fit, new, -before).llf_obs
             if math.isclose(llf_obs[before : before + old.nobs].sum(), kept.llf, rel_tol=1e-9):
                 return -before
     return by_label

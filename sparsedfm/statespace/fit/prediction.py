@@ -18,7 +18,7 @@ from sparsedfm._support.checks import (
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.panel import Panel
-from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
@@ -130,7 +130,7 @@ class Prediction(mlemodel.PredictionResults):
 
 
 def predict(
-    smoothed: Smoothed,
+    fit: Fit,
     start: Any,
     end: Any,
     dynamic: Any,
@@ -141,7 +141,7 @@ def predict(
 ) -> Prediction:
     """Return the prediction that `get_prediction` describes."""
     check_choice("information_set", information_set, INFORMATION_SETS)
-    panel, nobs = smoothed.sample.panel, smoothed.sample.nobs
+    panel, nobs = fit.sample.panel, fit.sample.nobs
     first = 0 if start is None else labels.locate_row(panel, start, "start")
     last = max(first, nobs - 1) if end is None else labels.locate_row(panel, end, "end", last=True)
     if last < first:
@@ -157,10 +157,8 @@ def predict(
             "Use one or the other."
         )
     if exog is not None or not signal_only:
-        smoothed = smoothed.reaching(last + 1, exog)
-    moments = smoothed.series(
-        first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff
-    )
+        fit = fit.reaching(last + 1, exog)
+    moments = fit.series(first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff)
     rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
     return Prediction(panel, moments, rows, information_set, signal_only)
 
@@ -208,11 +206,11 @@ def count_steps(panel: Panel, steps: Any) -> int:
     return count
 
 
-def nowcast(smoothed: Smoothed, exog: Any) -> Prediction:
+def nowcast(fit: Fit, exog: Any) -> Prediction:
     """Return observed cells as they are, and every other cell given all the data."""
-    sample, panel = smoothed.sample, smoothed.sample.panel
+    sample, panel = fit.sample, fit.sample.panel
     stop = sample.nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
-    mean, variance = smoothed.reaching(stop, exog).series(0, stop, "smoothed")
+    mean, variance = fit.reaching(stop, exog).series(0, stop, "smoothed")
     observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
     np.copyto(mean[: sample.nobs], sample.values, where=observed)
     variance[: sample.nobs][observed] = 0

@@ -11,6 +11,7 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.components.dynamics import first_state
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.paths import (
     Generator,
     cholesky,
@@ -18,7 +19,6 @@ from sparsedfm.statespace.fit.paths import (
     error_paths,
     factor_paths,
 )
-from sparsedfm.statespace.fit.smoothed import Smoothed
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.sample.sample import Sample
@@ -56,7 +56,7 @@ def random_generator(rng: Any, random_state: Any) -> Generator:
 
 
 def simulate(
-    smoothed: Smoothed,
+    smoothed: Fit,
     *,
     start: int,
     known: int,

@@ -1,4 +1,4 @@
-"""The model as a function of its parameters: their vector, the likelihood and the matrices."""
+"""The model as a function of its parameters: likelihood, matrices and simulations."""
 
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,10 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.refusals import refusal, strict_keywords
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.estimation.factor_count import FactorCount
-from sparsedfm.estimation.start import start_parameters
-from sparsedfm.statespace.fit.params_vector import Layout
-from sparsedfm.statespace.fit.smoothed import Smoothed
-from sparsedfm.statespace.fit.specification import Specification
-from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.fit import simulation
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import SetupModel, setup_of
+from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.stock import compat, representation
 
 _OWN_SMOOTHER = (
@@ -24,46 +22,20 @@ _OWN_SMOOTHER = (
     "the option on model.ssm and call model.ssm.smooth()."
 )
 _FIRST_STATE = "the first state follows from initial_state='stationary' or 'estimated'."
-_SETTINGS = (
-    "k_factors",
-    "factor_order",
-    "idiosyncratic_ar1",
-    "freq_seasonal",
-    "loading_mask",
-    "standardize",
-    "initial_state",
-    "variance_floor",
-)
 
 
 def _specified(name: str, doc: str) -> property:
-    return property(lambda model: getattr(model._specification, name), doc=doc)
+    return property(lambda model: getattr(setup_of(model).specification, name), doc=doc)
 
 
 def _read_only(name: str, reason: str) -> property:
     return property(getattr(MLEModel, name).fget, refusal(f"Setting {name}", reason))
 
 
-class ModelCore(compat.LazyMLEModel):
+class ModelCore(SetupModel):
     """A sample and a specification, which never change, and the present parameters."""
 
-    def _bind(
-        self, sample: Sample, specification: Specification, factor_count: FactorCount | None
-    ) -> None:
-        self._sample = sample
-        self._specification = specification
-        self._factor_count = factor_count
-        self._names = sample.panel.names
-        self._layout = Layout(specification, self._names, sample.regressors.names)
-        self._present: Parameters | None = None
-        self.k_params = len(self._layout.names)
-        super().__init__(sample.panel, len(specification.state_names), _SETTINGS)
-        if names := sample.regressors.exog_names:
-            self.data.xnames = list(names)
-        if (exog := sample.regressors.exog) is not None:
-            self.exog = exog[sample.n_presample :][: sample.nobs]
-        if sample.rows is None:
-            self.endog = self.data.endog = self.data.orig_endog = None
+    _present: Parameters | None = None
 
     k_factors = _specified("k_factors", "The number of factors.")
     factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
@@ -79,58 +51,43 @@ class ModelCore(compat.LazyMLEModel):
     @property
     def k_endog_M(self) -> int:
         """The number of series in `endog`, which come before the quarterly ones."""
-        return self._sample.panel.k_monthly
+        return self._setup.sample.panel.k_monthly
 
     @property
     def loading_mask(self) -> pd.DataFrame | None:
         """The loadings that may differ from zero, by series and factor, if a mask was given."""
-        if (mask := self._specification.mask) is None:
+        if (mask := self._setup.specification.mask) is None:
             return None
-        return pd.DataFrame(mask, self._sample.panel.columns, self.factor_names)
+        return pd.DataFrame(mask, self._setup.sample.panel.columns, self.factor_names)
 
     @property
     def freq_seasonal(self) -> list[dict[str, float]] | None:
         """The seasonal periods and their numbers of harmonics, if there are any."""
-        seasons = self._sample.regressors.seasons
+        seasons = self._setup.sample.regressors.seasons
         return [{"period": period, "harmonics": count} for period, count in seasons] or None
-
-    def _settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _SETTINGS}
 
     @property
     def endog_names(self) -> list[str]:
         """A unique name for each series, as used in the names of the parameters."""
-        return list(self._names)
+        return list(self._setup.sample.panel.names)
 
     @cached_property
     def param_names(self) -> list[str]:
         """The loadings, the VAR, its covariance, the errors, any regression and first state."""
-        return list(self._layout.names)
-
-    @cached_property
-    def _start(self) -> Parameters:
-        return start_parameters(
-            self._sample.observations,
-            self.k_factors,
-            self.factor_order,
-            estimate_initial=self._specification.estimates_initial,
-            variance_floor=self.variance_floor,
-            autoregressive=self.idiosyncratic_ar1,
-            mask=self._specification.mask,
-        )
+        return list(self._setup.layout.names)
 
     @property
     def start_params(self) -> Floats:
         """Parameters from principal components, where `fit` starts by default."""
-        return self._layout.pack(self._start)
+        return self._setup.layout.pack(self._setup.start)
 
     def transform_params(self, unconstrained: Any) -> Floats:
         """Map any vector to valid parameters, for a general-purpose optimiser."""
-        return self._layout.constrain(self._vector(unconstrained, self.param_names))
+        return self._setup.layout.constrain(self._vector(unconstrained, self.param_names))
 
     def untransform_params(self, constrained: Any) -> Floats:
         """Invert `transform_params`."""
-        return self._layout.unconstrain(self._vector(constrained, self.param_names))
+        return self._setup.layout.unconstrain(self._vector(constrained, self.param_names))
 
     def _given_names(self, includes_fixed: bool) -> list[str]:
         """Return the names of the parameters that a caller supplies."""
@@ -189,11 +146,11 @@ class ModelCore(compat.LazyMLEModel):
     ) -> Floats:
         """Check parameters, make them those of `ssm`, and return their whole vector."""
         vector: Floats = self.handle_params(params, transformed, includes_fixed)
-        self._present = self._layout.checked(vector.real)
+        self._present = self._setup.layout.checked(vector.real)
         if np.iscomplexobj(vector):
-            self._present = self._layout.unpack(vector)
+            self._present = self._setup.layout.unpack(vector)
         if "ssm" in self.__dict__:
-            sample = self._sample
+            sample = self._setup.sample
             representation.fill_representation(self.ssm, sample, self._present, sample.n_presample)
             self._start_after_presample(self.ssm)
         return vector
@@ -202,7 +159,7 @@ class ModelCore(compat.LazyMLEModel):
         """Update the model, and return the record of parameters that must not be complex."""
         if np.iscomplexobj(params):
             raise ValueError("Only loglike, loglikeobs and update take complex parameters.")
-        return self._layout.unpack(self.update(params, transformed, includes_fixed))
+        return self._setup.layout.unpack(self.update(params, transformed, includes_fixed))
 
     @cached_property
     def ssm(self) -> SimulationSmoother:
@@ -212,17 +169,19 @@ class ModelCore(compat.LazyMLEModel):
         and their lags, and then any AR(1) and quarterly errors. Changes to it do not reach the
         model.
         """
-        sample = self._sample
+        sample = self._setup.sample
         ssm = representation.new_representation(
-            sample, self._present or self._start, sample.n_presample
+            sample, self._present or self._setup.start, sample.n_presample
         )
         self._start_after_presample(ssm)
         return ssm
 
     def _start_after_presample(self, ssm: SimulationSmoother) -> None:
-        if self._sample.n_presample:
-            real = self._layout.unpack(self._layout.pack(self._present or self._start).real)
-            ssm.initialize_known(*Smoothed(self._sample, real).first_stock_state())
+        if self._setup.sample.n_presample:
+            real = self._setup.layout.unpack(
+                self._setup.layout.pack(self._present or self._setup.start).real
+            )
+            ssm.initialize_known(*Fit(self._setup, real).first_stock_state())
 
     @strict_keywords
     def loglike(
@@ -248,7 +207,7 @@ class ModelCore(compat.LazyMLEModel):
         """
         if np.iscomplexobj(params):
             return self.loglikeobs(params, transformed, includes_fixed, complex_step).sum()
-        return Smoothed(self._sample, self._real(params, transformed, includes_fixed)).llf
+        return Fit(self._setup, self._real(params, transformed, includes_fixed)).llf
 
     @strict_keywords
     def loglikeobs(
@@ -259,15 +218,87 @@ class ModelCore(compat.LazyMLEModel):
         complex_step: bool = False,
     ) -> Floats:
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
-        parameters = self._layout.unpack(self.update(params, transformed, includes_fixed))
+        parameters = self._setup.layout.unpack(self.update(params, transformed, includes_fixed))
         if np.iscomplexobj(params):
-            return representation.complex_loglikeobs(self._sample, parameters, complex_step)
-        return Smoothed(self._sample, parameters).llf_obs
+            return representation.complex_loglikeobs(self._setup.sample, parameters, complex_step)
+        return Fit(self._setup, parameters).llf_obs
+
+    @strict_keywords
+    def simulate(
+        self,
+        params: Any,
+        nsimulations: int,
+        measurement_shocks: Any = None,
+        state_shocks: Any = None,
+        initial_state: Any = None,
+        anchor: Any = None,
+        repetitions: int | None = None,
+        exog: Any = None,
+        *,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        pretransformed_measurement_shocks: bool = True,
+        pretransformed_state_shocks: bool = True,
+        pretransformed_initial_state: bool = True,
+        rng: Any = None,
+        random_state: Any = None,
+    ) -> Table:
+        """Simulate the series at `params`, in the data's units.
+
+        The arguments are those of `loglike` and of `SparseDFMResults.simulate`. Here the first
+        state is drawn from the model's initial distribution, so `anchor` only sets the labels.
+        """
+        parameters = self._real(params, transformed, includes_fixed)
+        return simulation.simulate(
+            Fit(self._setup, parameters),
+            start=simulation.locate_anchor(self._setup.sample.panel, anchor),
+            known=0,
+            nsimulations=nsimulations,
+            repetitions=repetitions,
+            exog=exog,
+            measurement_shocks=simulation.Variates(
+                measurement_shocks, pretransformed_measurement_shocks
+            ),
+            state_shocks=simulation.Variates(state_shocks, pretransformed_state_shocks),
+            initial_state=simulation.Variates(initial_state, pretransformed_initial_state),
+            generator=simulation.random_generator(rng, random_state),
+        )
+
+    @strict_keywords
+    def impulse_responses(
+        self,
+        params: Any,
+        steps: int = 1,
+        impulse: Any = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+        anchor: Any = None,
+        *,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+    ) -> Table:
+        """Return the responses of the series to a shock to the factors, at `params`.
+
+        The arguments are those of `loglike` and of `SparseDFMResults.impulse_responses`.
+        """
+        simulation.locate_anchor(self._setup.sample.panel, anchor)
+        return simulation.impulse_responses(
+            self._setup.sample,
+            self._real(params, transformed, includes_fixed),
+            self.factor_names,
+            steps,
+            impulse,
+            orthogonalized,
+            cumulative,
+        )
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
         representation.require_stock_memory(
-            self._sample, self._present or self._start, "The simulation smoother", copies=2
+            self._setup.sample,
+            self._present or self._setup.start,
+            "The simulation smoother",
+            copies=2,
         )
         return super().simulation_smoother(simulation_output, **kwargs)
 

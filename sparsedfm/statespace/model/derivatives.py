@@ -104,7 +104,7 @@ class ModelDerivatives(ModelCore):
     ) -> Callable[[Floats], Any]:
         """Return a likelihood that ignores steps in masked loadings, whose derivatives are 0."""
         given = np.isin(self.param_names, self._given_names(includes_fixed))
-        masked = self._layout.masked[given]
+        masked = self._setup.layout.masked[given]
         return lambda point: likelihood(
             np.where(masked, 0, point), transformed, includes_fixed, complex_step
         )

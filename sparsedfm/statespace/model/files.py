@@ -11,12 +11,17 @@ from typing import Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import fit_of, model_of
+from sparsedfm.statespace.fit.placement import without_data
+from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
 from sparsedfm.statespace.stock import compat
 from sparsedfm.statespace.storage import records as storage
+from sparsedfm.statespace.storage import schema
+from sparsedfm.statespace.storage.damage import check_fit, check_periods, check_sizes
 from sparsedfm.statespace.storage.labels import labels_in, shortened
-from sparsedfm.statespace.storage.records import Record
-from sparsedfm.statespace.storage.schema import check_periods, check_results, check_sizes
+from sparsedfm.statespace.storage.schema import Record
 
 # The same data give the same likelihood, to the rounding that differs between machines.
 _SAME_LIKELIHOOD = 1e-11
@@ -65,13 +70,13 @@ def load_model(
 
 def file_record(res: SparseDFMResults) -> Record:
     """Return the record of results as they would be after `remove_data`."""
-    results = compat.unwrap(res) if hasattr(res, "_results") else res
+    results = compat.unwrap(res) if isinstance(res, compat.SelfLabellingWrapper) else res
     if not isinstance(results, SparseDFMResults):
         raise TypeError(
             f"save_model takes the results of SparseDFM.fit and then a path; got "
             f"{type(res).__name__}. Call save_model(model.fit(), path)."
         )
-    return storage.results_record(results._without_data())
+    return storage.fit_record(without_data(fit_of(results)))
 
 
 def encode(record: Record) -> bytes:
@@ -83,11 +88,11 @@ def encode(record: Record) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def read_model(path: Path) -> tuple[Record, SparseDFMResults]:
-    """Return a file's checked record, and its results without data.
+def read_model(path: Path) -> tuple[Record, Fit]:
+    """Return a file's checked record, and its fit without data.
 
-    A few digits can describe any number of periods, so the results have at most one for each byte
-    of the file. `on_data` restores the rest, once data of that length bear them out.
+    A damaged file could claim any length of sample, so the index is cut to one period for each
+    byte of the file. `on_data` restores the whole index if the user's data are that long.
     """
     content = path.read_bytes()
     not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
@@ -97,30 +102,30 @@ def read_model(path: Path) -> tuple[Record, SparseDFMResults]:
         raise ValueError(not_a_model)
     with reporting_damage(path):
         record = json.loads(content, parse_constant=_refuse_constant)
-    if record.get("format") != storage.FORMAT:
+    if record.get("format") != schema.FORMAT:
         raise ValueError(not_a_model)
     with reporting_damage(path):
         if type(version := record["format_version"]) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
-    storage.check_version(record, f"'{path}'")
+    schema.check_version(record, f"'{path}'")
     with reporting_damage(path):
+        record = schema.upgrade(record)
         check_periods(record)
         short = _with_periods(record, len(content))
         check_sizes(short, len(content))
-        results = storage.restore(short, None, None, "results")
-        check_results(record, results)
-    return record, results
+        fit = storage.read_fit(short)
+        check_fit(record, fit)
+        _results_of(fit).summary()  # reads all that is left
+    return record, fit
 
 
-def on_data(
-    record: Record, saved: SparseDFMResults, endog: Any, **arguments: Any
-) -> SparseDFMResults:
-    """Apply saved results to data. If those are their own, restore how they were estimated."""
-    applied, kept = saved.apply(endog, **arguments), saved._origin.kept
-    nobs = labels_in(record["index"])[0]
-    if saved._sample.nobs < nobs == applied._sample.nobs:
-        saved = storage.restore(record, None, None, "results")
-    sample, old = applied._sample, saved._sample
+def on_data(record: Record, saved: Fit, endog: Any, **arguments: Any) -> SparseDFMResults:
+    """Apply a saved fit to data. If those are its own, restore how it was estimated."""
+    applied, kept = _results_of(saved).apply(endog, **arguments), saved.provenance.kept
+    sample, nobs = fit_of(applied).sample, labels_in(record["index"])[0]
+    if saved.sample.nobs < nobs == sample.nobs:
+        saved = storage.read_fit(record)
+    old = saved.sample
     if not (
         kept is not None
         and sample.nobs == nobs
@@ -130,8 +135,12 @@ def on_data(
     ):
         return applied
     sample = replace(sample, panel=replace(old.panel, values=sample.panel.values))
-    origin = replace(saved._origin, kept=None)
-    return wrapped_results(saved.model._on(sample), saved._parameters, origin)
+    provenance = replace(saved.provenance, kept=None)
+    return _results_of(Fit(saved.setup.on(sample), saved.parameters, provenance))
+
+
+def _results_of(fit: Fit) -> SparseDFMResults:
+    return wrapped_results(model_of(fit.setup, SparseDFM), fit)
 
 
 @contextmanager

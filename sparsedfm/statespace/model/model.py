@@ -13,16 +13,14 @@ from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.mixed_frequency import mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
-from sparsedfm.estimation import fitting
-from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.estimation.factor_count import count_factors
 from sparsedfm.estimation.options import FitOptions
+from sparsedfm.statespace.fit.fit import Fit, Provenance, Setup
 from sparsedfm.statespace.fit.fit_options import check_options
-from sparsedfm.statespace.fit.notes import fit_notes
-from sparsedfm.statespace.fit.origin import Origin, in_data_units
-from sparsedfm.statespace.fit.smoothed import LazySmootherResults, Smoothed
+from sparsedfm.statespace.fit.holders import SETTINGS, model_of
+from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.model.derivatives import ModelDerivatives
-from sparsedfm.statespace.model.simulation import ModelSimulation
 from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
 from sparsedfm.statespace.sample.regressor_checks import check_regressors
 from sparsedfm.statespace.sample.regressors import Regressors
@@ -33,7 +31,7 @@ from sparsedfm.statespace.storage import records as storage
 _DEFAULT = FitOptions()
 
 
-class SparseDFM(ModelDerivatives, ModelSimulation):
+class SparseDFM(ModelDerivatives):
     """A dynamic factor model whose loadings may be exactly zero.
 
     Each standardised series is a combination of a few factors plus its own error, which is
@@ -85,9 +83,6 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
     >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
     """
 
-    # Only the constructor checks this: data that came through apply() may not allow a fit.
-    _is_estimable = False
-
     @strict_keywords
     def __init__(
         self,
@@ -135,18 +130,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
             specification.check_memory(len(panel.index))
             if count.prefers_none:
                 warn_caller(no_factor_message(count), SpecificationWarning)
-        self._bind(sample, specification, count)
-        self._is_estimable = True
-
-    @classmethod
-    def _of(cls, sample: Sample, specification: Specification, count: FactorCount | None) -> Self:
-        """Return a model of data that are already checked and scaled."""
-        model = cls.__new__(cls)
-        model._bind(sample, specification, count)
-        return model
-
-    def _on(self, sample: Sample) -> Self:
-        return self._of(sample, self._specification, self._factor_count)
+        super().__init__(Setup(sample, specification, count, is_checked=True))
 
     def clone(self, endog: Any, **kwargs: Any) -> Self:
         """Return a model of other data, with this one's settings and number of factors.
@@ -161,11 +145,11 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         **kwargs
             Arguments of the constructor to change, and any `endog_quarterly` and `exog`.
         """
-        if self._sample.regressors.exog_names and "exog" not in kwargs:
+        if self._setup.sample.regressors.exog_names and "exog" not in kwargs:
             raise ValueError(
                 "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
             )
-        settings = self._settings()
+        settings = {name: getattr(self, name) for name in SETTINGS}
         if kwargs.get("loading_mask") is not None:
             del settings["k_factors"]
         return type(self)(endog, **(settings | kwargs))
@@ -233,9 +217,8 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         SpecificationWarning
             If a series looks like a trending level.
         """
-        options = check_options(
-            self._sample.panel,
-            self.variance_floor,
+        given = FitOptions(
+            variance_floor=self.variance_floor,
             method=method,
             alpha=alpha,
             penalty=penalty,
@@ -248,6 +231,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
             tolerance=tolerance,
             disp=disp,
         )
+        options = check_options(given, self._setup.sample.panel)
         fixed, start = compat.fixed_values(self), None
         if options.method != "em" and (fixed or start_params is not None):
             raise ValueError(
@@ -256,38 +240,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
             )
         if start_params is not None:
             start = self._real(start_params, True, np.size(start_params) == self.k_params)
-        return self._estimate(options, start, fixed)
-
-    def _estimate(
-        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
-    ) -> SparseDFMResults:
-        sample = self._sample
-        sample.require_rows()
-        if sample.n_presample:
-            raise ValueError(
-                "A model from extend() continues an earlier sample and cannot be fitted. Use "
-                "results.append(data, refit=True)."
-            )
-        unidentified: tuple[str, ...] = ()
-        if not self._is_estimable:
-            series_moments(sample.panel)
-            self._specification.check_size(sample.panel)
-            unidentified = check_regressors(sample)
-        restrictions = self._layout.restrictions(fixed)
-        estimate = fitting.fit(sample.observations, start or self._start, restrictions, options)
-        notes = fit_notes(sample, estimate, options)
-        notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
-        origin = Origin(
-            fixed=fixed,
-            options=options,
-            alpha=float(estimate.alpha),
-            notes=tuple(message for message, _ in notes),
-            estimate=in_data_units(estimate, sample.log_scales),
-            start=start,
-        )
-        for message, category in notes:
-            warn_caller(message, category)
-        return wrapped_results(self, estimate.parameters, origin)
+        return wrapped_results(self, self._setup.estimate(options, start, fixed))
 
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **fit_kwds: Any
@@ -313,7 +266,7 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         *,
         cov_type: str | None = None,
         return_ssm: bool = False,
-    ) -> Any:
+    ) -> SparseDFMResults | LazySmootherResults:
         """Return the results at given parameters, with no estimation.
 
         Parameters
@@ -330,13 +283,26 @@ class SparseDFM(ModelDerivatives, ModelSimulation):
         SparseDFMResults
         """
         check_choice("cov_type", cov_type, (None, "none"))
-        self._sample.require_rows()
-        parameters = self._real(params, transformed, includes_fixed)
-        if return_ssm:
-            return LazySmootherResults(Smoothed(self._sample, parameters))
-        return wrapped_results(self, parameters, Origin(fixed=compat.fixed_values(self)))
+        self._setup.sample.require_rows()
+        provenance = Provenance(fixed=compat.fixed_values(self))
+        fit = Fit(self._setup, self._real(params, transformed, includes_fixed), provenance)
+        return LazySmootherResults(fit) if return_ssm else wrapped_results(self, fit)
 
     filter = smooth  # results compute what is read, so filtering alone would save nothing
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.reduce_model(self)
+        is_real = self._present is not None and not np.iscomplexobj(self._present.loadings)
+        return storage.reduce_setup(self._setup, self._present if is_real else None)
+
+
+def _restored_model(setup: Setup, parameters: Parameters | None) -> SparseDFM:
+    model = model_of(setup, SparseDFM)
+    model._present = parameters
+    return model
+
+
+storage.BUILDERS.update(
+    model=_restored_model,
+    results=lambda fit: SparseDFMResults(model_of(fit.setup, SparseDFM), fit),
+    wrapper=lambda fit: wrapped_results(model_of(fit.setup, SparseDFM), fit),
+)

@@ -11,8 +11,7 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.memory import require_memory
-from sparsedfm.smoothing.posterior import cell_responses
-from sparsedfm.statespace.fit.smoothed import Smoothed
+from sparsedfm.statespace.fit.fit import Fit
 
 # A change of fewer standard deviations than this is rounding, as in statsmodels.
 _LEAST_REVISION = 1e-10
@@ -53,15 +52,15 @@ def revised_cells(old: Floats, new: Floats, scale: Floats) -> Flags:
     return np.asarray(~np.isnan(old) & ~(np.abs(new - old) <= _LEAST_REVISION * scale))
 
 
-def _with_values(vintage: Smoothed, values: Floats) -> Smoothed:
+def _with_values(vintage: Fit, values: Floats) -> Fit:
     sample = vintage.sample
     rows = np.vstack([sample.require_rows()[: sample.n_presample], values])
     panel = replace(sample.panel, values=rows[sample.n_presample :])
     n_cells = int(np.count_nonzero(~np.isnan(values)))
-    return Smoothed(replace(sample, panel=panel, rows=rows, n_cells=n_cells), vintage.parameters)
+    return vintage.carried_to(replace(sample, panel=panel, rows=rows, n_cells=n_cells))
 
 
-def _estimates(vintage: Smoothed, rows: Positions, columns: Positions) -> Floats:
+def _estimates(vintage: Fit, rows: Positions, columns: Positions) -> Floats:
     """Return the estimates of some cells, which are in order of time."""
     if not len(rows):
         return np.empty(0)
@@ -74,17 +73,17 @@ class Impacts:
 
     def __init__(
         self,
-        previous: Smoothed,
-        updated: Smoothed,
+        previous: Fit,
+        updated: Fit,
         start: int,
         stop: int,
         details_start: int,
         original_scale: bool,
     ) -> None:
-        self._previous, self._updated, self._span = previous, updated, (start, stop)
+        self.previous, self.updated, self.span = previous, updated, (start, stop)
         sample = updated.sample
         ones = np.ones_like(sample.scale)
-        self._origin, self._unit = (
+        self._centre, self._unit = (
             (0 * ones, ones) if original_scale else (sample.mean, sample.scale)
         )
         old, new = padded(previous.sample.values, sample.nobs), sample.values
@@ -119,37 +118,31 @@ class Impacts:
         self.of_detailed = after_revisions - after_grouped
         self.of_updates = self.after - after_revisions if is_new.any() else 0 * self.after
 
-    def _table(self, vintage: Smoothed) -> Floats:
-        return (vintage.series(*self._span, "smoothed")[0] - self._origin) / self._unit
+    def _table(self, vintage: Fit) -> Floats:
+        return (vintage.series(*self.span, "smoothed")[0] - self._centre) / self._unit
 
     def _changes(
         self, rows: Positions, columns: Positions, before: Floats, after: Floats
     ) -> Changes:
-        before, after = ((v - self._origin[columns]) / self._unit[columns] for v in (before, after))
+        before, after = ((v - self._centre[columns]) / self._unit[columns] for v in (before, after))
         return Changes(rows, columns, before, after, after - before)
 
     def update_weights(self, impacted: Positions) -> Floats:
         """Return the impact of a unit of news, by update, impact date and impacted series."""
-        return self._weights(self._updated, self.updates, impacted)
+        return self._weights(self.updated, self.updates, impacted)
 
     def revision_weights(self, impacted: Positions) -> Floats:
         """Return the same for the detailed revisions."""
-        return self._weights(self._previous, self.detailed, impacted)
+        return self._weights(self.previous, self.detailed, impacted)
 
-    def _weights(self, vintage: Smoothed, cells: Changes, impacted: Positions) -> Floats:
-        sample, (start, stop) = vintage.sample, self._span
-        count, hidden = len(cells) * (stop - start) * len(impacted), sample.n_presample
+    def _weights(self, vintage: Fit, cells: Changes, impacted: Positions) -> Floats:
+        sample, (start, stop) = vintage.sample, self.span
+        count = len(cells) * (stop - start) * len(impacted)
         require_memory(2 * 8 * count, f"A table of {count:,} weights", ASK_FOR_LESS)
         weights = np.empty((len(cells), stop - start, len(impacted)))
         for batch in chunks(len(cells), (stop - start) * len(sample.scale)):
-            weights[batch] = cell_responses(
-                sample.observations,
-                vintage.parameters,
-                hidden + cells.rows[batch],
-                cells.columns[batch],
-                hidden + start,
-                hidden + stop,
-            )[:, :, impacted]
+            responses = vintage.cell_responses(cells.rows[batch], cells.columns[batch], start, stop)
+            weights[batch] = responses[:, :, impacted]
         scale = sample.scale / self._unit
         weights *= scale[impacted]
         weights /= scale[cells.columns, None, None]

@@ -18,7 +18,7 @@ from statsmodels.tsa.statespace.news import NewsResults
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.memory import require_memory
-from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.holders import FitResults
 from sparsedfm.statespace.news.impacts import ASK_FOR_LESS, Changes, Impacts
 from sparsedfm.statespace.sample.labels import continued_index, locate_impact, locate_impacted
 from sparsedfm.statespace.sample.row_spans import is_integer, locate_span
@@ -81,16 +81,16 @@ class News(NewsResults):
     def __init__(
         self,
         impacts: Impacts,
-        panel: Panel,
         row_labels: pd.Index,
         *,
-        model: Any,
-        updated: Any,
-        previous: Any,
+        model: FitResults,
+        updated: FitResults,
+        previous: FitResults,
         impacted_variable: Any,
         tolerance: float,
     ) -> None:
         # The stock constructor wants the weights of every cell on every series at once.
+        panel = impacts.updated.sample.panel
         self._impacts, self._panel, self._names = impacts, panel, pd.Index(panel.names)
         self.model, self.updated, self.previous = model, updated, previous
         self.row_labels, self.params = row_labels, list[float]()
@@ -208,11 +208,11 @@ class News(NewsResults):
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
         """Tabulate the impacts and the news. The arguments are those of ``NewsResults.summary``."""
         given = signature(NewsResults.summary).bind(self, *args, **kwargs).arguments
-        shown: Any = copy(self)
-        shown.model = SimpleNamespace(model=self.model.model)  # the stock method writes to it
+        shown = copy(self)
+        shown.__dict__["model"] = SimpleNamespace(model=self.model.model)  # statsmodels edits it
         if not given.get("include_details_tables"):
             # The stock method builds them, a table for each series, even to leave them out.
-            shown.summary_details = lambda **_: []
+            shown.__dict__["summary_details"] = lambda **_: []
         summary = NewsResults.summary(shown, *args, **kwargs)
         escaped(summary.tables)  # the first table writes the LaTeX of them all
         return summary
@@ -244,7 +244,15 @@ class News(NewsResults):
         from sparsedfm.graphics.news import plot_news
 
         canvas = Canvas(fig, ax, figsize)
-        return plot_news(canvas, self, impacted_variable, impact_date, max_series)
+        return plot_news(
+            canvas,
+            self._impacts,
+            self._impacted,
+            self.tolerance,
+            impacted_variable,
+            impact_date,
+            max_series,
+        )
 
 
 def _by_cell(

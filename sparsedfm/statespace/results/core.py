@@ -9,13 +9,11 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.statespace.fit.origin import Origin
-from sparsedfm.statespace.fit.parameter_count import count_identified
-from sparsedfm.statespace.fit.smoothed import LazySmootherResults, Smoothed
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import FitResults, SetupModel
+from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.sample.sample import Sample
 from sparsedfm.statespace.stock import compat
 
 
@@ -25,23 +23,18 @@ class _SmootherArray:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __get__(self, results: Any, owner: type) -> Any:
+    def __get__(self, results: FitResults | None, owner: type) -> Any:
         return self if results is None else getattr(results.filter_results, self._name)
 
 
-class ResultsCore(compat.LazyMLEResults):
+class ResultsCore(FitResults):
     """Parameters on a sample. Everything else is computed when it is first read."""
 
     loglikelihood_burn = 0
 
-    def __init__(self, model: Any, parameters: Parameters, origin: Origin) -> None:
-        self._sample: Sample = model._sample
-        self._panel = self._sample.panel
-        self._n_cells = self._sample.n_cells
-        self._parameters = parameters
-        self._origin = origin
-        self._smoothed = Smoothed(self._sample, parameters)
-        super().__init__(model, model._layout.pack(parameters), origin.fixed)
+    def __init__(self, model: SetupModel, fit: Fit) -> None:
+        self._panel = fit.sample.panel
+        super().__init__(model, fit)
         del self.df_model, self.df_resid  # statsmodels counted every entry of params
         self.cov_type = "conditional"
         self.cov_kwds = {"description": "Given the factors and the pattern of zero loadings."}
@@ -49,20 +42,17 @@ class ResultsCore(compat.LazyMLEResults):
     @cached_property
     def df_model(self) -> int:
         """The number of identified parameters, with the means that standardise the series."""
-        count = count_identified(self.model._layout, self._parameters, self._origin.fixed)
-        # Regressors bring a constant, whose coefficients take the means' place.
-        has_means = self.model._specification.standardize and not self._sample.regressors.names
-        return count + (len(self._panel.names) if has_means else 0)
+        return self._fit.df_model
 
     @cached_property
     def df_resid(self) -> int:
         """The number of observed cells less `df_model`."""
-        return self._n_cells - self.df_model
+        return self._fit.sample.n_cells - self.df_model
 
     @cached_property
     def filter_results(self) -> LazySmootherResults:
         """The filter's and the smoother's output, as statsmodels' ``SmootherResults``."""
-        return LazySmootherResults(self._smoothed)
+        return LazySmootherResults(self._fit)
 
     @cached_property
     def smoother_results(self) -> LazySmootherResults:
@@ -72,12 +62,12 @@ class ResultsCore(compat.LazyMLEResults):
     @property
     def llf(self) -> float:
         """The log-likelihood of the data in their own units, with no penalty."""
-        return self._smoothed.llf if self._origin.kept is None else self._origin.kept.llf
+        return self._fit.llf
 
     @property
     def llf_obs(self) -> Floats:
         """The log-likelihood of each period."""
-        return self._smoothed.llf_obs.copy()
+        return self._fit.llf_obs.copy()
 
     def info_criteria(self, criteria: str, method: str = "standard") -> float:
         """Return "aic", "bic" or "hqic". Lütkepohl's forms, which are for VARs, do not apply."""
@@ -90,12 +80,12 @@ class ResultsCore(compat.LazyMLEResults):
     @property
     def fittedvalues(self) -> Table:
         """The one-step-ahead predictions, by period and series."""
-        return self._by_series(self._smoothed.series(0, self.nobs)[0])
+        return self._by_series(self._fit.series(0, self.nobs)[0])
 
     @property
     def resid(self) -> Table:
         """The errors of the one-step-ahead predictions, with NaN in the gaps."""
-        return self._by_series(self._sample.values - self._smoothed.series(0, self.nobs)[0])
+        return self._by_series(self._fit.sample.values - self._fit.series(0, self.nobs)[0])
 
     @cached_property
     def sse(self) -> float:
@@ -109,7 +99,7 @@ class ResultsCore(compat.LazyMLEResults):
 
     def _moments(self, kind: str, names: list[str], labelled: bool = True) -> dict[str, Table]:
         """Return the means and covariances of the states with these names, which come first."""
-        history, k = self._smoothed.history, len(names)
+        history, k = self._fit.history, len(names)
         mean = getattr(history, f"{kind}_mean")[:, :k].copy()
         cov = getattr(history, f"{kind}_cov")[:, :k, :k].copy()
         if labelled:

@@ -21,12 +21,6 @@ _FEWEST_ERRORS = 6  # two in each third of the sample
 class ResultsDiagnostics(ResultsCore):
     """Each error is divided by its own standard deviation, so column order does not matter."""
 
-    def _own_periods(self, series: int) -> slice:
-        """Return the rows in which a series can have a value, so that its lags count in those."""
-        if series < self._panel.k_monthly:
-            return slice(None)
-        return slice(-self._panel.index[0].month % 3, None, 3)
-
     def _test_each(self, test: Callable[[Floats], Any], shape: tuple[int, ...]) -> Floats:
         errors = self.standardized_forecasts_error
         enough = np.count_nonzero(~np.isnan(errors), axis=1) >= _FEWEST_ERRORS
@@ -39,7 +33,7 @@ class ResultsDiagnostics(ResultsCore):
             )
         output = np.full((len(errors), *shape), np.nan)
         for i in np.flatnonzero(enough):
-            output[i] = test(errors[i, self._own_periods(int(i))])
+            output[i] = test(errors[i, labels.own_periods(self._panel, int(i))])
         return output
 
     @strict_keywords
@@ -143,7 +137,7 @@ class ResultsDiagnostics(ResultsCore):
         matplotlib.figure.Figure
         """
         series = labels.locate_one_series(self._panel, variable, "variable")
-        count = np.count_nonzero(~np.isnan(self._sample.values[:, series]))
+        count = np.count_nonzero(~np.isnan(self._fit.sample.values[:, series]))
         if count <= check_integer("lags", lags, 1):
             raise ValueError(
                 f"Series '{self._panel.names[series]}' has {count} observations, too few for "
@@ -151,7 +145,7 @@ class ResultsDiagnostics(ResultsCore):
             )
         figure = compat.plot_diagnostics(
             self,
-            self._own_periods(series),
+            labels.own_periods(self._panel, series),
             variable=series,
             lags=lags,
             fig=fig,

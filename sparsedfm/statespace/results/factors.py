@@ -13,7 +13,6 @@ from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.errors.aggregated import MONTHS, WEIGHTS
 from sparsedfm.components.observations import Observations
-from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.statespace.fit.prediction import count_steps
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels
@@ -28,15 +27,15 @@ class ResultsFactors(ResultsCore):
     def loadings(self) -> pd.DataFrame:
         """The loadings of the standardised series, by series and factor, with exact zeros."""
         return pd.DataFrame(
-            self._parameters.loadings, self._panel.columns, self.model.factor_names, copy=True
+            self._fit.parameters.loadings, self._panel.columns, self.model.factor_names, copy=True
         )
 
     @property
     def regression_coefficients(self) -> pd.DataFrame:
         """The coefficients of the standardised series, by series and regressor, if any."""
-        names = self._sample.regressors.names
+        names = self._fit.sample.regressors.names
         return pd.DataFrame(
-            self._parameters.coefficients, self._panel.columns, names, dtype=float, copy=True
+            self._fit.parameters.coefficients, self._panel.columns, names, dtype=float, copy=True
         )
 
     @cached_property
@@ -48,7 +47,7 @@ class ResultsFactors(ResultsCore):
     @property
     def common_component(self) -> Table:
         """Each series' mean plus the parts of any regressors and of the smoothed factors."""
-        return self._by_series(self._smoothed.common_component())
+        return self._by_series(self._fit.common_component())
 
     @strict_keywords
     def forecast_factors(self, steps: Any = 1) -> pd.DataFrame:
@@ -65,16 +64,9 @@ class ResultsFactors(ResultsCore):
             By period and factor.
         """
         count, names = count_steps(self._panel, steps), self.model.factor_names
-        means = self._smoothed.future_states(count)[0][:, : len(names)]
+        means = self._fit.future_states(count)[0][:, : len(names)]
         index = labels.row_labels(self._panel, self.nobs, self.nobs + count)
         return pd.DataFrame(means, index=index, columns=names)
-
-    @cached_property
-    def _r_squared(self) -> Floats:
-        if self._origin.kept is not None:
-            return self._origin.kept.r_squared
-        observations = self._sample.shown_observations()
-        return inference.r_squared(observations, self._parameters, self._smoothed.history)
 
     @strict_keywords
     def get_coefficients_of_determination(
@@ -101,15 +93,15 @@ class ResultsFactors(ResultsCore):
         check_choice("method", method, ("individual", "joint", "cumulative"))
         which = check_choice("which", which, ("smoothed", "filtered", None)) or "smoothed"
         names, columns = self.model.factor_names, self._panel.columns
-        states, r = getattr(self._smoothed.history, f"{which}_mean"), len(names)
+        states, r = getattr(self._fit.history, f"{which}_mean"), len(names)
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
         groups = groups[-1:] if method == "joint" else groups
-        data = self._sample.shown_observations().net_of(self._parameters.coefficients)
-        fit = _regression_fit(data.monthly(), states[:, :r], groups)
+        data = self._fit.sample.shown_observations().net_of(self._fit.parameters.coefficients)
+        fit = _r_squared(data.monthly(), states[:, :r], groups)
         if k := data.k_quarterly:
             sums = WEIGHTS @ states[:, : MONTHS * r].reshape(-1, MONTHS, r)
             quarterly = Observations(data.values[:, -k:], data.observed[:, -k:])
-            fit = np.vstack([fit, _regression_fit(quarterly, sums, groups)])
+            fit = np.vstack([fit, _r_squared(quarterly, sums, groups)])
         if method == "joint":
             return pd.Series(fit[:, 0], columns)
         return pd.DataFrame(fit, columns, names)
@@ -124,7 +116,7 @@ class ResultsFactors(ResultsCore):
         states are those of ``model.ssm``, with any errors among them.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        errors = representation.error_state_names(self._sample, self._parameters)
+        errors = representation.error_state_names(self._fit.sample, self._fit.parameters)
         states = self.model.state_names + errors
         p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p
@@ -136,7 +128,7 @@ class ResultsFactors(ResultsCore):
         return compat.smoothed_decomposition(self, states, decomposition_of, state_index)
 
 
-def _regression_fit(observations: Observations, factors: Floats, groups: list[slice]) -> Floats:
+def _r_squared(observations: Observations, factors: Floats, groups: list[slice]) -> Floats:
     """Return the R² of each series on each group of factors, over its observed periods."""
     (n, r), p, counts = factors.shape, observations.k_series, np.maximum(observations.counts, 1)
     mean = observations.values.sum(axis=0) / counts

@@ -11,8 +11,6 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_significance, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import refusal, refused_attribute, strict_keywords
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.statespace.fit.origin import KeptUncertainty, Uncertainty
 from sparsedfm.statespace.results.core import ResultsCore
 
 _SINGULAR = (
@@ -25,22 +23,11 @@ _NO_TERMS = "there is no formula with terms. Use t_test or wald_test."
 class ResultsInference(ResultsCore):
     """Inference that takes the factors and the pattern of zeros as given."""
 
-    @cached_property
-    def _uncertainty(self) -> Uncertainty | KeptUncertainty:
-        if self._origin.uncertainty is not None:
-            return self._origin.uncertainty
-        restrictions = self.model._layout.restrictions(self._origin.fixed, for_fit=False)
-        return Uncertainty(self._sample, self._parameters, restrictions)
-
-    @property
-    def _errors(self) -> Parameters:
-        return self._uncertainty.errors
-
     @property
     def bse(self) -> Floats:
         """Standard errors; NaN for zero loadings, fixed parameters and the first state."""
-        errors: Floats = self.model._layout.pack(self._errors)
-        errors[[name in self._origin.fixed for name in self.model.param_names]] = np.nan
+        errors: Floats = self._fit.setup.layout.pack(self._fit.errors)
+        errors[[name in self._fit.provenance.fixed for name in self.model.param_names]] = np.nan
         return errors
 
     @strict_keywords
@@ -53,15 +40,15 @@ class ResultsInference(ResultsCore):
     @cached_property
     def cov_params_default(self) -> Floats:
         """The covariance of the parameters, with NaN for those that have no standard error."""
-        k_params, slices = len(self.params), self.model._layout.slices
+        k_params, slices = len(self.params), self._fit.setup.layout.slices
         require_memory(
             2 * 8 * k_params**2,
             f"The covariance of {k_params:,} parameters",
             "Use bse and conf_int, which do not need it.",
         )
-        blocks, cov = self._uncertainty.blocks, np.zeros((k_params, k_params))
+        blocks, cov = self._fit.blocks, np.zeros((k_params, k_params))
         positions = np.arange(k_params)
-        by_series = positions[slices["loadings"]].reshape(self._parameters.loadings.shape)
+        by_series = positions[slices["loadings"]].reshape(self._fit.parameters.loadings.shape)
         cov[by_series[:, :, None], by_series[:, None, :]] = blocks.loadings
         cov[slices["transition"], slices["transition"]] = blocks.transition
         cov[slices["factor_cov"], slices["factor_cov"]] = blocks.factor_cov
@@ -98,7 +85,7 @@ class ResultsInference(ResultsCore):
                     f"There is no standard error for {names}: zero loadings, fixed parameters "
                     "and the first state have none. Leave them out, or test a fit with alpha=0."
                 )
-            regression = self.model._layout.slices.get("coefficients", slice(0))
+            regression = self._fit.setup.layout.slices.get("coefficients", slice(0))
             if np.count_nonzero(weights[:, regression].any(axis=0)) > 1:
                 raise ValueError(
                     "The covariances between regression coefficients are not estimated, so they "

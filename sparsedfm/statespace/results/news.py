@@ -1,7 +1,7 @@
 """The results' method that says which releases moved the estimates."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import fit_of, model_of
 from sparsedfm.statespace.news.impacts import Impacts, revised_cells
 from sparsedfm.statespace.news.tables import News
 from sparsedfm.statespace.results.core import ResultsCore
@@ -26,8 +28,6 @@ _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refi
 
 class ResultsNews(ResultsCore):
     """The comparison of two vintages at the same parameters."""
-
-    _carry_to: Callable[..., Any]
 
     @strict_keywords
     def news(
@@ -46,7 +46,7 @@ class ResultsNews(ResultsCore):
         tolerance: float = 1e-10,
         endog_quarterly: Any = None,
         original_scale: bool = True,
-    ) -> Any:
+    ) -> News | SimpleNamespace:
         """Split the change in the estimates between two vintages into revisions and news.
 
         The estimates are those of ``predict(information_set="smoothed")``. A value that the
@@ -102,24 +102,25 @@ class ResultsNews(ResultsCore):
         tolerance = check_number("tolerance", tolerance)
 
         other = self._other_vintage(comparison, endog_quarterly, exog)
-        _check_same_model(self, other)
-        is_later = comparison_type == "updated" if comparison_type else _is_later(other, self)
+        ours, theirs = self._fit, fit_of(other)
+        _check_same_model(ours, theirs)
+        is_later = comparison_type == "updated" if comparison_type else _is_later(theirs, ours)
         previous, updated = (self, other) if is_later else (other, self)
-        _check_same_start(previous, updated)
+        before, after = fit_of(previous), fit_of(updated)
+        _check_same_start(before, after)
 
         panel = updated._panel
         series = labels.locate_impacted(panel, impacted_variable)
         first, stop = _impact_rows(panel, series, previous.nobs, impact_date, start, end, periods)
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
         later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
-        regressors = _shared_regressors(previous, updated, stop, later)
-        before, after = (r._smoothed.with_regressors(regressors) for r in (previous, updated))
+        regressors = _shared_regressors(before, after, stop, later)
+        before, after = before.with_regressors(regressors), after.with_regressors(regressors)
         impacts = Impacts(before, after, first, stop, details_start, original_scale)
         if return_raw:
             return impacts.raw()
         return News(
             impacts,
-            panel,
             labels.continued_index(panel.index, stop)[first:],
             model=self,
             updated=updated,
@@ -142,13 +143,13 @@ class ResultsNews(ResultsCore):
             return comparison
 
         comparison = as_pandas(comparison)
-        earlier = self._sample.require_rows()[: self._sample.n_presample]
-        dates, terms = None, self._sample.regressors
+        earlier = self._fit.sample.require_rows()[: self._fit.sample.n_presample]
+        dates, terms = None, self._fit.sample.regressors
         is_array = not has_row_labels(comparison) and np.ndim(comparison) == 2
         if is_array and (self._panel.is_pandas or labels.has_dates(self._panel)):
             dates = labels.continued_index(self._panel.index, len(comparison))
         sample = new_data.replaced(
-            self._sample, comparison, dates, None, endog_quarterly, exog, surplus=True
+            self._fit.sample, comparison, dates, None, endog_quarterly, exog, surplus=True
         )
         # The vintages start together and, if these results are from extend, follow one sample.
         values = sample.regressors.exog
@@ -157,18 +158,16 @@ class ResultsNews(ResultsCore):
             if terms.exog is not None and values is not None:
                 values = np.vstack([terms.exog[: len(earlier)], values])
         sample = replace(sample, regressors=replace(terms, exog=values))
-        other: ResultsCore = compat.unwrap(self._carry_to(sample))
-        return other
+        fit = self._fit.carried_to(sample)
+        return type(self)(model_of(fit.setup, type(self.model)), fit)
 
 
-def _shared_regressors(
-    previous: ResultsCore, updated: ResultsCore, stop: int, exog: Any
-) -> Regressors:
+def _shared_regressors(previous: Fit, updated: Fit, stop: int, exog: Any) -> Regressors:
     """Return the regressors of both vintages, up to row `stop` - 1."""
     old, new, hidden = (
-        previous._sample.regressors,
-        updated._sample.regressors,
-        updated._sample.n_presample,
+        previous.sample.regressors,
+        updated.sample.regressors,
+        updated.sample.n_presample,
     )
     if old.exog is not None and new.exog is not None:
         common = min(len(old.exog), len(new.exog))
@@ -179,22 +178,22 @@ def _shared_regressors(
             )
         if exog is None and max(len(old.exog), len(new.exog)) >= hidden + stop:
             return old if len(old.exog) > len(new.exog) else new
-    return new.followed_by(exog, updated._panel, hidden, stop)
+    return new.followed_by(exog, updated.sample.panel, hidden, stop)
 
 
-def _check_same_model(one: ResultsCore, other: ResultsCore) -> None:
+def _check_same_model(one: Fit, other: Fit) -> None:
     pairs = {
-        "series": [(one._panel.names, other._panel.names)],
+        "series": [(one.sample.panel.names, other.sample.panel.names)],
         "regressors or seasonal phases": [
-            (getattr(one._sample.regressors, name), getattr(other._sample.regressors, name))
+            (getattr(one.sample.regressors, name), getattr(other.sample.regressors, name))
             for name in ("names", "first_time")
         ],
         "means and scales": [
-            (getattr(one._sample, name), getattr(other._sample, name)) for name in ("mean", "scale")
+            (getattr(one.sample, name), getattr(other.sample, name)) for name in ("mean", "scale")
         ],
         "parameters": [
-            (getattr(one._parameters, field.name), getattr(other._parameters, field.name))
-            for field in fields(one._parameters)
+            (getattr(one.parameters, field.name), getattr(other.parameters, field.name))
+            for field in fields(one.parameters)
         ],
     }
     for what, values in pairs.items():
@@ -205,11 +204,11 @@ def _check_same_model(one: ResultsCore, other: ResultsCore) -> None:
             )
 
 
-def _is_later(one: ResultsCore, other: ResultsCore) -> bool:
-    sizes = [(results.nobs, results._n_cells) for results in (one, other)]
+def _is_later(one: Fit, other: Fit) -> bool:
+    sizes = [(fit.sample.nobs, fit.sample.n_cells) for fit in (one, other)]
     if sizes[0] != sizes[1]:
         return sizes[0] > sizes[1]
-    if revised_cells(one._sample.values, other._sample.values, one._sample.scale).any():
+    if revised_cells(one.sample.values, other.sample.values, one.sample.scale).any():
         raise ValueError(
             "The vintages have as many rows and values as each other, so neither is clearly the "
             "later. Say which `comparison` is with comparison_type='updated' or 'previous'."
@@ -217,8 +216,8 @@ def _is_later(one: ResultsCore, other: ResultsCore) -> bool:
     return True  # they are the same
 
 
-def _check_same_start(previous: ResultsCore, updated: ResultsCore) -> None:
-    old, new = previous._panel.index, updated._panel.index
+def _check_same_start(previous: Fit, updated: Fit) -> None:
+    old, new = previous.sample.panel.index, updated.sample.panel.index
     shared = [old, new[: len(old)]]
     for periods in (old, new):
         if isinstance(periods, pd.PeriodIndex):
@@ -235,7 +234,7 @@ def _check_same_start(previous: ResultsCore, updated: ResultsCore) -> None:
             "must start in the same period, and the updated one must not end sooner. Give the "
             "whole panel, with rows of NaN where need be, and check any comparison_type."
         )
-    hidden = [r._sample.require_rows()[: r._sample.n_presample] for r in (previous, updated)]
+    hidden = [r.sample.require_rows()[: r.sample.n_presample] for r in (previous, updated)]
     if not np.array_equal(hidden[0], hidden[1], equal_nan=True):
         raise ValueError(f"The two results do not extend the same earlier sample. {_PASS_DATA}")
 

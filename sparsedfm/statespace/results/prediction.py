@@ -50,7 +50,7 @@ class ResultsPrediction(ResultsCore):
             It holds the variance of each series and no covariances between them.
         """
         return prediction.predict(
-            self._smoothed, start, end, dynamic, information_set, signal_only, index, exog
+            self._fit, start, end, dynamic, information_set, signal_only, index, exog
         )
 
     @strict_keywords
@@ -116,7 +116,7 @@ class ResultsPrediction(ResultsCore):
             series it runs to the end of the last quarter, and they are NaN in the first two
             months of each.
         """
-        return prediction.nowcast(self._smoothed, exog)
+        return prediction.nowcast(self._fit, exog)
 
     @strict_keywords
     def nowcast(self, *, exog: Any = None) -> Table:
@@ -172,7 +172,7 @@ class ResultsPrediction(ResultsCore):
         """
         start = simulation.locate_anchor(self._panel, anchor)
         return simulation.simulate(
-            self._smoothed,
+            self._fit,
             start=start,
             known=start,
             nsimulations=nsimulations,
@@ -214,7 +214,12 @@ class ResultsPrediction(ResultsCore):
         -------
         DataFrame or ndarray
         """
-        vector = self.model._layout.pack(self._parameters)
         return self.model.impulse_responses(
-            vector, steps, impulse, orthogonalized, cumulative, anchor, includes_fixed=True
+            self._fit.params,
+            steps,
+            impulse,
+            orthogonalized,
+            cumulative,
+            anchor,
+            includes_fixed=True,
         )

@@ -2,9 +2,8 @@
 
 from dataclasses import fields, replace
 from operator import attrgetter
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.iolib.summary import Summary
@@ -12,14 +11,12 @@ from statsmodels.tools.tools import Bunch
 
 from sparsedfm._support.checks import check_choice, check_number
 from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.estimation.options import PathPoint
-from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.statespace.fit import placement
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.fit_options import as_arguments
-from sparsedfm.statespace.fit.origin import KeptFit, KeptUncertainty, Origin
+from sparsedfm.statespace.fit.holders import SetupModel, model_of
 from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
@@ -27,10 +24,12 @@ from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 from sparsedfm.statespace.sample import new_data
-from sparsedfm.statespace.sample.sample import Sample
 from sparsedfm.statespace.stock import compat
 from sparsedfm.statespace.storage import records as storage
 from sparsedfm.statespace.summary.summary import MAX_SERIES, build_summary
+
+if TYPE_CHECKING:
+    from sparsedfm.evaluation.bootstrap import BootstrapResults
 
 
 class SparseDFMResults(
@@ -50,12 +49,12 @@ class SparseDFMResults(
     @property
     def alpha(self) -> float | None:
         """The strength of the penalty; None if the parameters were given to `smooth`."""
-        return self._origin.alpha
+        return self._fit.provenance.alpha
 
     @property
     def path(self) -> pd.DataFrame:
         """The fit at each value of alpha that was tried on these data, if any was."""
-        points = () if self._origin.estimate is None else self._origin.estimate.path
+        points = () if self._fit.provenance.estimate is None else self._fit.provenance.estimate.path
         columns = [field.name for field in fields(PathPoint)]
         return pd.DataFrame(list(map(attrgetter(*columns), points)), columns=columns)
 
@@ -67,7 +66,7 @@ class SparseDFMResults(
         gave the parameters. `total_iterations` counts the whole path, and `path_end` says why
         the path stopped early, if it did.
         """
-        if (estimate := self._origin.estimate) is None:
+        if (estimate := self._fit.provenance.estimate) is None:
             return None
         return Bunch(
             converged=bool(estimate.converged),
@@ -81,15 +80,9 @@ class SparseDFMResults(
     @property
     def mle_settings(self) -> Bunch:
         """The arguments of the fit that gave the parameters; only `optimizer=None` if given."""
-        if (options := self._origin.options) is None:
+        if (options := self._fit.provenance.options) is None:
             return Bunch(optimizer=None)
         return Bunch(optimizer=options.method, **as_arguments(options, self._panel))
-
-    @property
-    def _notes(self) -> list[str]:
-        count = self.model._factor_count
-        no_factor = [no_factor_message(count)] if count and count.prefers_none else []
-        return [*self._panel.notes, *no_factor, *self._origin.notes]
 
     @strict_keywords
     def summary(
@@ -110,7 +103,7 @@ class SparseDFMResults(
         Summary
             With `as_text`, `as_html`, `as_latex` and `as_csv`.
         """
-        return build_summary(self, alpha, title, max_series)
+        return build_summary(self._fit, (self.aic, self.bic), alpha, title, max_series)
 
     @strict_keywords
     def at_alpha(self, alpha: float) -> "SparseDFMResults":
@@ -121,14 +114,20 @@ class SparseDFMResults(
         alpha : float
             A value in ``path.alpha`` gives that row's fit; any other may be used too.
         """
-        origin = self._origin
-        if origin.estimate is None or origin.options is None or origin.options.method != "em":
+        provenance = self._fit.provenance
+        if (
+            provenance.estimate is None
+            or provenance.options is None
+            or provenance.options.method != "em"
+        ):
             raise ValueError(
                 "at_alpha needs results that EM estimated on these data. Use "
                 "results.model.fit(alpha=...)."
             )
-        options = replace(origin.options, alpha=check_number("alpha", alpha, 0))
-        return self.model._estimate(options, origin.start, origin.fixed)
+        options = replace(provenance.options, alpha=check_number("alpha", alpha, 0))
+        return wrapped_results(
+            self.model, self._fit.setup.estimate(options, provenance.start, provenance.fixed)
+        )
 
     @strict_keywords
     def rotate(self, method: str = "varimax") -> "SparseDFMResults":
@@ -140,20 +139,19 @@ class SparseDFMResults(
             Varimax gives uncorrelated factors; quartimin lets them be correlated.
         """
         method = check_choice("method", method, ("varimax", "quartimin"))
-        origin = self._origin
-        if self.model._layout.masked.any():
+        provenance = self._fit.provenance
+        if self._fit.setup.layout.masked.any():
             raise ValueError(
                 "rotate would mix the factors and undo the zeros of loading_mask. Fit a model "
                 "without the mask, with alpha=0, and rotate that."
             )
-        if origin.alpha or origin.fixed:
-            lost = "fixed parameters" if origin.fixed else "zero loadings"
+        if provenance.alpha or provenance.fixed:
+            lost = "fixed parameters" if provenance.fixed else "zero loadings"
             raise ValueError(
                 f"rotate is for dense, unrestricted fits: it would undo the {lost} of this one. "
                 "Use model.fit(alpha=0).rotate()."
             )
-        rotated = rotate_dense(self._sample.observations, self._parameters, method)
-        return wrapped_results(self.model, rotated, replace(origin, uncertainty=None))
+        return wrapped_results(self.model, self._fit.rotated(method))
 
     @strict_keywords
     def bootstrap(
@@ -163,7 +161,7 @@ class SparseDFMResults(
         rng: Any = None,
         n_jobs: int | None = None,
         disp: bool | str = "auto",
-    ) -> Any:
+    ) -> "BootstrapResults":
         """Repeat the fit on bootstrap panels, to see how firm the zeros and the estimates are.
 
         Parameters
@@ -215,8 +213,10 @@ class SparseDFMResults(
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
-        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=False)
-        return self._carry_to(sample, refit, fit_kwargs)
+        sample = new_data.continued(
+            self._fit.sample, endog, endog_quarterly, exog, hide_earlier=False
+        )
+        return self._carry(self._fit.carried_to(sample), refit, fit_kwargs)
 
     @strict_keywords
     def extend(
@@ -233,8 +233,10 @@ class SparseDFMResults(
         exog : DataFrame or array_like, optional
             As in `append`.
         """
-        sample = new_data.continued(self._sample, endog, endog_quarterly, exog, hide_earlier=True)
-        return self._carry_to(sample)
+        sample = new_data.continued(
+            self._fit.sample, endog, endog_quarterly, exog, hide_earlier=True
+        )
+        return self._carry(self._fit.carried_to(sample))
 
     @strict_keywords
     def apply(
@@ -268,70 +270,53 @@ class SparseDFMResults(
             As in `SparseDFM`.
         """
         endog = as_pandas(endog)
-        sample, parameters = placement.placed(
-            self._sample,
-            self._parameters,
-            self._origin.kept,
-            new_data.replaced(self._sample, endog, dates, freq, endog_quarterly, exog),
-            labelled=has_row_labels(endog) or dates is not None,
+        sample = new_data.replaced(self._fit.sample, endog, dates, freq, endog_quarterly, exog)
+        labelled = has_row_labels(endog) or dates is not None
+        return self._carry(
+            placement.placed(self._fit, sample, labelled=labelled), refit, fit_kwargs
         )
-        return self._carry_to(sample, refit, fit_kwargs, parameters)
 
-    def _carry_to(
-        self,
-        sample: Sample,
-        refit: bool = False,
-        fit_kwargs: dict[str, Any] | None = None,
-        parameters: Parameters | None = None,
+    def _carry(
+        self, fit: Fit, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
     ) -> "SparseDFMResults":
-        model, origin = self.model._on(sample), self._origin
-        parameters = parameters or self._parameters
+        """Return the results of this fit on other data, or of a refit that starts from it."""
+        model, provenance = model_of(fit.setup, type(self.model)), fit.provenance
         if not refit:
             if fit_kwargs:
                 raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
-            carried = replace(
-                origin, estimate=None, start=None, kept=None, uncertainty=self._uncertainty
-            )
-            return wrapped_results(model, parameters, carried)
-        arguments = {} if origin.options is None else as_arguments(origin.options, self._panel)
+            return wrapped_results(model, fit)
+        arguments = (
+            {} if provenance.options is None else as_arguments(provenance.options, self._panel)
+        )
         if (fit_kwargs or {}).get("penalty", "group") != "group":
             arguments.pop("groups", None)
         arguments |= fit_kwargs or {}
         if arguments.get("method", "em") == "em":
-            arguments.setdefault("start_params", model._layout.pack(parameters))
-        return model.fit_constrained(origin.fixed, **arguments)
+            arguments.setdefault("start_params", fit.params)
+        return model.fit_constrained(provenance.fixed, **arguments)
 
     def remove_data(self) -> None:
         """Drop the data, so that a pickle is small. Other results of the model keep theirs.
 
         The parameters, standard errors, likelihood and summary remain, and `apply` works.
         """
-        self.__dict__ = self._without_data().__dict__
-
-    def _without_data(self) -> "SparseDFMResults":
-        origin = replace(
-            self._origin,
-            uncertainty=KeptUncertainty(self._errors, self._uncertainty.blocks),
-            kept=KeptFit(self.llf, np.array(self._r_squared)),
-        )
-        sample, parameters = placement.without_data(self._sample, self._parameters)
-        return type(self)(self.model._on(sample), parameters, origin)
+        fit = placement.without_data(self._fit)
+        self.__dict__ = type(self)(model_of(fit.setup, type(self.model)), fit).__dict__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.reduce_results(self, wrapped=False)
+        return storage.reduce_fit(self._fit, "results")
 
 
 class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
     """Labels the vectors of parameters when the data were labelled."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return storage.reduce_results(compat.unwrap(self), wrapped=True)
+        return storage.reduce_fit(self._fit, "wrapper")
 
 
 populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
 
 
-def wrapped_results(model: Any, parameters: Parameters, origin: Origin) -> SparseDFMResults:
+def wrapped_results(model: SetupModel, fit: Fit) -> SparseDFMResults:
     """Return results in their wrapper, which passes for them."""
-    results = SparseDFMResults(model, parameters, origin)
-    return cast(SparseDFMResults, SparseDFMResultsWrapper(results))
+    return cast(SparseDFMResults, SparseDFMResultsWrapper(SparseDFMResults(model, fit)))

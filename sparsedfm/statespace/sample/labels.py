@@ -48,6 +48,11 @@ def row_labels(panel: Panel, start: int, stop: int) -> pd.Index:
     return continued_index(panel.index, stop)[start:]
 
 
+def own_periods(panel: Panel, series: int) -> slice:
+    """Return the rows in which a series can have a value, so that its lags count in those."""
+    return slice(None) if series < panel.k_monthly else slice(-panel.index[0].month % 3, None, 3)
+
+
 def locate_row(panel: Panel, key: Any, argument: str, *, last: bool = False) -> int:
     """Return the position of a row. Of a span such as a year, take the first row or the last."""
     rows = locate_span(panel, key, argument)

@@ -27,7 +27,7 @@ def replaced(
 ) -> Sample:
     """Return a sample of other data. With `surplus`, exog may reach past their end.
 
-    The harmonics' clock is left for `placement` to set.
+    `placement` then sets the time index of the seasonal harmonics.
     """
     endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
     if _is_mixed(sample, endog_quarterly):

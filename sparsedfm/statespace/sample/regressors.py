@@ -30,7 +30,7 @@ class Regressors:
     by_name: bool = False  # whether the user chose those names
     seasons: Seasons = ()
     constant: bool = False
-    first_time: int = 0  # of row 0, counted from the first row of the fitted sample
+    first_time: int = 0  # t of row 0 in the harmonics; t = 0 is the fitted sample's first row
     exog: Floats | None = None  # may reach past the sample; None after remove_data
 
     @classmethod

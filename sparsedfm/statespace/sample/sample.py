@@ -1,7 +1,8 @@
 """The data of one model: the panel, its standardisation and any hidden earlier rows."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm.components.observations import Observations
 from sparsedfm.data.panel import Panel
 from sparsedfm.statespace.sample.regressors import Regressors
+
+
+def without_caches(record: Any) -> dict[str, Any]:
+    """Return a dataclass's state for pickling, which leaves out its cached properties."""
+    return {entry.name: getattr(record, entry.name) for entry in fields(record)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,8 @@ class Sample:
     n_cells: int  # observed in the panel
     regressors: Regressors = field(default_factory=Regressors)
 
+    __getstate__ = without_caches
+
     @classmethod
     def of(cls, panel: Panel, mean: Floats, scale: Floats, rows: Floats | None = None) -> "Sample":
         """Return the sample of a panel, whose values are the last of `rows` if they are given."""
@@ -39,7 +47,7 @@ class Sample:
         """Return the labels and the scales alone."""
         blank = np.broadcast_to(np.nan, self.panel.values.shape)
         panel, regressors = replace(self.panel, values=blank), replace(self.regressors, exog=None)
-        # The presample goes too, so the harmonics' clock moves on to the first row shown.
+        # The presample goes too, so the harmonics' time index starts at the first row shown.
         regressors = replace(regressors, first_time=regressors.first_time + self.n_presample)
         return replace(self, panel=panel, rows=None, regressors=regressors)
 

@@ -89,7 +89,7 @@ class _BlankOutput:
 class LazyMLEResults(MLEResults):
     """MLEResults whose arrays and parameter covariance are left for a subclass to supply."""
 
-    def __init__(self, model: Any, params: Floats, fixed: Mapping[str, float]) -> None:
+    def __init__(self, model: MLEModel, params: Floats, fixed: Mapping[str, float]) -> None:
         super().__init__(model, params, _BlankOutput(model.nobs), cov_type="none")
         for name in (*RESULT_ARRAYS, "filter_results", "smoother_results"):
             del self.__dict__[name]
@@ -124,14 +124,14 @@ def unwrap(wrapper: MLEResultsWrapper) -> Any:
     return wrapper._results
 
 
-def fixed_values(model: Any) -> dict[str, float]:
+def fixed_values(model: MLEModel) -> dict[str, float]:
     """Return the parameters that the enclosing `fix_params` blocks hold, by name."""
     if not model._has_fixed_params:
         return {}
     return {name: float(value) for name, value in model._fixed_params.items()}
 
 
-def smoothed_decomposition(results: Any, state_names: list[str], *arguments: Any) -> Any:
+def smoothed_decomposition(results: MLEResults, state_names: list[str], *arguments: Any) -> Any:
     """Run the stock method for a state with other entries than the model shows."""
     model = results.model
     stand_in = SimpleNamespace(
@@ -146,7 +146,7 @@ def smoothed_decomposition(results: Any, state_names: list[str], *arguments: Any
     return MLEResults.get_smoothed_decomposition(stand_in, *arguments)
 
 
-def plot_diagnostics(results: Any, rows: slice, **arguments: Any) -> Any:
+def plot_diagnostics(results: MLEResults, rows: slice, **arguments: Any) -> Any:
     """Run the stock method on some of the periods."""
     errors, data = results.standardized_forecasts_error[:, rows], copy(results.data)
     data.dates = None if data.dates is None else data.dates[rows]

@@ -1,27 +1,126 @@
-"""The private names that pickles of release 0.1.0 refer to."""
+"""The private names in pickles of release 0.1.0, and what each becomes today.
+
+Inner records load as stand-ins that only keep their old state: a dict, or a list in the order of
+the old fields. The objects that users hold are then built again from those, without their caches.
+"""
 
 import sys
-from importlib import import_module
+from collections.abc import Callable
+from dataclasses import fields
 from types import ModuleType
+from typing import Any
 
-_MOVED = {
-    "estimation.observations": ("components.observations", "Observations"),
-    "estimation.records": ("components.parameters", "Parameters", "StateHistory"),
-    "statespace.news_impacts": ("statespace.news.impacts", "Changes", "Impacts"),
-    "statespace.news_tables": ("statespace.news.tables", "News"),
-    "statespace.prediction": ("statespace.fit.prediction", "Prediction"),
-    "statespace.regressors": ("statespace.sample.regressors", "Regressors"),
-    "statespace.sample": ("statespace.sample.sample", "Sample"),
-    "statespace.smoothed": ("statespace.fit.smoothed", "LazySmootherResults", "Smoothed"),
-    "statespace.storage": ("statespace.storage.records", "restore"),
-    "statespace.tables": ("statespace.summary.tables", "ReportSummary", "ReportTable"),
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.panel import Panel
+from sparsedfm.estimation.options import USUAL_FLOOR
+from sparsedfm.statespace.fit.fit import Fit, Setup
+from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
+from sparsedfm.statespace.fit.specification import Specification
+from sparsedfm.statespace.news.impacts import Impacts
+from sparsedfm.statespace.news.tables import News
+from sparsedfm.statespace.sample.regressors import Regressors
+from sparsedfm.statespace.sample.sample import Sample
+from sparsedfm.statespace.storage.records import restore
+from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
+
+State = dict[str, Any]
+_PARAMETERS = (
+    "loadings transition factor_cov variances initial_mean initial_cov persistence coefficients"
+)
+_REGRESSORS = "exog_names by_name seasons constant first_time exog"
+
+
+class _Old:
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+    def named(self, names: str) -> State:
+        return dict(zip(names.split(), self.state, strict=True))
+
+
+def _rebuilt(build: Callable[[State], object], base: type = object) -> type:
+    """Return a stand-in that turns into what `build` makes of its old state."""
+
+    def become(old: Any, state: State) -> None:
+        new = build(state)
+        if isinstance(new, list):
+            old[:] = new
+        old.__class__, old.__dict__ = type(new), vars(new)
+
+    return type("Rebuilt", (base,), {"__setstate__": become})
+
+
+def _panel(old: Panel) -> Panel:
+    """Every old panel passes here. It loaded as today's class, with its old values by position."""
+    *same, k_quarterly = (getattr(old, field.name) for field in fields(old))
+    return Panel(*same, k_quarterly)  # type: ignore[call-arg]
+
+
+def _fit(smoothed: _Old) -> Fit:
+    old, given = smoothed.state["sample"].state, smoothed.state["parameters"].named(_PARAMETERS)
+    panel, terms = _panel(old["panel"]), Regressors(**old["regressors"].named(_REGRESSORS))
+    sample = Sample(panel, old["mean"], old["scale"], old["rows"], old["n_cells"], terms)
+    k_factors, k_lagged = given["transition"].shape
+    specification = Specification(
+        k_factors=k_factors,
+        factor_order=k_lagged // k_factors,
+        standardize=True,  # this and the floor were not kept, and do not affect smoothing
+        variance_floor=USUAL_FLOOR,
+        initial_state="stationary" if given["initial_mean"] is None else "estimated",
+        idiosyncratic_ar1=given["persistence"] is not None,
+        k_quarterly=panel.k_quarterly,
+    )
+    return Fit(Setup(sample, specification), Parameters(**given))
+
+
+def _prediction(old: State) -> Prediction:
+    panel, moments = _panel(old["_panel"]), (old["_mean"], old["_variance"])
+    return Prediction(panel, moments, old["_index"], old["information_set"], old["signal_only"])
+
+
+def _news(old: State) -> News:
+    given = old["_impacts"].state
+    before, after, (start, stop) = _fit(given["_previous"]), _fit(given["_updated"]), given["_span"]
+    original_scale = bool((given["_unit"] == 1).all() and not given["_origin"].any())
+    impacts = Impacts(before, after, start, stop, given["details_start"], original_scale)
+    same = {key: old[key] for key in ("model", "updated", "previous")}
+    return News(
+        impacts,
+        old["row_labels"],
+        impacted_variable=old["_shown"],
+        tolerance=old["_tolerance"],
+        **same,
+    )
+
+
+def _table(old: State) -> ReportTable:
+    return ReportTable(
+        old["title"], old["heading"], old["body"], old["notes"], old["label_columns"]
+    )
+
+
+_NAMES: dict[str, State] = {
+    "estimation.observations": {"Observations": _Old},
+    "estimation.records": {"Parameters": _Old, "StateHistory": _Old},
+    "statespace.news_impacts": {"Changes": _Old, "Impacts": _Old},
+    "statespace.news_tables": {"News": _rebuilt(_news)},
+    "statespace.prediction": {"Prediction": _rebuilt(_prediction)},
+    "statespace.regressors": {"Regressors": _Old},
+    "statespace.sample": {"Sample": _Old},
+    "statespace.smoothed": {
+        "Smoothed": _Old,
+        "LazySmootherResults": _rebuilt(lambda old: LazySmootherResults(_fit(old["_smoothed"]))),
+    },
+    "statespace.storage": {"restore": restore},
+    # A summary's state is statsmodels' own: a list of tables, and text.
+    "statespace.tables": {"ReportSummary": ReportSummary, "ReportTable": _rebuilt(_table, list)},
 }
 
 
 def register() -> None:
     """Make the old names importable."""
-    for old, (new, *names) in _MOVED.items():
-        source = import_module(f"sparsedfm.{new}")
-        module = sys.modules.setdefault(f"sparsedfm.{old}", ModuleType(f"sparsedfm.{old}"))
-        for name in names:
-            setattr(module, name, getattr(source, name))
+    for old, names in _NAMES.items():
+        vars(sys.modules.setdefault(f"sparsedfm.{old}", ModuleType(f"sparsedfm.{old}"))).update(
+            names
+        )

@@ -1,136 +1,239 @@
-"""Checks of a record that came from a file, which anything may have happened to."""
+"""The stored format: every key, its type, and how version 1 becomes the present version.
 
-from collections.abc import Mapping
-from typing import Any
+A key never changes. If its field is renamed, say so with `field=`. A key that version 1 lacks is
+one more line, such as `lags=Key(tuple, version_1=[])`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from sparsedfm._support.checks import check_integer
-from sparsedfm.components.errors.aggregated import state_lags
-from sparsedfm.data.seasonal import waves
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.estimation.factor_count import FactorCount
+from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
+from sparsedfm.estimation.standard_errors import CovarianceBlocks
+from sparsedfm.statespace.fit.fit import KeptFit, KeptUncertainty
 from sparsedfm.statespace.fit.specification import Specification
-from sparsedfm.statespace.storage.labels import labels_in
+from sparsedfm.statespace.sample.regressors import Regressors
+from sparsedfm.statespace.storage.labels import plain_index, read_index
 
-# Far beyond any fitted model, and far below what would fill memory.
-_MOST_EMPTY_PERIODS = 1_000_000
-_MOST_PERIODS_A_CELL = 1_000
-_MOST_REPEATS = 16
-_MOST_NAME_CHARACTERS = 100_000_000
+FORMAT = "sparsedfm"
+FORMAT_VERSION = 2
 
-
-def check_periods(record: Mapping[str, Any]) -> None:
-    """Check the number of periods against the rest of the record."""
-    nobs, n_cells = labels_in(record["index"])[0], check_integer("n_cells", record["n_cells"], 0)
-    if nobs > _MOST_EMPTY_PERIODS + _MOST_PERIODS_A_CELL * n_cells:
-        raise ValueError(f"'index' has {nobs:,} periods for only {n_cells:,} observed cells")
-    if n_cells > nobs * len(record["series"]):
-        raise ValueError(f"'n_cells' is too large for the {nobs:,} periods of 'index'")
-    if record["row_labels"] is not None and labels_in(record["row_labels"])[0] != nobs:
-        raise ValueError("'row_labels' and 'index' differ in length")
+Record: TypeAlias = dict[str, Any]
 
 
-def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
-    """Check every size against the arrays that the record spells out, before allocating for it."""
-    given, k_series = record["specification"], len(record["series"])
-    specification = Specification.checked(
-        given["k_factors"],
-        given["factor_order"],
-        given["standardize"],
-        given["initial_state"],
-        given["variance_floor"],
-        given["idiosyncratic_ar1"],
-    )
-    r, lags = specification.k_factors, specification.factor_order
-    shapes = {"loadings": (k_series, r), "transition": (r, r * lags)}
-    _check_arrays("parameters.", record["parameters"], shapes)
-    _check_arrays("", record, {"mean": (k_series,), "scale": (k_series,)})
-    if min(record["scale"]) <= 0:
-        raise ValueError("'scale' is not positive")
-    if not 0 <= given["k_quarterly"] < k_series:
-        raise ValueError("'k_quarterly' does not fit the number of series")
-    if given["blocks"] is not None:
-        _check_arrays("specification.", given, {"blocks": (r, k_series)})
-    if given["block_names"] is not None and len(given["block_names"]) != r:
-        raise ValueError("'block_names' does not fit the number of factors")
-    if labels_in(record["columns"])[0] != k_series:
-        raise ValueError("'series' and 'columns' disagree")
-    for key in ("index", "row_labels", "columns"):
-        if record[key] is not None and sum(labels_in(record[key])) > _MOST_REPEATS * most_labels:
-            raise ValueError(f"'{key}' has more labels than the file can describe")
-    k_terms = _count_regressors(record)
-    if k_terms:
-        _check_arrays("parameters.", record["parameters"], {"coefficients": (k_series, k_terms)})
-    # The state's matrices are square in the lags, and no larger than this block.
-    block = {"transition": (r * r * lags,) * 2}
-    _check_arrays("uncertainty.blocks.", record["uncertainty"]["blocks"], block, finite=False)
-    # Each parameter's name repeats those of its series and its factor or regressor.
-    names = [*record["series"], *(given["block_names"] or ()), *record["regressors"]["exog_names"]]
-    k_names = k_series * (r + k_terms) + (r * state_lags(lags, given["k_quarterly"])) ** 2
-    if k_names * max(map(len, names)) > _MOST_NAME_CHARACTERS + _MOST_REPEATS * most_labels:
-        raise ValueError("a name of a series, factor or regressor is too long")
+@dataclass(frozen=True, slots=True)
+class Key:
+    """How one value is stored."""
+
+    kind: Any  # Python types, an array's dtype, pd.Index, a Section, or [Section] for several
+    null: bool = False
+    field: str | None = None  # the attribute that holds the value, if it has another name
+    version_1: Any = ...  # what the key's absence from version 1 means, as it would be stored
+
+    def write(self, value: Any) -> Any:
+        if value is None:
+            return None
+        if isinstance(self.kind, list):
+            return [self.kind[0].write(item) for item in value]
+        if isinstance(self.kind, Section):
+            return self.kind.write(value)
+        return plain_index(value) if self.kind is pd.Index else _plain(value)
+
+    def read(self, name: str, value: Any) -> Any:
+        kind = self.kind
+        if value is None:
+            if self.null:
+                return None
+        elif isinstance(kind, list):
+            return tuple(map(kind[0].read, value))
+        elif isinstance(kind, Section):
+            return kind.read(value)
+        elif isinstance(kind, np.dtype):
+            return np.array(value, dtype=kind)
+        elif kind is pd.Index:
+            return read_index(value)
+        elif value in ("nan", "inf", "-inf") and issubclass(float, kind):
+            return float(value)
+        elif isinstance(found := _tuples(value), kind):
+            return found
+        raise TypeError(f"'{name}' cannot be {value!r}")
 
 
-def check_results(record: Mapping[str, Any], results: Any) -> None:
-    """Check the arrays of a record against the data-less results that were built from it."""
-    model = results.model
-    if model._names != record["series"]:
-        raise ValueError("'series' and 'columns' disagree")
-    p, r, lags = len(model._names), model.k_factors, model.factor_order
-    m, k_terms = r * state_lags(lags, model.k_endog_Q), len(model._sample.regressors.names)
-    estimated = model.initial_state == "estimated"
-    by_series = {
-        "variances": (p,),
-        "persistence": (p,) if model.idiosyncratic_ar1 else None,
-        "coefficients": (p, k_terms) if k_terms else None,
-    }
-    shapes = {"loadings": (p, r), "transition": (r, r * lags), "factor_cov": (r, r)} | by_series
-    first = {"initial_mean": (m,), "initial_cov": (m, m)}
-    for key in ("parameters", "start"):
-        if record[key] is not None:
-            _check_arrays(
-                f"{key}.", record[key], shapes | (first if estimated else dict.fromkeys(first))
-            )
-    model._layout.checked(model._layout.pack(results._parameters))
-    model._layout.restrictions(record["fixed"], for_fit=False)
+class Section:
+    """A JSON object, and the class that it describes. Unknown keys are ignored."""
 
-    uncertainty = record["uncertainty"]
-    blocks = {"factor_cov": (r * (r + 1) // 2,) * 2} | by_series
-    _check_arrays("uncertainty.errors.", uncertainty["errors"], shapes, finite=False)
-    _check_arrays("uncertainty.blocks.", uncertainty["blocks"], blocks, finite=False)
-    _check_arrays("kept.", record["kept"], {"llf": ()})
-    _check_arrays("kept.", record["kept"], {"r_squared": (p,)}, finite=False)
-    for key in ("unpenalized", "groups"):
-        if record["options"] and record["options"][key] is not None:
-            _check_arrays("options.", record["options"], {key: (p,)})
-    results.summary()  # reads all that is left
+    def __init__(self, build: Callable[..., Any], /, **keys: Any) -> None:
+        self.build = build
+        self.keys = {name: key if isinstance(key, Key) else Key(key) for name, key in keys.items()}
+
+    def write(self, source: Any) -> Record:
+        keys = self.keys.items()
+        return {name: key.write(getattr(source, key.field or name)) for name, key in keys}
+
+    def read(self, record: Record) -> Any:
+        keys = self.keys.items()
+        return self.build(**{key.field or name: key.read(name, record[name]) for name, key in keys})
+
+    def upgraded(self, record: Any) -> Any:
+        """Add the keys that version 1 lacks. Damage is left for `read` to report."""
+        if isinstance(record, list):
+            return [self.upgraded(item) for item in record]
+        if not isinstance(record, dict):
+            return record
+        changes = {}
+        for name, key in self.keys.items():
+            inner = key.kind[0] if isinstance(key.kind, list) else key.kind
+            if key.version_1 is not ...:
+                changes[name] = key.version_1
+            elif isinstance(inner, Section) and name in record:
+                changes[name] = inner.upgraded(record[name])
+        return record | changes
 
 
-def _count_regressors(record: Mapping[str, Any]) -> int:
-    terms, coefficients = record["regressors"], record["parameters"]["coefficients"]
-    width = len(coefficients[0]) if coefficients else 0
-    harmonics = sum(check_integer("harmonics", count, 1) for _, count in terms["seasons"])
-    if harmonics > _MOST_REPEATS * width:  # seasons may share frequencies
-        raise ValueError(f"'seasons' has {harmonics:,} harmonics for {width:,} coefficients")
-    return bool(terms["constant"]) + len(terms["exog_names"]) + len(waves(terms["seasons"]))
+Nullable = partial(Key, null=True)
+NUMBER = int | float
+FLOATS, FLAGS, POSITIONS = np.dtype(float), np.dtype(bool), np.dtype(np.intp)
+
+_ESTIMATES = {
+    "loadings": FLOATS,
+    "transition": FLOATS,
+    "factor_cov": FLOATS,
+    "variances": FLOATS,
+    "persistence": Nullable(FLOATS),
+    "coefficients": Nullable(FLOATS),
+}
+PARAMETERS = Section(
+    Parameters, **_ESTIMATES, initial_mean=Nullable(FLOATS), initial_cov=Nullable(FLOATS)
+)
+_SPECIFICATION = Section(
+    Specification,
+    k_factors=int,
+    factor_order=int,
+    standardize=bool,
+    initial_state=str,
+    variance_floor=NUMBER | str,  # "auto" since version 2
+    idiosyncratic_ar1=bool,
+    k_quarterly=int,
+    blocks=Nullable(tuple),
+    block_names=Nullable(tuple),
+)
+_FACTOR_COUNT = Section(
+    FactorCount,
+    k_factors=int,
+    runner_up=Nullable(int),
+    rule=str,
+    criteria=FLOATS,
+    variance_explained=FLOATS,
+    prefers_none=bool,
+)
+_REGRESSORS = Section(
+    Regressors, exog_names=tuple, by_name=bool, seasons=tuple, constant=bool, first_time=int
+)
+_OPTIONS = Section(
+    FitOptions,
+    method=str,
+    alpha=NUMBER | str | tuple,
+    penalty=str,
+    relax=bool,
+    criterion=str,
+    unpenalized=Nullable(FLAGS),
+    variance_floor=NUMBER | str,
+    maxiter=int,
+    tolerance=NUMBER,
+    disp=int | str,
+    groups=Nullable(POSITIONS),
+    alpha_transition=NUMBER,
+)
+_PATH_POINT = Section(
+    PathPoint,
+    alpha=NUMBER,
+    nonzero=int,
+    llf=NUMBER,
+    panel_bic=NUMBER,
+    residual_bic=NUMBER,
+    iterations=int,
+    converged=bool,
+)
+_ESTIMATE = Section(
+    partial(Estimate, parameters=None),  # type: ignore[arg-type]  # they are the fit's
+    alpha=NUMBER,
+    path=[_PATH_POINT],
+    llf_history=FLOATS,
+    converged=bool,
+    last_change=NUMBER,
+    total_iterations=int,
+    on_floor=FLAGS,
+    path_end=Nullable(str),
+)
+# Of the loadings' blocks, only the entries between two non-zero loadings are stored.
+BLOCKS = Section(CovarianceBlocks, **_ESTIMATES)
+
+SETUP = Section(
+    SimpleNamespace,
+    specification=_SPECIFICATION,
+    factor_count=Nullable(_FACTOR_COUNT),
+    series=tuple,
+    mean=FLOATS,
+    scale=FLOATS,
+    is_pandas=bool,
+    data_notes=tuple,
+    n_cells=int,
+    regressors=_REGRESSORS,
+    columns=pd.Index,
+    index=pd.Index,
+    row_labels=Nullable(pd.Index),
+)
+FIT = Section(
+    SimpleNamespace,
+    parameters=PARAMETERS,
+    fixed=dict,
+    options=Nullable(_OPTIONS),
+    alpha=Nullable(NUMBER),
+    notes=tuple,
+    start=Nullable(PARAMETERS),
+    kept=Nullable(Section(KeptFit, llf=NUMBER, r_squared=FLOATS)),
+    estimate=Nullable(_ESTIMATE),
+    uncertainty=Nullable(Section(KeptUncertainty, errors=PARAMETERS, blocks=BLOCKS)),
+)
 
 
-def _check_arrays(
-    prefix: str,
-    record: Mapping[str, Any],
-    shapes: Mapping[str, tuple[int, ...] | None],
-    finite: bool = True,
-) -> None:
-    for key, shape in shapes.items():
-        name, value = f"'{prefix}{key}'", record[key]
-        if shape is None:
-            if value is not None:
-                raise ValueError(f"{name} does not belong to this kind of model")
-            continue
-        try:
-            array = np.array(value, dtype=float)
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} is not an array of numbers") from None
-        if array.shape != shape:
-            raise ValueError(f"{name} has shape {array.shape} where it should have {shape}")
-        if finite and not np.isfinite(array).all():
-            raise ValueError(f"{name} holds a value that is not finite")
+def check_version(record: Record, subject: str = "This") -> None:
+    """Refuse a record that a later release wrote."""
+    if record["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{subject} was saved in format {record['format_version']} by a newer sparsedfm, and "
+            f"this one reads formats up to {FORMAT_VERSION}. Upgrade sparsedfm to load it."
+        )
+
+
+def upgrade(record: Record) -> Record:
+    """Return a record of any earlier version in the present one."""
+    check_version(record)
+    if record["format_version"] == 1:
+        record = FIT.upgraded(SETUP.upgraded(record)) | {"format_version": 2}
+    return record
+
+
+def _plain(value: Any) -> Any:
+    """Convert to JSON's types, which have no NaN or infinity: those become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

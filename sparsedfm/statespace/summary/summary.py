@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,6 +9,7 @@ from scipy.special import ndtri
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, list_names
 from sparsedfm.components.dynamics import spectral_radius
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.summary.overview import overview
 from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
 
@@ -21,34 +21,34 @@ _FACTORS_PER_TABLE = 8
 
 
 def build_summary(
-    results: Any, alpha: float = 0.05, title: str | None = None, max_series: int | None = MAX_SERIES
+    fit: Fit, criteria: tuple[float, float], alpha: float, title: str | None, max_series: int | None
 ) -> ReportSummary:
     """Tabulate the fit, the loadings and the factor dynamics, and repeat any warnings.
 
-    `alpha` is the significance level, as everywhere in statsmodels, and not the penalty.
+    `criteria` are AIC and BIC. `alpha` is the significance level, and not the penalty.
     """
     check_significance(alpha)
     if max_series is not None:
         max_series = check_integer("max_series", max_series, 1)
     summary = ReportSummary()
     summary.tables = [
-        overview(results, "Sparse Dynamic Factor Model" if title is None else str(title)),
-        *_loading_tables(results, max_series),
-        *_error_tables(results, alpha, max_series),
-        *_regression_tables(results, max_series),
-        *_dynamics_tables(results, alpha),
-        *_factor_tables(results),
+        overview(fit, criteria, "Sparse Dynamic Factor Model" if title is None else str(title)),
+        *_loading_tables(fit, max_series),
+        *_error_tables(fit, alpha, max_series),
+        *_regression_tables(fit, max_series),
+        *_dynamics_tables(fit, alpha),
+        *_factor_tables(fit),
     ]
-    if results._notes:
-        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in results._notes])
+    if fit.notes:
+        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in fit.notes])
     return summary
 
 
-def _loading_tables(results: Any, max_series: int | None) -> Iterator[ReportTable]:
-    loadings, errors = results._parameters.loadings, results._errors.loadings
-    names, factor_names = results.model._names, results.model.factor_names
+def _loading_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
+    loadings, errors = fit.parameters.loadings, fit.errors.loadings
+    names, factor_names = fit.sample.panel.names, fit.specification.factor_names
     shown = _leading_series(loadings, max_series)
-    notes = _loading_notes(results, len(shown), max_series)
+    notes = _loading_notes(fit, len(shown), max_series)
     stacked = _needs_stacking([names[i] for i in shown], len(factor_names))
     for factors, title, is_last in _factor_groups("Loadings", factor_names):
         rows = []
@@ -58,8 +58,11 @@ def _loading_tables(results: Any, max_series: int | None) -> Iterator[ReportTabl
                 for k in factors
             ]
             entry = _estimate_rows(names[i], cells, stacked)
-            fit = f"{results._r_squared[i]:z.2f}"
-            rows += [[*entry[0], fit.replace("nan", "n/a")], *([*row, ""] for row in entry[1:])]
+            r_squared = f"{fit.r_squared[i]:z.2f}"
+            rows += [
+                [*entry[0], r_squared.replace("nan", "n/a")],
+                *([*row, ""] for row in entry[1:]),
+            ]
         header = ["Series", *(str(factor_names[k]) for k in factors), "R²"]
         yield ReportTable(title, header, rows, notes if is_last else ())
 
@@ -76,13 +79,13 @@ def _leading_series(loadings: Floats, max_series: int | None) -> list[int]:
     return sorted(picked_by, key=picked_by.__getitem__) or list(range(max_series))
 
 
-def _loading_notes(results: Any, k_shown: int, max_series: int | None) -> list[str]:
-    loadings, names = results._parameters.loadings, results.model._names
+def _loading_notes(fit: Fit, k_shown: int, max_series: int | None) -> list[str]:
+    loadings, names = fit.parameters.loadings, fit.sample.panel.names
     notes = [
         "A blank is an exact zero. Standard errors, in parentheses, take the factors and the "
         "pattern of zeros as given. R² is the share of a series' variance that the factors explain."
     ]
-    if np.isnan(results._errors.loadings[loadings != 0]).any():
+    if np.isnan(fit.errors.loadings[loadings != 0]).any():
         notes.append("A loading with no standard error was held fixed.")
     if k_shown < len(names):
         notes.append(
@@ -94,17 +97,20 @@ def _loading_notes(results: Any, k_shown: int, max_series: int | None) -> list[s
         limit = len(unloaded) if k_shown == len(names) else min(10, max_series or 10)
         subject = "1 series has" if len(unloaded) == 1 else f"{len(unloaded):,} series have"
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
-        if results._parameters.coefficients is not None:
+        if fit.parameters.coefficients is not None:
             whose += " plus the regressors' part"
-        if results.model.idiosyncratic_ar1 or not loadings[results.model.k_endog_M :].any(1).all():
+        if (
+            fit.specification.idiosyncratic_ar1
+            or not loadings[fit.sample.panel.k_monthly :].any(1).all()
+        ):
             whose += " plus what the series' own errors carry over"
         notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
     return notes
 
 
-def _error_tables(results: Any, alpha: float, max_series: int | None) -> Iterator[ReportTable]:
-    parameters, errors = results._parameters, results._errors
-    if parameters.persistence is None:
+def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[ReportTable]:
+    parameters, errors = fit.parameters, fit.errors
+    if parameters.persistence is None or errors.persistence is None:
         return
     starred = np.abs(parameters.persistence) > ndtri(1 - alpha / 2) * errors.persistence
     rows = []
@@ -114,21 +120,21 @@ def _error_tables(results: Any, alpha: float, max_series: int | None) -> Iterato
             (_number(parameters.persistence[i]), _error(errors.persistence[i]) + star),
             (_number(parameters.variances[i]), _error(errors.variances[i])),
         ]
-        rows += _estimate_rows(results.model._names[i], cells, stacked=False)
+        rows += _estimate_rows(fit.sample.panel.names[i], cells, stacked=False)
     note = f"A star marks significance at the {100 * alpha:g}% level."
-    if results.model.k_endog_Q:
+    if fit.sample.panel.k_quarterly:
         note += " A quarterly series' figures describe its monthly error, before the sum."
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
-def _regression_tables(results: Any, max_series: int | None) -> Iterator[ReportTable]:
+def _regression_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
     """Show the coefficients on exog. Those of harmonics mean little one by one."""
-    terms, series = results._sample.regressors, results.model._names
-    if not terms.exog_names:
+    terms, series = fit.sample.regressors, fit.sample.panel.names
+    values, errors = fit.parameters.coefficients, fit.errors.coefficients
+    if not terms.exog_names or values is None or errors is None:
         return
-    values = results._parameters.coefficients[:, int(terms.constant) :]
-    errors = results._errors.coefficients[:, int(terms.constant) :]
-    shown = _leading_series(results._parameters.loadings, max_series)
+    values, errors = values[:, int(terms.constant) :], errors[:, int(terms.constant) :]
+    shown = _leading_series(fit.parameters.loadings, max_series)
     stacked = _needs_stacking([series[i] for i in shown], len(terms.exog_names))
     note = "In standard deviations of the series, for one unit of the regressor."
     for columns, title, is_last in _factor_groups("Regression coefficients", terms.exog_names):
@@ -140,18 +146,20 @@ def _regression_tables(results: Any, max_series: int | None) -> Iterator[ReportT
         yield ReportTable(title, header, rows, [note] if is_last else ())
 
 
-def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
-    transition, errors = results._parameters.transition, results._errors.transition
-    factor_names = results.model.factor_names
+def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
+    transition, errors = fit.parameters.transition, fit.errors.transition
+    factor_names = fit.specification.factor_names
     starred = np.abs(transition) > ndtri(1 - alpha / 2) * errors
     lags = [
-        f"{name}(t-{lag + 1})" for lag in range(results.model.factor_order) for name in factor_names
+        f"{name}(t-{lag + 1})"
+        for lag in range(fit.specification.factor_order)
+        for name in factor_names
     ]
     note = (
         f"Each column is one factor's equation. A star marks significance at the {100 * alpha:g}% "
         f"level. The largest root has modulus {spectral_radius(transition):.3f}."
     )
-    strength = results.mle_settings.get("alpha_transition")
+    strength = fit.provenance.options and fit.provenance.options.alpha_transition
     if strength:
         note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
     for factors, title, is_last in _factor_groups("Factor dynamics", factor_names):
@@ -168,8 +176,8 @@ def _dynamics_tables(results: Any, alpha: float) -> Iterator[ReportTable]:
         yield ReportTable(title, header, rows, [note] if is_last else ())
 
 
-def _factor_tables(results: Any) -> Iterator[ReportTable]:
-    parameters, factor_names = results._parameters, results.model.factor_names
+def _factor_tables(fit: Fit) -> Iterator[ReportTable]:
+    parameters, factor_names = fit.parameters, fit.specification.factor_names
     cov, counts = parameters.factor_cov, np.count_nonzero(parameters.loadings, axis=0)
     sd = np.sqrt(np.diag(cov))
     for factors, title, _ in _factor_groups("Factors", factor_names):

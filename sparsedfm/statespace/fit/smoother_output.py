@@ -1,0 +1,135 @@
+"""The smoother's output in statsmodels' form."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.statespace.kalman_smoother import SmootherResults
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.stock import compat, representation
+
+
+def _time_last(field: str) -> Any:
+    def read(output: "LazySmootherResults") -> Floats:
+        return np.moveaxis(getattr(output._fit.history, field), 0, -1).copy()
+
+    return cached_property(read)
+
+
+def _from_stock(name: str) -> property:
+    return property(lambda output: getattr(output._stock(name), name))
+
+
+def _stock_method(name: str) -> Callable[..., Any]:
+    def call(output: "LazySmootherResults", *args: Any, **kwargs: Any) -> Any:
+        return getattr(output._stock(name), name)(*args, **kwargs)
+
+    call.__doc__ = getattr(SmootherResults, name).__doc__
+    return call
+
+
+class LazySmootherResults(SmootherResults):
+    """statsmodels' record of a smoother's output, with time last, filled as it is read.
+
+    What our smoother does not give comes from the stock one, if that fits in memory. The
+    states and matrices here leave out the errors that the stock one has in its state.
+    """
+
+    scale = 1.0
+    nobs_diffuse = loglikelihood_burn = 0
+    filter_concentrated = False
+    initial_diffuse_state_cov = predicted_diffuse_state_cov = forecasts_error_diffuse_cov = None
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._stock_output: SmootherResults | None = None
+        self.nobs, self.k_endog = fit.sample.values.shape
+        self.endog = fit.sample.values.T
+        system = representation.system_matrices(fit.sample, fit.parameters)
+        self.k_states, self.k_posdef = system.selection.shape
+        for name in ("design", "transition", "selection", "state_cov"):
+            setattr(self, name, getattr(system, name)[..., None].copy())
+        self.obs_intercept = fit.intercepts(0, self.nobs).T.copy()
+        self.time_invariant = self.obs_intercept.shape[1] == 1
+        self.state_intercept = np.zeros((self.k_states, 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._fit,)
+
+    predicted_state = _time_last("predicted_mean")
+    predicted_state_cov = _time_last("predicted_cov")
+    filtered_state = _time_last("filtered_mean")
+    filtered_state_cov = _time_last("filtered_cov")
+    smoothed_state = _time_last("smoothed_mean")
+    smoothed_state_cov = _time_last("smoothed_cov")
+    smoothed_state_autocov = _time_last("smoothed_autocov")
+
+    @property
+    def llf(self) -> float:
+        return self._fit.llf
+
+    @property
+    def llf_obs(self) -> Floats:
+        return self._fit.llf_obs
+
+    @property
+    def initial_state(self) -> Floats:
+        return np.array(self._fit.history.predicted_mean[0])
+
+    @property
+    def initial_state_cov(self) -> Floats:
+        return np.array(self._fit.history.predicted_cov[0])
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        return np.array(np.isnan(self.endog), dtype=np.int32)
+
+    @cached_property
+    def nmissing(self) -> np.ndarray:
+        return np.array(self.missing.sum(axis=0), dtype=np.int32)
+
+    @cached_property
+    def forecasts(self) -> Floats:
+        return self._fit.series(0, self.nobs)[0].T
+
+    @cached_property
+    def forecasts_error(self) -> Floats:
+        return np.asarray(self.endog - self.forecasts)
+
+    @cached_property
+    def standardized_forecasts_error(self) -> Floats:
+        """Each one-step error over its own standard deviation, whatever the column order."""
+        mean, variance = self._fit.series(0, self.nobs)
+        return np.asarray((self.endog - mean.T) / np.sqrt(variance.T))
+
+    @cached_property
+    def smoothed_forecasts(self) -> Floats:
+        return self._fit.series(0, self.nobs, "smoothed")[0].T
+
+    kalman_gain = _from_stock("kalman_gain")
+    smoothed_forecasts_error = _from_stock("smoothed_forecasts_error")
+    smoothed_forecasts_error_cov = _from_stock("smoothed_forecasts_error_cov")
+    predict = _stock_method("predict")
+    news = _stock_method("news")
+    get_smoothed_decomposition = _stock_method("get_smoothed_decomposition")
+    smoothed_state_autocovariance = _stock_method("smoothed_state_autocovariance")
+    smoothed_state_gain = _stock_method("smoothed_state_gain")
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in compat.smoother_attributes():
+            raise AttributeError(f"The smoother's output has no attribute {name!r}.")
+        return getattr(self._stock(name), name)
+
+    def _stock(self, needed_for: str) -> SmootherResults:
+        if self._stock_output is None:
+            sample, parameters = self._fit.sample, self._fit.parameters
+            representation.require_stock_memory(sample, parameters, needed_for)
+            # Not the model's own ssm, which follows the model to other parameters.
+            ssm = representation.new_representation(sample, parameters, sample.n_presample)
+            if sample.n_presample:
+                ssm.initialize_known(*self._fit.first_stock_state())
+            self._stock_output = ssm.smooth()
+        return self._stock_output
