@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize, stats
 
+from sparsedfm.components.aggregation import EVERY_PERIOD, quarterly_growth
+from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.components.structure import Structure, series_groups
+from sparsedfm.smoothing.posterior import Posterior
 
 
 def random_parameters(rng, p, r, order=1, root=0.8):
@@ -17,6 +20,24 @@ def random_parameters(rng, p, r, order=1, root=0.8):
     mixing = rng.normal(size=(r, r))
     cov = mixing @ mixing.T / r + 0.3 * np.eye(r)
     return Parameters(rng.normal(size=(p, r)), transition, cov, rng.uniform(0.3, 2, p))
+
+
+def structure_of(parameters, k_quarterly=0):
+    (p, r), k = parameters.loadings.shape, len(parameters.loadings) - k_quarterly
+    columns = [(slice(0, k), EVERY_PERIOD), (slice(k, p), quarterly_growth(2))]
+    dynamics = Dynamics(r, parameters.factor_order, parameters.initial_mean is not None)
+    return Structure(
+        dynamics,
+        series_groups(columns[: 1 + bool(k_quarterly)], parameters.persistence is not None),
+    )
+
+
+def white(p, r, order=1, estimated=False):
+    return Structure(Dynamics(r, order, estimated), series_groups([(slice(0, p), EVERY_PERIOD)]))
+
+
+def smooth(data, parameters, k_quarterly=0):
+    return Posterior(structure_of(parameters, k_quarterly), parameters, data)
 
 
 def companion_matrix(transition):
@@ -67,12 +88,12 @@ def joint_gaussian(values, parameters):
     return llf, mean.reshape(n, m), cov.reshape(n, m, n, m)
 
 
-def gradient(data, parameters, field):
+def gradient(data, parameters, field, k_quarterly=0):
     array = getattr(parameters, field)
 
     def llf(step):
         moved = array + step.reshape(array.shape)
-        return smoothing.loglike(data, replace(parameters, **{field: moved}))
+        return smooth(data, replace(parameters, **{field: moved}), k_quarterly).llf
 
     origin = np.zeros(array.size)
     both = optimize.approx_fprime(origin, llf, 1e-6) + optimize.approx_fprime(origin, llf, -1e-6)

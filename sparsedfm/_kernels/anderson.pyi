@@ -16,14 +16,8 @@ class Anderson:
         Zeros among the first `sparse` entries stay.
         """
 
-def flatten(
-    loadings: NDArray[Any],
-    transition: NDArray[Any],
-    factor_cov: NDArray[Any],
-    variances: NDArray[Any],
-    persistence: NDArray[Any] | None,
-) -> NDArray[Any]:
-    """Join the arrays. A variance falls to its floor geometrically, so it enters as log σ."""
+def to_log_deviations(variances: NDArray[Any]) -> None:
+    """Turn σ² into log σ in place, since a variance falls to its floor geometrically."""
 
 def bounded_variances(vector: NDArray[Any], start: int, bounds: NDArray[Any]) -> NDArray[Any]:
     """Return the variances that begin at `start`, held within `bounds` (2, p) in `vector` too."""

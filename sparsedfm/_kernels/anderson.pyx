@@ -87,33 +87,10 @@ cdef class Anderson:
         return result
 
 
-def flatten(
-    const double[:, :] loadings not None,
-    const double[:, :] transition not None,
-    const double[:, :] factor_cov not None,
-    const double[:] variances not None,
-    const double[:] persistence,
-):
-    cdef Py_ssize_t i, p = variances.shape[0], r = loadings.shape[1], at
-    require(loadings.shape[0] == p and (persistence is None or persistence.shape[0] == p), "series")
-    require(transition.shape[0] == factor_cov.shape[0] == factor_cov.shape[1] == r, "factors")
-    result = np.empty(r * (p + transition.shape[1] + r) + p * (1 if persistence is None else 2))
-    cdef double[::1] out = result
-    at = put(factor_cov, out, put(transition, out, put(loadings, out, 0)))
-    for i in range(p):
-        out[at + i] = 0.5 * log(variances[i])
-        if persistence is not None:
-            out[at + p + i] = persistence[i]
-    return result
-
-
-cdef Py_ssize_t put(const double[:, :] matrix, double[::1] out, Py_ssize_t at) except -1:
-    cdef Py_ssize_t i, j
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            out[at] = matrix[i, j]
-            at += 1
-    return at
+def to_log_deviations(double[::1] variances not None):
+    cdef Py_ssize_t i
+    for i in range(variances.shape[0]):
+        variances[i] = 0.5 * log(variances[i])
 
 
 def bounded_variances(

@@ -183,7 +183,7 @@ def _check_saved(saved: Fit, record: dict[str, Any], quarterly: Path | None) -> 
         raise InputError("The model has regressors. Use load_model(..., exog=...) in Python.")
     if not saved.sample.panel.is_pandas:
         raise InputError("The model's series have no names. Use load_model in Python.")
-    if bool(saved.sample.panel.k_quarterly) != bool(quarterly):
+    if bool(saved.sample.panel.lower) != bool(quarterly):
         raise InputError(
             "The model has no quarterly series. Leave --quarterly out."
             if quarterly

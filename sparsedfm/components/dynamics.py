@@ -1,12 +1,75 @@
 """The factors' VAR, and changes of the factors' basis."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from statsmodels.tsa.statespace.tools import (
+    constrain_stationary_multivariate,
+    unconstrain_stationary_multivariate,
+)
 
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.parameters import COVARIANCE, Block, Domain, Parameters
+
+
+@dataclass(frozen=True, slots=True)
+class Dynamics:
+    """f[t] = A₁ f[t - 1] + ... + A_q f[t - q] + N(0, Q), and where it starts."""
+
+    k_factors: int
+    order: int = 1
+    estimates_initial: bool = False
+
+    def blocks(self) -> list[Block]:
+        """Declare A and Q."""
+        r, lags = self.k_factors, range(1, self.order + 1)
+        return [
+            Block(
+                "transition",
+                (r, r * self.order),
+                lambda n: [f"L{j}.{a}->{b}" for b in n.factors for j in lags for a in n.factors],
+                Domain() if self.estimates_initial else _STABLE,
+            ),
+            Block(
+                "factor_cov", (r, r), lambda n: _pairs("cov", n.factors), COVARIANCE, can_fix=False
+            ),
+        ]
+
+    def initial_blocks(self, m: int) -> list[Block]:
+        """Declare the mean and covariance of a first state of m entries, if they are estimated."""
+        mean = Block(
+            "initial_mean", (m,), lambda n: [f"initial.mean.{s}" for s in n.states], can_fix=False
+        )
+        cov = Block(
+            "initial_cov",
+            (m, m),
+            lambda n: _pairs("initial.cov", n.states),
+            COVARIANCE,
+            can_fix=False,
+        )
+        return [mean, cov] if self.estimates_initial else []
+
+
+def _pairs(prefix: str, names: Sequence[str]) -> list[str]:
+    return [f"{prefix}.{first}.{name}" for i, name in enumerate(names) for first in names[: i + 1]]
+
+
+def _unstable(transition: Floats) -> str | None:
+    if (root := spectral_radius(transition)) < 1:
+        return None
+    return (
+        f"The factors' VAR has a root of modulus {root:.6g}, so the first state has no stationary "
+        "distribution. Use coefficients whose roots are below 1, or initial_state='estimated'."
+    )
+
+
+_STABLE = Domain(
+    lambda free: constrain_stationary_multivariate(free, np.eye(len(free), dtype=free.dtype))[0],
+    lambda stable: unconstrain_stationary_multivariate(stable, np.eye(len(stable)))[0],
+    fault=_unstable,
+)
 
 
 def companion(transition: Floats, size: int | None = None) -> Floats:
@@ -54,6 +117,12 @@ def first_state(parameters: Parameters, size: int) -> tuple[Floats, Floats]:
         cov[new, later:] = transition @ cov[later : later + width, later:]
         cov[later:, new], cov[new, new] = cov[new, later:].T, own[:r, :r]
     return np.zeros(size), cov
+
+
+def without_first_mean(parameters: Parameters) -> Parameters:
+    """Return the model in which the smoother is linear in the data, with no constant."""
+    mean = parameters.initial_mean
+    return parameters if mean is None else replace(parameters, initial_mean=np.zeros_like(mean))
 
 
 def for_every_lag(mixing: Floats, size: int) -> Floats:
@@ -104,8 +173,8 @@ def symmetric(matrix: Floats) -> Floats:
 
 def correlation(second: Floats) -> Floats:
     """Scale a matrix of second moments to a unit diagonal."""
-    spread = np.sqrt(second.diagonal())
-    return np.asarray(second / (spread[:, None] * spread))
+    rms = np.sqrt(second.diagonal())
+    return np.asarray(second / (rms[:, None] * rms))
 
 
 def independence(second: Floats) -> float:

@@ -1,13 +1,14 @@
 """What an E-step hands to the M-step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from sparsedfm._kernels.errors import Terms
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.components.dynamics import for_every_lag
+from sparsedfm.components.parameters import Parameters
 
 
 def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
@@ -19,8 +20,9 @@ def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
 
 @dataclass(frozen=True, slots=True)
 class ErrorSums:
-    """The sums from which AR(1) errors are estimated; `Terms` describes them."""
+    """The sums from which some series' AR(1) errors are estimated; `Terms` describes them."""
 
+    columns: slice
     offsets: Positions
     gaps: Positions
     counts: Floats
@@ -31,20 +33,20 @@ class ErrorSums:
     def terms(self) -> Terms:
         return Terms(self.offsets, self.gaps, self.counts, self.xx, self.xf, self.ff)
 
-    def joined(self, later: "ErrorSums") -> "ErrorSums":
-        """Return the sums of these series followed by those of others."""
-        p, q = len(self.offsets) - 1, len(later.offsets) - 1
-
-        def join(name: str) -> Any:
-            ours, theirs = getattr(self, name), getattr(later, name)
-            return np.concatenate([ours[:p], theirs[:q], ours[p:], theirs[q:]])
-
-        offsets = np.concatenate([self.offsets[:-1] + q, later.offsets + len(self.gaps)])
-        return ErrorSums(offsets, *map(join, ("gaps", "counts", "xx", "xf", "ff")))
-
     def mixed(self, mixing: Floats) -> "ErrorSums":
         pair = for_every_lag(mixing, 2 * len(mixing))
         return replace(self, xf=self.xf @ pair.T, ff=_both_sides(pair, self.ff))
+
+    def update(
+        self, old: Parameters, loadings: Floats, bounds: dict[str, Floats], new: dict[str, Floats]
+    ) -> None:
+        """Take the M-step for ρ and σ², and write it into the arrays of `new`."""
+        assert old.persistence is not None
+        own, persistence = self.columns, new.setdefault("persistence", old.persistence.copy())
+        limits = np.concatenate([bounds["persistence"][:, own], bounds["variances"][:, own]])
+        persistence[own], new["variances"][own] = self.terms().update(
+            loadings[own], old.persistence[own], limits
+        )
 
 
 @dataclass(slots=True)  # freezing costs a tenth of a small panel's E-step
@@ -56,7 +58,7 @@ class Moments:
     """
 
     llf: float
-    factors: Floats  # (n, r), smoothed; with quarterly series, from four periods earlier
+    factors: Floats  # (lead + n, r), smoothed
     gram: Floats  # (p, r, r); with white noise, Σ f f' over each series' observed periods
     cross: Floats  # (p, r); with white noise, Σ x f
     squares: Floats  # (p,)
@@ -68,8 +70,8 @@ class Moments:
     first: Floats  # the second moment of the state before those transitions
     first_mean: Floats
     second: Floats  # (r, r), the mean of f f'
-    spread: Floats  # (r,), each factor's root mean square
-    errors: ErrorSums | None = None
+    rms: Floats  # (r,), each factor's root mean square
+    errors: Sequence[ErrorSums] = ()  # of the groups whose errors have more parameters than σ²
 
     def mixed(self, mixing: Floats) -> "Moments":
         """Return the moments of the factors ``mixing @ f``."""
@@ -86,6 +88,6 @@ class Moments:
             first=whole @ self.first @ whole.T,
             first_mean=whole @ self.first_mean,
             second=second,
-            spread=np.sqrt(second.diagonal()),
-            errors=None if self.errors is None else self.errors.mixed(mixing),
+            rms=np.sqrt(second.diagonal()),
+            errors=[sums.mixed(mixing) for sums in self.errors],
         )

@@ -15,24 +15,18 @@ class Observations:
 
     values: Floats  # (n, p), zero in the gaps
     observed: Flags  # (n, p)
-    k_quarterly: int = 0  # the last series, observed at most in every third period
     regressors: Floats | None = None  # (n, k)
 
     @classmethod
     def from_values(
-        cls,
-        values: Floats,
-        mean: Floats,
-        scale: Floats,
-        k_quarterly: int = 0,
-        regressors: Floats | None = None,
+        cls, values: Floats, mean: Floats, scale: Floats, regressors: Floats | None = None
     ) -> "Observations":
         """Standardise data that have NaN in their gaps."""
         standardized = np.subtract(values, mean, out=empty_aligned(values.shape))
         standardized /= scale
         gaps = np.isnan(standardized)
         np.copyto(standardized, 0.0, where=gaps)
-        return cls(standardized, np.logical_not(gaps, out=gaps), k_quarterly, regressors)
+        return cls(standardized, np.logical_not(gaps, out=gaps), regressors)
 
     @property
     def nobs(self) -> int:
@@ -42,10 +36,6 @@ class Observations:
     def k_series(self) -> int:
         return int(self.values.shape[1])
 
-    @property
-    def k_monthly(self) -> int:
-        return self.k_series - self.k_quarterly
-
     def net_of(self, coefficients: Floats | None) -> "Observations":
         """Return what the regressors leave."""
         if coefficients is None or self.regressors is None:
@@ -53,14 +43,14 @@ class Observations:
         values = self.regressors @ -coefficients.T
         values += self.values
         values *= self.observed
-        return Observations(values, self.observed, self.k_quarterly)
+        return Observations(values, self.observed)
 
-    def monthly(self) -> "Observations":
-        """Return the panel without its quarterly series."""
-        if not self.k_quarterly:
+    def select(self, columns: slice) -> "Observations":
+        """Return some of the series."""
+        if len(range(self.k_series)[columns]) == self.k_series:
             return self
-        kept = slice(self.k_monthly)
-        return Observations(self.values[:, kept].copy(), self.observed[:, kept].copy())
+        values, observed = self.values[:, columns].copy(), self.observed[:, columns].copy()
+        return Observations(values, observed, self.regressors)
 
     def window(self, known: int, nobs: int) -> "Observations":
         """Return `nobs` periods, of which only the first `known` have their data."""
@@ -71,7 +61,7 @@ class Observations:
             np.pad(self.values[:known], padding),
             np.pad(self.observed[:known], padding),
         )
-        return Observations(values, observed, self.k_quarterly)
+        return Observations(values, observed)
 
     @cached_property
     def counts(self) -> Floats:

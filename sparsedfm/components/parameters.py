@@ -1,14 +1,19 @@
-"""The records that pass between the steps of the estimator.
+"""The values of a model's parameters, and how a part of the model declares its own.
 
 Everything is on the standardised scale, for n periods, p series, r factors and q lags.
 """
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, TypeAlias
 
-from sparsedfm._support.arrays import Floats
+import numpy as np
 
-InformationSet: TypeAlias = Literal["predicted", "filtered", "smoothed"]
+from sparsedfm._support.arrays import Flags, Floats
+
+# The values that estimation must keep, by field of `Parameters`. NaN marks a free entry.
+Restrictions: TypeAlias = dict[str, Floats]
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,12 +23,10 @@ class Parameters:
     loadings: Floats  # (p, r)
     transition: Floats  # (r, r * q), the matrix of lag 1 first
     factor_cov: Floats  # (r, r), of the factors' innovations
-    variances: Floats  # (p,), of the errors, or of their innovations if they are AR(1)
-    # The factors and their lags in the first period, at least four lags with quarterly series.
-    # None is the stationary distribution.
-    initial_mean: Floats | None = None
+    variances: Floats  # (p,), of the errors' innovations
+    initial_mean: Floats | None = None  # of the first state; None is the stationary distribution
     initial_cov: Floats | None = None
-    persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients; None is white noise
+    persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients
     coefficients: Floats | None = None  # (p, k), on the regressors
 
     @property
@@ -36,24 +39,54 @@ class Parameters:
 
 
 @dataclass(frozen=True, slots=True)
-class Restrictions:
-    """Values that estimation must keep. NaN marks a free entry, None a free array."""
+class Names:
+    """What the labels of parameters are made of."""
 
-    loadings: Floats | None = None
-    transition: Floats | None = None
-    variances: Floats | None = None
-    persistence: Floats | None = None
+    series: Sequence[str]
+    factors: Sequence[str]
+    states: Sequence[str]
+    regressors: Sequence[str]
 
 
 @dataclass(frozen=True, slots=True)
-class StateHistory:
-    """The filter's and the smoother's output. The state holds the factors and their lags."""
+class Domain:
+    """The valid values of a block, with a smooth map on to them from all real arrays."""
 
-    llf_obs: Floats  # (n,)
-    predicted_mean: Floats  # (n + 1, m)
-    predicted_cov: Floats  # (n + 1, m, m)
-    filtered_mean: Floats  # (n, m)
-    filtered_cov: Floats  # (n, m, m)
-    smoothed_mean: Floats  # (n, m)
-    smoothed_cov: Floats  # (n, m, m)
-    smoothed_autocov: Floats  # (n, m, m), entry t is Cov(state[t + 1], state[t])
+    constrain: Callable[[Floats], Floats] = np.asarray
+    unconstrain: Callable[[Floats], Floats] = np.asarray
+    rule: str = ""  # for a message about the entries that are `outside`
+    outside: Callable[[Floats], Flags] = np.isnan
+    fault: Callable[[Floats], str | None] = lambda array: None  # of the array as a whole
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # within which EM keeps each entry
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """The declaration of some or all entries of one field of `Parameters`."""
+
+    field: str
+    shape: tuple[int, ...]  # of the whole field
+    labels: Callable[[Names], list[str]]
+    domain: Domain = Domain()
+    rows: Any = ...  # the part of the field that the block covers
+    can_fix: bool = True
+
+
+def square_root(cov: Floats) -> Floats:
+    """Return the symmetric square root of a covariance matrix, which may be singular."""
+    eigenvalues, vectors = np.linalg.eigh(cov)
+    return np.asarray((vectors * np.sqrt(eigenvalues.clip(min=0))) @ vectors.T)
+
+
+def _indefinite(cov: Floats) -> str | None:
+    least, *_, most = np.linalg.eigvalsh(cov)[[0, -1]]
+    if least >= -1e-8 * max(most, 1e-6):
+        return None
+    return (
+        "The parameters '{prefix}.*' are not a covariance matrix: its smallest eigenvalue is "
+        f"{least:.3g}. Make it positive semi-definite."
+    )
+
+
+POSITIVE = Domain(np.square, np.sqrt, "Error variances must be positive", lambda x: x <= 0)
+COVARIANCE = Domain(lambda root: root @ root, square_root, fault=_indefinite)  # lower triangle only

@@ -26,19 +26,17 @@ class TransitionPenalty:
     alpha: float
     zeros: Flags | None = None  # coefficients held at zero
 
-    def weights(self, transition: Floats, spread: Floats) -> Floats:
-        ratios = np.tile(spread, transition.shape[1] // len(spread)) / spread[:, None]
+    def weights(self, transition: Floats, rms: Floats) -> Floats:
+        ratios = np.tile(rms, transition.shape[1] // len(rms)) / rms[:, None]
         return np.asarray(self.alpha * ratios * cross_effects(transition))
 
-    def scale_slopes(self, transition: Floats, spread: Floats) -> Floats:
-        """Return the penalty's derivative in the logarithm of each factor's spread."""
-        parts = (self.weights(transition, spread) * np.abs(transition)).reshape(
-            len(spread), -1, len(spread)
-        )
+    def scale_slopes(self, transition: Floats, rms: Floats) -> Floats:
+        """Return the penalty's derivative in the logarithm of each factor's rms."""
+        parts = (self.weights(transition, rms) * np.abs(transition)).reshape(len(rms), -1, len(rms))
         return np.asarray(parts.sum(axis=(0, 1)) - parts.sum(axis=(1, 2)))
 
-    def value(self, transition: Floats, spread: Floats) -> float:
-        return float(np.vdot(self.weights(transition, spread), np.abs(transition)))
+    def value(self, transition: Floats, rms: Floats) -> float:
+        return float(np.vdot(self.weights(transition, rms), np.abs(transition)))
 
 
 def update_var(
@@ -65,7 +63,7 @@ def update_var(
     free = np.ones(old.shape, dtype=bool) if fixed is None else np.isnan(fixed)
     if penalty is not None and penalty.zeros is not None:
         free &= ~penalty.zeros
-    weights = np.zeros(old.shape) if penalty is None else penalty.weights(old, moments.spread)
+    weights = np.zeros(old.shape) if penalty is None else penalty.weights(old, moments.rms)
     precision = np.linalg.inv(parameters.factor_cov)
     gram = np.kron(precision, moments.s00).astype(float, copy=False)[None]
     slope = precision @ (step.cross() - old @ moments.s00)

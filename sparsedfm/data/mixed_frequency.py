@@ -10,7 +10,7 @@ from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas
-from sparsedfm.data.panel import Panel, as_panel, unique_names
+from sparsedfm.data.panel import QUARTERLY, LowerFrequency, Panel, as_panel, unique_names
 
 _CALENDAR_QUARTERS = ("Q-DEC", "Q-MAR", "Q-JUN", "Q-SEP")
 
@@ -32,6 +32,13 @@ def mixed_panel(monthly: Panel, endog_quarterly: Any) -> Panel:
     return combined(monthly, quarterly)
 
 
+def by_frequency(frame: pd.DataFrame, lower: tuple[LowerFrequency, ...]) -> dict[str, Any]:
+    """Return the arguments of a model whose panel would be this frame."""
+    k_base = frame.shape[1] - len(lower)
+    quarterly = frame.iloc[ends_quarter(frame.index), k_base:] if lower else None
+    return {"endog": frame.iloc[:, :k_base], "endog_quarterly": quarterly}
+
+
 def combined(monthly: Panel, quarterly: Panel) -> Panel:
     """Join the output of `in_months` and of `read_quarterly`."""
     ends, k_monthly = last_months(quarterly), len(monthly.names)
@@ -43,7 +50,14 @@ def combined(monthly: Panel, quarterly: Panel) -> Panel:
     values[ends.asi8 - first.ordinal, k_monthly:] = quarterly.values
     notes = monthly.notes + quarterly.notes
     return Panel(
-        values, index, index, columns, unique_names(columns), True, notes, len(quarterly.names)
+        values,
+        index,
+        index,
+        columns,
+        unique_names(columns),
+        True,
+        notes,
+        (QUARTERLY,) * len(quarterly.names),
     )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -12,11 +13,31 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm.components.aggregation import EVERY_PERIOD, Aggregation, quarterly_growth
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.foreign import as_pandas, as_vector
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, slots=True)
+class LowerFrequency:
+    """How a series relates to the panel's periods. Its values stand in its periods' last rows."""
+
+    freq: str
+    kind: str
+
+    @property
+    def description(self) -> str:
+        return "Quarterly, as the weighted sum of five months"
+
+    def aggregation(self, index: pd.Index, hidden: int) -> Aggregation:
+        """Return the weights, for rows that start `hidden` periods before `index`."""
+        return quarterly_growth((hidden - index[0].month) % 3)
+
+
+QUARTERLY = LowerFrequency("Q", "quarterly")  # the series of endog_quarterly
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,12 +51,43 @@ class Panel:
     names: list[str]  # unique, for messages and parameter names
     is_pandas: bool
     notes: tuple[str, ...] = ()  # the warnings that reading it raised
-    k_quarterly: int = 0  # the last series, with values in quarters' last months only
+    lower: tuple[LowerFrequency, ...] = ()  # for each of the last series
 
     @property
-    def k_monthly(self) -> int:
-        """The number of series that may have a value in every period."""
-        return len(self.names) - self.k_quarterly
+    def k_base(self) -> int:
+        """The number of series at the panel's own frequency, which come first."""
+        return len(self.names) - len(self.lower)
+
+    def aggregations(self, hidden: int = 0) -> list[tuple[slice, Aggregation]]:
+        """Return the sets of columns that are aggregated alike, with so many rows before row 0."""
+        found = [(slice(0, self.k_base), EVERY_PERIOD)]
+        for frequency, run in groupby(self.lower):
+            first = found[-1][0].stop
+            found.append(
+                (slice(first, first + len(list(run))), frequency.aggregation(self.index, hidden))
+            )
+        return found
+
+    def due(self, start: int, stop: int) -> Flags:
+        """Flag the cells of some rows, within the panel or after it, in which a value stands."""
+        due = np.empty((stop - start, len(self.names)), dtype=bool)
+        for columns, aggregation in self.aggregations():
+            due[:, columns] = aggregation.due(start, stop)[:, None]
+        return due
+
+    @property
+    def spacings(self) -> Floats:
+        """The number of rows in a period of each series."""
+        spacings = np.empty(len(self.names))
+        for columns, aggregation in self.aggregations():
+            spacings[columns] = aggregation.spacing
+        return spacings
+
+    @property
+    def whole_length(self) -> int:
+        """The number of rows up to the end of every series' last period."""
+        last, longest = len(self.index) - 1, 2 * int(self.spacings.max())
+        return last + 1 + int(self.due(last, last + longest).argmax(axis=0).max())
 
 
 def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:

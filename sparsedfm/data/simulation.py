@@ -9,8 +9,11 @@ from scipy import optimize
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_number
-from sparsedfm.components.dynamics import companion, spectral_radius, stationary_cov
-from sparsedfm.components.errors.aggregated import MONTHS, aggregate
+from sparsedfm.components.aggregation import EVERY_PERIOD, quarterly_growth
+from sparsedfm.components.dynamics import Dynamics, spectral_radius, stationary_cov
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.structure import Structure, series_groups
+from sparsedfm.smoothing.draws import drawn_series, state_paths
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -129,15 +132,21 @@ def simulate_panel(
             f"k_quarterly={k_quarterly} needs a monthly series and a whole quarter: make k_series "
             f"at least {k_quarterly + 1} and nobs at least 3."
         )
-    k_monthly, lead = k_series - k_quarterly, MONTHS - 1 if k_quarterly else 0
-    generator = np.random.default_rng(rng)
-    blocks = np.array_split(np.arange(k_series), k_factors)
+    k_monthly, generator = k_series - k_quarterly, np.random.default_rng(rng)
+    aggregations = [
+        (slice(0, k_monthly), EVERY_PERIOD),
+        (slice(k_monthly, k_series), quarterly_growth(2)),
+    ]
+    structure = Structure(
+        Dynamics(k_factors), series_groups(aggregations[: 1 + bool(k_quarterly)], True)
+    )
+    blocks, lead = np.array_split(np.arange(k_series), k_factors), structure.lead
     weights = _loadings(loadings, density, blocks, generator)
+    parameters = Parameters(weights, var_matrices, factor_cov, noise, persistence=persistence)
 
     factors = _draw_factors(lead + nobs, var_matrices, factor_cov, generator)
-    latent = draw_errors(lead + nobs, noise, persistence, generator)
-    latent += factors @ weights.T
-    complete = latent[lead:, :k_monthly]
+    values = drawn_series(structure, parameters, factors, nobs, generator)
+    complete = values[:, :k_monthly]
     data = complete.copy()
     if missing:
         data[generator.random(data.shape) < missing] = np.nan
@@ -149,8 +158,9 @@ def simulate_panel(
     index = quarterly = None
     if k_quarterly:
         index = pd.period_range("2000-01", periods=nobs, freq="M")
-        sums = aggregate(latent[:, k_monthly:])[2::3]
-        quarterly = pd.DataFrame(sums, index[2::3].asfreq("Q"), series[k_monthly:])
+        quarterly = pd.DataFrame(
+            values[2::3, k_monthly:], index[2::3].asfreq("Q"), series[k_monthly:]
+        )
     return SimulatedPanel(
         data=pd.DataFrame(data, index, series[:k_monthly], copy=False),
         complete=pd.DataFrame(complete, index, series[:k_monthly], copy=False),
@@ -204,16 +214,6 @@ def _error_persistence(error_ar1: ArrayLike, k_series: int) -> Floats:
     if persistence.shape not in ((), (k_series,)) or (np.abs(persistence) >= 1).any():
         raise ValueError(f"error_ar1 must be one number or {k_series}, above -1 and below 1.")
     return np.full(k_series, persistence)
-
-
-def draw_errors(
-    nobs: int, variances: Floats, persistence: Floats, generator: np.random.Generator
-) -> Floats:
-    errors = generator.normal(0.0, np.sqrt(variances), (nobs, len(variances)))
-    errors[0] /= np.sqrt(1 - persistence**2)
-    for t in range(1, nobs):
-        errors[t] += persistence * errors[t - 1]
-    return errors
 
 
 def _state_cov(transition: Floats, factor_cov: Floats) -> Floats:
@@ -274,13 +274,8 @@ def _draw_factors(
     nobs: int, transition: Floats, factor_cov: Floats, generator: np.random.Generator
 ) -> Floats:
     k_factors, k_states = transition.shape
-    step = companion(transition)
     # Cholesky factors are unique, so a seed gives the same panel with any linear algebra library.
     state = np.linalg.cholesky(_state_cov(transition, factor_cov)) @ generator.normal(size=k_states)
-    shocks = generator.normal(size=(nobs, k_factors)) @ np.linalg.cholesky(factor_cov).T
-    factors = np.empty((nobs, k_factors))
-    for t, shock in enumerate(shocks):
-        state = step @ state
-        state[:k_factors] += shock
-        factors[t] = state[:k_factors]
-    return factors
+    shocks = np.zeros((nobs + 1, k_factors, 1))
+    shocks[:-1] = np.linalg.cholesky(factor_cov) @ generator.normal(size=(nobs, k_factors, 1))
+    return state_paths(transition, state[:, None], shocks)[1:, :k_factors, 0]

@@ -1,35 +1,49 @@
 """Extrapolation of EM's steps, kept within the set of valid models."""
 
-from sparsedfm._kernels.anderson import Anderson, bounded_variances, flatten
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from sparsedfm._kernels.anderson import Anderson, bounded_variances, to_log_deviations
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm._support.arrays import Floats
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.estimation.maximization import Maximization
 
 _DEPTH = 5
 _HALVINGS = 4
 
 
-def _flat(at: Parameters) -> Floats:
-    return flatten(at.loadings, at.transition, at.factor_cov, at.variances, at.persistence)
-
-
 class Extrapolator:
-    """Proposes a better point than the last M-step's, from the steps before it."""
+    """Proposes a better point than the last M-step's, from the steps before it.
 
-    def __init__(self, start: Parameters, limits: Maximization) -> None:
-        self._limits = limits
-        self._last, self._image = start, _flat(start)
+    It moves the loadings, the VAR and each field that has `bounds`, of which variances come first.
+    """
+
+    def __init__(self, start: Parameters, bounds: dict[str, Floats]) -> None:
+        self._bounds, self._fields = bounds, ["loadings", "transition", "factor_cov", *bounds]
+        arrays = [getattr(start, field) for field in self._fields]
+        ends = list(accumulate((array.size for array in arrays), initial=0))
+        self._places = [
+            (field, slice(*span), array.shape)
+            for field, span, array in zip(self._fields, pairwise(ends), arrays, strict=True)
+        ]
+        self._variances = self._places[3][1]
+        self._last, self._image = start, self._flat(start)
         self._proposal, self._proposed = start, self._image
         self._history = Anderson(len(self._image), _DEPTH)
+
+    def _flat(self, parameters: Parameters) -> Floats:
+        vector = np.concatenate([getattr(parameters, field) for field in self._fields], axis=None)
+        to_log_deviations(vector[self._variances])
+        return np.asarray(vector)
 
     def record(self, before: Parameters, after: Parameters) -> None:
         """Add one M-step."""
         if before is self._proposal:
             point = self._proposed
         else:
-            point = self._image if before is self._last else _flat(before)
-        self._last, self._image = after, _flat(after)
+            point = self._image if before is self._last else self._flat(before)
+        self._last, self._image = after, self._flat(after)
         self._history.record(point, self._image)
 
     def forget(self) -> None:
@@ -37,31 +51,18 @@ class Extrapolator:
 
     def propose(self) -> Parameters | None:
         """Return a valid model with the last M-step's zeros, or None."""
-        last = self._last
-        loadings_end = last.loadings.size
-        transition_end = loadings_end + last.transition.size
-        cov_end = transition_end + last.factor_cov.size
-        variances_end = cov_end + last.variances.size
+        last, first = self._last, self._variances.start
         for halving in range(_HALVINGS):
-            if (vector := self._history.extrapolate(0.5**halving, cov_end)) is None:
+            if (vector := self._history.extrapolate(0.5**halving, first)) is None:
                 break
-            transition = vector[loadings_end:transition_end].reshape(last.transition.shape)
-            factor_cov = vector[transition_end:cov_end].reshape(last.factor_cov.shape)
-            if stationary_covariance(transition, factor_cov) is not None:
-                variances = bounded_variances(vector, cov_end, self._limits.variance_bounds)
-                persistence = None
-                if last.persistence is not None:
-                    persistence = self._limits.bounded_persistence(vector[variances_end:])
-                    vector[variances_end:] = persistence
+            moved = {field: vector[where].reshape(shape) for field, where, shape in self._places}
+            if stationary_covariance(moved["transition"], moved["factor_cov"]) is not None:
+                moved["variances"] = bounded_variances(vector, first, self._bounds["variances"])
+                for field in self._fields[4:]:
+                    np.clip(moved[field], *self._bounds[field], out=moved[field])
                 self._proposed = vector
                 self._proposal = Parameters(
-                    vector[:loadings_end].reshape(last.loadings.shape),
-                    transition,
-                    factor_cov,
-                    variances,
-                    last.initial_mean,
-                    last.initial_cov,
-                    persistence,
+                    **moved, initial_mean=last.initial_mean, initial_cov=last.initial_cov
                 )
                 return self._proposal
         return None

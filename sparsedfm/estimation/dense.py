@@ -8,7 +8,7 @@ from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.em import EM, Run
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
-from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.regression import Regression
 
 _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)
@@ -16,7 +16,10 @@ _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)
 
 def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Run, Floats | None]:
     """Return the run and the coefficients, and leave `em` on what the regressors do not explain."""
-    start, free = _admissible(start, em.maximize), Lasso.on_support(em.maximize.freedom.free)
+    start, free = (
+        _admissible(start, em.maximize),
+        Regularizer.on_support(em.maximize.identification.free),
+    )
     try:
         if start.coefficients is None:
             return em.run(em.evaluate(start), free), None
@@ -30,24 +33,26 @@ def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Ru
 
 def _admissible(start: Parameters, limits: Maximization) -> Parameters:
     """Return start values that meet the restrictions and have a stable VAR."""
-    if start.persistence is not None:
-        start = replace(start, persistence=limits.bounded_persistence(start.persistence))
-    start = limits.freedom.conform(replace(start, variances=limits.bounded(start.variances)))
+    start = limits.identification.conform(limits.bounded(start))
     for shrinkage in (1.0, *_SHRINKAGES):
-        start = limits.freedom.impose(replace(start, transition=shrinkage * start.transition))
+        start = limits.identification.impose(
+            replace(start, transition=shrinkage * start.transition)
+        )
         if stationary_cov(start.transition, start.factor_cov) is not None:
             return start
     raise ValueError("The fixed VAR coefficients leave no stable VAR. Use smaller ones.")
 
 
 def _alternate(
-    em: EM, data: Observations, parameters: Parameters, coefficients: Floats, free: Lasso
+    em: EM, data: Observations, parameters: Parameters, coefficients: Floats, free: Regularizer
 ) -> tuple[Run, Floats]:
     """Take turns at the coefficients and at the rest, until a turn gains nothing."""
     history: list[float] = []
     while True:
-        coefficients = Regression(data, parameters).improve(em.expect, coefficients)
-        em.expect.load(data.net_of(coefficients).values)
+        coefficients = Regression(em.smoother.structure, data, parameters).improve(
+            em.smoother, coefficients
+        )
+        em.smoother.load(data.net_of(coefficients).values)
         run = em.run(em.evaluate(parameters), free, maxiter=em.maxiter - len(history))
         change = abs(run.end.moments.llf - history[-1]) / data.n_cells if history else None
         history += run.llf_history

@@ -8,12 +8,13 @@ import numpy as np
 
 from sparsedfm.components.dynamics import mix_factors
 from sparsedfm.components.moments import Moments
+from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.acceleration import Extrapolator
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
-from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.rotation import best_shears
-from sparsedfm.smoothing.expectation import Expectation
+from sparsedfm.smoothing.smoother import Smoother
 
 # A penalised fit is a fixed point, and the objective may fall a little on the way to it.
 _PENALIZED_SLACK = 1.0
@@ -41,34 +42,42 @@ class Run:
 class EM:
     """The algorithm for one panel, to be run under any number of penalties."""
 
-    expect: Expectation
+    smoother: Smoother
     maximize: Maximization
     maxiter: int
     tolerance: float
     on_iteration: Callable[[], object] = lambda: None
     iterations: int = 0  # of all runs
 
+    @property
+    def data(self) -> Observations:
+        return self.smoother.observations
+
     def evaluate(self, parameters: Parameters) -> Iterate:
         """Take an E-step."""
         self.iterations += 1
         self.on_iteration()
-        return Iterate(parameters, self.expect(parameters))
+        return Iterate(parameters, self.smoother.expect(parameters))
 
-    def update(self, current: Iterate, penalty: Lasso) -> Parameters:
+    def update(self, current: Iterate, regularizer: Regularizer) -> Parameters:
         """Take an M-step."""
         parameters, moments = current.parameters, current.moments
-        if penalty.shears and penalty.alpha:
+        if regularizer.penalty is not None and not regularizer.penalty.is_adaptive:
             mixing = best_shears(
-                parameters.loadings, moments.second, penalty.weights, self.maximize.freedom, 1
+                parameters.loadings,
+                moments.second,
+                regularizer.penalty.weights,
+                self.maximize.identification,
+                1,
             )
             if np.count_nonzero(mixing) > len(mixing):
                 parameters, moments = mix_factors(parameters, mixing), moments.mixed(mixing)
-        return self.maximize(parameters, moments, penalty)
+        return self.maximize(parameters, moments, regularizer)
 
     def run(
         self,
         current: Iterate,
-        penalty: Lasso,
+        regularizer: Regularizer,
         tolerance: float | None = None,
         maxiter: int | None = None,
     ) -> Run:
@@ -78,18 +87,18 @@ class EM:
         """
         tolerance = self.tolerance if tolerance is None else tolerance
         maxiter = maxiter or self.maxiter
-        n_cells = self.expect.observations.n_cells
-        extrapolator = Extrapolator(current.parameters, self.maximize)
-        slack = _PENALIZED_SLACK if penalty.is_active else 0.0
-        objective, change = _objective(current, penalty), math.inf
+        n_cells = self.data.n_cells
+        extrapolator = Extrapolator(current.parameters, self.maximize.bounds)
+        slack = _PENALIZED_SLACK if regularizer.is_active else 0.0
+        objective, change = _objective(current, regularizer), math.inf
         history: list[float] = []
         while len(history) < maxiter:
-            following = self.update(current, penalty)
+            following = self.update(current, regularizer)
             extrapolator.record(current.parameters, following)
             may_leap = change >= tolerance and len(history) + 2 <= maxiter
             if may_leap and (leap := extrapolator.propose()) is not None:
                 trial = self.evaluate(leap)
-                if (reached := _objective(trial, penalty)) >= objective - slack:
+                if (reached := _objective(trial, regularizer)) >= objective - slack:
                     change = abs(reached - objective) / n_cells
                     current, objective = trial, reached
                     history.append(current.moments.llf)
@@ -98,7 +107,7 @@ class EM:
                 history.append(current.moments.llf)
             current = self.evaluate(following)
             history.append(current.moments.llf)
-            previous, objective = objective, _objective(current, penalty)
+            previous, objective = objective, _objective(current, regularizer)
             if not math.isfinite(objective):
                 raise DegenerateFactors("the likelihood cannot be computed")
             if (change := abs(objective - previous) / n_cells) < tolerance:
@@ -106,10 +115,10 @@ class EM:
         return Run(current, history, False, change)
 
 
-def _objective(iterate: Iterate, penalty: Lasso) -> float:
-    parameters, spread, objective = iterate.parameters, iterate.moments.spread, iterate.moments.llf
-    if penalty.alpha:
-        objective -= float(penalty.by_factor(parameters.loadings) @ spread)
-    if penalty.transition is not None:
-        objective -= penalty.transition.value(parameters.transition, spread)
+def _objective(iterate: Iterate, regularizer: Regularizer) -> float:
+    parameters, rms, objective = iterate.parameters, iterate.moments.rms, iterate.moments.llf
+    if regularizer.alpha:
+        objective -= float(regularizer.by_factor(parameters.loadings) @ rms)
+    if regularizer.transition is not None:
+        objective -= regularizer.transition.value(parameters.transition, rms)
     return objective

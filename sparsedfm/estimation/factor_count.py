@@ -30,7 +30,6 @@ def count_factors(observations: Observations, max_factors: int = 15) -> FactorCo
     if observations.regressors is not None:
         net = observations.net_of(least_squares(observations)[0])
         observations = replace(net, values=net.values / np.sqrt(net.variances))
-    observations = observations.monthly()
     filled = fill_gaps(observations)
     if not (with_data := observations.observed.any(axis=1)).all():
         filled = filled[with_data]

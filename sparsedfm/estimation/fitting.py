@@ -12,34 +12,38 @@ from sparsedfm._support.threads import own_threads
 from sparsedfm.components.dynamics import divide_factors, mix_factors
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.transition import TransitionPenalty
+from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.floors import variance_floors
-from sparsedfm.estimation.identification import Freedom, name_factors
+from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, Path, candidate, refit
-from sparsedfm.estimation.penalties import GroupLasso, Groups, Lasso, adaptive_weights
+from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
-from sparsedfm.smoothing.expectation import Expectation
+from sparsedfm.smoothing.smoother import Smoother
 
 
 def fit(
-    observations: Observations, start: Parameters, restrictions: Restrictions, options: FitOptions
+    structure: Structure,
+    observations: Observations,
+    start: Parameters,
+    restrictions: Restrictions,
+    options: FitOptions,
 ) -> Estimate:
     """Estimate the model from `start`."""
     with own_threads(observations.values.size):
-        return _fit(observations, start, restrictions, options)
+        net = observations.net_of(start.coefficients)
+        floors = variance_floors(structure, net, options.variance_floor)
+        maximize = Maximization(
+            structure, Identification(restrictions, *start.loadings.shape), floors
+        )
+        em = EM(Smoother(structure, net), maximize, options.maxiter, options.tolerance)
+        return _fit(em, observations, start, options)
 
 
-def _fit(
-    observations: Observations, start: Parameters, restrictions: Restrictions, options: FitOptions
-) -> Estimate:
-    freedom = Freedom(restrictions, observations.k_series, start.k_factors)
-    net = observations.net_of(start.coefficients)
-    maximize = Maximization(freedom, variance_floors(net, start, options.variance_floor))
-    em = EM(Expectation(net, start), maximize, options.maxiter, options.tolerance)
+def _fit(em: EM, observations: Observations, start: Parameters, options: FitOptions) -> Estimate:
     if options.method != "em":
         return _without_em(em, start, options)
     alphas = None if isinstance(options.alpha, str) else np.unique(options.alpha).tolist()
@@ -60,7 +64,7 @@ def _select(
     on_point: Callable[[], object],
 ) -> Estimate:
     """Go from the dense fit to the best of `alphas`, or of the grid if that is None."""
-    free = em.maximize.freedom.free
+    free = em.maximize.identification.free
     penalized = free.copy()
     if options.unpenalized is not None:
         penalized[options.unpenalized] = False
@@ -88,56 +92,45 @@ def _sparsest_path(
 
     The choice does not depend on alpha, so every alpha gives a fit of the same path.
     """
-    data, freedom = em.expect.observations, em.maximize.freedom
-    adaptive = options.penalty != "lasso"
-    groups = Groups(options.groups) if options.groups is not None else None
-    loadings, second = dense.parameters.loadings, dense.moments.second
-    if adaptive:
-        loadings = loadings / np.sqrt(data.variances)[:, None]
-    mixing = sparsest_basis(loadings, second, penalized, freedom, reweight=adaptive, groups=groups)
+    dense_fit, identification = dense.parameters, em.maximize.identification
+    penalty = PENALTIES[options.penalty](penalized, em.data, options.groups)
+    mixing = sparsest_basis(dense_fit.loadings, dense.moments.second, penalty, identification)
     origins = [descended := _in_basis(em, dense, mixing)]
-    if adaptive:  # the plain lasso goes on shearing in EM, to the basis of least penalty
-        price = math.log(data.n_cells)
-        other = searched_basis(descended.parameters, descended.moments, penalized, freedom, price)
+    if penalty.is_adaptive:
+        price = math.log(em.data.n_cells)
+        other = searched_basis(
+            descended.parameters, descended.moments, penalized, identification, price
+        )
         origins += [] if other is None else [_in_basis(em, descended, other)]
     paths = [
-        Path(em, origin, _penalty(em, origin, penalized, options), options, on_point)
-        for origin in origins
+        Path(
+            em, at, penalty.weighted_by(at.parameters.loadings * at.moments.rms), options, on_point
+        )
+        for at in origins
     ]
-    return min(paths, key=Path.trial) if len(paths) > 1 else paths[0]
+    # A search gains a little by chance, so it must win by more than the price of a loading.
+    return paths[-1] if len(paths) > 1 and paths[1].trial() < paths[0].trial() - 1 else paths[0]
 
 
 def _in_basis(em: EM, fit: Iterate, mixing: Floats) -> Iterate:
     """Return the same fit in the factors ``mixing @ f``, rescaled to a mean square of 1."""
-    freedom = em.maximize.freedom
-    spread = np.sqrt((mixing @ fit.moments.second @ mixing.T).diagonal())
-    mixing = mixing / freedom.removable_scale(spread)[:, None]
-    return Iterate(freedom.impose(mix_factors(fit.parameters, mixing)), fit.moments.mixed(mixing))
-
-
-def _penalty(em: EM, origin: Iterate, penalized: Flags, options: FitOptions) -> Lasso:
-    """Return the penalty, with its weights from the rotated dense fit."""
-    data, adaptive = em.expect.observations, options.penalty != "lasso"
-    loadings, spreads = origin.parameters.loadings * origin.moments.spread, np.sqrt(data.variances)
-    barrier = Lasso.on_support(em.maximize.freedom.free).barrier
-    on_var = TransitionPenalty(options.alpha_transition) if options.alpha_transition else None
-    if options.groups is not None:
-        groups = Groups(options.groups)
-        weights = groups.weights(loadings, penalized, spreads, data.nobs)
-        return GroupLasso(0.0, weights, barrier, transition=on_var, groups=groups)
-    weights = penalized * (adaptive_weights(loadings, spreads, data.nobs) if adaptive else 1.0)
-    return Lasso(0.0, weights, barrier, shears=not adaptive, transition=on_var)
+    identification = em.maximize.identification
+    rms = np.sqrt((mixing @ fit.moments.second @ mixing.T).diagonal())
+    mixing = mixing / identification.removable_scale(rms)[:, None]
+    return Iterate(
+        identification.impose(mix_factors(fit.parameters, mixing)), fit.moments.mixed(mixing)
+    )
 
 
 def _estimate(em: EM, dense: Run, best: Candidate, points: list[PathPoint]) -> Estimate:
-    freedom, end = em.maximize.freedom, best.run.end
-    scale = freedom.removable_scale(end.moments.spread)
+    identification, end = em.maximize.identification, best.run.end
+    scale = identification.removable_scale(end.moments.rms)
     parameters, second = (
         divide_factors(end.parameters, scale),
         end.moments.second / np.outer(scale, scale),
     )
     return Estimate(
-        parameters=name_factors(em.expect.observations, parameters, second, freedom),
+        parameters=name_factors(em.data, parameters, second, identification),
         alpha=best.point.alpha,
         path=tuple(sorted(points, key=lambda point: point.alpha)),
         llf_history=np.array(best.run.llf_history),
@@ -150,8 +143,8 @@ def _estimate(em: EM, dense: Run, best: Candidate, points: list[PathPoint]) -> E
 
 def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
     """Keep the start values, or for "pca" their loadings in a static model with one variance."""
-    data, r = em.expect.observations, start.k_factors
-    p = data.k_monthly
+    data, r = em.data, start.k_factors
+    p = em.smoother.structure.groups[0].k_series
     if options.method == "pca":
         start = replace(
             start,
@@ -160,12 +153,12 @@ def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
             variances=np.r_[np.full(p, start.variances[:p].mean()), start.variances[p:]],
             initial_cov=None if start.initial_cov is None else np.eye(len(start.initial_cov)),
         )
-    parameters = name_factors(data, start, np.eye(r), em.maximize.freedom)
+    parameters = name_factors(data, start, np.eye(r), em.maximize.identification)
     return Estimate(
         parameters=parameters,
         alpha=0.0,
         path=(),
-        llf_history=np.array([em.expect.loglike(parameters)]),
+        llf_history=np.array([em.smoother.run(parameters)]),
         converged=True,
         last_change=0.0,
         total_iterations=1,

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.start import fixed_floors, start_parameters
 
 _COPY_CORRELATION = 0.95
@@ -15,18 +15,18 @@ _LEAST_OVERLAP = 20  # periods, below which a high correlation may be chance
 _AUTOMATIC_SHARE = 0.7
 
 
-def variance_floors(data: Observations, like: Parameters, floor: float | str) -> Floats:
+def variance_floors(structure: Structure, data: Observations, floor: float | str) -> Floats:
     """Return the least error variance of each series, for a share of its variance or "auto"."""
-    floors = fixed_floors(data, floor)
+    floors = fixed_floors(structure, data, floor)
     if floor != "auto":
         return floors
     family_sizes = near_copies(data, np.arange(data.k_series)).sum(axis=1)
-    unexplained = component_variances(data, like, family_sizes)
+    unexplained = component_variances(structure, data, family_sizes)
     return np.maximum(floors, np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE) * unexplained)
 
 
 def component_variances(
-    data: Observations, like: Parameters, family_sizes: Floats | float = 1
+    structure: Structure, data: Observations, family_sizes: Floats | float = 1
 ) -> Floats:
     """Return the error variances under principal components, in which a family counts once.
 
@@ -34,8 +34,7 @@ def component_variances(
     """
     weights = 1 / (family_sizes * data.variances)
     weighted = replace(data, values=data.values * np.sqrt(weights))
-    autoregressive = like.persistence is not None
-    start = start_parameters(weighted, like.k_factors, 1, autoregressive=autoregressive)
+    start = start_parameters(structure, weighted)
     return np.asarray(start.variances / weights)
 
 

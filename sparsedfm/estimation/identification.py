@@ -12,21 +12,21 @@ from sparsedfm.components.parameters import Parameters, Restrictions
 _WORST_CONDITION = 1e3
 
 
-class Freedom:
-    """What the restrictions leave free."""
+class Identification:
+    """The free loadings, and the changes of the factors' basis that keep the restrictions."""
 
     def __init__(self, restrictions: Restrictions, k_series: int, k_factors: int) -> None:
         r = k_factors
         self.restrictions = restrictions
-        fixed = restrictions.loadings
+        fixed = restrictions.get("loadings")
         fixed = None if fixed is None else np.ascontiguousarray(fixed)
         self.free: Flags = np.ones((k_series, r), bool) if fixed is None else np.isnan(fixed)
         self.pinned: Floats = np.zeros((k_series, r)) if fixed is None else np.nan_to_num(fixed)
         # A non-zero fixed loading sets its factor's scale and sign.
         anchored = np.abs(self.pinned).sum(axis=0) > 0
         in_var, linked = np.zeros((2, r), dtype=bool)
-        if restrictions.transition is not None:
-            by_lag = restrictions.transition.reshape(r, -1, r)
+        if "transition" in restrictions:
+            by_lag = restrictions["transition"].reshape(r, -1, r)
             held = np.isfinite(by_lag).sum(axis=1)
             links = np.abs(np.nan_to_num(by_lag)).sum(axis=1) * (1 - np.eye(r))
             in_var = (held + held.T).sum(axis=0) > 0
@@ -48,9 +48,9 @@ class Freedom:
         alike = [np.flatnonzero(movable & (kind == k)) for k in np.unique(kind)]
         self.interchangeable = [group for group in alike if len(group) > 1]
 
-    def removable_scale(self, spread: Floats) -> Floats:
+    def removable_scale(self, rms: Floats) -> Floats:
         """Return what factors of this root mean square may be divided by."""
-        return spread if self._removable is None else np.exp(self._removable @ np.log(spread))
+        return rms if self._removable is None else np.exp(self._removable @ np.log(rms))
 
     def conform(self, start: Parameters) -> Parameters:
         """Turn start values towards the fixed loadings, which EM could not reach across zero."""
@@ -67,22 +67,28 @@ class Freedom:
 
     def impose(self, parameters: Parameters) -> Parameters:
         """Put the fixed values into a set of parameters."""
-        changes = {}
-        for field in ("loadings", "transition", "variances", "persistence"):
-            if (fixed := getattr(self.restrictions, field)) is not None:
-                values = np.where(np.isnan(fixed), getattr(parameters, field), fixed)
-                changes[field] = np.ascontiguousarray(values)
+        changes = {
+            field: np.ascontiguousarray(
+                np.where(np.isnan(fixed), getattr(parameters, field), fixed)
+            )
+            for field, fixed in self.restrictions.items()
+        }
         return replace(parameters, **changes) if changes else parameters
 
 
 def name_factors(
-    observations: Observations, parameters: Parameters, second: Floats, freedom: Freedom
+    observations: Observations,
+    parameters: Parameters,
+    second: Floats,
+    identification: Identification,
 ) -> Parameters:
     """Order the factors by the variance that they explain, and make large loadings positive."""
     loadings = parameters.loadings / np.sqrt(observations.variances)[:, None]
     explained = (loadings**2).sum(axis=0) * second.diagonal()
     order = np.arange(parameters.k_factors)
-    for group in freedom.interchangeable:
+    for group in identification.interchangeable:
         order[group] = group[np.argsort(-explained[group], kind="stable")]
-    signs = np.where(freedom.reversible & ((loadings * abs(loadings)).sum(axis=0) < 0), -1.0, 1.0)
-    return freedom.impose(mix_factors(parameters, np.diag(signs)[order]))
+    signs = np.where(
+        identification.reversible & ((loadings * abs(loadings)).sum(axis=0) < 0), -1.0, 1.0
+    )
+    return identification.impose(mix_factors(parameters, np.diag(signs)[order]))

@@ -1,5 +1,7 @@
 """The M-step: from the E-step's sums to new parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsedfm._kernels.white import error_variances
@@ -7,14 +9,14 @@ from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.dynamics import divide_factors, symmetric
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.structure import Structure
 from sparsedfm.components.transition import update_var
-from sparsedfm.estimation.identification import Freedom
-from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.identification import Identification
+from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.scale import scale_multiplier
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6
-LARGEST_PERSISTENCE = 0.999
 COLLINEAR = "the factors become collinear"
 EMPTY = "a factor loses its last loading"
 
@@ -26,68 +28,69 @@ class DegenerateFactors(ValueError):
 class Maximization:
     """The M-step for one panel and one set of restrictions."""
 
-    def __init__(self, freedom: Freedom, floors: Floats) -> None:
-        self.freedom = freedom
-        self.floors = floors
-        bound = np.full(len(floors), LARGEST_PERSISTENCE)
-        self._limits = np.array([-bound, bound, self.floors, np.inf * bound])
-        restrictions = freedom.restrictions
-        for rows, fixed in (
-            (slice(2), restrictions.persistence),
-            (slice(2, 4), restrictions.variances),
-        ):
-            if fixed is not None:
-                np.copyto(self._limits[rows], fixed, where=~np.isnan(fixed))
-        self.variance_bounds = self._limits[2:]
-        self._pinned = freedom.pinned if freedom.pinned.any() else None
+    def __init__(
+        self, structure: Structure, identification: Identification, floors: Floats
+    ) -> None:
+        self.identification, self.floors = identification, floors
+        # The least and the most (2, p) of each of the errors' parameters; equal if it is fixed.
+        self.bounds = {"variances": np.array([floors, np.full(len(floors), np.inf)])}
+        for block in structure.error_blocks():
+            bounds = self.bounds.setdefault(block.field, np.zeros((2, *block.shape)))
+            bounds.T[block.rows] = block.domain.bounds
+        for field, fixed in identification.restrictions.items():
+            if field in self.bounds:
+                np.copyto(self.bounds[field], fixed, where=~np.isnan(fixed))
+        self._pinned = identification.pinned if identification.pinned.any() else None
 
-    def __call__(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> Parameters:
-        # Weighting the penalty by the factors' spread is the same as rescaling all the moments.
-        spread = moments.spread
-        loadings, squares, explained = self._loadings(parameters, moments, penalty, spread)
-        dynamics = update_var(
-            parameters, moments, self.freedom.restrictions.transition, penalty.transition
-        )
-        if dynamics is None:
+    def __call__(
+        self, parameters: Parameters, moments: Moments, regularizer: Regularizer
+    ) -> Parameters:
+        # Weighting the penalty by the factors' root mean square is as rescaling all the moments.
+        rms = moments.rms
+        loadings, squares, explained = self._loadings(parameters, moments, regularizer, rms)
+        fixed = self.identification.restrictions.get("transition")
+        if (dynamics := update_var(parameters, moments, fixed, regularizer.transition)) is None:
             raise DegenerateFactors(COLLINEAR)
-        mean = cov = None
-        if moments.errors is None or parameters.persistence is None:
-            persistence = None
-            variances = error_variances(squares, explained, moments.counts, self.variance_bounds)
-        else:
-            terms = moments.errors.terms()
-            persistence, variances = terms.update(loadings, parameters.persistence, self._limits)
+        new = {
+            "variances": error_variances(
+                squares, explained, moments.counts, self.bounds["variances"]
+            )
+        }
+        for sums in moments.errors:
+            sums.update(parameters, loadings, self.bounds, new)
         if parameters.initial_mean is not None:
-            mean = moments.first_mean
-            cov = symmetric(moments.first - np.outer(mean, mean))
-        updated = Parameters(loadings, *dynamics, variances, mean, cov, persistence)
-        if all(0.9 < size < 1.1 for size in spread.tolist()):  # the scale changes nothing else
+            new["initial_mean"] = mean = moments.first_mean
+            new["initial_cov"] = symmetric(moments.first - np.outer(mean, mean))
+        updated = Parameters(loadings, *dynamics, **new)
+        if all(0.9 < size < 1.1 for size in rms.tolist()):  # the scale changes nothing else
             return updated
-        return divide_factors(updated, self.freedom.removable_scale(spread))
+        return divide_factors(updated, self.identification.removable_scale(rms))
 
-    def bounded(self, variances: Floats) -> Floats:
-        """Keep variances on or above their floors, and fixed ones at their values."""
-        return np.minimum(np.maximum(variances, self._limits[2]), self._limits[3])
+    def bounded(self, parameters: Parameters) -> Parameters:
+        """Move the errors' parameters within their bounds."""
+        clipped = {
+            name: getattr(parameters, name).clip(*both) for name, both in self.bounds.items()
+        }
+        return replace(parameters, **clipped)
 
     def on_floor(self, variances: Floats) -> Flags:
         """Flag the variances that are at their floor without being fixed."""
-        return np.asarray((variances <= self.floors * (1 + 1e-9)) & np.isinf(self._limits[3]))
+        is_free = np.isinf(self.bounds["variances"][1])
+        return np.asarray((variances <= self.floors * (1 + 1e-9)) & is_free)
 
-    def bounded_persistence(self, persistence: Floats) -> Floats:
-        """Keep AR(1) errors stationary, and fixed coefficients at their values."""
-        return np.minimum(np.maximum(persistence, self._limits[0]), self._limits[1])
-
-    def require_loadings(self, parameters: Parameters, moments: Moments, penalty: Lasso) -> None:
+    def require_loadings(
+        self, parameters: Parameters, moments: Moments, regularizer: Regularizer
+    ) -> None:
         """Refuse a penalty that, with the factors held as they are, leaves one of them unused."""
-        spread = moments.spread
-        loadings = penalty.solve(
+        rms = moments.rms
+        loadings = regularizer.solve(
             moments.gram,
             self._free_cross(moments),
             parameters.variances,
-            spread,
+            rms,
             parameters.loadings,
         )[0]
-        if not (loadings + self.freedom.pinned).any(axis=0).all():
+        if not (loadings + self.identification.pinned).any(axis=0).all():
             raise DegenerateFactors(EMPTY)
 
     def _free_cross(self, moments: Moments) -> Floats:
@@ -96,30 +99,32 @@ class Maximization:
         return np.asarray(moments.cross - np.einsum("ijk,ik->ij", moments.gram, self._pinned))
 
     def _loadings(
-        self, parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats
+        self, parameters: Parameters, moments: Moments, regularizer: Regularizer, rms: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return the loadings, each series' expected squares, and the part that they explain."""
         cross, squares, pinned = self._free_cross(moments), moments.squares, self._pinned
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
-        if penalty.is_active:
-            pull = _scale_pull(parameters, moments, penalty, spread)
+        if regularizer.is_active:
+            pull = _scale_pull(parameters, moments, regularizer, rms)
             cross = cross + pull
-        loadings, explained, violation = penalty.solve(
-            moments.gram, cross, parameters.variances, spread, parameters.loadings
+        loadings, explained, violation = regularizer.solve(
+            moments.gram, cross, parameters.variances, rms, parameters.loadings
         )
         if not violation <= _LARGEST_VIOLATION:
             raise DegenerateFactors(COLLINEAR)
-        if penalty.is_active:
+        if regularizer.is_active:
             explained -= 2 * np.einsum("ik,ik->i", loadings, pull)
         return loadings if pinned is None else loadings + pinned, squares, explained
 
 
-def _scale_pull(parameters: Parameters, moments: Moments, penalty: Lasso, spread: Floats) -> Floats:
+def _scale_pull(
+    parameters: Parameters, moments: Moments, regularizer: Regularizer, rms: Floats
+) -> Floats:
     loadings = parameters.loadings
-    prices = penalty.by_factor(loadings) / spread
-    if penalty.transition is not None:
-        prices += penalty.transition.scale_slopes(parameters.transition, spread) / spread**2
+    prices = regularizer.by_factor(loadings) / rms
+    if regularizer.transition is not None:
+        prices += regularizer.transition.scale_slopes(parameters.transition, rms) / rms**2
     pull = scale_multiplier(loadings, parameters.variances, moments.gram, moments.second * prices)
     if pull is None:
         raise DegenerateFactors(COLLINEAR if loadings.any(axis=0).all() else EMPTY)

@@ -13,14 +13,12 @@ from sparsedfm.components.transition import TransitionPenalty
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
 from sparsedfm.estimation.options import FitOptions, PathPoint
-from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.estimation.penalties import Lasso, Regularizer
 
 GRID_POINTS = 30
 _MAX_EXTENSION = 30
 # A penalised fit that will be refitted gives only its support, which settles long before the rest.
 _SELECTION_LOOSENESS = 100
-# The grid starts where a loading with this t statistic would vanish.
-_FIRST_T = {"adaptive": 1.0, "group": 0.5, "lasso": 0.05}
 # Factors whose correlation matrix has an eigenvalue below this count as collinear.
 _SMALLEST_EIGENVALUE = 2e-3
 
@@ -60,6 +58,7 @@ class Path:
     ) -> None:
         self._em, self._origin, self._penalty, self._options = em, origin, penalty, options
         self._on_point = on_point
+        self._unpenalized = _on_support(em.maximize.identification.free, options)
         self._selection_tolerance = options.tolerance * (
             _SELECTION_LOOSENESS if options.relax else 1
         )
@@ -81,15 +80,11 @@ class Path:
         # No criterion can gain once the fit lost is worth more than all loadings are priced at.
         order = np.argsort(vanishing[counted])
         lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
-        budget = len(lost) * math.log(self._em.expect.observations.n_cells)
+        budget = len(lost) * math.log(self._em.data.n_cells)
         highest = min(
             emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)]
         )
-        t = _FIRST_T[self._options.penalty]
-        if self._options.penalty == "lasso":
-            lowest = t * float(np.median(np.sqrt(curvature[counted])))
-        else:
-            lowest = t**2 * math.sqrt(self._em.expect.observations.nobs)
+        lowest = self._penalty.first_alpha(curvature[counted])
         return lowest, max(highest / lowest, 30) ** (1 / (GRID_POINTS - 1))
 
     def _grid(self, rung: int) -> float:
@@ -97,7 +92,7 @@ class Path:
         return float(f"{self._lowest * self._ratio**rung:.4g}")
 
     def _fit(self, start: Iterate, alpha: float) -> Run:
-        penalty = self._penalty.at(alpha)
+        penalty = replace(self._unpenalized, penalty=self._penalty, alpha=alpha)
         self._em.maximize.require_loadings(start.parameters, start.moments, penalty)
         run = self._em.run(start, penalty, self._selection_tolerance)
         if not run.end.parameters.loadings.any(axis=0).all():
@@ -107,17 +102,18 @@ class Path:
         return run
 
     def trial(self) -> float:
-        """Return the criterion of one refit near the usual best alpha, to compare two bases by."""
-        data = self._em.expect.observations
+        """Return the criterion of one refit near the usual best alpha, in loadings' prices."""
+        data = self._em.data
         # Here a loading vanishes if its squared t statistic is below its price in panel_bic.
         alpha = math.log(data.n_cells) * math.sqrt(data.nobs)
         try:
             start = self._fit(self._origin, alpha).end
-            support = (start.parameters.loadings != 0) & self._em.maximize.freedom.free
-            run = self._em.run(start, Lasso.on_support(support), self._selection_tolerance)
+            support = (start.parameters.loadings != 0) & self._em.maximize.identification.free
+            run = self._em.run(start, Regularizer.on_support(support), self._selection_tolerance)
         except DegenerateFactors:
             return math.inf
-        return float(getattr(candidate(self._em, alpha, [run]).point, self._options.criterion))
+        point, criterion = candidate(self._em, alpha, [run]).point, self._options.criterion
+        return float(getattr(point, criterion) / _prices(data)[criterion])
 
     def _penalized(self, alpha: float) -> Run:
         """Return the fit at `alpha`, which must be below the grid or not below the last call's."""
@@ -147,7 +143,10 @@ class Path:
             return
         if self._options.relax:
             runs += refit(
-                self._em, runs[0].end, support & self._em.maximize.freedom.free, self._options
+                self._em,
+                runs[0].end,
+                support & self._em.maximize.identification.free,
+                self._options,
             )
         self.add(candidate(self._em, alpha, runs))
         if self._options.relax:
@@ -186,7 +185,7 @@ class Path:
     def _is_hopeless(self, point: PathPoint) -> bool:
         """Whether a point would lose even if its loadings were free, as sparser ones then must."""
         assert self.best is not None
-        criterion, data = self._options.criterion, self._em.expect.observations
+        criterion, data = self._options.criterion, self._em.data
         misfit = getattr(point, criterion) - point.nonzero * _prices(data)[criterion]
         return bool(misfit > getattr(self.best.point, criterion))
 
@@ -221,13 +220,17 @@ class Path:
         return low
 
 
+def _on_support(support: Flags, options: FitOptions) -> Regularizer:
+    on_var = TransitionPenalty(options.alpha_transition) if options.alpha_transition else None
+    return Regularizer.on_support(support, on_var)
+
+
 def refit(em: EM, start: Iterate, support: Flags, options: FitOptions) -> list[Run]:
     """Run EM on a support of the loadings, and relax any lasso on the VAR likewise."""
-    shrinkage = TransitionPenalty(options.alpha_transition) if options.alpha_transition else None
-    runs = [em.run(start, Lasso.on_support(support, shrinkage))]
-    if shrinkage is not None and options.relax:
+    runs = [em.run(start, _on_support(support, options))]
+    if options.alpha_transition and options.relax:
         zeros = TransitionPenalty(0.0, runs[0].end.parameters.transition == 0)
-        runs.append(em.run(runs[0].end, Lasso.on_support(support, zeros)))
+        runs.append(em.run(runs[0].end, Regularizer.on_support(support, zeros)))
     return runs
 
 
@@ -239,9 +242,9 @@ def _prices(data: Observations) -> dict[str, float]:
 
 def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
-    data, end = em.expect.observations, runs[-1].end
+    data, end = em.data, runs[-1].end
     nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(data)
-    squares = max(em.expect.residual_squares(end.parameters, end.moments), 1e-300)
+    squares = max(em.smoother.residual_squares(end.parameters.loadings, end.moments), 1e-300)
     point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,

@@ -1,36 +1,169 @@
 """The penalties on the loadings: their weights, their value and their M-step."""
 
-from dataclasses import dataclass, field, replace
+import math
+from copy import copy
+from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 
 from sparsedfm._kernels.admm import solve_group_lasso, solve_lasso
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.components.observations import Observations
 from sparsedfm.components.transition import TransitionPenalty
 
-# Keeps the adaptive weight of a zero loading finite.
-_WEIGHT_OFFSET = 1e-6
+_WEIGHT_OFFSET = 1e-6  # keeps the adaptive weight of a zero loading finite
+
+
+class Lasso:
+    """Σ weights |Λ|, for factors with a mean square of 1. Other penalties override its parts."""
+
+    label: ClassVar[str] = "lasso"
+    takes_groups: ClassVar[bool] = False
+    # An adaptive penalty keeps the basis of its weights. Otherwise EM shears to the least penalty.
+    is_adaptive: ClassVar[bool] = False
+
+    def __init__(self, penalized: Flags, data: Observations, groups: Positions | None) -> None:
+        self.penalized, self.nobs, self.deviations = penalized, data.nobs, np.sqrt(data.variances)
+        self.weights: Floats = penalized.astype(float)  # (p, r), zero where not penalised
+
+    def sizes(self, loadings: Floats) -> Floats:
+        """Return the size by which the penalty judges each loading."""
+        return np.abs(loadings)
+
+    def weighted_by(self, loadings: Floats) -> Self:
+        """Return the penalty with its weights from the loadings of the dense fit."""
+        weighted = copy(self)
+        weighted.weights = self._weights(loadings)
+        return weighted
+
+    def _weights(self, loadings: Floats) -> Floats:
+        return self.weights
+
+    def first_alpha(self, curvature: Floats) -> float:
+        """Return where the grid starts: here a loading with a t statistic of 0.05 vanishes."""
+        return 0.05 * float(np.median(np.sqrt(curvature)))
+
+    def vanishing_alphas(self, loadings: Floats, curvature: Floats) -> Floats:
+        """Return roughly the alpha at which each loading reaches zero; NaN if not penalised."""
+        return np.abs(loadings) * curvature / np.where(self.weights > 0, self.weights, np.nan)
+
+    def by_factor(self, loadings: Floats) -> Floats:
+        """Return the penalty on each column of the loadings."""
+        return np.asarray(np.add.reduce(np.abs(loadings) * self.weights))
+
+    def solve(
+        self,
+        gram: Floats,
+        cross: Floats,
+        variances: Floats,
+        alphas: Floats,
+        barrier: Floats,
+        start: Floats,
+    ) -> tuple[Floats, Floats, float]:
+        """Minimise Σ (λ' gram λ / 2 - λ' cross) / σ² plus each factor's alpha × penalty.
+
+        Return the loadings, the squares that they explain, and the largest optimality violation.
+        """
+        return solve_lasso(
+            gram, cross, barrier + self.weights * (variances[:, None] * alphas), start
+        )[:3]
+
+
+class AdaptiveLasso(Lasso):
+    """Weights of 1 / (√n |Λ|), so that a loading vanishes when alpha is near √n t²."""
+
+    label = "adaptive lasso"
+    is_adaptive = True
+
+    def _weights(self, loadings: Floats) -> Floats:
+        sizes = np.abs(loadings) + _WEIGHT_OFFSET * self.deviations[:, None]
+        return np.asarray(self.penalized * (1 / (np.sqrt(self.nobs) * sizes)))
+
+    def first_alpha(self, curvature: Floats) -> float:
+        return math.sqrt(self.nobs)
+
+
+class GroupLasso(Lasso):
+    """Σ weight ‖Λ[group, factor]‖. A group's penalised loadings all carry its adaptive weight."""
+
+    label = "group lasso"
+    takes_groups = is_adaptive = True
+
+    def __init__(self, penalized: Flags, data: Observations, groups: Positions) -> None:
+        super().__init__(penalized, data, groups)
+        self._codes = np.unique(groups, return_inverse=True)[1]
+        self._order = np.argsort(self._codes, kind="stable")
+        self._offsets = np.r_[0, np.bincount(self._codes).cumsum()].astype(np.intp)
+        self._counts = self._by_group(np.add, penalized.astype(float))
+
+    def _by_group(self, operation: np.ufunc, values: Floats) -> Floats:
+        return np.asarray(operation.reduceat(values[self._order], self._offsets[:-1]))
+
+    def _norms(self, values: Floats) -> Floats:
+        return np.sqrt(self._by_group(np.add, values**2 * self.penalized))
+
+    def sizes(self, loadings: Floats) -> Floats:
+        """Return the root mean square loading of each member's group."""
+        return np.asarray(self._norms(loadings) / np.sqrt(self._counts.clip(min=1)))[self._codes]
+
+    def _weights(self, loadings: Floats) -> Floats:
+        sizes = self.sizes(loadings) + _WEIGHT_OFFSET * self.sizes(self.deviations[:, None])
+        shares = np.sqrt(self._counts[self._codes] / self.nobs)
+        return np.asarray(self.penalized * shares / (sizes + ~self.penalized))
+
+    def first_alpha(self, curvature: Floats) -> float:
+        return math.sqrt(self.nobs) / 4
+
+    def vanishing_alphas(self, loadings: Floats, curvature: Floats) -> Floats:
+        pulls = self._norms(loadings * curvature)[self._codes]
+        return np.asarray(pulls / np.where(self.weights > 0, self.weights, np.nan))
+
+    def by_factor(self, loadings: Floats) -> Floats:
+        return np.asarray(
+            (self._by_group(np.maximum, self.weights) * self._norms(loadings)).sum(axis=0)
+        )
+
+    def solve(
+        self,
+        gram: Floats,
+        cross: Floats,
+        variances: Floats,
+        alphas: Floats,
+        barrier: Floats,
+        start: Floats,
+    ) -> tuple[Floats, Floats, float]:
+        order, loadings = self._order, np.empty_like(start)
+        solution = start[order]
+        violation = solve_group_lasso(
+            (gram / variances[:, None, None])[order],
+            (cross / variances[:, None])[order],
+            (self.weights + barrier)[order],
+            self._offsets,
+            self._by_group(np.maximum, self.weights) * alphas,
+            solution,
+        )
+        loadings[order] = solution
+        explained = (loadings * (2 * cross - np.einsum("ijk,ik->ij", gram, loadings))).sum(axis=1)
+        return loadings, explained, violation
+
+
+PENALTIES: dict[str, type[Lasso]] = {"adaptive": AdaptiveLasso, "lasso": Lasso, "group": GroupLasso}
 
 
 @dataclass(frozen=True, slots=True)
-class Lasso:
-    """alpha Σ weights |Λ|, for factors with a mean square of 1."""
+class Regularizer:
+    """What one run of EM obeys: a support, alpha times a penalty, and any penalty on the VAR."""
 
-    alpha: float
-    weights: Floats  # (p, r), zero where a loading is not penalised
     barrier: Floats  # (p, r), infinite where a loading is held at zero and zero elsewhere
-    shears: bool = False  # whether EM must also search along shears
     transition: TransitionPenalty | None = None
+    penalty: Lasso | None = None
+    alpha: float = 0.0
 
     @classmethod
-    def on_support(cls, support: Flags, transition: TransitionPenalty | None = None) -> "Lasso":
-        """Return no penalty, but zeros outside `support`."""
-        return cls(
-            0.0, np.zeros(support.shape), np.where(support, 0.0, np.inf), transition=transition
-        )
-
-    def at(self, alpha: float) -> "Lasso":
-        return replace(self, alpha=alpha)
+    def on_support(cls, support: Flags, transition: TransitionPenalty | None = None) -> Self:
+        """Return no penalty on the loadings, but zeros outside `support`."""
+        return cls(np.where(support, 0.0, np.inf), transition)
 
     @property
     def is_active(self) -> bool:
@@ -38,85 +171,14 @@ class Lasso:
         return bool(self.alpha or (self.transition is not None and self.transition.alpha))
 
     def by_factor(self, loadings: Floats) -> Floats:
-        """Return the penalty on each column of the loadings."""
-        return self.alpha * np.add.reduce(np.abs(loadings) * self.weights)
+        if self.penalty is None:
+            return np.zeros(loadings.shape[1])
+        return self.alpha * self.penalty.by_factor(loadings)
 
     def solve(
-        self, gram: Floats, cross: Floats, variances: Floats, spread: Floats, start: Floats
+        self, gram: Floats, cross: Floats, variances: Floats, rms: Floats, start: Floats
     ) -> tuple[Floats, Floats, float]:
-        """Return the loadings, the squares they explain, and the largest optimality violation."""
-        thresholds = self.barrier
-        if self.alpha:
-            thresholds = thresholds + self.weights * (variances[:, None] * (self.alpha * spread))
-        return solve_lasso(gram, cross, thresholds, start)[:3]
-
-    def vanishing_alphas(self, loadings: Floats, curvature: Floats) -> Floats:
-        """Return roughly the alpha at which each loading reaches zero; NaN if not penalised."""
-        return np.abs(loadings) * curvature / np.where(self.weights > 0, self.weights, np.nan)
-
-
-@dataclass(frozen=True, slots=True)
-class GroupLasso(Lasso):
-    """alpha Σ weight ‖Λ[group, factor]‖. A group's penalised loadings all carry its weight."""
-
-    groups: "Groups" = field(kw_only=True)
-
-    def _norms(self, values: Floats) -> Floats:
-        return np.sqrt(self.groups.reduce(np.add, values**2 * (self.weights > 0)))
-
-    def by_factor(self, loadings: Floats) -> Floats:
-        weights = self.groups.reduce(np.maximum, self.weights)
-        return np.asarray(self.alpha * (weights * self._norms(loadings)).sum(axis=0))
-
-    def solve(
-        self, gram: Floats, cross: Floats, variances: Floats, spread: Floats, start: Floats
-    ) -> tuple[Floats, Floats, float]:
-        order, loadings = self.groups.order, np.empty_like(start)
-        solution = start[order]
-        violation = solve_group_lasso(
-            (gram / variances[:, None, None])[order],
-            (cross / variances[:, None])[order],
-            (self.weights + self.barrier)[order],
-            self.groups.offsets,
-            self.groups.reduce(np.maximum, self.weights) * (self.alpha * spread),
-            solution,
-        )
-        loadings[order] = solution
-        explained = (loadings * (2 * cross - np.einsum("ijk,ik->ij", gram, loadings))).sum(axis=1)
-        return loadings, explained, violation
-
-    def vanishing_alphas(self, loadings: Floats, curvature: Floats) -> Floats:
-        pulls = self._norms(loadings * curvature)[self.groups.codes]
-        return np.asarray(pulls / np.where(self.weights > 0, self.weights, np.nan))
-
-
-class Groups:
-    """A partition of the series."""
-
-    def __init__(self, codes: Positions) -> None:
-        self.codes = np.unique(codes, return_inverse=True)[1]
-        self.order = np.argsort(self.codes, kind="stable")
-        self.offsets = np.r_[0, np.bincount(self.codes).cumsum()].astype(np.intp)
-
-    def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
-        """Combine the rows of each group."""
-        return np.asarray(operation.reduceat(values[self.order], self.offsets[:-1]))
-
-    def sizes(self, loadings: Floats, counted: Flags) -> tuple[Floats, Floats]:
-        """Return, in each member's place, its group's count and root mean square loading."""
-        counts = self.reduce(np.add, counted.astype(float))
-        squares = self.reduce(np.add, loadings**2 * counted) / counts.clip(min=1)
-        return counts[self.codes], np.sqrt(squares)[self.codes]
-
-    def weights(self, loadings: Floats, penalized: Flags, spreads: Floats, nobs: int) -> Floats:
-        """Return the adaptive weight of each loading's group."""
-        counts, sizes = self.sizes(loadings, penalized)
-        typical = self.sizes(np.broadcast_to(spreads[:, None], loadings.shape), penalized)[1]
-        return np.asarray(
-            penalized * np.sqrt(counts / nobs) / (sizes + _WEIGHT_OFFSET * typical + ~penalized)
-        )
-
-
-def adaptive_weights(loadings: Floats, spreads: Floats, nobs: int) -> Floats:
-    """Return weights that spare large loadings, for series of standard deviation `spreads`."""
-    return np.asarray(1 / (np.sqrt(nobs) * (np.abs(loadings) + _WEIGHT_OFFSET * spreads[:, None])))
+        """Solve as `Lasso.solve` does. A factor's root mean square `rms` scales its penalty."""
+        if self.penalty is None:
+            return solve_lasso(gram, cross, self.barrier, start)[:3]
+        return self.penalty.solve(gram, cross, variances, self.alpha * rms, self.barrier, start)

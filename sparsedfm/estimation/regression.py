@@ -1,21 +1,15 @@
 """Each series' coefficients on the regressors, by generalised least squares under the model."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sparsedfm._support.arrays import Flags, Floats, distinct_rows
 from sparsedfm._support.memory import require_memory
-from sparsedfm.components.errors.aggregated import (
-    MONTHS,
-    aggregate,
-    error_autocovariance,
-    factors_of,
-)
+from sparsedfm.components.dynamics import without_first_mean
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.smoothing.expectation import Expectation, common_rows
+from sparsedfm.components.structure import Structure
+from sparsedfm.smoothing.smoother import Smoother
 
 # A direction of the scaled regressors this much weaker than the strongest is not identified.
 _RANK_TOLERANCE = 1e-6
@@ -56,8 +50,8 @@ class Regression:
     give the estimates alone comes close to the true one, which makes it a preconditioner.
     """
 
-    def __init__(self, data: Observations, parameters: Parameters) -> None:
-        self._data, self._parameters = data, parameters
+    def __init__(self, structure: Structure, data: Observations, parameters: Parameters) -> None:
+        self._structure, self._data, self._parameters = structure, data, parameters
         self._regressors, self._sizes = _scaled_regressors(data)
         (n, k), (p, r) = self._regressors.shape, parameters.loadings.shape
         require_memory(
@@ -65,22 +59,18 @@ class Regression:
             f"Estimating {k:,} regression coefficients for each of {p:,} series",
             "Use fewer regressors or harmonics.",
         )
-        self._seen = [np.flatnonzero(column) for column in data.observed.T]
-        self._quarterly_roots = {}
-        for i in range(data.k_monthly, p):
-            distances = np.abs(self._seen[i][:, None] - self._seen[i])
-            cov = parameters.variances[i] * error_autocovariance(self._rho(i), distances)
-            self._quarterly_roots[i] = np.linalg.inv(np.linalg.cholesky(cov))
-        self._own = np.array(
-            [_inverse_products(self._whiten(i, self._regressors))[0] for i in range(p)]
-        )
-
-        # What the factors take from the regressors reaches a quarterly series summed over months.
-        summed = aggregate(np.pad(self._regressors, ((MONTHS - 1, 0), (0, 0)), mode="edge"))
-        self._transfers = {
-            i: self._own[i] @ self._whiten(i, self._regressors).T @ self._whiten(i, summed)
-            for i in self._quarterly_roots
-        }
+        self._own, self._whiteners, self._transfers = np.empty((p, k, k)), {}, {}
+        for group in structure.groups:
+            earlier = np.pad(self._regressors, ((group.aggregation.lead, 0), (0, 0)), mode="edge")
+            summed = group.aggregation.apply(earlier, 0, n)
+            for j, i in enumerate(range(p)[group.columns]):
+                seen = np.flatnonzero(data.observed[:, i])
+                whitener = group.whitener(parameters, j, seen)
+                self._own[i] = _inverse_products(white := whitener @ self._regressors[seen])[0]
+                if group.has_memory:
+                    self._whiteners[i] = seen, whitener, whitener.T
+                if group.aggregation.lead:  # what the factors take from the regressors is summed
+                    self._transfers[i] = self._own[i] @ white.T @ (whitener @ summed[seen])
         self._loadings = parameters.loadings
         order = parameters.factor_order
         lagged = np.hstack([self._regressors[order - lag : n - lag] for lag in range(order + 1)])
@@ -93,43 +83,18 @@ class Regression:
         )
         self._shared = np.linalg.pinv(information.reshape(r * k, r * k), hermitian=True)
 
-    def _rho(self, i: int) -> float:
-        persistence = self._parameters.persistence
-        return 0.0 if persistence is None else float(persistence[i])
-
-    def _differencing(self, i: int) -> tuple[Floats, Floats]:
-        """Return each observation's coefficient on the one before, and its noise's precision."""
-        rho = self._rho(i)
-        phi = np.r_[0.0, rho ** np.diff(self._seen[i])][: len(self._seen[i])]
-        return phi, (1 - rho**2) / (self._parameters.variances[i] * (1 - phi**2))
-
-    def _whiten(self, i: int, columns: Floats) -> Floats:
-        """Return the rows that series i observes, transformed to make its errors standard."""
-        rows = columns[self._seen[i]]
-        if i in self._quarterly_roots:
-            return np.asarray(self._quarterly_roots[i] @ rows)
-        phi, precision = self._differencing(i)
-        rows[1:] -= phi[1:, None] * rows[:-1]
-        return np.asarray(rows * np.sqrt(precision)[:, None])
-
     def _score(
-        self, step: Expectation, parameters: Parameters, values: Floats, reuse: bool
+        self, smoother: Smoother, parameters: Parameters, values: Floats, reuse: bool
     ) -> Floats:
         """Return the gradient of the log-likelihood of `values` in the coefficients."""
-        data, r = self._data, parameters.k_factors
-        step.load(values)
-        step.loglike(parameters, reuse=reuse)
-        factors = factors_of(step.smoother.arrays["smoothed"], r, data.k_quarterly)
-        residuals = values - common_rows(data, factors, parameters.loadings, slice(None))
-        weighted = residuals * data.observed / parameters.variances
-        for i in range(data.k_monthly if parameters.persistence is None else 0, data.k_series):
-            white = self._whiten(i, residuals[:, i, None])[:, 0]
-            if i in self._quarterly_roots:
-                weighted[self._seen[i], i] = white @ self._quarterly_roots[i]
-            else:
-                phi, precision = self._differencing(i)
-                white *= np.sqrt(precision)
-                weighted[self._seen[i], i] = white - np.r_[(phi * white)[1:], 0.0]
+        smoother.load(values)
+        smoother.run(parameters, reuse=reuse)
+        residuals = self._structure.residuals(
+            smoother.observations, smoother.factors(), parameters.loadings, slice(None)
+        )
+        weighted = residuals / parameters.variances
+        for i, (seen, whitener, transposed) in self._whiteners.items():
+            weighted[seen, i] = transposed @ (whitener @ residuals[seen, i])
         return np.asarray(weighted.T @ self._regressors)
 
     def _precondition(self, score: Floats) -> Floats:
@@ -142,16 +107,15 @@ class Regression:
             shared[i] = transfer @ shared[i]
         return np.asarray(np.einsum("ijk,ik->ij", self._own, score) + shared)
 
-    def improve(self, step: Expectation, coefficients: Floats) -> Floats:
+    def improve(self, smoother: Smoother, coefficients: Floats) -> Floats:
         """Return better coefficients, by conjugate gradients with one smoother pass a step."""
         data, parameters, shape = self._data, self._parameters, coefficients.shape
-        score = self._score(step, parameters, data.net_of(coefficients).values, False)
-        if parameters.initial_mean is not None:
-            parameters = replace(parameters, initial_mean=np.zeros_like(parameters.initial_mean))
+        score = self._score(smoother, parameters, data.net_of(coefficients).values, False)
+        parameters = without_first_mean(parameters)
 
         def curvature(direction: Floats) -> Floats:
             values = (self._regressors @ direction.reshape(shape).T) * data.observed
-            return self._score(step, parameters, values, True).ravel()
+            return self._score(smoother, parameters, values, True).ravel()
 
         size = (score.size, score.size)
         change = cg(

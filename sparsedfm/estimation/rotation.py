@@ -9,12 +9,11 @@ from sparsedfm._kernels.shear import shear_factors
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.dynamics import correlation, mix_factors
 from sparsedfm.components.moments import Moments
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.basis_search import sparse_directions
-from sparsedfm.estimation.identification import Freedom, name_factors
-from sparsedfm.estimation.penalties import Groups
-from sparsedfm.smoothing.expectation import Expectation
+from sparsedfm.estimation.identification import Identification, name_factors
+from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.smoothing.posterior import Posterior
 
 _REWEIGHTINGS = 10
 _REWEIGHTING_OFFSET = 0.05
@@ -54,11 +53,14 @@ def _quartimin_mixing(loadings: Floats) -> Floats:
 
 
 def _whiten_and_turn(
-    loadings: Floats, second: Floats, freedom: Freedom, turn: Callable[[Floats], Floats]
+    loadings: Floats,
+    second: Floats,
+    identification: Identification,
+    turn: Callable[[Floats], Floats],
 ) -> Floats:
     """Rotate each set of interchangeable factors, from its principal axes."""
     mixing = np.eye(len(second))
-    for group in freedom.interchangeable:
+    for group in identification.interchangeable:
         block = np.ix_(group, group)
         root = np.linalg.cholesky(second[block])
         white = loadings[:, group] @ root
@@ -68,41 +70,39 @@ def _whiten_and_turn(
 
 
 def best_shears(
-    loadings: Floats, second: Floats, weights: Floats, freedom: Freedom, sweeps: int = _MAX_SWEEPS
+    loadings: Floats,
+    second: Floats,
+    weights: Floats,
+    identification: Identification,
+    sweeps: int = _MAX_SWEEPS,
 ) -> Floats:
     """Return the mixing matrix that lowers Σ weights |Λ|, keeping each factor's mean square."""
-    spread = np.sqrt(second.diagonal())
+    rms = np.sqrt(second.diagonal())
     mixing = shear_factors(
-        np.multiply(loadings.T, spread[:, None], order="C"),
+        np.multiply(loadings.T, rms[:, None], order="C"),
         np.ascontiguousarray(weights.T),
         correlation(second),
-        np.ascontiguousarray(freedom.shears).view(np.uint8),
+        np.ascontiguousarray(identification.shears).view(np.uint8),
         sweeps,
         1e-10,
     )
-    return np.asarray(mixing * (spread[:, None] / spread))
+    return np.asarray(mixing * (rms[:, None] / rms))
 
 
 def sparsest_basis(
-    loadings: Floats,
-    second: Floats,
-    penalized: Flags,
-    freedom: Freedom,
-    *,
-    reweight: bool,
-    groups: Groups | None = None,
+    loadings: Floats, second: Floats, penalty: Lasso, identification: Identification
 ) -> Floats:
-    """Return the mixing matrix of varimax followed by shears."""
-    mixing = _whiten_and_turn(loadings, second, freedom, _varimax_mixing)
-    weights, root = penalized.astype(float), np.linalg.cholesky(second)
-    for _ in range(_REWEIGHTINGS if reweight else 1):
+    """Return the mixing matrix of varimax followed by shears, reweighted if the penalty adapts."""
+    if penalty.is_adaptive:
+        loadings = loadings / penalty.deviations[:, None]
+    mixing = _whiten_and_turn(loadings, second, identification, _varimax_mixing)
+    weights, root = penalty.weights, np.linalg.cholesky(second)
+    for _ in range(_REWEIGHTINGS if penalty.is_adaptive else 1):
         rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
-        if reweight:
-            sizes = np.abs(rotated) * np.sqrt(moments.diagonal())
-            if groups is not None:
-                sizes = groups.sizes(sizes, penalized)[1]
-            weights = penalized / (sizes + _REWEIGHTING_OFFSET)
-        sheared = best_shears(rotated, moments, weights, freedom) @ mixing
+        if penalty.is_adaptive:
+            sizes = penalty.sizes(rotated * np.sqrt(moments.diagonal()))
+            weights = penalty.penalized / (sizes + _REWEIGHTING_OFFSET)
+        sheared = best_shears(rotated, moments, weights, identification) @ mixing
         # Reweighting can go on shrinking a column by merging its factor with another.
         if not np.isfinite(sheared).all() or np.linalg.cond(sheared @ root) > _WORST_CONDITION:
             break
@@ -111,14 +111,18 @@ def sparsest_basis(
 
 
 def searched_basis(
-    parameters: Parameters, moments: Moments, penalized: Flags, freedom: Freedom, price: float
+    parameters: Parameters,
+    moments: Moments,
+    penalized: Flags,
+    identification: Identification,
+    price: float,
 ) -> Floats | None:
     """Return the mixing matrix that a search from many starts finds, or None if it finds no other.
 
     Each set of interchangeable factors is searched by itself. `price` is that of a loading.
     """
     mixing, is_new = np.eye(len(moments.second)), False
-    for group in freedom.interchangeable:
+    for group in identification.interchangeable:
         block, rows = np.ix_(group, group), penalized[:, group[0]]
         root = np.linalg.cholesky(moments.second[block])
         unroot = np.linalg.inv(root)
@@ -137,12 +141,13 @@ def _kept_sets(directions: Floats, scores: Floats, price: float) -> set[bytes]:
     return {kept.tobytes() for kept in np.square(directions @ scores.T) > price}
 
 
-def rotate_dense(observations: Observations, parameters: Parameters, method: str) -> Parameters:
+def rotate_dense(posterior: Posterior, parameters: Parameters, method: str) -> Parameters:
     """Return the same model in the basis of "varimax" or "quartimin"."""
-    r, observations = parameters.k_factors, observations.net_of(parameters.coefficients)
-    freedom = Freedom(Restrictions(), observations.k_series, r)
-    second = Expectation(observations, parameters)(parameters).second
+    identification, second = (
+        Identification({}, *parameters.loadings.shape),
+        posterior.moments.second,
+    )
     turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]
-    mixing = _whiten_and_turn(parameters.loadings, second, freedom, turn)
+    mixing = _whiten_and_turn(parameters.loadings, second, identification, turn)
     rotated = mix_factors(parameters, mixing)
-    return name_factors(observations, rotated, mixing @ second @ mixing.T, freedom)
+    return name_factors(posterior.data, rotated, mixing @ second @ mixing.T, identification)

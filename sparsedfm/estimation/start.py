@@ -1,21 +1,21 @@
 """Start values: principal components, and a stable VAR for them."""
 
+from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, chunks, distinct_rows
 from sparsedfm.components.dynamics import first_state, spectral_radius, symmetric
-from sparsedfm.components.errors.aggregated import MONTHS, WEIGHTS, aggregate, state_lags
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
-from sparsedfm.smoothing.expectation import common_rows, residual_squares
 
 _LARGEST_ROOT = 0.995
-_LARGEST_PERSISTENCE = 0.95
 # Keeps the innovations' covariance definite when components follow each other exactly.
 _SMALLEST_INNOVATION = 1e-6
 # With variance_floor=0, a variance still has to stay clear of rounding error.
@@ -23,69 +23,66 @@ _SMALLEST_FLOOR = 1e-9
 
 
 def start_parameters(
+    structure: Structure,
     observations: Observations,
-    k_factors: int,
-    factor_order: int,
-    *,
-    estimate_initial: bool = False,
     variance_floor: float | str = USUAL_FLOOR,
-    autoregressive: bool = False,
     mask: Flags | None = None,
 ) -> Parameters:
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
     coefficients = None if observations.regressors is None else least_squares(observations)[0]
-    data, p = observations.net_of(coefficients), observations.k_monthly
+    data, (first, *others) = observations.net_of(coefficients), structure.groups
     if mask is None:
-        mask = np.ones((data.k_series, k_factors), dtype=bool)
-    factors, loadings = _block_components(fill_gaps(data), mask, p)
-    transition, factor_cov = fit_stable_var(factors, factor_order)
-    if data.k_quarterly:
-        factors = np.pad(factors, ((MONTHS - 1, 0), (0, 0)))
-        summed = aggregate(factors)
-        for i in range(p, data.k_series):
+        mask = np.ones((data.k_series, structure.k_factors), dtype=bool)
+    factors, loadings = _block_components(fill_gaps(data), mask, first.k_series)
+    for group in others:
+        summed = group.aggregation.apply(factors, 0, data.nobs)
+        for i in range(data.k_series)[group.columns]:
             seen = data.observed[:, i]
             regressors = summed[seen][:, mask[i]]
             loadings[i, mask[i]] = np.linalg.lstsq(regressors, data.values[seen, i], rcond=1e-8)[0]
 
-    squares = residual_squares(data, factors, loadings)
-    variances, persistence = squares / data.counts.clip(min=1), None
-    variances[p:] /= WEIGHTS @ WEIGHTS
-    if autoregressive:
-        persistence = _lagged_products(data, factors, loadings) / squares.clip(min=1e-300)
-        persistence = persistence.clip(-_LARGEST_PERSISTENCE, _LARGEST_PERSISTENCE)
-        variances *= 1 - persistence**2
-    variances = np.maximum(variances, fixed_floors(data, variance_floor))
-    start = Parameters(
-        loadings,
-        transition,
-        factor_cov,
-        variances,
-        persistence=persistence,
-        coefficients=coefficients,
+    squares = structure.residual_squares(data, factors, loadings)
+
+    @cache
+    def correlations() -> Floats:
+        products = np.zeros(data.k_series)
+        for piece in chunks(data.nobs, data.k_series):
+            residuals = structure.residuals(
+                data, factors, loadings, slice(piece.start, piece.stop + 1)
+            )
+            products += np.einsum("ti,ti->i", residuals[1:], residuals[:-1])
+        return np.asarray(products / squares.clip(min=1e-300))
+
+    errors: dict[str, Floats] = defaultdict(lambda: np.zeros(data.k_series))
+    variances = squares / data.counts.clip(min=1)
+    for group in structure.groups:
+        for field, values in group.start(variances[group.columns], correlations).items():
+            errors[field][group.columns] = values
+    errors["variances"] = errors["variances"].clip(
+        min=fixed_floors(structure, data, variance_floor)
     )
-    if not estimate_initial:
+    dynamics = fit_stable_var(factors, structure.dynamics.order)
+    start = Parameters(loadings, *dynamics, coefficients=coefficients, **errors)
+    if not structure.dynamics.estimates_initial:
         return start
-    mean, cov = first_state(start, k_factors * state_lags(factor_order, data.k_quarterly))
+    mean, cov = first_state(start, structure.k_states)
     return replace(start, initial_mean=mean, initial_cov=cov)
 
 
-def fixed_floors(data: Observations, floor: float | str) -> Floats:
-    """Return the error variances that are a share of each series' variance."""
-    floors = data.variances * (
-        USUAL_FLOOR if isinstance(floor, str) else max(floor, _SMALLEST_FLOOR)
-    )
-    floors[data.k_monthly :] /= WEIGHTS @ WEIGHTS  # a quarterly error is a sum of monthly ones
-    return floors
+def fixed_floors(structure: Structure, data: Observations, floor: float | str) -> Floats:
+    """Return the σ² at which each series' error has a share of its variance."""
+    share = USUAL_FLOOR if isinstance(floor, str) else max(floor, _SMALLEST_FLOOR)
+    return data.variances * share / structure.by_series(lambda g: g.error_weights.variance_ratio)
 
 
-def _block_components(filled: Floats, mask: Flags, k_monthly: int) -> tuple[Floats, Floats]:
+def _block_components(filled: Floats, mask: Flags, k_base: int) -> tuple[Floats, Floats]:
     """Take each block's components, largest block first, from what the earlier ones leave."""
     factors, loadings = np.zeros((len(filled), mask.shape[1])), np.zeros(mask.shape)
     firsts, kind = distinct_rows(mask.T)
     for first in sorted(firsts, key=lambda k: (-mask[:, k].sum(), k)):
         block, series = np.flatnonzero(kind == kind[first]), np.flatnonzero(mask[:, first])
-        if np.count_nonzero(series < k_monthly) >= len(block):
-            series = series[series < k_monthly]
+        if np.count_nonzero(series < k_base) >= len(block):
+            series = series[series < k_base]
         left = filled if len(series) == len(mask) else filled[:, series]
         if loadings.any():
             # Keeping a little of the series leaves a component even where it is fully explained.
@@ -93,17 +90,6 @@ def _block_components(filled: Floats, mask: Flags, k_monthly: int) -> tuple[Floa
         components = principal_components(left, len(block))
         factors[:, block], loadings[np.ix_(series, block)] = components.scores, components.loadings
     return factors, loadings
-
-
-def _lagged_products(data: Observations, factors: Floats, loadings: Floats) -> Floats:
-    products = np.zeros(data.k_series)
-    for piece in chunks(data.nobs, data.k_series):
-        rows = slice(piece.start, piece.stop + 1)
-        residuals = (
-            data.values[rows] - common_rows(data, factors, loadings, rows)
-        ) * data.observed[rows]
-        products += np.einsum("ti,ti->i", residuals[1:], residuals[:-1])
-    return products
 
 
 def fit_stable_var(factors: Floats, order: int) -> tuple[Floats, Floats]:

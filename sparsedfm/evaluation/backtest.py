@@ -91,7 +91,8 @@ def backtest(
             f"model must be a SparseDFM; got {type(model).__name__}. Pass SparseDFM(data), or "
             "results.model."
         )
-    panel, values = setup_of(model).sample.panel, setup_of(model).sample.values
+    setup_of(model).sample.require_rows()
+    panel = setup_of(model).sample.panel
     steps = _read_horizons(horizons)
     origins = _read_origins(panel, start, steps)
     refit_every = check_integer("refit_every", refit_every, 1)
@@ -100,9 +101,7 @@ def backtest(
     forecasters: dict[str, Forecaster] = {MODEL: ours}
     forecasters |= read_benchmarks(benchmarks, model, ours.dense())
     history = History(
-        values,
-        panel.index,
-        np.arange(len(panel.names)) >= panel.k_monthly,
+        panel,
         None if model.exog is None else np.asarray(model.exog, dtype=float),
         read_delays(delays, panel.columns),
     )

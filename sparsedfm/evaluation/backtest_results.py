@@ -44,7 +44,7 @@ class BacktestResults:
     ) -> None:
         self._names, self._delays, self._horizons = panel.names, delays, horizons.tolist()
         self._models = list(moments)
-        self._spacing = np.where(np.arange(len(delays)) < panel.k_monthly, 1, 3)
+        self._spacing = panel.spacings.astype(int)
         step, place = np.nonzero(horizons[:, None] + np.array(origins) < len(panel.index))
         rows, count = place + origins.start, len(moments)
         index = pd.MultiIndex.from_arrays(

@@ -81,8 +81,9 @@ def ar1(sample: Vintage) -> Fitted:
     """Regress each series on a constant and its last value, and iterate from the latest one."""
     centre, scale = _moments(sample)
     now = (sample.past - centre) / scale
-    lagged = pd.DataFrame(now).shift
-    before = np.where(sample.quarterly, lagged(3), lagged(1))
+    # Each value is carried to the next row in which one is due. Infinity stands for a gap.
+    carried = pd.DataFrame(np.nan_to_num(now, nan=np.inf)).where(sample.due[: len(now)]).ffill()
+    before = carried.shift().replace(np.inf, np.nan).to_numpy()
     paired = ~np.isnan(now + before)
     count = np.where(paired.sum(axis=0) > 2, paired.sum(axis=0), np.nan)
     x_mean, y_mean = (np.sum(z, axis=0, where=paired) / count for z in (before, now))

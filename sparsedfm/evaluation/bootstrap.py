@@ -120,10 +120,12 @@ def _replicator(fit: Fit) -> Replicator:
     if provenance.alpha or options.alpha_transition:
         # Drawing from the sparse fit would make its zeros true by construction.
         dense = replace(options, alpha=0.0, alpha_transition=0.0)
-        source = fitting.fit(data, fitted, restrictions, dense).parameters
+        source = fitting.fit(fit.setup.structure, data, fitted, restrictions, dense).parameters
     start = provenance.start or fit.setup.start_rule
     deviations = _deviations(data) if fit.specification.standardize else None
-    return Replicator(data, source, fitted.loadings, restrictions, options, start, deviations)
+    return Replicator(
+        fit.setup.structure, data, source, fitted.loadings, restrictions, options, start, deviations
+    )
 
 
 def _deviations(data: Observations) -> Floats:

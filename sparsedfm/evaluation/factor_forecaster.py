@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import reject_unknown
-from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.data.mixed_frequency import by_frequency
 from sparsedfm.data.panel import varies
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.vintages import Fitted, Vintage
@@ -114,9 +114,7 @@ class FactorForecaster:
         frame, settings = self._frame(sample), dict(self.settings)
         if (mask := settings["loading_mask"]) is not None:
             settings["loading_mask"] = mask.iloc[sample.series].set_axis(frame.columns)
-        if sample.quarterly.any():
-            settings["endog_quarterly"] = frame.loc[ends_quarter(frame.index), sample.quarterly]
-        return SparseDFM(frame.loc[:, ~sample.quarterly], exog=exog, **settings)
+        return SparseDFM(**by_frequency(frame, sample.lower), exog=exog, **settings)
 
 
 def _rank(columns: Floats) -> int:

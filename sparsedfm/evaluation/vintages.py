@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.data.delays import hide_unpublished
-from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.data.panel import LowerFrequency, Panel
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,21 +20,14 @@ class Vintage:
     origin: int
     index: pd.Index  # (n,)
     series: Positions  # of the kept series in the whole panel
-    quarterly: Flags  # (kept series,)
+    lower: tuple[LowerFrequency, ...]  # of the last kept series
+    due: Flags  # (n, kept series), the cells in which a value stands
     exog: Floats | None  # (n, k), known in advance
 
     @property
     def past(self) -> Floats:
         """The rows up to and including the origin."""
         return self.values[: self.origin + 1]
-
-    @property
-    def due(self) -> Flags:
-        """Flag the cells that can hold a value: a quarter stands in its last month."""
-        due = np.ones(self.values.shape, dtype=bool)
-        if self.quarterly.any():
-            due[:, self.quarterly] = ends_quarter(self.index)[:, None]
-        return due
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,20 +46,22 @@ Forecaster = Callable[[Vintage], Fitted]
 class History:
     """The whole panel, and how late each series is published."""
 
-    values: Floats
-    index: pd.Index
-    quarterly: Flags
+    panel: Panel
     exog: Floats | None
     delays: Positions
 
     def published(self, origin: int) -> Floats:
         """Return the rows up to an origin, with their ragged edge."""
-        return hide_unpublished(self.values[: origin + 1], self.delays)
+        return hide_unpublished(self.panel.values[: origin + 1], self.delays)
 
     def vintage(self, origin: int, steps: int, series: Positions) -> Vintage:
         """Return some series at an origin, with room for `steps` rows that lie within the data."""
-        stop = min(origin + steps + 1, len(self.values))
+        stop = min(origin + steps + 1, len(self.panel.index))
         values = np.full((stop, len(series)), np.nan)
         values[: origin + 1] = self.published(origin)[:, series]
         exog = None if self.exog is None else self.exog[:stop]
-        return Vintage(values, origin, self.index[:stop], series, self.quarterly[series], exog)
+        panel = self.panel
+        lower = tuple(panel.lower[j - panel.k_base] for j in series if j >= panel.k_base)
+        return Vintage(
+            values, origin, panel.index[:stop], series, lower, panel.due(0, stop)[:, series], exog
+        )

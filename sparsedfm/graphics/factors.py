@@ -44,7 +44,7 @@ def plot_factors(
             if not seen.any() or not np.nanstd(values):
                 continue
             scores = np.sign(loadings[j, k]) * (values - np.nanmean(values)) / np.nanstd(values)
-            rows = seen if j >= fit.sample.panel.k_monthly else slice(None)
+            rows = seen if j >= fit.sample.panel.k_base else slice(None)
             (handles["data"],) = ax.plot(
                 time.x[rows],
                 (mean.mean() + mean.std() * scores)[rows],

@@ -6,7 +6,6 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_integer
-from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.graphics import names
 from sparsedfm.graphics.bands import band_width, coverage
 from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_below
@@ -36,10 +35,9 @@ def plot_forecast(
     start = max(nobs - check_integer("history", history, 1), 0)
     chosen = names.choose(panel.columns, series, "series")
     if series is None:
-        chosen = np.roll(chosen, panel.k_quarterly)[:_DEFAULT_SERIES]
+        chosen = np.roll(chosen, len(panel.lower))[:_DEFAULT_SERIES]
 
-    quarter_end = nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
-    stop = max(nobs + steps, quarter_end)
+    stop = max(nobs + steps, panel.whole_length)
     if fit_of(results).sample.regressors.exog_names and (steps or exog is None):
         stop = nobs + steps  # as far as exog is given
     first, last = Position(start), Position(stop - 1)
@@ -51,10 +49,10 @@ def plot_forecast(
     axes = canvas.panels(len(chosen), "series", most_rows=4)
     for ax, j in zip(axes, chosen, strict=True):
         data = np.r_[fit_of(results).sample.values[start:, j], np.full(stop - nobs, np.nan)]
-        own, ahead = rows < nobs + steps, rows >= nobs
-        if j >= panel.k_monthly:
-            own = ends_quarter(labels.continued_index(panel.index, stop)[start:])
-            ahead = rows >= quarter_end
+        # The period in which the sample ends is a nowcast, even if it runs on after the sample.
+        due = panel.due(start, max(stop, panel.whole_length))[:, j]
+        current = nobs - 1 + due[nobs - 1 - start :].argmax()
+        own, ahead = due[: len(rows)] & (rows <= max(current, nobs + steps - 1)), rows > current
         columns = (time.x[start:], data, means[:, j], margins[:, j], ahead)
         handles |= _draw_series(ax, coverage(alpha), *(column[own] for column in columns))
         ax.axvline(time.x[nobs - 1], color=PALE, linewidth=0.8, zorder=0)

@@ -8,7 +8,6 @@ import pandas as pd
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_integer
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
 from sparsedfm.statespace.news.impacts import Impacts
@@ -81,7 +80,7 @@ def _choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted:
     if wanted is None:
         changes = impacts.after - impacts.before
         moved = shown[np.abs(changes[:, shown]).max(axis=0) > tolerance]
-        return int([*shown[shown >= panel.k_monthly], *moved, *shown][0])
+        return int([*shown[shown >= panel.k_base], *moved, *shown][0])
     chosen = names.choose(panel.columns, wanted, "impacted_variable")
     if len(chosen) > 1:
         raise ValueError(
@@ -94,7 +93,7 @@ def _choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted:
 def _choose_row(impacts: Impacts, dates: pd.Index, series: int, date: Any) -> int:
     panel = impacts.updated.sample.panel
     if date is None:
-        return int(np.argmax(ends_quarter(dates))) if series >= panel.k_monthly else 0
+        return int(panel.due(*impacts.span)[:, series].argmax())
     row = labels.locate_impact(panel, date, "impact_date", np.array([series]))
     first, stop = impacts.span
     if not first <= row < stop:

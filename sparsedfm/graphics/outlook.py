@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from sparsedfm.data.mixed_frequency import ends_quarter
+from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 
 
 def forecast_table(results: SparseDFMResults, steps: int) -> pd.DataFrame:
     """Return forecasts in which a quarterly series stands in quarters' last months only."""
-    return _in_quarters(results, pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps])
+    return _where_due(
+        results, pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps], results.nobs
+    )
 
 
 def outlook(
@@ -18,9 +20,9 @@ def outlook(
     """Return the means and standard errors of the `recent` last rows and at least `steps` more."""
     nowcast, nobs = results.get_nowcast(), results.nobs
     steps = max(steps, len(nowcast.row_labels) - nobs)  # to the end of the quarter
-    forecast = results.get_forecast(max(steps, 1))
+    forecast, first = results.get_forecast(max(steps, 1)), max(nobs - recent, 0)
     means, errors = (
-        _in_quarters(results, pd.concat([now.iloc[:nobs].tail(recent), later.iloc[:steps]]))
+        _where_due(results, pd.concat([now.iloc[first:nobs], later.iloc[:steps]]), first)
         for now, later in (
             map(pd.DataFrame, (nowcast.predicted_mean, forecast.predicted_mean)),
             map(pd.DataFrame, (nowcast.se_mean, forecast.se_mean)),
@@ -39,8 +41,5 @@ def number_style(values: np.ndarray) -> str:
     )
 
 
-def _in_quarters(results: SparseDFMResults, table: pd.DataFrame) -> pd.DataFrame:
-    if results.model.k_endog_Q:
-        table = table.copy()
-        table.iloc[~ends_quarter(table.index), results.model.k_endog_M :] = np.nan
-    return table
+def _where_due(results: SparseDFMResults, table: pd.DataFrame, start: int) -> pd.DataFrame:
+    return table.where(fit_of(results).sample.panel.due(start, start + len(table)))

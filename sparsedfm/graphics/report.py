@@ -61,7 +61,7 @@ def render_report(
         k_series=len(panel.names),
         span=[format_label(label) for label in panel.index[[0, -1]]],
         explained=np.nanmean(fit_of(results).r_squared),
-        ar1=model.idiosyncratic_ar1,
+        error=fit_of(results).setup.structure.groups[0].label,
         preparation=preparation,
         warnings=warnings,
         codes=codes if set(codes.values()) != {"level"} else {},
@@ -89,7 +89,7 @@ def _plotted_series(results: SparseDFMResults) -> list[int]:
     """Choose any quarterly series, the first series, and then each factor's leading one."""
     panel = fit_of(results).sample.panel
     leaders = np.abs(results.loadings.to_numpy()).argmax(axis=0).tolist()
-    candidates = [*range(panel.k_monthly, len(panel.names)), 0, *leaders, *range(panel.k_monthly)]
+    candidates = [*range(panel.k_base, len(panel.names)), 0, *leaders, *range(panel.k_base)]
     return list(dict.fromkeys(candidates))[:_PLOTTED_SERIES]
 
 
@@ -107,7 +107,7 @@ def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:
     past = min(_RECENT_PERIODS, results.nobs)
     ahead = np.arange(len(means)) >= past
     rows = []
-    for j in np.roll(np.arange(len(panel.names)), panel.k_quarterly):
+    for j in np.roll(np.arange(len(panel.names)), len(panel.lower)):
         mean, margin = means.iloc[:, j].to_numpy(), band_width(0.05) * errors.iloc[:, j].to_numpy()
         style = number_style(np.r_[mean, margin])
         cells = [

@@ -1,187 +1,151 @@
-"""The states and the predictions of a model whose parameters are known."""
+"""The factors and the series given a panel, in a model whose parameters are known."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.components.dynamics import companion
-from sparsedfm.components.errors.aggregated import factors_of
+from sparsedfm.components.dynamics import without_first_mean
+from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import InformationSet, Parameters, StateHistory
-from sparsedfm.smoothing.expectation import Expectation, common_rows
-from sparsedfm.smoothing.gap_prediction import (
-    Neighbours,
-    predict_persistent,
-    quadratic_forms,
-    state_moments,
-)
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.states import InformationSet
+from sparsedfm.components.structure import Structure
+from sparsedfm.smoothing.smoother import LOG_2PI, Smoother
 
 
-def loglike(observations: Observations, parameters: Parameters) -> float:
-    """Return the log-likelihood."""
-    return Expectation(observations.net_of(parameters.coefficients), parameters).loglike(parameters)
+@dataclass(frozen=True, slots=True)
+class StateHistory:
+    """The filter's and the smoother's output for the factors and their lags."""
+
+    predicted_mean: Floats  # (n + 1, m)
+    predicted_cov: Floats  # (n + 1, m, m)
+    filtered_mean: Floats  # (n, m)
+    filtered_cov: Floats  # (n, m, m)
+    smoothed_mean: Floats  # (n, m)
+    smoothed_cov: Floats  # (n, m, m)
+    smoothed_autocov: Floats  # (n, m, m), entry t is Cov(state[t + 1], state[t])
 
 
-def smooth(observations: Observations, parameters: Parameters) -> StateHistory:
-    """Return every period's predicted, filtered and smoothed factors and lags."""
-    step = Expectation(observations.net_of(parameters.coefficients), parameters)
-    n, r = observations.nobs, parameters.k_factors
-    llf_obs = step.loglike_by_period(parameters)
-    m, arrays, moments = step.layout.shown, step.smoother.arrays, []
-    kinds: list[tuple[InformationSet, int]] = [
-        ("predicted", n + 1),
-        ("filtered", n),
-        ("smoothed", n),
-    ]
-    for information_set, stop in kinds:
-        means, covs = state_moments(step, parameters, information_set, slice(stop))
-        moments += [np.ascontiguousarray(means[:, :m]), np.ascontiguousarray(covs[:, :m, :m])]
-    lag_covs = arrays["lag_cov"][arrays["backward_step"][:-1], :, :m]
-    moments.append(np.hstack([lag_covs, moments[-1][:, :-r]]))
-    return StateHistory(llf_obs, *moments)
+class Posterior:
+    """One pass of the smoother, from which everything else is read. A forecast continues it.
 
-
-def common_component(
-    observations: Observations, parameters: Parameters, history: StateHistory
-) -> Floats:
-    """Return the part of each series that the smoothed factors explain."""
-    factors = factors_of(history.smoothed_mean, parameters.k_factors, observations.k_quarterly)
-    return common_rows(observations, factors, parameters.loadings, slice(None))
-
-
-def _project(
-    parameters: Parameters, history: StateHistory, origin: int, steps: int
-) -> tuple[Floats, Floats]:
-    """Return the states of `steps` periods from `origin` on, given the data before it."""
-    r = parameters.k_factors
-    transition = companion(parameters.transition, history.predicted_mean.shape[1])
-    mean, cov = history.predicted_mean[origin], history.predicted_cov[origin]
-    means, covs = np.empty((steps, *mean.shape)), np.empty((steps, *cov.shape))
-    for step in range(steps):
-        means[step], covs[step] = mean, cov
-        mean, cov = transition @ mean, transition @ cov @ transition.T
-        cov[:r, :r] += parameters.factor_cov
-    return means, covs
-
-
-def forecast_states(
-    observations: Observations, parameters: Parameters, history: StateHistory, steps: int
-) -> tuple[Floats, Floats]:
-    """Return the means and covariances of the states after the sample."""
-    return _project(parameters, history, observations.nobs, steps)
-
-
-def predict_series(
-    observations: Observations,
-    parameters: Parameters,
-    history: StateHistory,
-    start: int,
-    stop: int,
-    *,
-    information_set: InformationSet = "predicted",
-    signal_only: bool = False,
-    cutoff: int | None = None,
-) -> tuple[Floats, Floats]:
-    """Return means and variances of rows `start` to `stop` - 1, ignoring data from `cutoff` on.
-
-    The means leave out the part of any regressors.
+    The series are standardised, and net of any regressors.
     """
-    origin = observations.nobs if cutoff is None else cutoff
-    if parameters.persistence is not None or observations.k_quarterly:
-        # The errors have a memory, which the history does not hold: smooth over empty rows.
-        window = observations.net_of(parameters.coefficients).window(origin, max(stop, origin))
-        return _predict_with_errors(
-            window, parameters, slice(start, stop), information_set, signal_only
+
+    def __init__(
+        self, structure: Structure, parameters: Parameters, observations: Observations
+    ) -> None:
+        self.structure, self.parameters = structure, replace(parameters, coefficients=None)
+        self.data = observations.net_of(parameters.coefficients)
+        self._smoother = Smoother(structure, self.data)
+        self.llf, self._states = self._smoother.run(parameters), self._smoother.states
+
+    @cached_property
+    def llf_obs(self) -> Floats:
+        deviance = self._states.deviance + LOG_2PI * self.data.observed.sum(axis=1)
+        return -0.5 * sum(
+            (g.period_deviance(self.parameters) for g in self._smoother.groups), deviance
         )
-    known = slice(start, min(stop, origin))
-    ahead = _project(parameters, history, origin, max(stop - origin, 0))
-    means, covs = (
-        np.concatenate(
-            [getattr(history, f"{information_set}_{kind}")[known], future[max(start - origin, 0) :]]
+
+    @cached_property
+    def factors(self) -> Floats:
+        """The smoothed factors, (lead + n, r)."""
+        return self._smoother.factors()
+
+    @cached_property
+    def moments(self) -> Moments:
+        return self._smoother.moments(self.parameters, self.llf)
+
+    @cached_property
+    def history(self) -> StateHistory:
+        n, m, found = self.data.nobs, self.structure.k_states, []
+        kinds: dict[InformationSet, int] = {"predicted": n + 1, "filtered": n, "smoothed": n}
+        for given, stop in kinds.items():
+            means, covs = self._states.moments(given, slice(0, stop))
+            found += [np.ascontiguousarray(means[:, :m]), np.ascontiguousarray(covs[:, :m, :m])]
+        older = found[-1][:, : -self.structure.k_factors]
+        found.append(np.hstack([self._states.lag_cov()[:, :, :m], older]))
+        return StateHistory(*found)
+
+    def sampling_variances(
+        self, fixed: dict[str, Floats]
+    ) -> list[tuple[Floats, dict[str, Floats]]]:
+        """Return what each group knows about the precision of its estimates."""
+        return [
+            group.sampling_variances(
+                self.parameters, self._states, self.moments.gram[group.columns], fixed
+            )
+            for group in self._smoother.groups
+        ]
+
+    @property
+    def state_size(self) -> int:
+        """The number of entries in the smoother's own state."""
+        return int(self._states.smoothed.shape[1])
+
+    def future_states(self, steps: int) -> tuple[Floats, Floats]:
+        """Return the means and covariances of the states after the sample."""
+        return self._states.project(self._smoother.sources(self.data.nobs, self.data.nobs + steps))
+
+    def before(self, row: int) -> "Posterior":
+        """Return the posterior given only the rows before one."""
+        if row >= self.data.nobs:
+            return self
+        return Posterior(self.structure, self.parameters, self.data.window(row, max(row, 1)))
+
+    def series(
+        self, start: int, stop: int, given: InformationSet = "predicted", signal_only: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the means and variances of rows `start` to `stop` - 1, which may pass the end."""
+        n, groups, arguments = (
+            self.data.nobs,
+            self._smoother.groups,
+            (self.parameters, self._states),
         )
-        for kind, future in zip(("mean", "cov"), ahead, strict=True)
-    )
-    return _predict_white(parameters, observations.k_series, means, covs, signal_only)
+        pieces = []
+        if start < n:
+            rows = slice(start, min(stop, n))
+            pieces.append([group.predict(*arguments, given, rows, signal_only) for group in groups])
+        if stop > n:
+            future, skipped = self.future_states(stop - n), max(start - n, 0)
+            ahead = (group.forecast(*arguments, *future, signal_only) for group in groups)
+            pieces.append([(mean[skipped:], variance[skipped:]) for mean, variance in ahead])
+        if len(pieces) == len(groups) == 1:  # spare a copy of the size of the data
+            mean, variance = pieces[0][0]
+        else:
+            mean, variance = (
+                np.block([[part[j] for part in row] for row in pieces]) for j in (0, 1)
+            )
+        return mean, variance.clip(min=0, out=variance)
 
+    def linear_map(self, known: int, rows: slice) -> Callable[[Floats], Floats]:
+        """Return how the smoothed `rows` move with the values in the first `known` rows."""
+        parameters = without_first_mean(self.parameters)
+        smoother = Smoother(self.structure, self.data.window(known, max(known, rows.stop)))
+        smoother.run(parameters)
+        readers = [g.smoothed_means(parameters, smoother.states, rows) for g in smoother.groups]
 
-def _predict_white(
-    parameters: Parameters, p: int, means: Floats, covs: Floats, signal_only: bool
-) -> tuple[Floats, Floats]:
-    loadings, r = parameters.loadings[:p], parameters.k_factors
-    variance = quadratic_forms(covs[:, :r, :r], loadings)
-    if not signal_only:
-        variance += parameters.variances[:p]
-    return means[:, :r] @ loadings.T, variance
+        def smoothed(values: Floats) -> Floats:
+            padded = np.zeros(smoother.observations.values.shape)
+            padded[:known] = values
+            smoother.load(padded)
+            smoother.run(parameters, reuse=True)
+            return np.hstack([read() for read in readers])
 
+        return smoothed
 
-def _predict_with_errors(
-    data: Observations,
-    parameters: Parameters,
-    rows: slice,
-    information_set: InformationSet,
-    signal_only: bool,
-) -> tuple[Floats, Floats]:
-    step = Expectation(data, parameters)
-    step.loglike(parameters)
-    means, covs = states = state_moments(step, parameters, information_set, rows)
-    if parameters.persistence is None:
-        mean, variance = _predict_white(parameters, data.k_monthly, means, covs, signal_only)
-    else:
-        mean, variance = predict_persistent(step, parameters, information_set, rows, states)
-    if step.layout.quarterly is not None:
-        design = step.layout.quarterly.design(parameters.loadings[data.k_monthly :])
-        spread = np.einsum("tji,ij->ti", covs @ design.T, design)
-        if information_set != "predicted":
-            spread[data.observed[rows, data.k_monthly :]] = 0  # exactly
-        mean, variance = np.hstack([mean, means @ design.T]), np.hstack([variance, spread])
-    return mean, variance.clip(min=0, out=variance)
-
-
-def series_smoother(
-    data: Observations, parameters: Parameters, rows: slice
-) -> Callable[[Floats], Floats]:
-    """Return the map from values with the gaps of `data` to the smoothed series in `rows`.
-
-    Both are net of any regressors.
-    """
-    step, p, loadings = Expectation(data, parameters), data.k_monthly, parameters.loadings
-    step.loglike(parameters)
-    white, quarterly = parameters.persistence is None, step.layout.quarterly
-    near = None if white else Neighbours(step, parameters, "smoothed", rows)
-
-    def smoothed(values: Floats) -> Floats:
-        step.load(values)
-        step.loglike(parameters, reuse=True)
-        states = step.smoother.arrays["smoothed"][rows]
-        means: Floats = states[:, : step.k_factors] @ loadings.T
-        if near is not None:
-            means[:, :p] = near.smoothed_means(step, parameters)
-        if quarterly is not None:
-            means[:, p:] = states @ quarterly.design(loadings[p:]).T
-        return means
-
-    return smoothed
-
-
-def cell_responses(
-    observations: Observations,
-    parameters: Parameters,
-    rows: Positions,
-    columns: Positions,
-    start: int,
-    stop: int,
-) -> Floats:
-    """Return how the smoothed series in rows `start` to `stop` - 1 move with each given cell."""
-    data = observations.window(observations.nobs, max(stop, observations.nobs))
-    if parameters.initial_mean is not None:
-        parameters = replace(parameters, initial_mean=np.zeros_like(parameters.initial_mean))
-    smoothed = series_smoother(data, parameters, slice(start, stop))
-    impulse = np.zeros(data.values.shape)
-    responses = np.empty((len(rows), stop - start, data.k_series))
-    for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
-        impulse[cell] = 1  # the smoother is linear in the data
-        response[:] = smoothed(impulse)
-        impulse[cell] = 0
-    return responses
+    def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
+        """Return how the smoothed rows `start` to `stop` - 1 move with each given cell."""
+        smoothed, impulse = (
+            self.linear_map(self.data.nobs, slice(start, stop)),
+            np.zeros(self.data.values.shape),
+        )
+        responses = np.empty((len(rows), stop - start, self.data.k_series))
+        for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
+            impulse[cell] = 1
+            response[:] = smoothed(impulse)
+            impulse[cell] = 0
+        return responses

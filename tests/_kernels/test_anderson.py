@@ -1,8 +1,7 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm._kernels.anderson import Anderson, bounded_variances, flatten
+from sparsedfm._kernels.anderson import Anderson, bounded_variances, to_log_deviations
 
 
 def test_solves_a_slow_linear_iteration_in_a_few_steps():
@@ -18,14 +17,9 @@ def test_solves_a_slow_linear_iteration_in_a_few_steps():
     assert history.extrapolate(1, 0) is None
 
 
-@pytest.mark.parametrize("persistence", [None, np.array([0.1, -0.2, 0.3])])
-def test_parameters_flatten_in_row_order_whatever_their_layout(persistence):
-    rng = np.random.default_rng(0)
-    matrices = [rng.normal(size=shape).T for shape in [(2, 3), (4, 2), (2, 2)]]
-    variances = np.array([0.01, 1, 25])
-    tail = [np.log([0.1, 1, 5]), [] if persistence is None else persistence]
-    expected = np.concatenate([*(matrix.ravel() for matrix in matrices), *tail])
-    assert_allclose(flatten(*matrices, variances, persistence), expected)
+def test_variances_become_log_deviations_in_place():
+    to_log_deviations((vector := np.array([7, 0.01, 1, 25]))[1:])
+    assert_allclose(vector, np.r_[7, np.log([0.1, 1, 5])])
 
 
 def test_a_leap_past_a_variances_bound_is_cut_back_in_the_vector_too():

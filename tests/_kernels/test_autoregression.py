@@ -5,8 +5,12 @@ from scipy import linalg, optimize
 
 from sparsedfm._kernels.autoregression import DynamicsStep, stationary_covariance, transition_sums
 from sparsedfm.components.dynamics import stationary_cov
-from sparsedfm.smoothing.expectation import Expectation
-from tests.oracles import as_observations, companion_matrix, random_parameters
+from tests.oracles import (
+    as_observations,
+    companion_matrix,
+    random_parameters,
+    smooth,
+)
 
 
 def lyapunov(transition, cov):
@@ -31,7 +35,7 @@ def test_an_unstable_var_has_none_and_a_singular_one_has_one():
 def test_repeated_steps_descend_to_the_optimum_with_the_first_state(order):
     rng = np.random.default_rng(order)
     model, n = random_parameters(rng, 6, 2, order), 40
-    sums = Expectation(as_observations(rng.normal(size=(n, 6))), model)(model)
+    sums = smooth(as_observations(rng.normal(size=(n, 6))), model).moments
 
     def deviance(transition, cov):
         errors = sums.s11 - 2 * transition @ sums.s10.T + transition @ sums.s00 @ transition.T

@@ -5,9 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm._kernels.smoother import Smoother
-from sparsedfm.smoothing import posterior as smoothing
-from sparsedfm.smoothing.expectation import Expectation
-from tests.oracles import as_observations, joint_gaussian, random_parameters
+from sparsedfm.smoothing import smoother
+from tests.oracles import (
+    as_observations,
+    joint_gaussian,
+    random_parameters,
+    smooth,
+    structure_of,
+)
 
 EXACT = {"atol": 1e-9, "rtol": 1e-9}
 
@@ -32,15 +37,15 @@ def tiny_case(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_history_is_the_joint_gaussian_posterior(seed):
     values, parameters = tiny_case(seed)
-    history = smoothing.smooth(as_observations(values), parameters)
+    history = (posterior := smooth(as_observations(values), parameters)).history
     llf, mean, cov = joint_gaussian(values, parameters)
-    assert_allclose(smoothing.loglike(as_observations(values), parameters), llf, **EXACT)
+    assert_allclose(smooth(as_observations(values), parameters).llf, llf, **EXACT)
     assert_allclose(history.smoothed_mean, mean, **EXACT)
     for t in range(len(values)):
         assert_allclose(history.smoothed_cov[t], cov[t, :, t], **EXACT)
         known = np.vstack([values[: t + 1], np.full_like(values[:1], np.nan)])
         so_far, ahead_mean, ahead_cov = joint_gaussian(known, parameters)
-        assert_allclose(history.llf_obs[: t + 1].sum(), so_far, **EXACT)
+        assert_allclose(posterior.llf_obs[: t + 1].sum(), so_far, **EXACT)
         assert_allclose(history.filtered_mean[t], ahead_mean[t], **EXACT)
         assert_allclose(history.filtered_cov[t], ahead_cov[t, :, t], **EXACT)
         assert_allclose(history.predicted_mean[t + 1], ahead_mean[t + 1], **EXACT)
@@ -56,9 +61,9 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
     parameters = random_parameters(rng, r + 7, r, order, root=0.5)
     values = rng.normal(size=(n, r + 7))
     values[:25, 0] = values[30, :] = values[-1, 1:] = np.nan
-    step = Expectation(as_observations(values), parameters)
-    moments = step(parameters)
-    assert step.smoother.arrays["forward_step"].max() < n
+    step = smoother.Smoother(structure_of(parameters), as_observations(values))
+    moments = step.expect(parameters)
+    assert step.states._arrays["forward_step"].max() < n
 
     llf, mean, cov = joint_gaussian(values, parameters)
     second = cov + np.einsum("tj,sk->tjsk", mean, mean)
@@ -72,7 +77,9 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
     assert_allclose(moments.gram, gram, **EXACT)
     assert_allclose(moments.cross, np.nan_to_num(values).T @ mean[:, :r], **EXACT)
     residuals = values - mean[:, :r] @ parameters.loadings.T
-    assert_allclose(step.residual_squares(parameters, moments), np.nansum(residuals**2), **EXACT)
+    assert_allclose(
+        step.residual_squares(parameters.loadings, moments), np.nansum(residuals**2), **EXACT
+    )
 
 
 def test_patterns_out_of_range_are_refused():

@@ -5,13 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsedfm import simulate_panel
-from sparsedfm.components.parameters import Restrictions
 from sparsedfm.estimation import fitting, penalties
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.start import start_parameters
-from sparsedfm.smoothing import posterior as smoothing
-from sparsedfm.smoothing.expectation import Expectation
-from tests.oracles import as_observations, gradient
+from tests.oracles import as_observations, gradient, smooth, white
 
 
 def panel(seed, n=90, p=14, r=2, missing=0.1):
@@ -20,8 +17,9 @@ def panel(seed, n=90, p=14, r=2, missing=0.1):
 
 
 def fit(data, r=2, order=1, estimated=False, restrictions=None, **options):
-    start = start_parameters(data, r, order, estimate_initial=estimated)
-    return fitting.fit(data, start, restrictions or Restrictions(), FitOptions(**options))
+    structure = white(data.k_series, r, order, estimated)
+    start = start_parameters(structure, data)
+    return fitting.fit(structure, data, start, restrictions or {}, FitOptions(**options))
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -33,7 +31,7 @@ def test_the_likelihood_never_falls_without_a_penalty(seed):
     assert not dense.converged
     for estimate in (dense, fit(data, **shape, alpha=30.0)):
         assert np.diff(estimate.llf_history).min() > -1e-8
-        assert_allclose(estimate.llf_history[-1], smoothing.loglike(data, estimate.parameters))
+        assert_allclose(estimate.llf_history[-1], smooth(data, estimate.parameters).llf)
     assert dense.llf_history[-1] > dense.llf_history[0]
 
 
@@ -69,7 +67,7 @@ def test_every_m_step_meets_the_optimality_conditions(monkeypatch, penalty):
 def test_no_change_of_basis_lowers_the_penalty_of_a_lasso_fit():
     data = panel(2, n=150, p=40)
     best = fit(data, alpha=12.0, penalty="lasso", relax=False, tolerance=1e-12).parameters
-    second = Expectation(data, best)(best).second
+    second = smooth(data, best).moments.second
     assert_allclose(second.diagonal(), 1, atol=1e-8)
     assert 0 < np.count_nonzero(best.loadings) < best.loadings.size
     for mixing in np.eye(2) + 0.01 * np.random.default_rng(0).normal(size=(200, 2, 2)):
@@ -102,10 +100,13 @@ def test_the_choice_minimises_its_criterion(criterion):
     assert chosen.alpha == estimate.alpha
     assert estimate.path[0].nonzero > estimate.path[-1].nonzero
 
-    history, loadings = smoothing.smooth(data, estimate.parameters), estimate.parameters.loadings
+    history, loadings = smooth(data, estimate.parameters).history, estimate.parameters.loadings
     residuals = (data.values - history.smoothed_mean @ loadings.T)[data.observed]
     count, size = np.count_nonzero(loadings), data.values.size
-    assert_allclose(chosen.panel_bic, -2 * history.llf_obs.sum() + count * np.log(residuals.size))
+    assert_allclose(
+        chosen.panel_bic,
+        -2 * smooth(data, estimate.parameters).llf + count * np.log(residuals.size),
+    )
     assert_allclose(
         chosen.residual_bic, np.log(np.mean(residuals**2)) + count * np.log(size) / size
     )
@@ -135,13 +136,13 @@ def test_fixed_values_are_kept_and_the_rest_is_optimal(alpha):
     loadings, transition, variances = (np.full(shape, np.nan) for shape in ((14, 2), (2, 2), 14))
     loadings[0], transition[1], variances[3] = (0.7, 0), (0, 0.6), 0.9
     loadings[-1, 0] = 0  # identifies the basis, which could otherwise run off to meet the VAR
-    fixed = Restrictions(loadings, transition, variances)
+    fixed = {"loadings": loadings, "transition": transition, "variances": variances}
     estimate = fit(data, restrictions=fixed, alpha=alpha, tolerance=1e-12)
     parameters = estimate.parameters
     assert estimate.converged
     for field in ("loadings", "transition", "variances"):
-        held, found = ~np.isnan(getattr(fixed, field)), getattr(parameters, field)
-        assert_array_equal(found[held], getattr(fixed, field)[held])
+        held, found = ~np.isnan(fixed[field]), getattr(parameters, field)
+        assert_array_equal(found[held], fixed[field][held])
         assert abs(gradient(data, parameters, field)[~held & (found != 0)]).max() < 0.05
 
 
@@ -159,7 +160,7 @@ def test_column_order_and_units_do_not_matter(seed):
 def test_pca_gives_the_principal_components_and_em_improves_on_two_step():
     data = panel(8, missing=0)
     static, two_step, dense = (fit(data, method=m, alpha=0) for m in ("pca", "two_step", "em"))
-    factors = smoothing.smooth(data, static.parameters).smoothed_mean
+    factors = smooth(data, static.parameters).history.smoothed_mean
     components = np.linalg.svd(data.values)[0][:, :2]
     assert_allclose(
         abs(components.T @ factors) / np.linalg.norm(factors, axis=0), np.eye(2), atol=1e-9

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm.components.parameters import Restrictions
+from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.start import start_parameters
-from sparsedfm.smoothing import posterior as smoothing
-from tests.estimation.test_error_memory import case, cell_prior
-from tests.oracles import gradient
+from tests.components.test_error_memory import case, cell_prior
+from tests.oracles import gradient, smooth, structure_of
 
 
 def with_regressors(seed, n):
@@ -28,17 +27,18 @@ def with_regressors(seed, n):
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 6, 14])
 def test_the_dense_fit_has_the_generalised_least_squares_coefficients(seed):
     data, truth = with_regressors(seed, 120)
-    start = start_parameters(data, truth.k_factors, 1, autoregressive=truth.persistence is not None)
+    structure = replace(structure_of(truth, seed % 3), dynamics=Dynamics(truth.k_factors))
+    start = start_parameters(structure, data)
     options = FitOptions(alpha=0, tolerance=1e-12, maxiter=9000, disp=False)
-    estimate = fitting.fit(data, start, Restrictions(), options)
+    estimate = fitting.fit(structure, data, start, {}, options)
     found = estimate.parameters
     assert estimate.converged
     assert np.diff(estimate.llf_history).min() > -1e-7
-    assert_allclose(estimate.llf_history[-1], smoothing.loglike(data, found))
-    assert abs(gradient(data, found, "loadings")).max() < 0.02
+    assert_allclose(estimate.llf_history[-1], smooth(data, found, seed % 3).llf)
+    assert abs(gradient(data, found, "loadings", seed % 3)).max() < 0.02
 
     seen = data.observed.ravel()
-    precision = np.linalg.inv(cell_prior(found, data.nobs, data.k_quarterly)[1][np.ix_(seen, seen)])
+    precision = np.linalg.inv(cell_prior(found, data.nobs, seed % 3)[1][np.ix_(seen, seen)])
     design = np.einsum("tk,ij->tijk", data.regressors, np.eye(data.k_series)).reshape(
         len(seen), -1
     )[seen]
@@ -49,7 +49,8 @@ def test_the_dense_fit_has_the_generalised_least_squares_coefficients(seed):
     )
     assert abs((start.coefficients.ravel() - expected) / errors).max() > 0.1
     assert abs((found.coefficients.ravel() - expected) / errors).max() < 1e-3
-    ratios = inference.standard_errors(data, found, Restrictions()).coefficients.ravel() / errors
+    blocks = inference.covariance_blocks(smooth(data, found, seed % 3), data, found, {})
+    ratios = inference.standard_errors(blocks, found).coefficients.ravel() / errors
     assert 0.9 < np.median(ratios) < 1.1
 
 

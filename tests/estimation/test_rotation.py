@@ -3,12 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
-from sparsedfm.components.parameters import Restrictions
-from sparsedfm.estimation.identification import Freedom
+from sparsedfm.estimation.identification import Identification
+from sparsedfm.estimation.penalties import AdaptiveLasso
 from sparsedfm.estimation.rotation import rotate_dense, sparsest_basis, varimax
-from sparsedfm.smoothing import posterior as smoothing
-from sparsedfm.smoothing.expectation import Expectation
-from tests.oracles import as_observations, random_parameters
+from tests.oracles import as_observations, random_parameters, smooth
 
 
 def hidden_blocks(rng, r, noise=0.0):
@@ -29,8 +27,17 @@ def test_shears_find_correlated_blocks(seed):
     rng = np.random.default_rng(seed)
     simple, hide = hidden_blocks(rng, 3), rng.normal(size=(3, 3))
     loadings, second = simple @ np.linalg.inv(hide), hide @ (0.5 + 0.5 * np.eye(3)) @ hide.T
-    freedom = Freedom(Restrictions(), 18, 3)
-    mixing = sparsest_basis(loadings, second, freedom.free, freedom, reweight=True)
+    freedom = Identification({}, 18, 3)
+    mixing = sparsest_basis(
+        loadings,
+        second,
+        AdaptiveLasso(
+            freedom.free,
+            as_observations(np.random.default_rng(0).normal(size=(50, 18)), standardize=True),
+            None,
+        ),
+        freedom,
+    )
     assert np.count_nonzero(abs(loadings @ np.linalg.inv(mixing)) > 1e-6) == 18
 
 
@@ -38,8 +45,8 @@ def test_shears_find_correlated_blocks(seed):
 def test_rotation_keeps_the_likelihood_and_normalises_the_factors(method):
     rng = np.random.default_rng(0)
     data, parameters = as_observations(rng.normal(size=(50, 9))), random_parameters(rng, 9, 3, 2)
-    rotated = rotate_dense(data, parameters, method)
-    assert_allclose(smoothing.loglike(data, rotated), smoothing.loglike(data, parameters))
-    second = Expectation(data, rotated)(rotated).second
+    rotated = rotate_dense(smooth(data, parameters), parameters, method)
+    assert_allclose(smooth(data, rotated).llf, smooth(data, parameters).llf)
+    second = smooth(data, rotated).moments.second
     assert_allclose(second.diagonal(), 1)
     assert np.allclose(second, np.eye(3)) == (method == "varimax")

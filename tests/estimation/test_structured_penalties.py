@@ -4,10 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsedfm import simulate_panel
 from sparsedfm._kernels.admm import solve_group_lasso
-from sparsedfm.smoothing.expectation import Expectation
 from tests._kernels.test_admm import regressions
 from tests.estimation.test_fitting import fit
-from tests.oracles import as_observations, gradient
+from tests.oracles import as_observations, gradient, smooth
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -79,7 +78,7 @@ def test_the_penalised_var_meets_the_optimality_conditions(order):
     data, alpha = papers_panel(0, 150), 30.0
     options = {"alpha": 100.0, "relax": False, "alpha_transition": alpha, "tolerance": 1e-12}
     found = fit(data, order=order, **options).parameters
-    assert_allclose(Expectation(data, found)(found).spread, 1)
+    assert_allclose(smooth(data, found).moments.rms, 1)
     slope, cross = gradient(data, found, "transition"), np.tile(~np.eye(2, dtype=bool), order)
     zero = found.transition == 0
     assert 0 < zero.sum() < cross.sum()

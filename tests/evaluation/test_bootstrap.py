@@ -8,12 +8,13 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation import fitting
-from sparsedfm.estimation.identification import Freedom
+from sparsedfm.estimation.identification import Identification
 from sparsedfm.evaluation.bootstrap import _replicator, bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
 from sparsedfm.statespace.fit.holders import fit_of
+from tests.oracles import structure_of
 from tests.studies.bootstrap import study
 
 DATA = simulate_panel(120, 10, missing=0.05, rng=0).data
@@ -26,12 +27,17 @@ def results():
 
 def test_draws_have_the_models_moments_and_gaps():
     n, rng = 30_000, np.random.default_rng(0)
-    like = Observations(np.zeros((n, 2)), rng.random((n, 2)) > 0.1, 1, np.ones((n, 1)))
+    like = Observations(np.zeros((n, 2)), rng.random((n, 2)) > 0.1, np.ones((n, 1)))
     half = np.full(2, 0.5)
     parameters = Parameters(
         np.ones((2, 1)), np.array([[0.5]]), np.array([[0.75]]), 1.5 * half, persistence=half
     )
-    values, _ = draw_panel(like, replace(parameters, coefficients=np.array([[3.0], [0]])), rng)
+    values, _ = draw_panel(
+        structure_of(parameters, 1),
+        like,
+        replace(parameters, coefficients=np.array([[3.0], [0]])),
+        rng,
+    )
     weights, lags = np.array([1, 2, 3, 2, 1]), np.arange(5)
     summed = weights @ 0.5 ** abs(lags[:, None] - lags) @ weights
     np.testing.assert_array_equal(np.isnan(values), ~like.observed)
@@ -41,13 +47,13 @@ def test_draws_have_the_models_moments_and_gaps():
 
 def test_matching_undoes_any_order_and_signs_but_keeps_restrictions():
     reference = np.random.default_rng(0).normal(size=(8, 3))
-    free = Freedom(Restrictions(), 8, 3)
+    free = Identification({}, 8, 3)
     for order in itertools.permutations(range(3)):
         mixed = reference[:, order] * [1, -1, -1]
         np.testing.assert_array_equal(match_factors(mixed, reference, free, np.ones(8)), reference)
     fixed = np.full((8, 3), np.nan)
     fixed[0, 1] = mixed[0, 1]
-    matched = match_factors(mixed, reference, Freedom(Restrictions(fixed), 8, 3), np.ones(8))
+    matched = match_factors(mixed, reference, Identification({"loadings": fixed}, 8, 3), np.ones(8))
     np.testing.assert_array_equal(matched, reference * [1, -1, 1])
 
 

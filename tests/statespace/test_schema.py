@@ -41,7 +41,7 @@ def test_every_field_of_a_stored_class_has_a_key():
     sections = [key.kind for top in (schema.SETUP, schema.FIT) for key in top.keys.values()]
     for section in sections:
         section = section[0] if isinstance(section, list) else section
-        if isinstance(section, Section):
+        if isinstance(section, Section) and section is not schema.BLOCKS:  # that is a dict
             sections += [key.kind for key in section.keys.values()]
             built = getattr(section.build, "func", section.build)
             stored = {key.field or name for name, key in section.keys.items()}
@@ -53,6 +53,6 @@ def test_caches_are_not_pickled(results):
     output = results.filter_results
     fresh = len(pickle.dumps(output))
     results.summary(), output.smoothed_state, output.kalman_gain
-    assert "full_history" in vars(fit_of(results))
+    assert "posterior" in vars(fit_of(results))
     assert len(pickle.dumps(output)) == pytest.approx(fresh, rel=0.02)
     assert (pickle.loads(pickle.dumps(output)).smoothed_state == output.smoothed_state).all()

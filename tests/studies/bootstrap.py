@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.components.parameters import Restrictions
-from sparsedfm.estimation.identification import Freedom
+from sparsedfm.estimation.identification import Identification
 from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import match_factors
 
@@ -17,7 +16,7 @@ def one_panel(seed, reps, k_series=12, **fit_options):
     results = SparseDFM(truth.data, k_factors=2).fit(disp=False, **fit_options)
     boot = bootstrap(results, reps, rng=rng, disp=False)
     lower, upper = (boot.conf_int()[side].to_numpy() for side in ("lower", "upper"))
-    freedom, true = Freedom(Restrictions(), k_series, 2), truth.loadings.to_numpy()
+    freedom, true = Identification({}, k_series, 2), truth.loadings.to_numpy()
     scales = {
         "population": true / np.sqrt(2),  # unit factors, loadings and error variances
         "sample": true * truth.factors.std().to_numpy() / truth.data.std().to_numpy()[:, None],

@@ -1,96 +1,161 @@
-"""Quarterly series: the weighted sum of five months, as in Mariano and Murasawa."""
+"""Quarterly series whose error is summed over five months, as in Mariano and Murasawa."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.components.errors.group import SeriesGroup, SeriesSums
 from sparsedfm.components.moments import ErrorSums
 from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.states import InformationSet, StateEquation, States
 
-WEIGHTS = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
-MONTHS = len(WEIGHTS)
-
-
-def state_lags(factor_order: int, k_quarterly: int) -> int:
-    """Return how many periods of factors the state holds."""
-    return max(factor_order, MONTHS if k_quarterly else 1)
+_MIDDLE = 2  # the lag of the one month that belongs to no other quarter
 
 
-def aggregate(monthly: Floats) -> Floats:
-    """Return the weighted sums of rows that start four months before the first result."""
-    n = len(monthly) - MONTHS + 1
-    return np.asarray(sum(weight * monthly[lag : lag + n] for lag, weight in enumerate(WEIGHTS)))
+class Aggregated(SeriesGroup):
+    """The state holds each series' last five monthly errors, and the series are observed exactly.
 
-
-def error_autocovariance(rho: float, distances: Positions) -> Floats:
-    """Return the autocovariances of a summed AR(1) error whose innovations have variance 1."""
-    shifts = np.abs(
-        np.arange(distances.max(initial=0) + 1)[:, None] + np.arange(1 - MONTHS, MONTHS)
-    )
-    return np.asarray((rho**shifts @ np.convolve(WEIGHTS, WEIGHTS))[distances] / (1 - rho**2))
-
-
-def factors_of(states: Floats, r: int, k_quarterly: int) -> Floats:
-    """Return the factors in `states`; with quarterly series, from four months before the first."""
-    if not k_quarterly:
-        return states[:, :r].copy()
-    return np.vstack([states[0, r : MONTHS * r].reshape(-1, r)[::-1], states[:, :r]])
-
-
-class QuarterlyBlock:
-    """The quarterly series' rows of the state space form, and their share of the E-step.
-
-    With all errors in the state, EM could never move the loadings. So the middle month's error,
-    which belongs to one quarter only, is left out of the missing data: it follows from the
-    quarter's value and the loadings. That makes each series a monthly regression with AR(1)
-    errors, whose regressor is a third of the summed factors in those months and zero otherwise.
+    With all errors among the missing data, EM could never move the loadings. So the middle month's
+    error is left out of them: it follows from the quarter's value and the loadings. That makes
+    each series a monthly regression with AR(1) errors, whose regressor is the aggregated factors
+    over the middle weight in those months, and zero otherwise.
     """
 
-    def __init__(self, observations: Observations, r: int, first_entry: int, m: int) -> None:
-        k, self._r, self._m = observations.k_quarterly, r, m
-        self.entries = first_entry + np.arange(MONTHS * k).reshape(k, MONTHS)  # newest first
-        self.counts = np.full(k, observations.nobs + MONTHS - 1.0)
-        gaps, counts = np.repeat([1, 0], k).astype(np.intp), np.r_[self.counts - 1, np.ones(k)]
+    error_prefix = "eps_Q"
+
+    def _autocovariances(self, rho: float, seen: Positions) -> Floats:
+        """Return the covariance of the summed errors in some rows, for σ² = 1."""
+        weights, distances = self.aggregation.weights, np.abs(seen[:, None] - seen)
+        shifts = np.arange(distances.max(initial=0) + 1)[:, None] + np.arange(
+            1 - len(weights), len(weights)
+        )
+        by_distance = rho ** np.abs(shifts) @ np.correlate(weights, weights, "full")
+        return np.asarray(by_distance[distances] / (1 - rho**2))
+
+    def whitener(self, parameters: Parameters, i: int, seen: Positions) -> Any:
+        cov = self._autocovariances(self.rho(parameters)[i], seen)
+        return np.linalg.inv(np.linalg.cholesky(parameters.variances[self.columns][i] * cov))
+
+    def place(self, data: Observations, r: int, lags: int, first_entry: int) -> None:
+        super().place(data, r, lags, first_entry)
+        self.size = self.k_series * self.aggregation.lags
+        self._entries = first_entry + np.arange(self.size).reshape(
+            self.k_series, -1
+        )  # newest first
+        # Each month of a quarter has its own steady state.
+        self.marks = [np.arange(data.nobs) % int(self.aggregation.spacing)]
+
+    def sources(self, start: int, stop: int) -> Positions:
+        sources = self._entries - (np.arange(self.aggregation.lags) > 0)
+        return np.broadcast_to(sources.ravel(), (stop - start, self.size))
+
+    def fill_equation(self, parameters: Parameters, equation: StateEquation) -> None:
+        entries, rho, variances = (
+            self._entries,
+            self.rho(parameters),
+            parameters.variances[self.columns],
+        )
+        equation.decay[entries[:, 0]], equation.noise[entries[:, 0]] = rho, variances
+        powers = rho[:, None, None] ** linalg.toeplitz(np.arange(entries.shape[1]))
+        sizes = (variances / (1 - rho**2))[:, None, None]
+        equation.first_cov[entries[:, :, None], entries[:, None, :]] = sizes * powers
+
+    def bind(self, rows: Positions, pattern: Positions, m: int) -> tuple[Any, Floats]:
+        k, weights = self.k_series, np.array(self.aggregation.weights)
+        self._seen = self.used[rows].astype(float)  # (patterns, k)
+        self._summing, self._error_rows = self.aggregation.summing(self._r, m), np.zeros((k, m))
+        np.put_along_axis(self._error_rows, self._entries, weights[None], axis=1)
+        self._counts = np.full(k, self.data.nobs + self.aggregation.lead, dtype=float)
+        gaps, counts = np.repeat([1, 0], k).astype(np.intp), np.r_[self._counts - 1, np.ones(k)]
         self._terms = np.arange(k, 2 * k + 1, dtype=np.intp), gaps, counts
-        self._summing = np.zeros((r, m))
-        self._summing[:, : MONTHS * r] = np.kron(WEIGHTS, np.eye(r))
-        self._error_rows = np.zeros((k, m))
-        np.put_along_axis(self._error_rows, self.entries, WEIGHTS[None], axis=1)
+        return slice(None), 1 - self._seen
 
-    def design(self, loadings: Floats) -> Floats:
+    def _design(self, parameters: Parameters) -> Floats:
         """Return the rows (k, m) that give the series from the state."""
-        return loadings @ self._summing + self._error_rows
+        return parameters.loadings[self.columns] @ self._summing + self._error_rows
 
-    def fill_first_cov(self, cov: Floats, persistence: Floats, variances: Floats) -> None:
-        """Give the errors their stationary covariance."""
-        powers = persistence[:, None, None] ** linalg.toeplitz(np.arange(MONTHS))
-        sizes = variances / (1 - persistence**2)
-        cov[self.entries[:, :, None], self.entries[:, None, :]] = sizes[:, None, None] * powers
+    def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
+        design = self._seen[:, :, None] * self._design(parameters)
+        return self.data.values, design, np.where(self._seen.any(axis=1), self.k_series, 0), 0.0
 
-    def sums(
-        self, loadings: Floats, second: Floats, observed: Floats, total: Floats, first: Floats
-    ) -> ErrorSums:
-        """Return two terms for each series: its errors' transitions, and its first error.
+    def sums(self, parameters: Parameters, states: States) -> SeriesSums:
+        """Each series has two terms: its errors' transitions, and its first error."""
+        loadings, (total, first, _) = parameters.loadings[self.columns], states.totals
+        (k, r), regressor = loadings.shape, self._summing / self.aggregation.weights[_MIDDLE]
+        by_pattern = (regressor @ states.second).reshape(len(self._seen), -1)
+        half = (self._seen.T @ by_pattern).reshape(k, r, -1)
+        gg = half @ regressor.T  # Σ g g' of the regressor g, and Σ g e' with the five errors
+        ge = np.take_along_axis(half, self._entries[:, None, :], axis=2)
+        newer, own, older = (ge[:, :, _MIDDLE + shift] for shift in (-1, 0, 1))
 
-        `second` and `observed` are by pattern; `total` and `first` are the state's second moments.
-        """
-        k, r = loadings.shape
-        regressor = self._summing / WEIGHTS[2]
-        half = (observed.T @ (regressor @ second).reshape(len(second), -1)).reshape(k, r, self._m)
-        gg = half @ regressor.T
-        ge = np.take_along_axis(half, self.entries[:, None, :], axis=2)
-
-        now, before = self.entries[:, :-1], self.entries[:, 1:]
+        now, before = self._entries[:, :-1], self._entries[:, 1:]
         sums = np.zeros((2 * k, 3)), np.zeros((2 * k, 2, 2 * r)), np.zeros((2 * k, 2 * r, 2 * r))
         xx, xf, ff = (array[:k] for array in sums)
         sums[0][k:, 0] = first[before[:, -1], before[:, -1]]
         for column, (a, b) in enumerate([(now, now), (now, before), (before, before)]):
             xx[:, column] = total[a[:, 0], b[:, 0]] + first[a[:, 1:], b[:, 1:]].sum(axis=1)
         # The regression's response is the error plus the regressor's part under these loadings.
-        middle = ge[:, :, 2] + np.einsum("ijk,ik->ij", gg, loadings)
-        xx[:, ::2] += ((middle + ge[:, :, 2]) * loadings).sum(axis=1)[:, None]
-        xx[:, 1] += ((ge[:, :, 1] + ge[:, :, 3]) * loadings).sum(axis=1)
+        middle = own + np.einsum("ijk,ik->ij", gg, loadings)
+        xx[:, ::2] += ((middle + own) * loadings).sum(axis=1)[:, None]
+        xx[:, 1] += ((newer + older) * loadings).sum(axis=1)
         xf[:, 0, :r] = xf[:, 1, r:] = middle
-        xf[:, 0, r:], xf[:, 1, :r] = ge[:, :, 1], ge[:, :, 3]
+        xf[:, 0, r:], xf[:, 1, :r] = newer, older
         ff[:, :r, :r] = ff[:, r:, r:] = gg
-        return ErrorSums(*self._terms, *sums)
+        errors = ErrorSums(self.columns, *self._terms, *sums)
+        whitened = errors.terms().whiten(self.rho(parameters))
+        return SeriesSums(*whitened, self._counts, errors if self.autoregressive else None)
+
+    def sampling_variances(
+        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """By generalised least squares on the smoothed factors."""
+        information, found = np.zeros(gram.shape), np.full((2, self.k_series), np.inf)
+        width, own = self._r * self.aggregation.lags, self.columns
+        summing = self._summing[:, :width]
+        for i in np.flatnonzero(self.data.counts):
+            seen, rho = np.flatnonzero(self.used[:, i]), self.rho(parameters)[i]
+            row, variance = parameters.loadings[own][i] @ summing, parameters.variances[own][i]
+            precision = np.linalg.inv(unit_cov := self._autocovariances(rho, seen))
+            uncertain = row @ states.smoothed_cov(seen, width).mean(axis=0) @ row
+            kept = max(1 - uncertain / (variance * unit_cov[0, 0]), 1e-6)
+            summed = states.smoothed[seen, :width] @ summing.T
+            information[i] = summed.T @ precision @ summed * kept / variance
+            # Fisher's information on (log σ², ρ) is half of [[count, trace], [trace, square]].
+            slope = precision @ (self._autocovariances(rho + 1e-7, seen) - unit_cov) / 1e-7
+            count, trace, square = (
+                len(seen),
+                np.trace(slope) * self.autoregressive,
+                np.vdot(slope, slope.T),
+            )
+            size = 2 / (kept**2 * max(count * square - trace**2, 1e-12))
+            found[:, i] = size * square * variance**2, size * count
+        return information, {"variances": found[0], "persistence": found[1]}
+
+    def forecast(
+        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+    ) -> tuple[Floats, Floats]:
+        design = self._design(parameters)
+        return means @ design.T, np.einsum("tji,ij->ti", covs @ design.T, design)
+
+    def predict(
+        self,
+        parameters: Parameters,
+        states: States,
+        given: InformationSet,
+        rows: slice,
+        signal_only: bool,
+    ) -> tuple[Floats, Floats]:
+        mean, variance = super().predict(parameters, states, given, rows, signal_only)
+        if given != "predicted":
+            variance[self.used[rows]] = 0  # exactly
+        return mean, variance
+
+    def smoothed_means(
+        self, parameters: Parameters, states: States, rows: slice
+    ) -> Callable[[], Floats]:
+        design = self._design(parameters)
+        return lambda: states.smoothed[rows] @ design.T

@@ -1,154 +1,127 @@
-"""The monthly series' share of the E-step, with white-noise or with AR(1) errors.
+"""Series with white-noise errors: x[t] = Λ f[t] + N(0, diag σ²)."""
 
-Each kind says what a period's cells tell about some entries of the state, in information form,
-and turns the moments of those entries into sums for each series.
-"""
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from sparsedfm._kernels.collapse import Patterns
-from sparsedfm._kernels.errors import Restarts
+from sparsedfm._kernels.collapse import Patterns, collapse
 from sparsedfm._kernels.white import weigh
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm.components import products
-from sparsedfm.components.errors.gaps import GapPlan
-from sparsedfm.components.moments import ErrorSums
+from sparsedfm.components.errors.group import ErrorSystem, SeriesGroup, SeriesSums
 from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.states import States, quadratic_forms
 
 
-def _period_deviance(values: Floats, used: Flags, variances: Floats) -> Floats:
-    deviance = np.empty(len(values))
-    for rows in chunks(*values.shape):
-        deviance[rows] = values[rows] ** 2 @ (1 / variances) + used[rows] @ np.log(variances)
-    return deviance
+class Collapsed(SeriesGroup):
+    """Series whose cells are collapsed to one pseudo-observation for each entry that they load on.
+
+    The collapse takes the information Z' Σ⁻¹ Z by pattern and the scores Z' Σ⁻¹ x by period.
+    """
+
+    entries: Positions
+
+    def bind(self, rows: Positions, pattern: Positions, m: int) -> tuple[Any, Floats]:
+        self._pattern, self._patterns = pattern, Patterns(self.used[rows])
+        self.load(self.data)
+        return self.entries, np.ones((len(rows), len(self.entries)))
+
+    def _collapse(
+        self, information: Floats, scores: Floats, deviance: float
+    ) -> tuple[Floats, Floats, Positions, float]:
+        self._pseudo, design, counts, explained = collapse(information, scores, self._pattern)
+        return self._pseudo, design, counts, deviance - explained
+
+    def _deviance_by_period(self, values: Floats, used: Flags, variances: Floats) -> Floats:
+        deviance = -(self._pseudo**2).sum(axis=1)
+        for rows in chunks(*values.shape):
+            deviance[rows] += values[rows] ** 2 @ (1 / variances) + used[rows] @ np.log(variances)
+        return np.asarray(deviance)
+
+    def sums(self, parameters: Parameters, states: States) -> SeriesSums:
+        means, second, entries = states.smoothed, states.second, self.entries
+        if len(entries) < means.shape[1]:
+            means, second = means.take(entries, 1), second.take(entries, 1).take(entries, 2)
+        return self._sums(parameters, means, second)
+
+    def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
+        """Return the sums, from the means (n, d) and the second moments by pattern of `entries`."""
+        raise NotImplementedError
+
+    def _information(
+        self, parameters: Parameters, states: States, gram: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the information on the loadings, and one less each series' leverage.
+
+        A series that helps to locate the factors cannot also check them. Its leverage is the share
+        of its error that goes into the smoothed factors.
+        """
+        loadings, variances = parameters.loadings[self.columns], parameters.variances[self.columns]
+        means = states.smoothed.take(self.entries, 1)
+        known = self._sums(parameters, means, self._patterns.products(means, self._pattern)).gram
+        leverage = np.einsum("ij,ijk,ik->i", loadings, gram - known, loadings)
+        kept = (1 - leverage / (self.data.counts.clip(min=1) * variances)).clip(min=1e-6)
+        return known * (kept / variances)[:, None, None], kept
 
 
-class WhiteErrors:
-    """Cells that speak of the current factors alone."""
+class White(Collapsed):
+    """A cell depends on the factors of its own period alone."""
 
-    def __init__(self, data: Observations, r: int, rows: Positions) -> None:
+    has_memory = False
+
+    def error_system(self, parameters: Parameters) -> ErrorSystem:
+        none, variances = np.empty((0, 0)), parameters.variances[self.columns]
+        return ErrorSystem(np.empty((self.k_series, 0)), none, none, none, none, np.diag(variances))
+
+    def place(self, data: Observations, r: int, lags: int, first_entry: int) -> None:
+        super().place(data, r, lags, first_entry)
         self.entries = np.arange(r)
-        self.patterns = Patterns(data.observed[rows])
-        self.load(data)
 
     def load(self, data: Observations) -> None:
-        """Take other values with the same gaps."""
         self.data, self._values = data, np.ascontiguousarray(data.values)
 
-    def information(
-        self, loadings: Floats, variances: Floats, persistence: Floats | None = None
-    ) -> tuple[Floats, Floats, float]:
-        """Return the information by pattern, the scores by period, and the deviance at zero."""
+    def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
+        loadings, variances = parameters.loadings[self.columns], parameters.variances[self.columns]
         weighted, deviance = weigh(self.data.squares, self.data.counts, loadings, variances)
         scores, information = products.scores(
-            self._values, weighted, beside=lambda: self.patterns.information(loadings, weighted)
+            self._values, weighted, beside=lambda: self._patterns.information(loadings, weighted)
         )
-        return information, scores, deviance
+        return self._collapse(information, scores, deviance)
 
-    def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
-        """Return the deviance at zero of the last `information`, by period."""
-        return _period_deviance(self.data.values, self.data.observed, variances)
+    def period_deviance(self, parameters: Parameters) -> Floats:
+        return self._deviance_by_period(self._values, self.used, parameters.variances[self.columns])
 
-    def sums(self, means: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return gram, cross and squares, from the means and the second moments by pattern."""
+    def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
         cross, gram = products.cross_products(
-            self._values, means, beside=lambda: self.patterns.by_series(second)
+            self._values, means, beside=lambda: self._patterns.by_series(second)
         )
-        return gram, cross, self.data.squares
+        return SeriesSums(gram, cross, self.data.squares, self.data.counts)
 
+    def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
+        factors = self.aggregation.apply(factors, 0, self.data.nobs)
+        gram = self._patterns.by_series(self._patterns.products(factors, self._pattern))
+        fitted = np.einsum("ijk,ik->ij", gram, loadings)
+        return float(self.data.squares.sum() + ((fitted - 2 * cross) * loadings).sum())
 
-class PersistentErrors:
-    """Quasi-differences, which speak of the factors now and at the series' last observation."""
+    def sampling_variances(
+        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+    ) -> tuple[Floats, dict[str, Floats]]:
+        information, kept = self._information(parameters, states, gram)
+        variances, counts = parameters.variances[self.columns], self.data.counts.clip(min=1)
+        return information, {"variances": 2 * (variances / kept) ** 2 / counts}
 
-    def __init__(
-        self, data: Observations, r: int, rows: Positions, pattern: Positions, plan: GapPlan
-    ) -> None:
-        p, self._r, self._plan = data.k_series, r, plan
-        blocks = np.union1d([0, 1], plan.blocks)
-        self.entries = (blocks[:, None] * r + np.arange(r)).ravel()
-        self._regular = self.regular_cells(data.observed)
-        self.patterns = Patterns(self._regular[rows])
+    def forecast(
+        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+    ) -> tuple[Floats, Floats]:
+        loadings, r = parameters.loadings[self.columns], self._r
+        variance = quadratic_forms(covs[:, :r, :r], loadings)
+        if not signal_only:
+            variance += parameters.variances[self.columns]
+        return means[:, :r] @ loadings.T, variance
 
-        keys, term = np.unique(plan.series * data.nobs + plan.gaps, return_inverse=True)
-        owners, gaps = np.divmod(keys, data.nobs)
-        self._term = p + term
-        self._offsets = p + np.searchsorted(owners, np.arange(p + 1))
-        self._gaps = np.r_[np.ones(p, dtype=np.intp), gaps]
-        self._counts = np.r_[self._regular.sum(axis=0), np.bincount(term)].astype(float)
-        columns = (plan.periods, pattern[plan.periods], plan.series, plan.gaps)
-        cells = np.column_stack([*columns, np.searchsorted(blocks, plan.blocks), self._term])
-        self._restarts = Restarts(np.ascontiguousarray(cells[np.argsort(plan.periods)], np.intp))
-        self.load(data)
-
-    @staticmethod
-    def regular_cells(observed: Flags) -> Flags:
-        """Flag the observed cells that follow an observed cell."""
-        regular = np.zeros_like(observed)
-        regular[1:] = observed[1:] & observed[:-1]
-        return regular
-
-    def load(self, data: Observations) -> None:
-        """Take other values with the same gaps."""
-        self.data, plan, (n, p) = data, self._plan, data.values.shape
-        pairs = np.zeros((n, 2, p))
-        np.multiply(data.values[1:], self._regular[1:], out=pairs[1:, 0])
-        np.multiply(data.values[:-1], self._regular[1:], out=pairs[1:, 1])
-        self._pairs = pairs.reshape(n, 2 * p)
-        now = data.values[plan.periods, plan.series]
-        before = data.values[plan.periods - plan.gaps, plan.series]
-        self._xx = np.empty((len(self._gaps), 3))
-        for column, (a, b) in enumerate([(0, 0), (0, 1), (1, 1)]):
-            products = (now, before)[a] * (now, before)[b]
-            self._xx[:, column] = np.bincount(self._term, products, len(self._gaps))
-            self._xx[:p, column] = np.einsum("ti,ti->i", pairs[:, a], pairs[:, b])
-
-    def information(
-        self, loadings: Floats, variances: Floats, persistence: Floats | None = None
-    ) -> tuple[Floats, Floats, float]:
-        """Return the information by pattern, the scores by period, and the deviance at zero."""
-        assert persistence is not None
-        rho, (n, p) = persistence[:, None], self.data.values.shape
-        rows = np.concatenate([loadings, -rho * loadings], axis=1)
-        weighted = rows / variances[:, None]
-        scores, information = products.scores(
-            self._pairs,
-            np.concatenate([weighted, -rho * weighted]),
-            beside=lambda: self.patterns.information(rows, weighted),
-        )
-        if extra := len(self.entries) - 2 * self._r:
-            information = np.pad(information, ((0, 0), (0, extra), (0, extra)))
-            scores = np.pad(scores, ((0, 0), (0, extra)))
-        self._restart_deviance = np.zeros(n)
-        self._restarts.add_information(
-            self.data.values,
-            loadings,
-            persistence,
-            variances,
-            information,
-            scores,
-            self._restart_deviance,
-        )
-        now, both, before = self._xx[:p].T
-        squares = now - persistence * (2 * both - persistence * before)
-        deviance = squares @ (1 / variances) + self._counts[:p] @ np.log(variances)
-        return information, scores, deviance + self._restart_deviance.sum()
-
-    def period_deviance(self, variances: Floats, persistence: Floats | None = None) -> Floats:
-        """Return the deviance at zero of the last `information`, by period."""
-        assert persistence is not None
-        now, before = np.hsplit(self._pairs, 2)
-        regular = _period_deviance(now - persistence * before, self._regular, variances)
-        return regular + self._restart_deviance
-
-    def sums(self, means: Floats, second: Floats) -> ErrorSums:
-        """Return the sums, from the means and the second moments by pattern of `entries`."""
-        p, width, size = self.data.k_series, 2 * self._r, len(self._gaps)
-        xf, ff = np.zeros((size, 2, width)), np.zeros((size, width, width))
-        cross, ff[:p] = products.cross_products(
-            self._pairs,
-            np.ascontiguousarray(means[:, :width]),
-            beside=lambda: self.patterns.by_series(np.ascontiguousarray(second[:, :width, :width])),
-        )
-        xf[:p] = cross.reshape(2, p, width).transpose(1, 0, 2)
-        self._restarts.add_sums(self.data.values, means, second, xf, ff)
-        return ErrorSums(self._offsets, self._gaps, self._counts, self._xx, xf, ff)
+    def smoothed_means(
+        self, parameters: Parameters, states: States, rows: slice
+    ) -> Callable[[], Floats]:
+        return lambda: states.smoothed[rows, : self._r] @ parameters.loadings[self.columns].T

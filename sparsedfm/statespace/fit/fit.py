@@ -11,26 +11,27 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import InformationSet, Parameters, StateHistory
+from sparsedfm.components.parameters import Names, Parameters
+from sparsedfm.components.states import InformationSet
+from sparsedfm.components.structure import Structure
 from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions
-from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.estimation.start import start_parameters
-from sparsedfm.smoothing import posterior as smoothing
+from sparsedfm.smoothing.posterior import Posterior, StateHistory
 from sparsedfm.statespace.fit.notes import fit_notes
 from sparsedfm.statespace.fit.parameter_count import count_identified
-from sparsedfm.statespace.fit.params_vector import Layout
+from sparsedfm.statespace.fit.params_vector import ParamsVector
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.sample.labels import require_rows_fit
 from sparsedfm.statespace.sample.regressor_checks import check_regressors
 from sparsedfm.statespace.sample.regressors import Regressors
 from sparsedfm.statespace.sample.sample import Sample, without_caches
-from sparsedfm.statespace.stock import representation
+from sparsedfm.statespace.stock.representation import Representation
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +39,7 @@ class KeptUncertainty:
     """Standard errors whose sample is no longer at hand."""
 
     errors: Parameters
-    blocks: inference.CovarianceBlocks
+    blocks: dict[str, Floats]
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,22 +81,27 @@ class Setup:
         return replace(self, sample=sample, is_checked=False)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.specification, self.sample.panel.names, self.sample.regressors.names)
+    def structure(self) -> Structure:
+        return self.specification.structure(self.sample.panel, self.sample.n_presample)
+
+    @property
+    def state_names(self) -> list[str]:
+        lags = ["", *(f"L{lag}." for lag in range(1, self.structure.lags))]
+        return [lag + name for lag in lags for name in self.specification.factor_names]
+
+    @cached_property
+    def layout(self) -> ParamsVector:
+        specification, regressors = self.specification, self.sample.regressors.names
+        names = Names(
+            self.sample.panel.names, specification.factor_names, self.state_names, regressors
+        )
+        return ParamsVector(self.structure.blocks(len(regressors)), names, specification.mask)
 
     @property
     def start_rule(self) -> Callable[[Observations], Parameters]:
         """The function that gives start values. It holds no data, so a worker can take it."""
-        specification = self.specification
-        return partial(
-            start_parameters,
-            k_factors=specification.k_factors,
-            factor_order=specification.factor_order,
-            estimate_initial=specification.estimates_initial,
-            variance_floor=specification.variance_floor,
-            autoregressive=specification.idiosyncratic_ar1,
-            mask=specification.mask,
-        )
+        floor, mask = self.specification.variance_floor, self.specification.mask
+        return partial(start_parameters, self.structure, variance_floor=floor, mask=mask)
 
     @cached_property
     def start(self) -> Parameters:
@@ -118,8 +124,10 @@ class Setup:
             self.specification.check_size(sample.panel)
             unidentified = check_regressors(sample)
         restrictions = self.layout.restrictions(fixed)
-        estimate = fitting.fit(sample.observations, start or self.start, restrictions, options)
-        notes = fit_notes(sample, estimate, options)
+        estimate = fitting.fit(
+            self.structure, sample.observations, start or self.start, restrictions, options
+        )
+        notes = fit_notes(self.structure, sample, estimate, options)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
         provenance = Provenance(
             fixed=fixed,
@@ -184,27 +192,27 @@ class Fit:
         """The standard errors, on the sample that gave the parameters."""
         if source := self.provenance.uncertainty:
             return source.errors
-        data = self.sample.observations
-        held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
-        errors = inference.standard_errors(data, self.parameters, held)
-        if errors.coefficients is None:
-            return errors
-        identified = least_squares(data)[1][:, None]
-        return replace(errors, coefficients=np.where(identified, errors.coefficients, np.nan))
+        return inference.standard_errors(self.blocks, self.parameters)
 
     @cached_property
-    def blocks(self) -> inference.CovarianceBlocks:
+    def blocks(self) -> dict[str, Floats]:
         """The diagonal blocks of the parameters' covariance, on the same sample."""
         if source := self.provenance.uncertainty:
             return source.blocks
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
-        return inference.covariance_blocks(self.sample.observations, self.parameters, held)
+        return inference.covariance_blocks(
+            self.posterior, self.sample.observations, self.parameters, held
+        )
 
     @cached_property
     def r_squared(self) -> Floats:
         if kept := self.provenance.kept:
             return kept.r_squared
-        return inference.r_squared(self.sample.shown_observations(), self.parameters, self.history)
+        shown = self.sample.shown_observations().net_of(self.parameters.coefficients)
+        structure = self.specification.structure(self.sample.panel)
+        return inference.r_squared(
+            structure, shown, self.posterior.factors, self.parameters.loadings
+        )
 
     def carried_to(self, sample: Sample, parameters: Parameters | None = None) -> "Fit":
         """Return the fit on other data, with the standard errors that it has on these."""
@@ -213,7 +221,7 @@ class Fit:
         return Fit(self.setup.on(sample), parameters or self.parameters, carried)
 
     def rotated(self, method: str) -> "Fit":
-        parameters = rotate_dense(self.sample.observations, self.parameters, method)
+        parameters = rotate_dense(self.posterior, self.parameters, method)
         return Fit(self.setup, parameters, replace(self.provenance, uncertainty=None))
 
     def reaching(self, stop: int, exog: Any) -> "Fit":
@@ -229,7 +237,7 @@ class Fit:
         if regressors is self.sample.regressors:
             return self
         other = replace(self, setup=self.setup.on(replace(self.sample, regressors=regressors)))
-        vars(other)["full_history"] = self.full_history
+        vars(other)["posterior"] = self.posterior
         return other
 
     def intercepts(self, start: int, stop: int) -> Floats:
@@ -238,22 +246,23 @@ class Fit:
         return self.sample.intercepts(self.parameters.coefficients, hidden + start, hidden + stop)
 
     @cached_property
-    def full_history(self) -> StateHistory:
-        """The states of every row, any presample included."""
-        return smoothing.smooth(self.sample.observations, self.parameters)
+    def posterior(self) -> Posterior:
+        """The one pass of the smoother, over any presample too."""
+        return Posterior(self.setup.structure, self.parameters, self.sample.observations)
 
     @cached_property
     def history(self) -> StateHistory:
         """The states of the rows shown."""
-        shown = slice(self.sample.n_presample, None)
-        full = self.full_history
+        shown, full = slice(self.sample.n_presample, None), self.posterior.history
         return StateHistory(**{f.name: getattr(full, f.name)[shown] for f in fields(full)})
 
     @cached_property
     def llf_obs(self) -> Floats:
-        observed = self.sample.observations.observed[self.sample.n_presample :]
-        log_scales: Floats = np.einsum("ti,i->t", observed, np.log(self.sample.scale))
-        return self.history.llf_obs - log_scales
+        shown = slice(self.sample.n_presample, None)
+        log_scales = np.einsum(
+            "ti,i->t", self.posterior.data.observed[shown], np.log(self.sample.scale)
+        )
+        return np.asarray(self.posterior.llf_obs[shown] - log_scales)
 
     @cached_property
     def llf(self) -> float:
@@ -261,24 +270,35 @@ class Fit:
             return kept.llf
         if self.sample.n_presample:
             return float(self.llf_obs.sum())
-        return smoothing.loglike(self.sample.observations, self.parameters) - self.sample.log_scales
+        return self.posterior.llf - self.sample.log_scales
 
-    def first_stock_state(self) -> tuple[Floats, Floats]:
-        """Return the moments of the stock representation's state, given the presample."""
-        sample, parameters = self.sample, self.parameters
-        if not representation.errors_have_memory(sample, parameters):
-            return self.history.predicted_mean[0].copy(), self.history.predicted_cov[0].copy()
-        representation.require_stock_memory(sample, parameters, "The first state of ssm")
-        output = representation.new_representation(
-            sample, parameters, 0, sample.n_presample
-        ).filter()
-        return output.predicted_state[:, -1].copy(), output.predicted_state_cov[:, :, -1].copy()
+    @property
+    def stock(self) -> Representation:
+        return Representation(self.setup.structure, self.sample, self.parameters)
+
+    def start_stock_state(self, ssm: Any) -> None:
+        """Give a stock representation of the rows shown its first state, given any presample."""
+        if not (hidden := self.sample.n_presample):
+            return
+        real = Fit(self.setup, self.setup.layout.unpack(self.params.real))
+        if ssm.k_states == self.setup.structure.k_states:
+            mean, cov = real.history.predicted_mean[0], real.history.predicted_cov[0]
+        else:
+            real.stock.require_memory("The first state of ssm")
+            output = real.stock.build(0, hidden).filter()
+            mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
+        ssm.initialize_known(mean.copy(), cov.copy())
+
+    def build_stock(self) -> Any:
+        """Return statsmodels' representation of the rows shown."""
+        self.start_stock_state(ssm := self.stock.build(self.sample.n_presample))
+        return ssm
 
     def common_component(self) -> Floats:
         """Return each series' intercept plus the smoothed factors' part in it."""
-        sample = self.sample
-        common = smoothing.common_component(sample.observations, self.parameters, self.full_history)
-        common = common[sample.n_presample :]
+        sample, factors = self.sample, self.posterior.factors
+        rows = sample.n_presample, sample.n_presample + sample.nobs
+        common = self.setup.structure.common(factors, self.parameters.loadings, *rows)
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
         return common
@@ -295,18 +315,13 @@ class Fit:
         """Return means and variances in the data's units. The signal leaves out the intercept."""
         sample, hidden = self.sample, self.sample.n_presample
         if stop > sample.nobs:
-            row_size = len(sample.mean) + self.history.predicted_cov[0].size
-            row_size += len(sample.regressors.names)
+            row_size = (
+                len(sample.mean) + self.posterior.state_size**2 + len(sample.regressors.names)
+            )
             require_rows_fit(stop - min(start, sample.nobs), row_size, "A prediction")
-        mean, variance = smoothing.predict_series(
-            sample.observations,
-            self.parameters,
-            self.full_history,
-            hidden + start,
-            hidden + stop,
-            information_set=information_set,
-            signal_only=signal_only,
-            cutoff=None if cutoff is None else hidden + cutoff,
+        posterior = self.posterior if cutoff is None else self.posterior.before(hidden + cutoff)
+        mean, variance = posterior.series(
+            hidden + start, hidden + stop, information_set, signal_only
         )
         mean *= sample.scale
         variance *= sample.scale**2
@@ -316,14 +331,10 @@ class Fit:
 
     def future_states(self, steps: int) -> tuple[Floats, Floats]:
         """Return the means and covariances of the states after the sample."""
-        require_rows_fit(steps, self.history.predicted_cov[0].size, "A forecast")
-        return smoothing.forecast_states(
-            self.sample.observations, self.parameters, self.full_history, steps
-        )
+        require_rows_fit(steps, self.posterior.state_size**2, "A forecast")
+        return self.posterior.future_states(steps)
 
     def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
         """Return d(smoothed series) / d(cell), standardised: (cells, stop - start, series)."""
-        data, hidden = self.sample.observations, self.sample.n_presample
-        return smoothing.cell_responses(
-            data, self.parameters, hidden + rows, columns, hidden + start, hidden + stop
-        )
+        hidden = self.sample.n_presample
+        return self.posterior.cell_responses(hidden + rows, columns, hidden + start, hidden + stop)

@@ -11,6 +11,7 @@ from sparsedfm._support.checks import check_choice, check_flag, check_integer, c
 from sparsedfm.data.groups import read_groups
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.options import FitOptions
+from sparsedfm.estimation.penalties import PENALTIES
 
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
 
@@ -20,7 +21,7 @@ def check_options(given: FitOptions, panel: Panel) -> FitOptions:
     options = FitOptions(
         method=check_choice("method", given.method, ("em", "two_step", "pca")),
         alpha=_check_alpha(given.alpha),
-        penalty=check_choice("penalty", given.penalty, ("adaptive", "lasso", "group")),
+        penalty=check_choice("penalty", given.penalty, PENALTIES),
         relax=check_flag("relax", given.relax),
         criterion=check_choice("criterion", given.criterion, ("panel_bic", "residual_bic")),
         unpenalized=_flag_series(panel, given.unpenalized),
@@ -36,9 +37,12 @@ def check_options(given: FitOptions, panel: Panel) -> FitOptions:
             f"method={given.method!r} does not penalise the loadings, so alpha={given.alpha!r} "
             "would have no effect. Leave alpha out, or use method='em'."
         )
-    if options.penalty == "group" and given.groups is None:
-        raise ValueError("penalty='group' needs groups. Pass groups=, a label for each series.")
-    if options.penalty != "group" and given.groups is not None:
+    takes_groups = PENALTIES[options.penalty].takes_groups
+    if takes_groups and given.groups is None:
+        raise ValueError(
+            f"penalty={given.penalty!r} needs groups. Pass groups=, a label for each series."
+        )
+    if not takes_groups and given.groups is not None:
         raise ValueError(
             f"groups has no effect with penalty={given.penalty!r}. Add penalty='group', or "
             "leave it out."

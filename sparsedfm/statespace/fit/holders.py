@@ -24,7 +24,7 @@ class SetupModel(compat.LazyMLEModel):
     def __init__(self, setup: Setup) -> None:
         self._setup, sample = setup, setup.sample
         self.k_params = len(setup.layout.names)
-        super().__init__(sample.panel, len(setup.specification.state_names), SETTINGS)
+        super().__init__(sample.panel, setup.structure.k_states, SETTINGS)
         if names := sample.regressors.exog_names:
             self.data.xnames = list(names)
         if (exog := sample.regressors.exog) is not None:

@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.statespace.fit.copies import floor_notes
 from sparsedfm.statespace.fit.trends import trend_notes
@@ -12,12 +13,14 @@ from sparsedfm.statespace.sample.sample import Sample
 Note: TypeAlias = tuple[str, type[Warning]]
 
 
-def fit_notes(sample: Sample, estimate: Estimate, options: FitOptions) -> list[Note]:
+def fit_notes(
+    structure: Structure, sample: Sample, estimate: Estimate, options: FitOptions
+) -> list[Note]:
     """Return every warning that an estimate deserves."""
     return [
         *_convergence_notes(estimate, options),
-        *floor_notes(sample, estimate, options),
-        *trend_notes(sample, estimate),
+        *floor_notes(structure, sample, estimate, options),
+        *trend_notes(structure, sample, estimate),
     ]
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.statespace.fit.params_vector import Layout
+from sparsedfm.statespace.fit.params_vector import ParamsVector
 
 _RANK_TOLERANCE = 1e-9
 
 
-def count_identified(layout: Layout, parameters: Parameters, fixed: Container[str]) -> int:
+def count_identified(layout: ParamsVector, parameters: Parameters, fixed: Container[str]) -> int:
     """Count the free parameters, less the changes of the factors' basis that keep the others.
 
     A loading or a VAR coefficient that is exactly zero is not free.

@@ -16,7 +16,6 @@ from sparsedfm._support.checks import (
     warn_caller,
 )
 from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.panel import Panel
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
@@ -209,12 +208,11 @@ def count_steps(panel: Panel, steps: Any) -> int:
 def nowcast(fit: Fit, exog: Any) -> Prediction:
     """Return observed cells as they are, and every other cell given all the data."""
     sample, panel = fit.sample, fit.sample.panel
-    stop = sample.nobs + (-panel.index[-1].month % 3 if panel.k_quarterly else 0)
+    stop = panel.whole_length
     mean, variance = fit.reaching(stop, exog).series(0, stop, "smoothed")
     observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
     np.copyto(mean[: sample.nobs], sample.values, where=observed)
     variance[: sample.nobs][observed] = 0
-    if panel.k_quarterly:
-        within = ~ends_quarter(index)
-        mean[within, panel.k_monthly :] = variance[within, panel.k_monthly :] = np.nan
+    within = ~panel.due(0, stop)
+    mean[within] = variance[within] = np.nan
     return Prediction(panel, (mean, variance), index, "smoothed")

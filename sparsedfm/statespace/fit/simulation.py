@@ -9,20 +9,11 @@ import pandas as pd
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.components.dynamics import first_state
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.panel import Panel
+from sparsedfm.smoothing.draws import Generator, cholesky, drawn_starts, series_paths, state_paths
 from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.paths import (
-    Generator,
-    cholesky,
-    drawn_starts,
-    error_paths,
-    factor_paths,
-)
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.sample.sample import Sample
-from sparsedfm.statespace.stock.representation import errors_have_memory, system_matrices
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +47,7 @@ def random_generator(rng: Any, random_state: Any) -> Generator:
 
 
 def simulate(
-    smoothed: Fit,
+    fit: Fit,
     *,
     start: int,
     known: int,
@@ -69,15 +60,15 @@ def simulate(
     generator: Generator,
 ) -> Table:
     """Return series that follow the first `known` rows, labelled from row `start` on."""
-    sample, parameters = smoothed.sample, smoothed.parameters
+    sample, parameters = fit.sample, fit.parameters
     check_integer("nsimulations", nsimulations, 1)
     if repetitions is not None:
         check_integer("repetitions", repetitions, 1)
     n, paths = int(nsimulations), int(repetitions or 1)
-    system = system_matrices(sample, parameters)
-    (p, m), r = system.design.shape, len(system.state_cov)
+    structure, scale = fit.setup.structure, sample.scale[:, None]
+    p, m, r = structure.k_series, structure.k_states, structure.k_factors
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
-    smoothed = smoothed.reaching(start + n, exog)
+    fit = fit.reaching(start + n, exog)
 
     def take(name: str, given: Variates, shape: tuple[int, int]) -> tuple[Floats, bool]:
         """Return values with the paths last, and whether they are standard normal."""
@@ -91,9 +82,9 @@ def simulate(
             raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
         return values.reshape(*shape, 1), not given.pretransformed
 
-    has_memory, earlier = errors_have_memory(sample, parameters), sample.n_presample + known
+    has_memory, earlier = structure.has_memory, sample.n_presample + known
     if earlier:
-        mean, cov = smoothed.history.predicted_mean[known], smoothed.history.predicted_cov[known]
+        mean, cov = fit.history.predicted_mean[known], fit.history.predicted_cov[known]
     else:
         mean, cov = first_state(parameters, m)
     state, standard = take("initial_state", initial_state, (1, m))
@@ -101,45 +92,46 @@ def simulate(
         state = mean[:, None] + cholesky(cov) @ state
     shocks, standard = take("state_shocks", state_shocks, (n, r))
     if standard:
-        shocks = cholesky(system.state_cov) @ shocks
+        shocks = cholesky(parameters.factor_cov) @ shocks
     errors, standard = take("measurement_shocks", measurement_shocks, (n, p))
-    if standard:
-        errors *= np.sqrt(system.error_variances)[:, None]
+    errors *= np.sqrt(parameters.variances)[:, None] if standard else 1 / scale
 
-    carried = None  # what the periods before the first leave in the series, apart from `state`
+    carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
     if has_memory and initial_state.values is None:
         state = np.zeros_like(state)  # it must be drawn jointly with the errors
-        carried = drawn_starts(sample, parameters, earlier, n, paths, generator)
+        carried = drawn_starts(fit.posterior, earlier, n, paths, generator)
     elif has_memory and earlier:
         state = state - mean[:, None]
-        forecast = smoothed.series(known, known + n, cutoff=known)[0]
-        carried = (forecast - smoothed.intercepts(known, known + n))[..., None]
-    series = factor_paths(system, np.broadcast_to(state[0], (m, paths)), shocks)
-    series += error_paths(system, sample.panel.k_quarterly, errors)
-    if carried is not None:
-        series += carried
-    series += smoothed.intercepts(start, start + n)[..., None]
+        carried = fit.posterior.before(earlier).series(earlier, earlier + n)[0][..., None]
+    states = state_paths(parameters.transition, np.broadcast_to(state[0], (m, paths)), shocks)
+    series = series_paths(
+        structure, parameters, structure.factors_in(states), errors, earlier, earlier + n
+    )
+    series += carried
+    series *= scale
+    series += fit.intercepts(start, start + n)[..., None]
     return _label_paths(sample.panel, series, start, repetitions)
 
 
 def impulse_responses(
-    sample: Sample,
-    parameters: Parameters,
-    factor_names: list[str],
-    steps: int,
-    impulse: Any,
-    orthogonalized: bool,
-    cumulative: bool,
+    fit: Fit, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool
 ) -> Table:
     """Return the response of every series on impact and in the `steps` periods after."""
-    steps = check_integer("steps", steps, 0)
-    system = system_matrices(sample, parameters)
-    labels.require_rows_fit(steps + 1, sum(system.design.shape), "An impulse response")
-    shock = _impulse_vector(impulse, factor_names)
+    steps, structure, sample, parameters = (
+        check_integer("steps", steps, 0),
+        fit.setup.structure,
+        fit.sample,
+        fit.parameters,
+    )
+    labels.require_rows_fit(
+        steps + 1, structure.k_series + structure.k_states, "An impulse response"
+    )
+    shock = _impulse_vector(impulse, fit.specification.factor_names)
     if orthogonalized:
-        shock = cholesky(system.state_cov) @ shock
-    no_shocks = np.zeros((steps + 1, len(shock), 1))
-    responses = factor_paths(system, system.selection @ shock[:, None], no_shocks)[..., 0]
+        shock = cholesky(parameters.factor_cov) @ shock
+    state = np.pad(shock, (0, structure.k_states - len(shock)))
+    factors = state_paths(parameters.transition, state, np.zeros((steps + 1, 0)))[:, : len(shock)]
+    responses = structure.common(factors, parameters.loadings, 0, steps + 1) * sample.scale
     if cumulative:
         responses = responses.cumsum(axis=0)
     return labels.label_series(sample.panel, responses, pd.RangeIndex(steps + 1))

@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.kalman_smoother import SmootherResults
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.stock import compat, representation
+from sparsedfm.statespace.stock import compat
 
 
 def _time_last(field: str) -> Any:
@@ -48,10 +48,10 @@ class LazySmootherResults(SmootherResults):
         self._stock_output: SmootherResults | None = None
         self.nobs, self.k_endog = fit.sample.values.shape
         self.endog = fit.sample.values.T
-        system = representation.system_matrices(fit.sample, fit.parameters)
-        self.k_states, self.k_posdef = system.selection.shape
-        for name in ("design", "transition", "selection", "state_cov"):
-            setattr(self, name, getattr(system, name)[..., None].copy())
+        matrices = fit.stock.factor_matrices()
+        self.k_states, self.k_posdef = matrices["selection"].shape
+        for name, matrix in matrices.items():
+            setattr(self, name, np.atleast_3d(matrix).copy())
         self.obs_intercept = fit.intercepts(0, self.nobs).T.copy()
         self.time_invariant = self.obs_intercept.shape[1] == 1
         self.state_intercept = np.zeros((self.k_states, 1))
@@ -125,11 +125,7 @@ class LazySmootherResults(SmootherResults):
 
     def _stock(self, needed_for: str) -> SmootherResults:
         if self._stock_output is None:
-            sample, parameters = self._fit.sample, self._fit.parameters
-            representation.require_stock_memory(sample, parameters, needed_for)
+            self._fit.stock.require_memory(needed_for)
             # Not the model's own ssm, which follows the model to other parameters.
-            ssm = representation.new_representation(sample, parameters, sample.n_presample)
-            if sample.n_presample:
-                ssm.initialize_known(*self._fit.first_stock_state())
-            self._stock_output = ssm.smooth()
+            self._stock_output = self._fit.build_stock().smooth()
         return self._stock_output

@@ -8,9 +8,10 @@ import numpy as np
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
 from sparsedfm._support.memory import require_memory
-from sparsedfm.components.errors.aggregated import state_lags
+from sparsedfm.components.dynamics import Dynamics
+from sparsedfm.components.structure import Structure, series_groups
 from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
-from sparsedfm.data.panel import Panel
+from sparsedfm.data.panel import QUARTERLY, LowerFrequency, Panel
 
 _MAX_AUTOMATIC_FACTORS = 15
 # The smoother keeps at least this many covariances of the state for each period.
@@ -76,17 +77,20 @@ class Specification:
         return None if self.blocks is None else np.array(self.blocks, dtype=bool).T.copy()
 
     @property
-    def estimates_initial(self) -> bool:
-        return self.initial_state == "estimated"
+    def lower(self) -> tuple[LowerFrequency, ...]:
+        """The frequencies of the series that follow those of `endog`."""
+        return (QUARTERLY,) * self.k_quarterly
+
+    def structure(self, panel: Panel, hidden: int = 0) -> Structure:
+        """Return the model's parts, for a panel that follows `hidden` earlier rows."""
+        dynamics = Dynamics(self.k_factors, self.factor_order, self.initial_state == "estimated")
+        return Structure(
+            dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1)
+        )
 
     @property
     def factor_names(self) -> list[str]:
         return list(self.block_names or default_factor_names(self.k_factors))
-
-    @property
-    def state_names(self) -> list[str]:
-        lags = range(1, state_lags(self.factor_order, self.k_quarterly))
-        return self.factor_names + [f"L{lag}.{name}" for lag in lags for name in self.factor_names]
 
     def most_factors(self, panel: Panel) -> int:
         """Return the end of the automatic search, which `check_size` would pass."""
@@ -109,14 +113,14 @@ class Specification:
                 f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
                 "lags, or a longer sample."
             )
-        self.check_memory(len(panel.index))
+        self.check_memory(panel)
 
-    def check_memory(self, nobs: int) -> None:
+    def check_memory(self, panel: Panel) -> None:
         """Refuse a state that could never be smoothed, before start values are computed for it."""
-        k_states = self.k_factors * state_lags(self.factor_order, self.k_quarterly)
+        k_states, nobs = self.structure(panel).k_states, len(panel.index)
         require_memory(
             _STATE_COVARIANCES * 8 * nobs * k_states**2,
-            f"A state of {k_states:,} entries (k_factors × factor_order) over {nobs:,} periods",
+            f"A state of {k_states:,} entries over {nobs:,} periods",
             "Use fewer factors or lags.",
         )
 

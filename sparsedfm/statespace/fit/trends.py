@@ -8,24 +8,29 @@ from sparsedfm._support.arrays import Flags, Floats, chunks
 from sparsedfm._support.checks import list_names
 from sparsedfm.components.dynamics import spectral_radius
 from sparsedfm.components.observations import Observations
+from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import Estimate
 from sparsedfm.statespace.sample.sample import Sample
 
 _FEWEST_OBSERVATIONS = 8
 _FALSE_ALARMS = 0.05  # for the whole panel, if its persistent series are at the limit below
 _STATIONARY_ROOT = 0.95
-_QUARTERLY_SPACING = 1.5  # in months: sums that overlap are smoother than every third month
 _NEAR_UNIT_ROOT = 0.98
 # Most random walks have a variance ratio above this; a stationary series' falls as 1/n.
 _INTEGRATED_RATIO = 0.02
 _INTEGRATED_SHARE = 0.25
 
 
-def trend_notes(sample: Sample, estimate: Estimate) -> list[tuple[str, type[Warning]]]:
+def trend_notes(
+    structure: Structure, sample: Sample, estimate: Estimate
+) -> list[tuple[str, type[Warning]]]:
     """Return a warning that names the series which trend, net of any regressors."""
     parameters, names = estimate.parameters, sample.panel.names
     net = sample.observations.net_of(parameters.coefficients)
-    flags = looks_trending(net, spectral_radius(parameters.transition))
+    overlap = structure.by_series(
+        lambda group: 1 + (group.aggregation.lead >= group.aggregation.spacing)
+    )
+    flags = looks_trending(net, spectral_radius(parameters.transition), overlap)
     if not (trending := [names[i] for i in np.flatnonzero(flags)]):
         return []
     message = (
@@ -37,14 +42,17 @@ def trend_notes(sample: Sample, estimate: Estimate) -> list[tuple[str, type[Warn
     return [(message, SpecificationWarning)]
 
 
-def looks_trending(observations: Observations, root: float) -> Flags:
-    """Flag the series that wander or trend, given the largest root of the factors' VAR."""
+def looks_trending(observations: Observations, root: float, overlap: Floats | float = 1) -> Flags:
+    """Flag the series that wander or trend, given the largest root of the factors' VAR.
+
+    Aggregates over `overlap` of their own periods are smoother than their spacing suggests.
+    """
     values, observed = observations.values.T, observations.observed.T
     roughness, off_line, wandering, spacing = np.hstack(
         [_measures(values[some], observed[some]) for some in chunks(*values.shape)]
     )
     counts = observations.counts
-    spacing[observations.k_monthly :] *= _QUARTERLY_SPACING / 3
+    spacing /= overlap
     # Noise hides a trend from the first rule. A longer stationary series strays more from a line.
     flags = _too_smooth(roughness, counts, spacing) | (off_line < np.minimum(counts / 1000, 0.4))
     # It also hides a random walk that many series share, but the factors show that.

@@ -15,7 +15,7 @@ from sparsedfm.statespace.fit import simulation
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import SetupModel, setup_of
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.stock import compat, representation
+from sparsedfm.statespace.stock import compat
 
 _OWN_SMOOTHER = (
     "it has a smoother of its own, which this would not reach. To use statsmodels' smoother, set "
@@ -43,15 +43,19 @@ class ModelCore(SetupModel):
     initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
     variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
     factor_names = _specified("factor_names", "The names of the factors.")
-    state_names = _specified("state_names", "The names of the factors and then of their lags.")
     idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
-    # The next two are DynamicFactorMQ's names.
+    # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
     k_endog_Q = _specified("k_quarterly", "The number of quarterly series.")
+
+    @property
+    def state_names(self) -> list[str]:
+        """The names of the factors and then of their lags."""
+        return self._setup.state_names
 
     @property
     def k_endog_M(self) -> int:
         """The number of series in `endog`, which come before the quarterly ones."""
-        return self._setup.sample.panel.k_monthly
+        return self._setup.sample.panel.k_base
 
     @property
     def loading_mask(self) -> pd.DataFrame | None:
@@ -150,9 +154,8 @@ class ModelCore(SetupModel):
         if np.iscomplexobj(vector):
             self._present = self._setup.layout.unpack(vector)
         if "ssm" in self.__dict__:
-            sample = self._setup.sample
-            representation.fill_representation(self.ssm, sample, self._present, sample.n_presample)
-            self._start_after_presample(self.ssm)
+            self._at_present().stock.fill(self.ssm, self._setup.sample.n_presample)
+            self._at_present().start_stock_state(self.ssm)
         return vector
 
     def _real(self, params: Any, transformed: bool, includes_fixed: bool) -> Parameters:
@@ -169,19 +172,10 @@ class ModelCore(SetupModel):
         and their lags, and then any AR(1) and quarterly errors. Changes to it do not reach the
         model.
         """
-        sample = self._setup.sample
-        ssm = representation.new_representation(
-            sample, self._present or self._setup.start, sample.n_presample
-        )
-        self._start_after_presample(ssm)
-        return ssm
+        return self._at_present().build_stock()
 
-    def _start_after_presample(self, ssm: SimulationSmoother) -> None:
-        if self._setup.sample.n_presample:
-            real = self._setup.layout.unpack(
-                self._setup.layout.pack(self._present or self._setup.start).real
-            )
-            ssm.initialize_known(*Fit(self._setup, real).first_stock_state())
+    def _at_present(self) -> Fit:
+        return Fit(self._setup, self._present or self._setup.start)
 
     @strict_keywords
     def loglike(
@@ -220,7 +214,7 @@ class ModelCore(SetupModel):
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
         parameters = self._setup.layout.unpack(self.update(params, transformed, includes_fixed))
         if np.iscomplexobj(params):
-            return representation.complex_loglikeobs(self._setup.sample, parameters, complex_step)
+            return Fit(self._setup, parameters).stock.complex_loglikeobs(complex_step)
         return Fit(self._setup, parameters).llf_obs
 
     @strict_keywords
@@ -283,9 +277,7 @@ class ModelCore(SetupModel):
         """
         simulation.locate_anchor(self._setup.sample.panel, anchor)
         return simulation.impulse_responses(
-            self._setup.sample,
-            self._real(params, transformed, includes_fixed),
-            self.factor_names,
+            Fit(self._setup, self._real(params, transformed, includes_fixed)),
             steps,
             impulse,
             orthogonalized,
@@ -294,12 +286,7 @@ class ModelCore(SetupModel):
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
-        representation.require_stock_memory(
-            self._setup.sample,
-            self._present or self._setup.start,
-            "The simulation smoother",
-            copies=2,
-        )
+        self._at_present().stock.require_memory("The simulation smoother", copies=2)
         return super().simulation_smoother(simulation_output, **kwargs)
 
     initialization = _read_only("initialization", _FIRST_STATE)

@@ -107,7 +107,7 @@ class SparseDFM(ModelDerivatives):
         panel = as_panel(endog, dates, freq)
         if endog_quarterly is not None:
             panel = mixed_panel(panel, endog_quarterly)
-            specification = replace(specification, k_quarterly=panel.k_quarterly)
+            specification = replace(specification, k_quarterly=len(panel.lower))
         counted = not isinstance(k_factors, str)
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
@@ -125,9 +125,11 @@ class SparseDFM(ModelDerivatives):
                 sample = replace(sample, panel=replace(panel, notes=(*panel.notes, note)))
         count = None
         if not counted and loading_mask is None:
-            count = count_factors(scaled.observations, specification.most_factors(panel))
+            count = count_factors(
+                scaled.observations.select(slice(panel.k_base)), specification.most_factors(panel)
+            )
             specification = replace(specification, k_factors=int(count.k_factors))
-            specification.check_memory(len(panel.index))
+            specification.check_memory(panel)
             if count.prefers_none:
                 warn_caller(no_factor_message(count), SpecificationWarning)
         super().__init__(Setup(sample, specification, count, is_checked=True))

@@ -11,13 +11,12 @@ from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.components.errors.aggregated import MONTHS, WEIGHTS
 from sparsedfm.components.observations import Observations
 from sparsedfm.statespace.fit.prediction import count_steps
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.stock import compat, representation
+from sparsedfm.statespace.stock import compat
 
 
 class ResultsFactors(ResultsCore):
@@ -97,11 +96,10 @@ class ResultsFactors(ResultsCore):
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
         groups = groups[-1:] if method == "joint" else groups
         data = self._fit.sample.shown_observations().net_of(self._fit.parameters.coefficients)
-        fit = _r_squared(data.monthly(), states[:, :r], groups)
-        if k := data.k_quarterly:
-            sums = WEIGHTS @ states[:, : MONTHS * r].reshape(-1, MONTHS, r)
-            quarterly = Observations(data.values[:, -k:], data.observed[:, -k:])
-            fit = np.vstack([fit, _r_squared(quarterly, sums, groups)])
+        fit = np.empty((len(columns), len(groups)))
+        for own, aggregation in self._panel.aggregations():
+            summed = states @ aggregation.summing(r, states.shape[1]).T
+            fit[own] = _r_squared(data.select(own), summed, groups)
         if method == "joint":
             return pd.Series(fit[:, 0], columns)
         return pd.DataFrame(fit, columns, names)
@@ -116,7 +114,7 @@ class ResultsFactors(ResultsCore):
         states are those of ``model.ssm``, with any errors among them.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        errors = representation.error_state_names(self._fit.sample, self._fit.parameters)
+        errors = self._fit.stock.error_states()
         states = self.model.state_names + errors
         p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p

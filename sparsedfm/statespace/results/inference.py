@@ -1,5 +1,6 @@
 """Standard errors of the parameters, and tests on them."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -49,16 +50,16 @@ class ResultsInference(ResultsCore):
         blocks, cov = self._fit.blocks, np.zeros((k_params, k_params))
         positions = np.arange(k_params)
         by_series = positions[slices["loadings"]].reshape(self._fit.parameters.loadings.shape)
-        cov[by_series[:, :, None], by_series[:, None, :]] = blocks.loadings
-        cov[slices["transition"], slices["transition"]] = blocks.transition
-        cov[slices["factor_cov"], slices["factor_cov"]] = blocks.factor_cov
-        for field in slices.keys() & {"variances", "persistence"}:
-            diagonal = positions[slices[field]]
-            cov[diagonal, diagonal] = getattr(blocks, field)
-        if blocks.coefficients is not None:
-            where = slices["coefficients"]
-            cov[where, where] = np.nan  # only their variances are known
-            cov[positions[where], positions[where]] = blocks.coefficients.ravel()
+        cov[by_series[:, :, None], by_series[:, None, :]] = blocks["loadings"]
+        for field in blocks.keys() - {"loadings"}:
+            where = slices[field]
+            if field in ("transition", "factor_cov"):
+                cov[where, where] = blocks[field]
+                continue
+            if field == "coefficients":
+                cov[where, where] = np.nan  # only their variances are known
+            variances = replace(self._fit.parameters, **{field: blocks[field]})
+            cov[positions[where], positions[where]] = self._fit.setup.layout.pack(variances)[where]
         unknown = np.isnan(self.bse)
         cov[unknown] = cov[:, unknown] = np.nan
         return cov

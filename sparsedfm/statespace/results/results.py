@@ -288,7 +288,7 @@ class SparseDFMResults(
         arguments = (
             {} if provenance.options is None else as_arguments(provenance.options, self._panel)
         )
-        if (fit_kwargs or {}).get("penalty", "group") != "group":
+        if (fit_kwargs or {}).get("penalty") not in (None, arguments.get("penalty")):
             arguments.pop("groups", None)
         arguments |= fit_kwargs or {}
         if arguments.get("method", "em") == "em":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.memory import require_memory
 from sparsedfm.data.panel import Panel, locate_series
@@ -48,9 +48,9 @@ def row_labels(panel: Panel, start: int, stop: int) -> pd.Index:
     return continued_index(panel.index, stop)[start:]
 
 
-def own_periods(panel: Panel, series: int) -> slice:
+def own_periods(panel: Panel, series: int) -> slice | Flags:
     """Return the rows in which a series can have a value, so that its lags count in those."""
-    return slice(None) if series < panel.k_monthly else slice(-panel.index[0].month % 3, None, 3)
+    return slice(None) if series < panel.k_base else panel.due(0, len(panel.index))[:, series]
 
 
 def locate_row(panel: Panel, key: Any, argument: str, *, last: bool = False) -> int:
@@ -66,9 +66,9 @@ def locate_impact(
     rows = locate_span(panel, key, argument)
     if not rows and not last:
         raise KeyError(f"{argument}={key!r} falls between two rows. Give the date of one of them.")
-    if not panel.k_quarterly:
+    if not panel.lower:
         return rows.stop - 1 if last else rows.start
-    row, quarterly = rows[-1], series >= panel.k_monthly
+    row, quarterly = rows[-1], series >= panel.k_base
     if is_integer(key) or len(rows) > 1:
         return row
     # endog_quarterly may date a quarter by any of its days, but its value stands in the last month.

@@ -54,7 +54,7 @@ def continued(
     terms, hidden = sample.regressors, sample.n_presample
     stop = len(new.require_rows()) - hidden
     exog = in_time_order(exog, endog)
-    if exog is not None and terms.exog is not None and sample.panel.k_quarterly:
+    if exog is not None and terms.exog is not None and sample.panel.lower:
         exog = _without_known_months(sample, as_rows(exog, terms.exog_names), stop)
     return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
 
@@ -94,11 +94,11 @@ def _with_rows(sample: Sample, endog: Any, hide_earlier: bool) -> Sample:
 
 
 def _is_mixed(sample: Sample, endog_quarterly: Any) -> bool:
-    if endog_quarterly is not None and not sample.panel.k_quarterly:
+    if endog_quarterly is not None and not sample.panel.lower:
         raise ValueError(
             "The model has no quarterly series. Leave endog_quarterly out, or fit a model with it."
         )
-    return sample.panel.k_quarterly > 0
+    return bool(sample.panel.lower)
 
 
 def _aligned(new: Panel, old: Panel) -> Panel:

@@ -18,7 +18,7 @@ def replaced(sample: Sample, endog: Any, endog_quarterly: Any, dates: Any, freq:
     old, new = sample.panel, mixed_frequency.in_months(as_panel(endog, dates, freq))
     if endog_quarterly is not None:
         new = mixed_frequency.combined(_monthly(new, old), _quarterly(endog_quarterly, old))
-    elif len(new.names) > old.k_monthly:
+    elif len(new.names) > old.k_base:
         new = _with_quarterly_columns(new, old)
     else:
         raise ValueError(
@@ -36,13 +36,13 @@ def continued(sample: Sample, endog: Any, endog_quarterly: Any, *, hide_earlier:
     first_new = len(earlier)
     if _has_rows(endog):
         new = _following(old, endog)
-        whole = endog_quarterly is None and len(new.names) > old.k_monthly
+        whole = endog_quarterly is None and len(new.names) > old.k_base
         new = _with_quarterly_columns(new, old) if whole else _monthly(new, old)
         pieces.append((new, new.index, 0))
         first_new += new.index[0].ordinal - old.index[-1].ordinal - 1
     if _has_rows(endog_quarterly):
         new = _quarterly(endog_quarterly, old)
-        pieces.append((new, mixed_frequency.last_months(new), old.k_monthly))
+        pieces.append((new, mixed_frequency.last_months(new), old.k_base))
     if not pieces:
         raise ValueError("There are no new data. Pass endog, endog_quarterly or both.")
 
@@ -73,7 +73,7 @@ def _following(old: Panel, endog: Any) -> Panel:
     """Read monthly rows that start no later than the month after a panel's last."""
     following = old.index[-1] + 1
     if isinstance(endog, pd.Series) and has_row_labels(endog):
-        endog = _as_frame(endog, old.columns[: old.k_monthly], following)
+        endog = _as_frame(endog, old.columns[: old.k_base], following)
     if not has_row_labels(endog):
         values = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         return as_panel(values, pd.period_range(following, periods=len(values)))
@@ -95,11 +95,11 @@ def _as_frame(series: pd.Series, columns: pd.Index, default_date: Any = None) ->
 
 
 def _monthly(new: Panel, old: Panel) -> Panel:
-    return align_columns(new, old.columns[: old.k_monthly])
+    return align_columns(new, old.columns[: old.k_base])
 
 
 def _quarterly(endog_quarterly: Any, old: Panel) -> Panel:
-    columns = old.columns[old.k_monthly :]
+    columns = old.columns[old.k_base :]
     if isinstance(endog_quarterly, pd.Series):
         endog_quarterly = _as_frame(endog_quarterly, columns)
     return align_columns(mixed_frequency.read_quarterly(endog_quarterly, columns[0]), columns)
@@ -109,10 +109,10 @@ def _with_quarterly_columns(new: Panel, old: Panel) -> Panel:
     """Check data that are laid out as the model's own monthly panel."""
     new = align_columns(new, old.columns)
     within = ~mixed_frequency.ends_quarter(new.index)
-    if (stray := np.argwhere(~np.isnan(new.values[:, old.k_monthly :]) & within[:, None])).size:
+    if (stray := np.argwhere(~np.isnan(new.values[:, old.k_base :]) & within[:, None])).size:
         row, column = stray[0]
         raise ValueError(
-            f"The quarterly series '{old.names[old.k_monthly + column]}' has a value in "
+            f"The quarterly series '{old.names[old.k_base + column]}' has a value in "
             f"{new.index[row]}, which does not end a quarter. Pass it in endog_quarterly."
         )
     return new

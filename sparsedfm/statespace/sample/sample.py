@@ -87,9 +87,7 @@ class Sample:
     def _standardized(self, first: int) -> Observations:
         rows, terms = self.require_rows(), self.regressors
         matrix = terms.matrix(first, len(rows)) if terms.names else None
-        return Observations.from_values(
-            rows[first:], self.mean, self.scale, self.panel.k_quarterly, matrix
-        )
+        return Observations.from_values(rows[first:], self.mean, self.scale, matrix)
 
     def intercepts(self, coefficients: Floats | None, start: int, stop: int) -> Floats:
         """Return the means plus the regressors' part in some of `rows`; one row if constant."""

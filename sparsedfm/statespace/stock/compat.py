@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.panel import Panel
 
@@ -146,7 +146,7 @@ def smoothed_decomposition(results: MLEResults, state_names: list[str], *argumen
     return MLEResults.get_smoothed_decomposition(stand_in, *arguments)
 
 
-def plot_diagnostics(results: MLEResults, rows: slice, **arguments: Any) -> Any:
+def plot_diagnostics(results: MLEResults, rows: slice | Flags, **arguments: Any) -> Any:
     """Run the stock method on some of the periods."""
     errors, data = results.standardized_forecasts_error[:, rows], copy(results.data)
     data.dates = None if data.dates is None else data.dates[rows]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sparsedfm._support.checks import check_integer
-from sparsedfm.components.errors.aggregated import state_lags
 from sparsedfm.data.seasonal import waves
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.specification import Specification
@@ -67,7 +66,7 @@ def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
     _check_arrays("uncertainty.blocks.", record["uncertainty"]["blocks"], block, finite=False)
     # Each parameter's name repeats those of its series and its factor or regressor.
     names = [*record["series"], *(given["block_names"] or ()), *record["regressors"]["exog_names"]]
-    k_names = k_series * (r + k_terms) + (r * state_lags(lags, given["k_quarterly"])) ** 2
+    k_names = k_series * (r + k_terms) + (r * lags) ** 2
     if k_names * max(map(len, names)) > _MOST_NAME_CHARACTERS + _MOST_REPEATS * most_labels:
         raise ValueError("a name of a series, factor or regressor is too long")
 
@@ -77,8 +76,7 @@ def check_fit(record: Mapping[str, Any], fit: Fit) -> None:
     layout, (p, r) = fit.setup.layout, fit.parameters.loadings.shape
     if fit.sample.panel.names != record["series"]:
         raise ValueError("'series' and 'columns' disagree")
-    declared = PARAMETERS.write(layout.unpack(np.zeros(len(layout.names))))
-    shapes = {key: None if value is None else np.shape(value) for key, value in declared.items()}
+    shapes = {key: layout.shapes.get(key) for key in PARAMETERS.keys}
     _check_arrays("parameters.", record["parameters"], shapes, finite=False)
     if record["start"] is not None:
         _check_arrays("start.", record["start"], shapes)

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.data.panel import Panel
+from sparsedfm.data.panel import QUARTERLY, Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.statespace.fit.fit import Fit, Setup
 from sparsedfm.statespace.fit.prediction import Prediction
@@ -54,7 +54,7 @@ def _rebuilt(build: Callable[[State], object], base: type = object) -> type:
 def _panel(old: Panel) -> Panel:
     """Every old panel passes here. It loaded as today's class, with its old values by position."""
     *same, k_quarterly = (getattr(old, field.name) for field in fields(old))
-    return Panel(*same, k_quarterly)  # type: ignore[call-arg]
+    return Panel(*same, (QUARTERLY,) * k_quarterly)  # type: ignore[call-arg]
 
 
 def _fit(smoothed: _Old) -> Fit:
@@ -69,7 +69,7 @@ def _fit(smoothed: _Old) -> Fit:
         variance_floor=USUAL_FLOOR,
         initial_state="stationary" if given["initial_mean"] is None else "estimated",
         idiosyncratic_ar1=given["persistence"] is not None,
-        k_quarterly=panel.k_quarterly,
+        k_quarterly=len(panel.lower),
     )
     return Fit(Setup(sample, specification), Parameters(**given))
 

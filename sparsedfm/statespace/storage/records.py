@@ -79,7 +79,7 @@ def _read_setup(record: Record, packed_rows: Packed, packed_exog: Packed) -> Set
         names=unique_names(columns),
         is_pandas=stored.is_pandas,
         notes=stored.data_notes,
-        k_quarterly=stored.specification.k_quarterly,
+        lower=stored.specification.lower,
     )
     terms = replace(
         stored.regressors, exog=_unpacked(packed_exog, len(stored.regressors.exog_names))
@@ -92,7 +92,7 @@ def fit_record(fit: Fit) -> Record:
     """Describe a fit without its data, and without standard errors that those data would give."""
     stored = SimpleNamespace(parameters=fit.parameters, **without_caches(fit.provenance))
     if stored.uncertainty:
-        blocks = replace(fit.blocks, loadings=fit.blocks.loadings[_loaded_pairs(fit.parameters)])
+        blocks = fit.blocks | {"loadings": fit.blocks["loadings"][_loaded_pairs(fit.parameters)]}
         stored.uncertainty = KeptUncertainty(fit.errors, blocks)
     return _setup_record(fit.setup) | schema.FIT.write(stored)
 
@@ -106,8 +106,8 @@ def read_fit(record: Record, rows: Packed = None, exog: Packed = None) -> Fit:
     if kept := stored.uncertainty:
         pairs = _loaded_pairs(parameters)
         loadings = np.zeros(pairs.shape)
-        loadings[pairs] = kept.blocks.loadings
-        stored.uncertainty = replace(kept, blocks=replace(kept.blocks, loadings=loadings))
+        loadings[pairs] = kept.blocks["loadings"]
+        stored.uncertainty = replace(kept, blocks=kept.blocks | {"loadings": loadings})
     return Fit(_read_setup(record, rows, exog), parameters, Provenance(**vars(stored)))
 
 

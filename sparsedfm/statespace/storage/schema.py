@@ -17,7 +17,6 @@ import pandas as pd
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
-from sparsedfm.estimation.standard_errors import CovarianceBlocks
 from sparsedfm.statespace.fit.fit import KeptFit, KeptUncertainty
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.sample.regressors import Regressors
@@ -75,8 +74,8 @@ class Section:
         self.keys = {name: key if isinstance(key, Key) else Key(key) for name, key in keys.items()}
 
     def write(self, source: Any) -> Record:
-        keys = self.keys.items()
-        return {name: key.write(getattr(source, key.field or name)) for name, key in keys}
+        get = source.get if isinstance(source, dict) else partial(getattr, source)
+        return {name: key.write(get(key.field or name)) for name, key in self.keys.items()}
 
     def read(self, record: Record) -> Any:
         keys = self.keys.items()
@@ -174,7 +173,7 @@ _ESTIMATE = Section(
     path_end=Nullable(str),
 )
 # Of the loadings' blocks, only the entries between two non-zero loadings are stored.
-BLOCKS = Section(CovarianceBlocks, **_ESTIMATES)
+BLOCKS = Section(lambda **blocks: {k: v for k, v in blocks.items() if v is not None}, **_ESTIMATES)
 
 SETUP = Section(
     SimpleNamespace,

@@ -6,21 +6,18 @@ import numpy as np
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.estimation.factor_count import FactorCount
+from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.statespace.fit.fit import Fit, Provenance, Setup
 from sparsedfm.statespace.summary.tables import ReportTable
 
 _METHODS = {"em": "EM", "two_step": "Two-step", "pca": "Principal components"}
-_PENALTIES = {"adaptive": "adaptive lasso", "lasso": "lasso", "group": "group lasso"}
 
 
 def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable:
     panel, loadings, provenance = fit.sample.panel, fit.parameters.loadings, fit.provenance
     nobs, k_series = panel.values.shape
-    possible = nobs * panel.k_monthly
-    if panel.k_quarterly:
-        possible += panel.k_quarterly * int(np.count_nonzero(ends_quarter(panel.index)))
+    possible = sum(panel.due(0, nobs).sum(axis=0).tolist())
     k_free = loadings.size - np.count_nonzero(fit.setup.layout.masked)
     data = {
         "First period": format_label(panel.index[0]),
@@ -49,11 +46,13 @@ def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable
 
 def _structure(setup: Setup) -> Iterator[str]:
     panel = setup.sample.panel
-    if panel.k_quarterly:
-        yield (
-            "Quarterly, as the weighted sum of five months: "
-            f"{list_names(panel.names[panel.k_monthly :])}."
-        )
+    for frequency in dict.fromkeys(panel.lower):
+        alike = [
+            x
+            for x, own in zip(panel.names[panel.k_base :], panel.lower, strict=True)
+            if own == frequency
+        ]
+        yield f"{frequency.description}: {list_names(alike)}."
     if names := setup.sample.regressors.names:
         yield (
             f"Each series has {len(names):,} regressors ({list_names(names, 4)}); see "
@@ -93,7 +92,7 @@ def _penalty_choice(provenance: Provenance) -> str:
         choice = "Alpha was given."
     if provenance.alpha == 0:
         return f"{choice} At 0 the loadings are not penalised."
-    penalty = _PENALTIES[options.penalty]
+    penalty = PENALTIES[options.penalty].label
     if options.relax:
         return f"{choice} The {penalty} selected the loadings, which were then refitted without it."
     return f"{choice} The {penalty} selected the loadings and shrinks them towards zero."

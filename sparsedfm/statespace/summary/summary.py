@@ -99,10 +99,9 @@ def _loading_notes(fit: Fit, k_shown: int, max_series: int | None) -> list[str]:
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
         if fit.parameters.coefficients is not None:
             whose += " plus the regressors' part"
-        if (
-            fit.specification.idiosyncratic_ar1
-            or not loadings[fit.sample.panel.k_monthly :].any(1).all()
-        ):
+        if fit.setup.structure.by_series(lambda group: group.has_memory)[
+            ~loadings.any(axis=1)
+        ].any():
             whose += " plus what the series' own errors carry over"
         notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
     return notes
@@ -122,7 +121,7 @@ def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[Re
         ]
         rows += _estimate_rows(fit.sample.panel.names[i], cells, stacked=False)
     note = f"A star marks significance at the {100 * alpha:g}% level."
-    if fit.sample.panel.k_quarterly:
+    if any(group.error_weights.lead for group in fit.setup.structure.groups):
         note += " A quarterly series' figures describe its monthly error, before the sum."
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 

@@ -18,7 +18,15 @@ LIMIT = "True parameters"
 
 def _vintage(data):
     series = np.arange(K_SERIES)
-    return Vintage(data.to_numpy(), len(data) - 1, data.index, series, series < 0, None)
+    return Vintage(
+        data.to_numpy(),
+        len(data) - 1,
+        data.index,
+        series,
+        (),
+        np.ones(data.shape, dtype=bool),
+        None,
+    )
 
 
 def _true_model(panel):

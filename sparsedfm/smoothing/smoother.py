@@ -1,0 +1,158 @@
+"""The E-step: from parameters to the likelihood, the states and the sums that the M-step needs."""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from sparsedfm._kernels.autoregression import transition_sums
+from sparsedfm._support.arrays import Floats, Positions, distinct_rows
+from sparsedfm._support.memory import require_memory
+from sparsedfm.components.dynamics import first_state
+from sparsedfm.components.moments import Moments
+from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.states import StateEquation, States
+from sparsedfm.components.structure import Structure
+
+LOG_2PI = math.log(2 * math.pi)
+# Within EM, a covariance that changes by less than this share is reused.
+STEADY_TOLERANCE = 1e-10
+
+
+class Smoother:
+    """The state space form of one panel, which can be run at any number of parameters.
+
+    The state holds the factors, their lags, and then each group's own entries.
+    """
+
+    def __init__(self, structure: Structure, observations: Observations) -> None:
+        self.structure, self.observations = structure, observations
+        self.groups = groups = [copy(group) for group in structure.groups]
+        r, n = structure.k_factors, observations.nobs
+        lags = max(structure.lags, *(group.least_lags for group in groups))
+        self._shown, self._lagged, m = structure.k_states, r * lags, r * lags
+        for group in groups:
+            group.place(observations.select(group.columns), r, lags, m)
+            m += group.size
+
+        used = [group.used for group in groups]
+        rows, pattern = distinct_rows(used[0] if len(used) == 1 else np.hstack(used))
+        self._require_memory(m, r, len(rows))
+        sources = self.sources(0, n)
+        if marks := [mark for group in groups for mark in group.marks]:
+            rows, pattern = distinct_rows(np.column_stack([pattern, *marks, sources]))
+        self._entries, noises = zip(*(g.bind(rows, pattern, m) for g in groups), strict=True)
+        self._noise, self._decay, self._state_noise = np.hstack(noises), np.ones(m), np.zeros(m)
+        k = self._noise.shape[1]
+        self._require_memory(m, k, len(rows))
+        self._design = np.zeros((len(rows), k, m))
+        self.states = States(pattern, sources[rows], k, r)
+
+    def _require_memory(self, m: int, k: int, patterns: int) -> None:
+        n = self.observations.nobs
+        require_memory(
+            8 * (n * (5 * m * m + 2 * k * m + k * k) + 3 * patterns * m * m),
+            f"Smoothing {n:,} periods with a state of {m:,} entries",
+            "Use fewer factors, lags or quarterly series; with AR(1) errors, drop the series that "
+            "have many long gaps.",
+        )
+
+    def sources(self, start: int, stop: int) -> Positions:
+        """Return by period the entry from which each entry of the state is taken next."""
+        lags = np.tile(np.arange(self._lagged) - self.structure.k_factors, (stop - start, 1))
+        return np.hstack([lags, *(group.sources(start, stop) for group in self.groups)])
+
+    def load(self, values: Floats) -> None:
+        """Take other values with the same gaps."""
+        self.observations = Observations(values, self.observations.observed)
+        for group in self.groups:
+            group.load(self.observations.select(group.columns))
+
+    def run(self, parameters: Parameters, tolerance: float = 0.0, *, reuse: bool = False) -> float:
+        """Filter and smooth into `states`, and return the log-likelihood.
+
+        With `reuse`, the parameters are those of the last call, and only means are computed.
+        """
+        y, design, counts, deviance = self._observe(parameters)
+        observed, equation = (y, design, self._noise, counts), self._equation(parameters)
+        deviance += self.states.run(observed, equation, tolerance, reuse)
+        return -0.5 * float(self.observations.n_cells * LOG_2PI + deviance)
+
+    def _observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
+        """Stack the groups' measurement equations."""
+        parts = [group.observe(parameters) for group in self.groups]
+        if parts[0][1].shape == self._design.shape:
+            return parts[0]
+        first, used = 0, np.zeros(len(self._design), dtype=np.intp)
+        for (y, design, counts, _), entries in zip(parts, self._entries, strict=True):
+            self._design[:, first : first + y.shape[1], entries] = design
+            np.add(first, counts, out=used, where=counts > 0)
+            first += y.shape[1]
+        return np.hstack([part[0] for part in parts]), self._design, used, sum(p[3] for p in parts)
+
+    def _equation(self, parameters: Parameters) -> StateEquation:
+        (mean, cov), shown, m = first_state(parameters, self._shown), self._shown, len(self._decay)
+        if m > shown:
+            own, mean, cov = (mean, cov), np.zeros(m), np.zeros((m, m))
+            mean[:shown], cov[:shown, :shown] = own
+        equation = StateEquation(
+            parameters.transition, parameters.factor_cov, self._decay, self._state_noise, mean, cov
+        )
+        for group in self.groups:
+            group.fill_equation(parameters, equation)
+        return equation
+
+    def expect(self, parameters: Parameters) -> Moments:
+        """Take an E-step."""
+        return self.moments(parameters, self.run(parameters, STEADY_TOLERANCE))
+
+    def moments(self, parameters: Parameters, llf: float) -> Moments:
+        """Return the sums of the last run."""
+        states, (r, width) = self.states, parameters.transition.shape
+        parts = [group.sums(parameters, states) for group in self.groups]
+        gram, cross, squares, counts = (
+            parts[0][:4]
+            if len(parts) == 1
+            else (np.concatenate([p[j] for p in parts]) for j in range(4))
+        )
+        # In a stationary first state, lags beyond the VAR's own are earlier transitions of it.
+        n, earlier = (
+            len(states.smoothed),
+            (self._shown - width) // r if parameters.initial_mean is None else 0,
+        )
+        first = slice(earlier * r, self._shown)
+        s00, s10, s11, second, rms = transition_sums(
+            states.totals, states.lagged, n, width, earlier
+        )
+        return Moments(
+            llf=llf,
+            factors=self.factors(),
+            gram=gram,
+            cross=cross,
+            squares=squares,
+            counts=counts,
+            s00=s00,
+            s10=s10,
+            s11=s11,
+            transitions=n - 1 + earlier,
+            first=states.totals[1, first, first].copy(),
+            first_mean=states.smoothed[0, first].copy(),
+            second=second,
+            rms=rms,
+            errors=[part.errors for part in parts if part.errors is not None],
+        )
+
+    def factors(self) -> Floats:
+        """Return the smoothed factors of the last run, (lead + n, r)."""
+        means, r = self.states.smoothed, self.structure.k_factors
+        return means.copy() if means.shape[1] == r else self.structure.factors_in(means)
+
+    def residual_squares(self, loadings: Floats, moments: Moments) -> float:
+        """Return the sum of squared residuals from the smoothed factors' part."""
+        return sum(
+            group.residual_squares(
+                loadings[group.columns], moments.factors, moments.cross[group.columns]
+            )
+            for group in self.groups
+        )
