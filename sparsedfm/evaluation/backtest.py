@@ -25,8 +25,8 @@ _REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
 
 
 @dataclass(frozen=True, slots=True)
-class _Block:
-    """One refit and the origins that use it. Blocks share nothing, so any worker may run one."""
+class _Refit:
+    """One refit and the origins that use it. Refits share nothing, so any worker may run one."""
 
     name: str
     forecaster: Forecaster
@@ -100,27 +100,24 @@ def backtest(
     ours = FactorForecaster.of(model, {} if fit_kwargs is None else fit_kwargs)
     forecasters: dict[str, Forecaster] = {MODEL: ours}
     forecasters |= read_benchmarks(benchmarks, model, ours.dense())
-    history = History(
-        panel,
-        None if model.exog is None else np.asarray(model.exog, dtype=float),
-        read_delays(delays, panel.columns),
-    )
-    blocks = [
-        _Block(name, forecasters[name], history, origins[i : i + refit_every], steps)
+    exog = None if model.exog is None else np.asarray(model.exog, dtype=float)
+    history = History(panel, exog, read_delays(delays, panel.columns))
+    tasks = [
+        _Refit(name, forecasters[name], history, origins[i : i + refit_every], steps)
         for i, name in product(range(0, len(origins), refit_every), forecasters)
     ]
-    outcomes = run_tasks(_run, blocks, n_jobs=n_jobs, disp=disp, description="Backtest")
+    outcomes = run_tasks(_run, tasks, n_jobs=n_jobs, disp=disp, description="Backtest")
 
     shape = (2, len(steps), len(origins), len(panel.names))
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
-    for block, outcome in zip(blocks, outcomes, strict=True):
+    for task, outcome in zip(tasks, outcomes, strict=True):
         report = {"left_out": (), "warnings": outcome.warnings, "error": outcome.error}
         if outcome.error is None:
             found, choices, left_out = outcome.value
-            moments[block.name][:, :, np.array(block.origins) - origins.start] = found
+            moments[task.name][:, :, np.array(task.origins) - origins.start] = found
             report |= choices | {"left_out": tuple(panel.names[j] for j in left_out)}
-        reports[block.name][panel.row_labels[block.origins.start]] = report
+        reports[task.name][panel.row_labels[task.origins.start]] = report
     refits = pd.concat(
         {n: pd.DataFrame(list(r.values()), list(r), _REPORT) for n, r in reports.items()},
         names=["model", "origin"],
@@ -148,19 +145,19 @@ def _read_origins(panel: Panel, start: Any, horizons: Positions) -> range:
     return range(first, nobs - horizons[0])
 
 
-def _run(block: _Block) -> tuple[Floats, dict[str, Any], Positions]:
+def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
     """Return means and standard errors by horizon, origin and series, and what the refit did."""
-    history, horizons, first = block.history, block.horizons, block.origins.start
+    history, horizons, first = task.history, task.horizons, task.origins.start
     known = history.published(first)
     usable = varies(np.fmin.reduce(known), np.fmax.reduce(known))
     if not usable.any():
         raise ValueError("No series has two different values yet. Give a later start.")
     series = np.flatnonzero(usable)
-    fitted = block.forecaster(history.vintage(first, 0, series))
+    fitted = task.forecaster(history.vintage(first, 0, series))
 
-    moments = np.full((2, len(horizons), len(block.origins), len(usable)), np.nan)
+    moments = np.full((2, len(horizons), len(task.origins), len(usable)), np.nan)
     left_out = ~usable
-    for i, origin in enumerate(block.origins):
+    for i, origin in enumerate(task.origins):
         vintage = history.vintage(origin, horizons[-1], series)
         steps = horizons[origin + horizons < len(vintage.values)]
         wanted = (vintage.due & np.isnan(vintage.values))[origin + steps]

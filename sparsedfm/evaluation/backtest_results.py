@@ -126,7 +126,7 @@ class BacktestResults:
             for name in self._models:
                 errors, se = (t.xs((name, horizon)).to_numpy() for t in (self.errors, self.se))
                 for label, j in groups.items():
-                    # Forecasts share news for as long as their targets stay unpublished.
+                    # Forecast errors overlap, and so are correlated, until a target is published.
                     overlap = (horizon + self._delays[j].max() - 1) // self._spacing[j].min()
                     scores = _scores(errors[:, j], rival[:, j], width * se[:, j], power, overlap)
                     rows[horizon, name, *label] = scores

@@ -88,8 +88,8 @@ def ar1(sample: Vintage) -> Fitted:
     count = np.where(paired.sum(axis=0) > 2, paired.sum(axis=0), np.nan)
     x_mean, y_mean = (np.sum(z, axis=0, where=paired) / count for z in (before, now))
     x, y = np.where(paired, before - x_mean, 0), np.where(paired, now - y_mean, 0)
-    spread = (x * x).sum(axis=0)
-    slope = (x * y).sum(axis=0) / np.where(spread > 1e-20, spread, np.inf)
+    x_squares = (x * x).sum(axis=0)
+    slope = (x * y).sum(axis=0) / np.where(x_squares > 1e-20, x_squares, np.inf)
     intercept = y_mean - slope * x_mean
     noise = ((y - slope * x) ** 2).sum(axis=0) / (count - 2)
 

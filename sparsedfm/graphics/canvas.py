@@ -1,12 +1,20 @@
-"""Where a plot is drawn, and the colours that all plots share."""
+"""Where a plot is drawn, and the colours, bands and legends that all plots share."""
 
 from math import ceil
 from typing import Any
 
 import numpy as np
+from scipy import stats
+
+from sparsedfm._support.checks import check_significance
 
 try:
     import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.colors import ListedColormap
+    from matplotlib.figure import FigureBase
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+    from matplotlib.transforms import ScaledTranslation
 except ImportError as error:
     raise ImportError(
         'Plots need matplotlib. In the clone of sparsedfm, run: python -m pip install ".[plot]"'
@@ -22,9 +30,6 @@ class Canvas:
     """The caller's figure or axes, or the promise of a new figure."""
 
     def __init__(self, fig: Any, ax: Any, figsize: Any) -> None:
-        from matplotlib.axes import Axes
-        from matplotlib.figure import FigureBase
-
         if fig is not None and not isinstance(fig, FigureBase):
             raise TypeError(
                 f"fig must be a matplotlib Figure; got {type(fig).__name__}. Pass Axes as ax=."
@@ -84,8 +89,6 @@ class Canvas:
 
 def signed_colours(blank: str) -> Any:
     """Return blue to red with no white between, so that a small value differs from a blank."""
-    from matplotlib.colors import ListedColormap
-
     shades = np.r_[np.linspace(0.03, 0.41, 128), np.linspace(0.59, 0.97, 128)]
     return ListedColormap(matplotlib.colormaps["RdBu_r"](shades)).with_extremes(bad=blank)
 
@@ -97,8 +100,6 @@ def add_scale(ax: Any, image: Any, **style: Any) -> None:
 
 def legend_below(ax: Any, handles: list[Any], points: float = 36) -> None:
     """Put a legend under the axis and its label, where it hides no data."""
-    from matplotlib.transforms import ScaledTranslation
-
     below = ax.transAxes + ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
     ax.legend(
         handles=handles,
@@ -115,8 +116,6 @@ def legend_below(ax: Any, handles: list[Any], points: float = 36) -> None:
 
 def mark_logarithms(ax: Any, ratio: float) -> None:
     """Put plain numbers on a logarithmic x axis whose ends are in this ratio."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
-
     ticks = LogLocator(subs=(1, 2, 5) if ratio < 1000 else (1,))
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]) if ratio < 6 else ticks)
     ax.xaxis.set_minor_locator(NullLocator())
@@ -126,3 +125,14 @@ def mark_logarithms(ax: Any, ratio: float) -> None:
 def inches(ax: Any) -> tuple[float, float]:
     """Return the width and the height that an Axes has before the layout is adjusted."""
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def band_width(alpha: float) -> float:
+    """Return the half-width, in standard deviations, that covers ``1 - alpha``."""
+    check_significance(alpha)
+    return float(stats.norm.isf(alpha / 2))
+
+
+def band_label(alpha: float) -> str:
+    """Name the band for a legend."""
+    return f"{100 * (1 - alpha):g}% band"

@@ -11,8 +11,17 @@ from matplotlib.ticker import PercentFormatter
 from sparsedfm._support.arrays import Floats
 from sparsedfm.data.panel import Panel
 from sparsedfm.graphics import names
-from sparsedfm.graphics.bands import band_width, coverage
-from sparsedfm.graphics.canvas import BLUE, DARK, PALE, Canvas, add_scale, inches, legend_below
+from sparsedfm.graphics.canvas import (
+    BLUE,
+    DARK,
+    PALE,
+    Canvas,
+    add_scale,
+    band_label,
+    band_width,
+    inches,
+    legend_below,
+)
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.sample.labels import own_periods
@@ -32,7 +41,7 @@ def plot_residuals(canvas: Canvas, results: FitResults, series: Any, alpha: floa
     axes = canvas.panels(len(chosen), "series")
     for ax, j in zip(axes, chosen, strict=True):
         rows = own_periods(panel, j)
-        band = ax.axhspan(-width, width, color=BLUE, alpha=0.15, lw=0, label=coverage(alpha))
+        band = ax.axhspan(-width, width, color=BLUE, alpha=0.15, lw=0, label=band_label(alpha))
         (line,) = ax.plot(
             time.x[rows], errors[rows, j], ".-", color=DARK, lw=0.6, ms=2, label="Error / its s.d."
         )

@@ -11,8 +11,7 @@ from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel
 from sparsedfm.graphics import names
-from sparsedfm.graphics.bands import band_width, coverage
-from sparsedfm.graphics.canvas import BLUE, PALE, Canvas, legend_below
+from sparsedfm.graphics.canvas import BLUE, PALE, Canvas, band_label, band_width, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.sample.labels import locate_row
@@ -55,7 +54,7 @@ def plot_factors(
             )
         low, high = mean - margin, mean + margin
         handles["band"] = ax.fill_between(
-            time.x, low, high, color=BLUE, alpha=0.3, lw=0, zorder=2, label=coverage(alpha)
+            time.x, low, high, color=BLUE, alpha=0.3, lw=0, zorder=2, label=band_label(alpha)
         )
         (handles["mean"],) = ax.plot(
             time.x, mean, color=BLUE, lw=thickness, zorder=3, label=f"{which.capitalize()} factor"

@@ -7,8 +7,16 @@ import numpy as np
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.graphics import names
-from sparsedfm.graphics.bands import band_width, coverage
-from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, legend_below
+from sparsedfm.graphics.canvas import (
+    BLUE,
+    DARK,
+    PALE,
+    RED,
+    Canvas,
+    band_label,
+    band_width,
+    legend_below,
+)
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.fit.prediction import count_steps
@@ -54,7 +62,7 @@ def plot_forecast(
         current = nobs - 1 + due[nobs - 1 - start :].argmax()
         own, ahead = due[: len(rows)] & (rows <= max(current, nobs + steps - 1)), rows > current
         columns = (time.x[start:], data, means[:, j], margins[:, j], ahead)
-        handles |= _draw_series(ax, coverage(alpha), *(column[own] for column in columns))
+        handles |= _draw_series(ax, band_label(alpha), *(column[own] for column in columns))
         ax.axvline(time.x[nobs - 1], color=PALE, linewidth=0.8, zorder=0)
         time.mark(ax)
         names.set_title(ax, names.title_names(ax, panel.names)[j])

@@ -17,20 +17,11 @@ _ROUNDING = 1e-12
 
 
 def plot_news(
-    canvas: Canvas,
-    impacts: Impacts,
-    impacted: Positions,
-    tolerance: float,
-    impacted_variable: Any,
-    impact_date: Any,
-    max_series: int,
+    canvas: Canvas, impacts: Impacts, series: int, impact_date: Any, max_series: int
 ) -> Any:
     """Draw the steps from the previous estimate to the updated one."""
     check_integer("max_series", max_series, 1)
-    panel, (first, stop) = impacts.updated.sample.panel, impacts.span
-    dates = labels.continued_index(panel.index, stop)[first:]
-    series = _choose_series(impacts, impacted, tolerance, impacted_variable)
-    row = _choose_row(impacts, dates, series, impact_date)
+    panel, row = impacts.updated.sample.panel, _choose_row(impacts, series, impact_date)
     before, after = impacts.before[row, series], impacts.after[row, series]
     by_cell = impacts.update_weights(np.array([series]))[:, row, 0] * impacts.updates.size
     by_series = pd.Series(by_cell).groupby(impacts.updates.columns).sum()
@@ -63,7 +54,7 @@ def plot_news(
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel("Estimate" if len(by_series) else "Estimate (no new data moved it)")
     name = names.shorten(panel.names, max(int(7 * inches(ax)[0]), 16))[series]
-    names.set_title(ax, f"{name}, {format_label(dates[row])}")
+    names.set_title(ax, f"{name}, {format_label(impacts.dates[row])}")
     return canvas.figure
 
 
@@ -75,7 +66,8 @@ def _digits(before: float, after: float) -> int:
     return int(np.clip(3 + np.log10(ratio), 4, 10))
 
 
-def _choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted: Any) -> int:
+def choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted: Any) -> int:
+    """Return the series wanted, or else the first shown that is quarterly or has moved."""
     panel = impacts.updated.sample.panel
     if wanted is None:
         changes = impacts.after - impacts.before
@@ -90,8 +82,8 @@ def _choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted:
     return int(chosen[0])
 
 
-def _choose_row(impacts: Impacts, dates: pd.Index, series: int, date: Any) -> int:
-    panel = impacts.updated.sample.panel
+def _choose_row(impacts: Impacts, series: int, date: Any) -> int:
+    panel, dates = impacts.updated.sample.panel, impacts.dates
     if date is None:
         return int(panel.due(*impacts.span)[:, series].argmax())
     row = labels.locate_impact(panel, date, "impact_date", np.array([series]))

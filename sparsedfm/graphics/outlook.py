@@ -9,9 +9,8 @@ from sparsedfm.statespace.results.results import SparseDFMResults
 
 def forecast_table(results: SparseDFMResults, steps: int) -> pd.DataFrame:
     """Return forecasts in which a quarterly series stands in quarters' last months only."""
-    return _where_due(
-        results, pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps], results.nobs
-    )
+    forecasts = pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps]
+    return _where_due(results, forecasts, results.nobs)
 
 
 def outlook(

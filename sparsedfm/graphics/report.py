@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from sparsedfm import __version__
 from sparsedfm.data.dates import format_label
-from sparsedfm.graphics.bands import band_width
+from sparsedfm.graphics.canvas import band_width
 from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.graphics.outlook import number_style, outlook
 from sparsedfm.statespace.fit.holders import fit_of

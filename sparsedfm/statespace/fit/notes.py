@@ -31,20 +31,19 @@ def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
             f"for convergence: the last change was {estimate.last_change:.3g} for each observed "
             "cell. Give a positive tolerance to stop on convergence."
         )
-        return [(message, ConvergenceWarning)]
-    if not estimate.converged:
+    elif not estimate.converged:
         message = (
             f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
             f"was {estimate.last_change:.3g} for each observed cell, against a tolerance of "
             f"{options.tolerance:g}. Raise maxiter, or use a larger tolerance."
         )
-        return [(message, ConvergenceWarning)]
-    if stopped := [point.alpha for point in estimate.path if not point.converged]:
+    elif stopped := [point.alpha for point in estimate.path if not point.converged]:
         message = (
             f"EM did not converge within maxiter={options.maxiter} iterations at {len(stopped)} "
             f"of the {len(estimate.path)} values of alpha, the first of them {stopped[0]:.4g}. "
             "The chosen fit converged, but the choice may differ with a higher maxiter; see "
             "results.path."
         )
-        return [(message, ConvergenceWarning)]
-    return []
+    else:
+        return []
+    return [(message, ConvergenceWarning)]

@@ -17,12 +17,9 @@ from sparsedfm._support.checks import (
 )
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.data.panel import Panel
-from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
-
-INFORMATION_SETS = ("predicted", "filtered", "smoothed")
 
 
 class Prediction(mlemodel.PredictionResults):
@@ -128,41 +125,7 @@ class Prediction(mlemodel.PredictionResults):
         return frame
 
 
-def predict(
-    fit: Fit,
-    start: Any,
-    end: Any,
-    dynamic: Any,
-    information_set: Any,
-    signal_only: bool,
-    index: Any,
-    exog: Any,
-) -> Prediction:
-    """Return the prediction that `get_prediction` describes."""
-    check_choice("information_set", information_set, INFORMATION_SETS)
-    panel, nobs = fit.sample.panel, fit.sample.nobs
-    first = 0 if start is None else labels.locate_row(panel, start, "start")
-    last = max(first, nobs - 1) if end is None else labels.locate_row(panel, end, "end", last=True)
-    if last < first:
-        raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
-    if index is not None and len(index) != last + 1 - first:
-        raise ValueError(
-            f"index has {len(index)} labels for {last + 1 - first} periods. Give one for each."
-        )
-    cutoff = _dynamic_cutoff(panel, dynamic, first, last)
-    if cutoff is not None and information_set != "predicted":
-        raise ValueError(
-            f"dynamic leaves out the data that information_set={information_set!r} would use. "
-            "Use one or the other."
-        )
-    if exog is not None or not signal_only:
-        fit = fit.reaching(last + 1, exog)
-    moments = fit.series(first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff)
-    rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
-    return Prediction(panel, moments, rows, information_set, signal_only)
-
-
-def _dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | None:
+def dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | None:
     """Return the first row whose data a dynamic prediction leaves out."""
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
         if not dynamic:
@@ -203,16 +166,3 @@ def count_steps(panel: Panel, steps: Any) -> int:
             "later date, or use predict."
         )
     return count
-
-
-def nowcast(fit: Fit, exog: Any) -> Prediction:
-    """Return observed cells as they are, and every other cell given all the data."""
-    sample, panel = fit.sample, fit.sample.panel
-    stop = panel.whole_length
-    mean, variance = fit.reaching(stop, exog).series(0, stop, "smoothed")
-    observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
-    np.copyto(mean[: sample.nobs], sample.values, where=observed)
-    variance[: sample.nobs][observed] = 0
-    within = ~panel.due(0, stop)
-    mean[within] = variance[within] = np.nan
-    return Prediction(panel, (mean, variance), index, "smoothed")

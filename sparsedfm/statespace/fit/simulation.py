@@ -1,6 +1,5 @@
 """Simulated panels and impulse responses, at a cost linear in the number of series."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,6 @@ from sparsedfm.smoothing.draws import Generator, cholesky, drawn_starts, series_
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
-
-
-@dataclass(frozen=True, slots=True)
-class Variates:
-    """Values that the user gave in place of random draws."""
-
-    values: Any
-    pretransformed: bool  # False: standard normal, still to be given the model's distribution
 
 
 def locate_anchor(panel: Panel, anchor: Any) -> int:
@@ -48,18 +39,18 @@ def random_generator(rng: Any, random_state: Any) -> Generator:
 
 def simulate(
     fit: Fit,
-    *,
     start: int,
     known: int,
     nsimulations: int,
     repetitions: int | None,
     exog: Any,
-    measurement_shocks: Variates,
-    state_shocks: Variates,
-    initial_state: Variates,
     generator: Generator,
+    **given: tuple[Any, bool],
 ) -> Table:
-    """Return series that follow the first `known` rows, labelled from row `start` on."""
+    """Return series that follow the first `known` rows, labelled from row `start` on.
+
+    `given` has any values that replace draws, each with statsmodels' flag "pretransformed".
+    """
     sample, parameters = fit.sample, fit.parameters
     check_integer("nsimulations", nsimulations, 1)
     if repetitions is not None:
@@ -70,34 +61,35 @@ def simulate(
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
     fit = fit.reaching(start + n, exog)
 
-    def take(name: str, given: Variates, shape: tuple[int, int]) -> tuple[Floats, bool]:
+    def take(name: str, shape: tuple[int, int]) -> tuple[Floats, bool]:
         """Return values with the paths last, and whether they are standard normal."""
-        if given.values is None:
+        values, pretransformed = given[name]
+        if values is None:
             return generator.standard_normal((*shape, paths)), True
-        values = _finite(name, given.values)
+        values = _finite(name, values)
         if name == "initial_state" and values.shape == (m, paths):
-            return values[None], not given.pretransformed
+            return values[None], not pretransformed
         if values.squeeze().shape != tuple(size for size in shape if size > 1):
             wanted = f"({m},) or ({m}, {paths})" if name == "initial_state" else shape
             raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
-        return values.reshape(*shape, 1), not given.pretransformed
+        return values.reshape(*shape, 1), not pretransformed
 
     has_memory, earlier = structure.has_memory, sample.n_presample + known
     if earlier:
         mean, cov = fit.history.predicted_mean[known], fit.history.predicted_cov[known]
     else:
         mean, cov = first_state(parameters, m)
-    state, standard = take("initial_state", initial_state, (1, m))
+    state, standard = take("initial_state", (1, m))
     if standard:
         state = mean[:, None] + cholesky(cov) @ state
-    shocks, standard = take("state_shocks", state_shocks, (n, r))
+    shocks, standard = take("state_shocks", (n, r))
     if standard:
         shocks = cholesky(parameters.factor_cov) @ shocks
-    errors, standard = take("measurement_shocks", measurement_shocks, (n, p))
+    errors, standard = take("measurement_shocks", (n, p))
     errors *= np.sqrt(parameters.variances)[:, None] if standard else 1 / scale
 
     carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
-    if has_memory and initial_state.values is None:
+    if has_memory and given["initial_state"][0] is None:
         state = np.zeros_like(state)  # it must be drawn jointly with the errors
         carried = drawn_starts(fit.posterior, earlier, n, paths, generator)
     elif has_memory and earlier:
@@ -117,12 +109,8 @@ def impulse_responses(
     fit: Fit, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool
 ) -> Table:
     """Return the response of every series on impact and in the `steps` periods after."""
-    steps, structure, sample, parameters = (
-        check_integer("steps", steps, 0),
-        fit.setup.structure,
-        fit.sample,
-        fit.parameters,
-    )
+    steps = check_integer("steps", steps, 0)
+    structure, sample, parameters = fit.setup.structure, fit.sample, fit.parameters
     labels.require_rows_fit(
         steps + 1, structure.k_series + structure.k_states, "An impulse response"
     )

@@ -123,21 +123,17 @@ class ModelCore(SetupModel):
         """Return the whole vector of parameters, with any fixed ones, as in statsmodels."""
         fixed = {} if includes_fixed else compat.fixed_values(self)
         names = self.param_names
-        if not fixed:
-            vector = self._vector(params, names)
-        else:
-            held = np.array([name in fixed for name in names])
-            values = [fixed[name] for name in names if name in fixed]
-            free = self._vector(params, self._given_names(includes_fixed))
-            vector = np.empty(len(names), dtype=free.dtype)
-            vector[~held], vector[held] = free, values
+        held = np.array([name in fixed for name in names])
+        values = [fixed[name] for name in names if name in fixed]
+        free = self._vector(params, self._given_names(includes_fixed))
+        vector = np.empty(len(names), dtype=free.dtype)
+        vector[~held], vector[held] = free, values
         jacobian = None
         if return_jacobian:
             jacobian = np.eye(len(names)) if transformed else self.transform_jacobian(vector)
         if not transformed:
             vector = self.transform_params(vector)
-            if fixed:
-                vector[held] = values
+            vector[held] = values
         return (vector, jacobian) if return_jacobian else vector
 
     @strict_keywords
@@ -158,11 +154,12 @@ class ModelCore(SetupModel):
             self._at_present().start_stock_state(self.ssm)
         return vector
 
-    def _real(self, params: Any, transformed: bool, includes_fixed: bool) -> Parameters:
-        """Update the model, and return the record of parameters that must not be complex."""
+    def _fit_at(self, params: Any, transformed: bool, includes_fixed: bool) -> Fit:
+        """Update the model, and return it at these parameters, which must not be complex."""
         if np.iscomplexobj(params):
             raise ValueError("Only loglike, loglikeobs and update take complex parameters.")
-        return self._setup.layout.unpack(self.update(params, transformed, includes_fixed))
+        self.update(params, transformed, includes_fixed)
+        return self._at_present()
 
     @cached_property
     def ssm(self) -> SimulationSmoother:
@@ -201,7 +198,7 @@ class ModelCore(SetupModel):
         """
         if np.iscomplexobj(params):
             return self.loglikeobs(params, transformed, includes_fixed, complex_step).sum()
-        return Fit(self._setup, self._real(params, transformed, includes_fixed)).llf
+        return self._fit_at(params, transformed, includes_fixed).llf
 
     @strict_keywords
     def loglikeobs(
@@ -212,10 +209,11 @@ class ModelCore(SetupModel):
         complex_step: bool = False,
     ) -> Floats:
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
-        parameters = self._setup.layout.unpack(self.update(params, transformed, includes_fixed))
-        if np.iscomplexobj(params):
-            return Fit(self._setup, parameters).stock.complex_loglikeobs(complex_step)
-        return Fit(self._setup, parameters).llf_obs
+        self.update(params, transformed, includes_fixed)
+        fit = self._at_present()
+        return (
+            fit.stock.complex_loglikeobs(complex_step) if np.iscomplexobj(params) else fit.llf_obs
+        )
 
     @strict_keywords
     def simulate(
@@ -242,19 +240,16 @@ class ModelCore(SetupModel):
         The arguments are those of `loglike` and of `SparseDFMResults.simulate`. Here the first
         state is drawn from the model's initial distribution, so `anchor` only sets the labels.
         """
-        parameters = self._real(params, transformed, includes_fixed)
         return simulation.simulate(
-            Fit(self._setup, parameters),
+            self._fit_at(params, transformed, includes_fixed),
             start=simulation.locate_anchor(self._setup.sample.panel, anchor),
             known=0,
             nsimulations=nsimulations,
             repetitions=repetitions,
             exog=exog,
-            measurement_shocks=simulation.Variates(
-                measurement_shocks, pretransformed_measurement_shocks
-            ),
-            state_shocks=simulation.Variates(state_shocks, pretransformed_state_shocks),
-            initial_state=simulation.Variates(initial_state, pretransformed_initial_state),
+            measurement_shocks=(measurement_shocks, pretransformed_measurement_shocks),
+            state_shocks=(state_shocks, pretransformed_state_shocks),
+            initial_state=(initial_state, pretransformed_initial_state),
             generator=simulation.random_generator(rng, random_state),
         )
 
@@ -276,13 +271,8 @@ class ModelCore(SetupModel):
         The arguments are those of `loglike` and of `SparseDFMResults.impulse_responses`.
         """
         simulation.locate_anchor(self._setup.sample.panel, anchor)
-        return simulation.impulse_responses(
-            Fit(self._setup, self._real(params, transformed, includes_fixed)),
-            steps,
-            impulse,
-            orthogonalized,
-            cumulative,
-        )
+        fit = self._fit_at(params, transformed, includes_fixed)
+        return simulation.impulse_responses(fit, steps, impulse, orthogonalized, cumulative)
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""

@@ -92,7 +92,7 @@ class ModelDerivatives(ModelCore):
         return np.asarray(super().transform_jacobian(point, approx_centered))
 
     def _point(self, params: Any, transformed: bool, includes_fixed: bool) -> Floats:
-        self._real(params, transformed, includes_fixed)
+        self._fit_at(params, transformed, includes_fixed)
         return self._vector(params, self._given_names(includes_fixed))
 
     def _within_mask(

@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import fit_of, model_of
+from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.fit.placement import without_data
-from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
+from sparsedfm.statespace.model.model import results_of
+from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.statespace.stock import compat
 from sparsedfm.statespace.storage import records as storage
 from sparsedfm.statespace.storage import schema
@@ -111,17 +111,18 @@ def read_model(path: Path) -> tuple[Record, Fit]:
     with reporting_damage(path):
         record = schema.upgrade(record)
         check_periods(record)
-        short = _with_periods(record, len(content))
+        keys = ("index", "row_labels")
+        short = record | {key: record[key] and shortened(record[key], len(content)) for key in keys}
         check_sizes(short, len(content))
         fit = storage.read_fit(short)
         check_fit(record, fit)
-        _results_of(fit).summary()  # reads all that is left
+        results_of(fit).summary()  # reads all that is left
     return record, fit
 
 
 def on_data(record: Record, saved: Fit, endog: Any, **arguments: Any) -> SparseDFMResults:
     """Apply a saved fit to data. If those are its own, restore how it was estimated."""
-    applied, kept = _results_of(saved).apply(endog, **arguments), saved.provenance.kept
+    applied, kept = results_of(saved).apply(endog, **arguments), saved.provenance.kept
     sample, nobs = fit_of(applied).sample, labels_in(record["index"])[0]
     if saved.sample.nobs < nobs == sample.nobs:
         saved = storage.read_fit(record)
@@ -136,11 +137,7 @@ def on_data(record: Record, saved: Fit, endog: Any, **arguments: Any) -> SparseD
         return applied
     sample = replace(sample, panel=replace(old.panel, values=sample.panel.values))
     provenance = replace(saved.provenance, kept=None)
-    return _results_of(Fit(saved.setup.on(sample), saved.parameters, provenance))
-
-
-def _results_of(fit: Fit) -> SparseDFMResults:
-    return wrapped_results(model_of(fit.setup, SparseDFM), fit)
+    return results_of(Fit(saved.setup.on(sample), saved.parameters, provenance))
 
 
 @contextmanager
@@ -165,11 +162,6 @@ def reporting_damage(path: Path) -> Iterator[None]:
         raise ValueError(
             f"The model file '{path}' is damaged: {fault}. Restore a copy, or fit and save again."
         ) from error
-
-
-def _with_periods(record: Record, most: int) -> Record:
-    keys = ("index", "row_labels")
-    return record | {key: record[key] and shortened(record[key], most) for key in keys}
 
 
 def _refuse_constant(name: str) -> NoReturn:

@@ -241,7 +241,9 @@ class SparseDFM(ModelDerivatives):
                 "out, or use method='em'."
             )
         if start_params is not None:
-            start = self._real(start_params, True, np.size(start_params) == self.k_params)
+            start = self._fit_at(
+                start_params, True, np.size(start_params) == self.k_params
+            ).parameters
         return wrapped_results(self, self._setup.estimate(options, start, fixed))
 
     def fit_constrained(
@@ -287,7 +289,7 @@ class SparseDFM(ModelDerivatives):
         check_choice("cov_type", cov_type, (None, "none"))
         self._setup.sample.require_rows()
         provenance = Provenance(fixed=compat.fixed_values(self))
-        fit = Fit(self._setup, self._real(params, transformed, includes_fixed), provenance)
+        fit = replace(self._fit_at(params, transformed, includes_fixed), provenance=provenance)
         return LazySmootherResults(fit) if return_ssm else wrapped_results(self, fit)
 
     filter = smooth  # results compute what is read, so filtering alone would save nothing
@@ -303,8 +305,13 @@ def _restored_model(setup: Setup, parameters: Parameters | None) -> SparseDFM:
     return model
 
 
+def results_of(fit: Fit) -> SparseDFMResults:
+    """Return the results of a stored fit, with a model of their own."""
+    return wrapped_results(model_of(fit.setup, SparseDFM), fit)
+
+
 storage.BUILDERS.update(
     model=_restored_model,
     results=lambda fit: SparseDFMResults(model_of(fit.setup, SparseDFM), fit),
-    wrapper=lambda fit: wrapped_results(model_of(fit.setup, SparseDFM), fit),
+    wrapper=results_of,
 )

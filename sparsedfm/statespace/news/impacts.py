@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.memory import require_memory
 from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.sample.labels import continued_index
 
 # A change of fewer standard deviations than this is rounding, as in statsmodels.
 _LEAST_REVISION = 1e-10
@@ -40,11 +42,6 @@ class Changes:
 
     def pairs(self) -> list[tuple[int, int]]:
         return list(zip(self.rows.tolist(), self.columns.tolist(), strict=True))
-
-
-def padded(values: Floats, nobs: int) -> Floats:
-    """Return a copy with empty rows added, up to `nobs`."""
-    return np.pad(values, ((0, nobs - len(values)), (0, 0)), constant_values=np.nan)
 
 
 def revised_cells(old: Floats, new: Floats, scale: Floats) -> Flags:
@@ -86,7 +83,8 @@ class Impacts:
         self._centre, self._unit = (
             (0 * ones, ones) if original_scale else (sample.mean, sample.scale)
         )
-        old, new = padded(previous.sample.values, sample.nobs), sample.values
+        old, new = np.full(sample.values.shape, np.nan), sample.values
+        old[: previous.sample.nobs] = previous.sample.values
         is_revised, is_new = revised_cells(old, new, sample.scale), np.isnan(old) & ~np.isnan(new)
 
         revised = previous
@@ -117,6 +115,11 @@ class Impacts:
         self.of_grouped = after_grouped - self.before
         self.of_detailed = after_revisions - after_grouped
         self.of_updates = self.after - after_revisions if is_new.any() else 0 * self.after
+
+    @property
+    def dates(self) -> pd.Index:
+        """The labels of the periods compared."""
+        return continued_index(self.updated.sample.panel.index, self.span[1])[self.span[0] :]
 
     def _table(self, vintage: Fit) -> Floats:
         return (vintage.series(*self.span, "smoothed")[0] - self._centre) / self._unit

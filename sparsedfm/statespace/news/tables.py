@@ -81,8 +81,6 @@ class News(NewsResults):
     def __init__(
         self,
         impacts: Impacts,
-        row_labels: pd.Index,
-        *,
         model: FitResults,
         updated: FitResults,
         previous: FitResults,
@@ -93,7 +91,7 @@ class News(NewsResults):
         panel = impacts.updated.sample.panel
         self._impacts, self._panel, self._names = impacts, panel, pd.Index(panel.names)
         self.model, self.updated, self.previous = model, updated, previous
-        self.row_labels, self.params = row_labels, list[float]()
+        self.row_labels, self.params = impacts.dates, list[float]()
         self.endog_names, self.k_endog = list(panel.names), len(panel.names)
         self.impacted_variable, self.tolerance = impacted_variable, tolerance
 
@@ -241,18 +239,10 @@ class News(NewsResults):
             As in `SparseDFMResults.plot_loadings`.
         """
         from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.news import plot_news
+        from sparsedfm.graphics.news import choose_series, plot_news
 
-        canvas = Canvas(fig, ax, figsize)
-        return plot_news(
-            canvas,
-            self._impacts,
-            self._impacted,
-            self.tolerance,
-            impacted_variable,
-            impact_date,
-            max_series,
-        )
+        series = choose_series(self._impacts, self._impacted, self.tolerance, impacted_variable)
+        return plot_news(Canvas(fig, ax, figsize), self._impacts, series, impact_date, max_series)
 
 
 def _by_cell(

@@ -1,6 +1,7 @@
 """The results' method that says which releases moved the estimates."""
 
 from dataclasses import fields, replace
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -119,15 +120,7 @@ class ResultsNews(ResultsCore):
         impacts = Impacts(before, after, first, stop, details_start, original_scale)
         if return_raw:
             return impacts.raw()
-        return News(
-            impacts,
-            labels.continued_index(panel.index, stop)[first:],
-            model=self,
-            updated=updated,
-            previous=previous,
-            impacted_variable=impacted_variable,
-            tolerance=tolerance,
-        )
+        return News(impacts, self, updated, previous, impacted_variable, tolerance)
 
     def _other_vintage(self, comparison: Any, endog_quarterly: Any, exog: Any) -> ResultsCore:
         if isinstance(comparison, MLEResultsWrapper):
@@ -164,11 +157,8 @@ class ResultsNews(ResultsCore):
 
 def _shared_regressors(previous: Fit, updated: Fit, stop: int, exog: Any) -> Regressors:
     """Return the regressors of both vintages, up to row `stop` - 1."""
-    old, new, hidden = (
-        previous.sample.regressors,
-        updated.sample.regressors,
-        updated.sample.n_presample,
-    )
+    old, new = previous.sample.regressors, updated.sample.regressors
+    hidden = updated.sample.n_presample
     if old.exog is not None and new.exog is not None:
         common = min(len(old.exog), len(new.exog))
         if not np.array_equal(old.exog[:common], new.exog[:common]):
@@ -182,22 +172,17 @@ def _shared_regressors(previous: Fit, updated: Fit, stop: int, exog: Any) -> Reg
 
 
 def _check_same_model(one: Fit, other: Fit) -> None:
-    pairs = {
-        "series": [(one.sample.panel.names, other.sample.panel.names)],
+    attributes = {
+        "series": ["sample.panel.names"],
         "regressors or seasonal phases": [
-            (getattr(one.sample.regressors, name), getattr(other.sample.regressors, name))
-            for name in ("names", "first_time")
+            "sample.regressors.names",
+            "sample.regressors.first_time",
         ],
-        "means and scales": [
-            (getattr(one.sample, name), getattr(other.sample, name)) for name in ("mean", "scale")
-        ],
-        "parameters": [
-            (getattr(one.parameters, field.name), getattr(other.parameters, field.name))
-            for field in fields(one.parameters)
-        ],
+        "means and scales": ["sample.mean", "sample.scale"],
+        "parameters": [f"parameters.{field.name}" for field in fields(one.parameters)],
     }
-    for what, values in pairs.items():
-        if not all(np.array_equal(*pair) for pair in values):
+    for what, paths in attributes.items():
+        if not all(np.array_equal(get(one), get(other)) for get in map(attrgetter, paths)):
             raise ValueError(
                 f"The two results have different {what}, so the data alone do not explain the "
                 f"change between them. {_PASS_DATA}"

@@ -2,10 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.checks import check_choice
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.statespace.fit import prediction, simulation
 from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.results.core import ResultsCore
+from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.sample.row_spans import Position
 
@@ -49,9 +54,33 @@ class ResultsPrediction(ResultsCore):
             With `predicted_mean`, `se_mean`, `var_pred_mean`, `conf_int` and `summary_frame`.
             It holds the variance of each series and no covariances between them.
         """
-        return prediction.predict(
-            self._fit, start, end, dynamic, information_set, signal_only, index, exog
+        kind: Any = check_choice(
+            "information_set", information_set, ("predicted", "filtered", "smoothed")
         )
+        fit, panel, nobs = self._fit, self._panel, self.nobs
+        first = 0 if start is None else labels.locate_row(panel, start, "start")
+        last = (
+            max(first, nobs - 1) if end is None else labels.locate_row(panel, end, "end", last=True)
+        )
+        if last < first:
+            raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
+        if index is not None and len(index) != last + 1 - first:
+            raise ValueError(
+                f"index has {len(index)} labels for {last + 1 - first} periods. Give one for each."
+            )
+        cutoff = prediction.dynamic_cutoff(panel, dynamic, first, last)
+        if cutoff is not None and information_set != "predicted":
+            raise ValueError(
+                f"dynamic leaves out the data that information_set={information_set!r} would use. "
+                "Use one or the other."
+            )
+        if exog is not None or not signal_only:
+            fit = fit.reaching(last + 1, exog)
+        moments = fit.series(
+            first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff
+        )
+        rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
+        return Prediction(panel, moments, rows, information_set, signal_only)
 
     @strict_keywords
     def predict(
@@ -116,7 +145,15 @@ class ResultsPrediction(ResultsCore):
             series it runs to the end of the last quarter, and they are NaN in the first two
             months of each.
         """
-        return prediction.nowcast(self._fit, exog)
+        sample, panel = self._fit.sample, self._panel
+        stop = panel.whole_length
+        mean, variance = self._fit.reaching(stop, exog).series(0, stop, "smoothed")
+        observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
+        np.copyto(mean[: sample.nobs], sample.values, where=observed)
+        variance[: sample.nobs][observed] = 0
+        not_due = ~panel.due(0, stop)
+        mean[not_due] = variance[not_due] = np.nan
+        return Prediction(panel, (mean, variance), index, "smoothed")
 
     @strict_keywords
     def nowcast(self, *, exog: Any = None) -> Table:
@@ -178,11 +215,9 @@ class ResultsPrediction(ResultsCore):
             nsimulations=nsimulations,
             repetitions=repetitions,
             exog=exog,
-            measurement_shocks=simulation.Variates(
-                measurement_shocks, pretransformed_measurement_shocks
-            ),
-            state_shocks=simulation.Variates(state_shocks, pretransformed_state_shocks),
-            initial_state=simulation.Variates(initial_state, pretransformed_initial_state),
+            measurement_shocks=(measurement_shocks, pretransformed_measurement_shocks),
+            state_shocks=(state_shocks, pretransformed_state_shocks),
+            initial_state=(initial_state, pretransformed_initial_state),
             generator=simulation.random_generator(rng, random_state),
         )
 
@@ -214,12 +249,5 @@ class ResultsPrediction(ResultsCore):
         -------
         DataFrame or ndarray
         """
-        return self.model.impulse_responses(
-            self._fit.params,
-            steps,
-            impulse,
-            orthogonalized,
-            cumulative,
-            anchor,
-            includes_fixed=True,
-        )
+        simulation.locate_anchor(self._panel, anchor)
+        return simulation.impulse_responses(self._fit, steps, impulse, orthogonalized, cumulative)

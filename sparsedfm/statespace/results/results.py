@@ -114,17 +114,13 @@ class SparseDFMResults(
         alpha : float
             A value in ``path.alpha`` gives that row's fit; any other may be used too.
         """
-        provenance = self._fit.provenance
-        if (
-            provenance.estimate is None
-            or provenance.options is None
-            or provenance.options.method != "em"
-        ):
+        provenance, options = self._fit.provenance, self._fit.provenance.options
+        if provenance.estimate is None or options is None or options.method != "em":
             raise ValueError(
                 "at_alpha needs results that EM estimated on these data. Use "
                 "results.model.fit(alpha=...)."
             )
-        options = replace(provenance.options, alpha=check_number("alpha", alpha, 0))
+        options = replace(options, alpha=check_number("alpha", alpha, 0))
         return wrapped_results(
             self.model, self._fit.setup.estimate(options, provenance.start, provenance.fixed)
         )
@@ -285,9 +281,7 @@ class SparseDFMResults(
             if fit_kwargs:
                 raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
             return wrapped_results(model, fit)
-        arguments = (
-            {} if provenance.options is None else as_arguments(provenance.options, self._panel)
-        )
+        arguments = as_arguments(provenance.options, self._panel) if provenance.options else {}
         if (fit_kwargs or {}).get("penalty") not in (None, arguments.get("penalty")):
             arguments.pop("groups", None)
         arguments |= fit_kwargs or {}

@@ -45,11 +45,8 @@ class Representation:
 
     def error_states(self) -> list[str]:
         """Name the entries of the state that follow the factors and their lags."""
-        return [
-            x
-            for group in self.structure.groups
-            for x in group.error_states(self.sample.panel.names)
-        ]
+        names = self.sample.panel.names
+        return [state for group in self.structure.groups for state in group.error_states(names)]
 
     def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
         """Return a stock representation of some of the rows, from the model's first state."""
@@ -91,10 +88,8 @@ class Representation:
 
     def require_memory(self, what: str, copies: float = 1) -> None:
         """Refuse work on the stock filter or smoother that would not fit in memory."""
-        (n, p), m = (
-            self.sample.require_rows().shape,
-            self.structure.k_states + len(self.error_states()),
-        )
+        n, p = self.sample.require_rows().shape
+        m = self.structure.k_states + len(self.error_states())
         require_memory(
             int(copies * 8 * n * (_STOCK_ARRAYS * p**2 + _STOCK_STATE_ARRAYS * m**2)),
             f"{what}, from statsmodels' own smoother on {n:,} periods of {p:,} series,",

@@ -84,14 +84,8 @@ def _news(old: State) -> News:
     before, after, (start, stop) = _fit(given["_previous"]), _fit(given["_updated"]), given["_span"]
     original_scale = bool((given["_unit"] == 1).all() and not given["_origin"].any())
     impacts = Impacts(before, after, start, stop, given["details_start"], original_scale)
-    same = {key: old[key] for key in ("model", "updated", "previous")}
-    return News(
-        impacts,
-        old["row_labels"],
-        impacted_variable=old["_shown"],
-        tolerance=old["_tolerance"],
-        **same,
-    )
+    results = old["model"], old["updated"], old["previous"]
+    return News(impacts, *results, old["_shown"], old["_tolerance"])
 
 
 def _table(old: State) -> ReportTable:
@@ -121,6 +115,5 @@ _NAMES: dict[str, State] = {
 def register() -> None:
     """Make the old names importable."""
     for old, names in _NAMES.items():
-        vars(sys.modules.setdefault(f"sparsedfm.{old}", ModuleType(f"sparsedfm.{old}"))).update(
-            names
-        )
+        name = f"sparsedfm.{old}"
+        vars(sys.modules.setdefault(name, ModuleType(name))).update(names)

@@ -50,19 +50,16 @@ def _loading_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
     shown = _leading_series(loadings, max_series)
     notes = _loading_notes(fit, len(shown), max_series)
     stacked = _needs_stacking([names[i] for i in shown], len(factor_names))
-    for factors, title, is_last in _factor_groups("Loadings", factor_names):
+    for factors, title, is_last in _column_groups("Loadings", factor_names):
         rows = []
         for i in shown:
             cells = [
                 (_number(loadings[i, k]), _error(errors[i, k])) if loadings[i, k] else ("", "")
                 for k in factors
             ]
-            entry = _estimate_rows(names[i], cells, stacked)
-            r_squared = f"{fit.r_squared[i]:z.2f}"
-            rows += [
-                [*entry[0], r_squared.replace("nan", "n/a")],
-                *([*row, ""] for row in entry[1:]),
-            ]
+            first, *below = _estimate_rows(names[i], cells, stacked)
+            r_squared = f"{fit.r_squared[i]:z.2f}".replace("nan", "n/a")
+            rows += [[*first, r_squared], *([*row, ""] for row in below)]
         header = ["Series", *(str(factor_names[k]) for k in factors), "R²"]
         yield ReportTable(title, header, rows, notes if is_last else ())
 
@@ -99,9 +96,8 @@ def _loading_notes(fit: Fit, k_shown: int, max_series: int | None) -> list[str]:
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
         if fit.parameters.coefficients is not None:
             whose += " plus the regressors' part"
-        if fit.setup.structure.by_series(lambda group: group.has_memory)[
-            ~loadings.any(axis=1)
-        ].any():
+        has_memory = fit.setup.structure.by_series(lambda group: group.has_memory)
+        if has_memory[~loadings.any(axis=1)].any():
             whose += " plus what the series' own errors carry over"
         notes.append(f"{subject} no loading, so {whose}: {list_names(unloaded, limit)}.")
     return notes
@@ -136,7 +132,7 @@ def _regression_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable
     shown = _leading_series(fit.parameters.loadings, max_series)
     stacked = _needs_stacking([series[i] for i in shown], len(terms.exog_names))
     note = "In standard deviations of the series, for one unit of the regressor."
-    for columns, title, is_last in _factor_groups("Regression coefficients", terms.exog_names):
+    for columns, title, is_last in _column_groups("Regression coefficients", terms.exog_names):
         rows = []
         for i in shown:
             cells = [(_number(values[i, j]), _error(errors[i, j])) for j in columns]
@@ -149,11 +145,8 @@ def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
     transition, errors = fit.parameters.transition, fit.errors.transition
     factor_names = fit.specification.factor_names
     starred = np.abs(transition) > ndtri(1 - alpha / 2) * errors
-    lags = [
-        f"{name}(t-{lag + 1})"
-        for lag in range(fit.specification.factor_order)
-        for name in factor_names
-    ]
+    order = fit.specification.factor_order
+    lags = [f"{name}(t-{lag + 1})" for lag in range(order) for name in factor_names]
     note = (
         f"Each column is one factor's equation. A star marks significance at the {100 * alpha:g}% "
         f"level. The largest root has modulus {spectral_radius(transition):.3f}."
@@ -161,7 +154,7 @@ def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
     strength = fit.provenance.options and fit.provenance.options.alpha_transition
     if strength:
         note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
-    for factors, title, is_last in _factor_groups("Factor dynamics", factor_names):
+    for factors, title, is_last in _column_groups("Factor dynamics", factor_names):
         rows = []
         for j, lag in enumerate(lags):
             cells = [
@@ -179,7 +172,7 @@ def _factor_tables(fit: Fit) -> Iterator[ReportTable]:
     parameters, factor_names = fit.parameters, fit.specification.factor_names
     cov, counts = parameters.factor_cov, np.count_nonzero(parameters.loadings, axis=0)
     sd = np.sqrt(np.diag(cov))
-    for factors, title, _ in _factor_groups("Factors", factor_names):
+    for factors, title, _ in _column_groups("Factors", factor_names):
         rows = [
             ["Series that load", *(f"{counts[k]:,}" for k in factors)],
             ["Innovation std. dev.", *(_number(sd[k]) for k in factors)],
@@ -193,8 +186,8 @@ def _factor_tables(fit: Fit) -> Iterator[ReportTable]:
         yield ReportTable(title, ["Factor", *(str(factor_names[k]) for k in factors)], rows)
 
 
-def _factor_groups(title: str, names: Sequence[str]) -> Iterator[tuple[range, str, bool]]:
-    """Split the factors over as many tables as the page needs, and flag the last."""
+def _column_groups(title: str, names: Sequence[str]) -> Iterator[tuple[range, str, bool]]:
+    """Split the columns over as many tables as the page needs, and flag the last."""
     k_tables = math.ceil(len(names) / _FACTORS_PER_TABLE)
     size = math.ceil(len(names) / k_tables)
     for start in range(0, len(names), size):
