@@ -48,11 +48,9 @@ def check_number(
     strict: bool = False,
 ) -> float:
     """Return `value` as a finite float within the limits, which `strict` excludes."""
-    limits = []
-    if minimum > -math.inf:
-        limits.append(f" {'above' if strict else 'at least'} {minimum:g}")
-    if maximum < math.inf:
-        limits.append(f" {'below' if strict else 'at most'} {maximum:g}")
+    words = ("above", "below") if strict else ("at least", "at most")
+    bounds = zip(words, (minimum, maximum), strict=True)
+    limits = [f" {word} {bound:g}" for word, bound in bounds if math.isfinite(bound)]
     message = f"{name} must be a finite number{',' if limits else ''}{' and'.join(limits)}; got "
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{message}{value!r}.")
@@ -76,8 +74,7 @@ def check_significance(alpha: Any) -> None:
 def reject_unknown(function_name: str, kwargs: Iterable[str], valid: Iterable[str]) -> None:
     """Raise a TypeError that lists the `valid` keywords if `kwargs` holds any other."""
     keywords = list(valid)
-    unknown = [keyword for keyword in kwargs if keyword not in keywords]
-    if unknown:
+    if unknown := [keyword for keyword in kwargs if keyword not in keywords]:
         raise TypeError(
             f"{function_name.removesuffix('()')}() does not take {list_names(unknown)}."
             + _suggestion(unknown[0], keywords)

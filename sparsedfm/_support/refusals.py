@@ -1,4 +1,4 @@
-"""How the model and its results refuse."""
+"""Errors for misspelt keywords, and for inherited members that do not apply."""
 
 import inspect
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from sparsedfm._support.checks import reject_unknown
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+_DOES_NOT_APPLY = "{} does not apply to SparseDFM: {}"
 
 
 def strict_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -28,7 +29,7 @@ def strict_keywords(function: Callable[Arguments, Returned]) -> Callable[Argumen
 
 def refusal(name: str, reason: str) -> Callable[..., NoReturn]:
     """Return a method that says why an inherited one does not apply."""
-    message = _does_not_apply(name, reason)
+    message = _DOES_NOT_APPLY.format(name, reason)
 
     def refuse(*args: Any, **kwargs: Any) -> NoReturn:
         raise NotImplementedError(message)
@@ -44,13 +45,9 @@ class NotApplicableError(NotImplementedError, AttributeError):
 
 def refused_attribute(name: str, reason: str) -> property:
     """Return a property that says why an inherited one does not apply."""
-    message = _does_not_apply(name, reason)
+    message = _DOES_NOT_APPLY.format(name, reason)
 
     def refuse(self: Any) -> NoReturn:
         raise NotApplicableError(message)
 
     return property(refuse, doc=message)
-
-
-def _does_not_apply(name: str, reason: str) -> str:
-    return f"{name} does not apply to SparseDFM: {reason}"

@@ -12,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 
 # Below this many cells, waking a second thread takes longer than the products it would share.
 _SMALL_CELLS = 1_000_000
-_MOST_THREADS = 8  # more would only wait for memory
-_SHARES_A_THREAD = 2  # so that a thread that is done early can take another
-_TEAM: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
+_MAX_THREADS = 8  # beyond this, memory bandwidth is the limit
+_SHARES_PER_THREAD = 2  # so that a thread that is done early can take another
+_POOL: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,7 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _Limit:
+class _BlasLimit:
     """The setting is process-wide, so only the last of several concurrent fits may restore it."""
 
     lock: ClassVar = threading.Lock()
@@ -38,22 +38,22 @@ def threads_for(n_cells: int) -> Iterator[None]:
     if n_cells >= _SMALL_CELLS:
         yield
         return
-    with _Limit.lock:
-        if not _Limit.users:
-            _Limit.setting = _controller().limit(limits=1, user_api="blas")
-        _Limit.users += 1
+    with _BlasLimit.lock:
+        if not _BlasLimit.users:
+            _BlasLimit.setting = _controller().limit(limits=1, user_api="blas")
+        _BlasLimit.users += 1
     try:
         yield
     finally:
-        with _Limit.lock:
-            _Limit.users -= 1
-            if not _Limit.users:
-                _Limit.setting.restore_original_limits()
+        with _BlasLimit.lock:
+            _BlasLimit.users -= 1
+            if not _BlasLimit.users:
+                _BlasLimit.setting.restore_original_limits()
 
 
 def _thread_count(n_cells: int) -> int:
     """Return how many threads the panel is worth, within the number that BLAS was given."""
-    worth = min(n_cells // _SMALL_CELLS, _MOST_THREADS)
+    worth = min(n_cells // _SMALL_CELLS, _MAX_THREADS)
     if worth <= 1:
         return 1
     libraries = _controller().select(user_api="blas").info()
@@ -62,14 +62,14 @@ def _thread_count(n_cells: int) -> int:
 
 @contextmanager
 def own_threads(n_cells: int) -> Iterator[None]:
-    """Give BLAS's threads to `share_out`. After each call they would spin, and hold the cores."""
+    """Replace BLAS's threads, which busy-wait after each call, by a pool for `share_out`."""
     count = _thread_count(n_cells)
     with threads_for(0), ThreadPoolExecutor(count) as pool:  # it starts no thread until needed
-        token = _TEAM.set((pool, count))
+        token = _POOL.set((pool, count))
         try:
             yield
         finally:
-            _TEAM.reset(token)
+            _POOL.reset(token)
 
 
 def share_out(
@@ -80,12 +80,12 @@ def share_out(
     A pass over the data mostly waits for memory, so other work is the best use of a second core.
     """
     if n_cells >= 2 * _SMALL_CELLS:
-        if (team := _TEAM.get()) is None:
+        if (running := _POOL.get()) is None:
             with own_threads(n_cells):
                 return share_out(work, n_cells, beside)
-        pool, count = team
+        pool, count = running
         if count > 1:
-            other, shares = pool.submit(beside), _SHARES_A_THREAD * count
+            other, shares = pool.submit(beside), _SHARES_PER_THREAD * count
             list(pool.map(work, range(shares), [shares] * shares))
             return other.result()
     work(0, 1)

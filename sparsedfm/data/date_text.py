@@ -15,8 +15,6 @@ _YEAR_FIRST = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}" + _TIME
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(" + _TIME + ")"
 _UTC_OFFSET = r"(:\d{2}(?:\.\d+)?) ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
 _INTEGER = r"-?\d{1,18}"
-
-
 _DATES = (_QUARTER, _MONTH, _YEAR_FIRST, _YEAR_LAST)
 _ANY_DATE = re.compile("|".join(_DATES))
 

@@ -50,7 +50,8 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
         )
     if freq is not None:
         labels, freq = _apply_frequency(labels, freq)
-    if isinstance(labels, pd.DatetimeIndex) and _has_frequency(labels, freq):
+    own = labels.freq if isinstance(labels, pd.DatetimeIndex) else None
+    if own is not None and own.n > 0 and (freq is None or freq == own):
         return Timeline(labels, labels)
     if not labels.is_unique:
         raise ValueError(
@@ -97,9 +98,7 @@ def typed_labels(labels: pd.Index) -> pd.Index:
             return dates
         local = [label.replace(tzinfo=None) for label in labels]
         return on_one_clock(pd.DatetimeIndex(local, name=labels.name), dates)
-    if kind == "period":
-        return pd.PeriodIndex(labels)
-    return labels
+    return pd.PeriodIndex(labels) if kind == "period" else labels
 
 
 def _undated(labels: pd.Index) -> Timeline:
@@ -118,10 +117,6 @@ def _undated(labels: pd.Index) -> Timeline:
         "df.reset_index(drop=True)."
     )
     return Timeline(pd.RangeIndex(len(labels)), labels, None, (note,))
-
-
-def _has_frequency(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> bool:
-    return dates.freq is not None and dates.freq.n > 0 and (freq is None or freq == dates.freq)
 
 
 def _apply_frequency(labels: pd.Index, freq: str | BaseOffset) -> tuple[pd.Index, BaseOffset]:

@@ -29,8 +29,7 @@ def ragged_edge(df: Any, delays: Any) -> Any:
     DataFrame, Series or array
         A copy, labelled like `df`.
     """
-    df = as_pandas(df)
-    frame = read_frame(df, "df")
+    frame = read_frame(df := as_pandas(df), "df")
     rows = period_numbers(frame.index)
     values = np.full((rows.max() + 1, frame.shape[1]), np.nan)
     values[rows] = frame.to_numpy()

@@ -1,5 +1,6 @@
 """Reading the user's regressors, and lining them up with the rows of a panel."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,6 @@ from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
 from sparsedfm.data.panel import holds_categories, unique_names
-
-_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
 def as_regressors(exog: Any) -> Any:
@@ -48,7 +47,7 @@ def in_time_order(exog: Any, endog: Any, dates: Any = None) -> Any:
     if dates is None and not isinstance(endog, pd.DataFrame):
         return exog
     labels = typed_labels(pd.Index(endog.index if dates is None else dates))
-    if isinstance(labels, _DATED) and len(labels) == len(exog):
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and len(labels) == len(exog):
         rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else np.asarray(exog)
         return rows[labels.argsort()]
     return exog
@@ -98,7 +97,7 @@ def read_exog(
 
 
 def describe_span(rows: pd.Index) -> str:
-    """Word the first and the last of some rows."""
+    """Write the first and the last of some row labels, for a message."""
     return f"{format_label(rows[0])} to {format_label(rows[-1])}"
 
 
@@ -121,12 +120,10 @@ def _not_numeric(name: str) -> ValueError:
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:
-    if column.dtype.kind in "cmM":
-        raise _not_numeric(name)
-    try:
-        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
-    except (TypeError, ValueError):
-        raise _not_numeric(name) from None
+    if column.dtype.kind not in "cmM":
+        with suppress(TypeError, ValueError):
+            return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    raise _not_numeric(name)
 
 
 def _aligned(frame: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:

@@ -14,8 +14,7 @@ from sparsedfm.data.panel import unique_names
 
 def read_frame(data: Any, argument: str) -> pd.DataFrame:
     """Return a table, column or array as a new frame of finite floats and NaN."""
-    data = as_pandas(data)
-    frame = pd.DataFrame(data)
+    frame = pd.DataFrame(data := as_pandas(data))
     if frame.empty:
         raise ValueError(f"{argument} is empty. It needs periods in rows and series in columns.")
     values = np.empty(frame.shape)

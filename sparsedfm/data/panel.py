@@ -244,14 +244,11 @@ def _text(key: Any) -> str:
 
 
 def _as_frame(endog: Any) -> pd.DataFrame:
-    if isinstance(endog, pd.Categorical):
-        endog = pd.Series(endog)
-    if isinstance(endog, pd.DataFrame):
-        frame = endog
-    elif isinstance(endog, pd.Series):
-        frame = endog.to_frame("y1" if endog.name is None else endog.name)
+    if isinstance(endog, pd.Series | pd.Categorical):
+        column = pd.Series(endog)
+        frame = column.to_frame("y1" if column.name is None else column.name)
     else:
-        frame = _wrap_array(endog)
+        frame = endog if isinstance(endog, pd.DataFrame) else _wrap_array(endog)
     if frame.empty:
         raise ValueError(
             f"The data are empty: {frame.shape[0]} periods of {frame.shape[1]} series. Pass "
@@ -284,11 +281,11 @@ def _as_labels(dates: Any, nobs: int) -> pd.Index:
 
 
 def _numeric(frame: pd.DataFrame, labels: pd.Index, names: list[str]) -> pd.DataFrame:
-    """Convert the columns whose type does not promise real numbers, or say why not."""
-    doubtful = [j for j, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind not in "fiub"]
-    if doubtful:
+    """Convert the columns of other types to floats, or raise an error that names the cell."""
+    others = [j for j, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind not in "fiub"]
+    if others:
         frame = frame.copy(deep=False)
-    for j in doubtful:
+    for j in others:
         frame.isetitem(j, _column_numbers(frame.iloc[:, j], labels, names[j]))
     return frame
 

@@ -124,8 +124,13 @@ def simulate_panel(
     missing_last = check_number("missing_last", missing_last, 0, 1)
     var_matrices = _var_matrices(transition, k_factors)
     factor_cov = _unit_variance_cov(var_matrices, correlation)
-    noise = _error_variances(variances, k_series)
-    persistence = _error_persistence(error_ar1, k_series)
+    noise = _finite_array("variances", variances)
+    if noise.shape not in ((), (k_series,)) or (noise < 0).any():
+        raise ValueError(f"variances must be one number or {k_series} numbers, none negative.")
+    persistence = _finite_array("error_ar1", error_ar1)
+    if persistence.shape not in ((), (k_series,)) or (np.abs(persistence) >= 1).any():
+        raise ValueError(f"error_ar1 must be one number or {k_series}, above -1 and below 1.")
+    noise, persistence = np.full(k_series, noise), np.full(k_series, persistence)
     k_quarterly = check_integer("k_quarterly", k_quarterly, 0)
     if k_quarterly and (k_quarterly >= k_series or nobs < 3):
         raise ValueError(
@@ -141,8 +146,8 @@ def simulate_panel(
         Dynamics(k_factors), series_groups(aggregations[: 1 + bool(k_quarterly)], True)
     )
     blocks, lead = np.array_split(np.arange(k_series), k_factors), structure.lead
-    weights = _loadings(loadings, density, blocks, generator)
-    parameters = Parameters(weights, var_matrices, factor_cov, noise, persistence=persistence)
+    true_loadings = _loadings(loadings, density, blocks, generator)
+    parameters = Parameters(true_loadings, var_matrices, factor_cov, noise, persistence=persistence)
 
     factors = _draw_factors(lead + nobs, var_matrices, factor_cov, generator)
     values = drawn_series(structure, parameters, factors, nobs, generator)
@@ -165,7 +170,7 @@ def simulate_panel(
         data=pd.DataFrame(data, index, series[:k_monthly], copy=False),
         complete=pd.DataFrame(complete, index, series[:k_monthly], copy=False),
         factors=pd.DataFrame(factors[lead:], index, factor_names),
-        loadings=pd.DataFrame(weights, index=series, columns=factor_names),
+        loadings=pd.DataFrame(true_loadings, index=series, columns=factor_names),
         transition=var_matrices,
         factor_cov=factor_cov,
         variances=pd.Series(noise, index=series),
@@ -202,20 +207,6 @@ def _var_matrices(transition: ArrayLike, k_factors: int) -> Floats:
     return matrices
 
 
-def _error_variances(variances: ArrayLike, k_series: int) -> Floats:
-    noise = _finite_array("variances", variances)
-    if noise.shape not in ((), (k_series,)) or (noise < 0).any():
-        raise ValueError(f"variances must be one number or {k_series} numbers, none negative.")
-    return np.full(k_series, noise)
-
-
-def _error_persistence(error_ar1: ArrayLike, k_series: int) -> Floats:
-    persistence = _finite_array("error_ar1", error_ar1)
-    if persistence.shape not in ((), (k_series,)) or (np.abs(persistence) >= 1).any():
-        raise ValueError(f"error_ar1 must be one number or {k_series}, above -1 and below 1.")
-    return np.full(k_series, persistence)
-
-
 def _state_cov(transition: Floats, factor_cov: Floats) -> Floats:
     cov = stationary_cov(transition, factor_cov)
     if cov is None:
@@ -224,27 +215,27 @@ def _state_cov(transition: Floats, factor_cov: Floats) -> Floats:
 
 
 def _unit_variance_cov(transition: Floats, correlation: float) -> Floats:
-    """Find the sizes of the innovations at which every factor has variance 1."""
+    """Solve for the innovations' standard deviations that give every factor variance 1."""
     k_factors = len(transition)
     correlation = check_number(
         "correlation", correlation, -1 / max(k_factors - 1, 1), 1, strict=True
     )
     correlations = np.where(np.eye(k_factors, dtype=bool), 1.0, correlation)
 
-    def innovation_cov(sizes: Floats) -> Floats:
-        return correlations * np.outer(np.abs(sizes), np.abs(sizes))
+    def innovation_cov(stds: Floats) -> Floats:
+        return correlations * np.outer(np.abs(stds), np.abs(stds))
 
-    def excess_variance(sizes: Floats) -> Floats:
-        return np.diag(_state_cov(transition, innovation_cov(sizes)))[:k_factors] - 1
+    def excess_variance(stds: Floats) -> Floats:
+        return np.diag(_state_cov(transition, innovation_cov(stds)))[:k_factors] - 1
 
     start = 1 / np.sqrt(excess_variance(np.ones(k_factors)) + 1)
-    sizes = optimize.root(excess_variance, start, tol=1e-13).x
-    if np.abs(excess_variance(sizes)).max() > 1e-8:
+    stds = optimize.root(excess_variance, start, tol=1e-13).x
+    if np.abs(excess_variance(stds)).max() > 1e-8:
         raise ValueError(
             "With this transition the factors cannot all have unit variance, since the lags alone "
             "give one of them more. Shrink the coefficients off the diagonal."
         )
-    return innovation_cov(sizes)
+    return innovation_cov(stds)
 
 
 def _loadings(

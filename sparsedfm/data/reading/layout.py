@@ -51,7 +51,9 @@ def find_table(
             f"The dates run across row {rows[at]}. Transpose the table, so that each row is a "
             "period and each column a series."
         )
-    body = _without_notes(rows[start:], len(header), dates, keep_all=last_row is not None)
+    body = rows[start:]
+    while body and last_row is None and _is_note(body[-1], len(header), dates):
+        body.pop()
     # A blank line in a single column is that column's gap.
     body = [row for row in body if row.cells or len(header) == 1]
     _check_lengths(body, rows[at])
@@ -67,7 +69,7 @@ def _first_text(row: Row) -> str:
     return next((as_text(cell) for cell in row.cells if cell != ""), "")
 
 
-def _others(row: Row, dates: int | None) -> list[Cell]:
+def _value_cells(row: Row, dates: int | None) -> list[Cell]:
     return [cell for j, cell in enumerate(row.cells) if j != dates]
 
 
@@ -90,7 +92,7 @@ def _first_data_row(rows: list[Row], skip: int, dates: int | None) -> int:
     for i in range(skip, len(rows)):
         row = rows[i]
         if dates is not None:
-            found = _is_dated(row, dates) and any(map(is_number, _others(row, dates)))
+            found = _is_dated(row, dates) and any(map(is_number, _value_cells(row, dates)))
         else:
             first = _first_text(row)
             found = is_mostly_numbers(row.cells) and not (
@@ -113,7 +115,7 @@ def _is_empty_period(row: Row, dates: int | None) -> bool:
 def _find_header(above: list[Row], below: list[Row], dates: int | None) -> int:
     """Return the position of the one row that names most columns, which may be the first below."""
     first = below[0]
-    data = [first, *(row for row in below if is_mostly_numbers(_others(row, dates)))]
+    data = [first, *(row for row in below if is_mostly_numbers(_value_cells(row, dates)))]
     columns = [j for j in range(len(first.cells)) if j != dates]
     used = [j for j in columns if any(row.cell(j) != "" for row in data)]
     full = [
@@ -161,20 +163,13 @@ def _check_skipped(rows: list[Row], header: Row) -> None:
             )
 
 
-def _without_notes(rows: list[Row], width: int, dates: int | None, *, keep_all: bool) -> list[Row]:
-    end = len(rows)
-    while end and not keep_all and _is_note(rows[end - 1], width, dates):
-        end -= 1
-    return rows[:end]
-
-
 def _is_note(row: Row, width: int, dates: int | None) -> bool:
     first = _first_text(row)
     if row.is_empty or _NOTE.match(first):
         return True
     if _is_dated(row, dates):
         return False
-    has_numbers = any(map(is_number, _others(row, dates)))
+    has_numbers = any(map(is_number, _value_cells(row, dates)))
     if len(first) > 3 and not has_numbers and not any(map(str.isalnum, first)):  # a ruled line
         return True
     if not any(map(str.isalpha, first)) or is_gap(first):  # a cut row, or a numbered footnote

@@ -36,28 +36,31 @@ def read_numbers(
     return values
 
 
-def _bare(text: str) -> str:
+def _without_unit(text: str) -> str:
     """Drop a sign of per cent or currency, and write the minus as Python does."""
     return _UNIT.sub(r"\1", text.translate(_MINUS))
 
 
+def _decimal_marks(cell: str) -> list[str]:
+    return [mark for mark, form in _PATTERNS.items() if form.fullmatch(_without_unit(cell))]
+
+
 def _find_decimal(rows: list[Row], names: dict[int, str], separator: str | None) -> str:
     """Go by the first number that only one mark explains. The rest must then agree with it."""
-    doubtful = None
+    ambiguous = None
     for row in rows:
         for column, name in names.items():
             cell = row.cell(column)
             if not isinstance(cell, str) or ("." not in cell and "," not in cell):
                 continue
-            marks = [mark for mark, form in _PATTERNS.items() if form.fullmatch(_bare(cell))]
-            if len(marks) == 1:
+            if len(marks := _decimal_marks(cell)) == 1:
                 return marks[0]
             # Where commas separate the cells, 1.234 has a decimal point.
-            if marks and not doubtful and ("," in cell or separator != ","):
-                doubtful = f"Row {row.number}: '{cell}' in series '{name}'"
-    if doubtful:
+            if marks and not ambiguous and ("," in cell or separator != ","):
+                ambiguous = f"Row {row.number}: '{cell}' in series '{name}'"
+    if ambiguous:
         raise ValueError(
-            f"{doubtful} could have a decimal mark or a thousands mark, and no other number "
+            f"{ambiguous} could have a decimal mark or a thousands mark, and no other number "
             "settles it. Pass decimal='.' or decimal=','."
         )
     return "."
@@ -73,7 +76,7 @@ def _column(rows: list[Row], column: int, name: str, decimal: str) -> Iterator[f
             continue
         if isinstance(cell, str):
             if not form.fullmatch(cell):
-                unit, cell = "".join(sign for sign in UNITS if sign in cell), _bare(cell)
+                unit, cell = "".join(sign for sign in UNITS if sign in cell), _without_unit(cell)
                 if not form.fullmatch(cell):
                     raise _not_a_number(row, column, name, decimal)
             cell = float(grouping.sub("", cell).replace(",", "."))
@@ -89,9 +92,7 @@ def _column(rows: list[Row], column: int, name: str, decimal: str) -> Iterator[f
 def _not_a_number(row: Row, column: int, name: str, decimal: str) -> ValueError:
     cell = str(row.cell(column))
     start = f"Row {row.number}: series '{name}' holds '{cell[:40]}', which is not a"
-    if any(form.fullmatch(_bare(cell)) for form in _PATTERNS.values()) and not (
-        _PATTERNS[decimal].fullmatch(_bare(cell))
-    ):
+    if (marks := _decimal_marks(cell)) and decimal not in marks:
         return ValueError(
             f"{start} number with the decimal mark '{decimal}'. Use one mark throughout the "
             "file, and name it with decimal=."

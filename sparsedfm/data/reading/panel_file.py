@@ -22,7 +22,7 @@ from sparsedfm.data.reading.row_labels import (
     with_frequency,
 )
 from sparsedfm.data.reading.text_file import read_text
-from sparsedfm.data.transformations import CODE_NAMES
+from sparsedfm.data.transformation_codes import CODE_NAMES
 
 _WORKBOOKS = {b"PK\x03\x04": read_xlsx, b"\xd0\xcf\x11\xe0": read_xls}
 
@@ -81,14 +81,9 @@ def read_panel(
     transform : Apply the codes.
     """
     _check_options(sheet, date_column, dayfirst, decimal, separator)
-    min_year, header_row, last_row = (
-        None if value is None else check_integer(name, value, least)
-        for name, value, least in (
-            ("min_year", min_year, 1000),
-            ("header_row", header_row, 1),
-            ("last_row", last_row, 1),
-        )
-    )
+    min_year = None if min_year is None else check_integer("min_year", min_year, 1000)
+    header_row = None if header_row is None else check_integer("header_row", header_row, 1)
+    last_row = None if last_row is None else check_integer("last_row", last_row, 1)
     content = _read_bytes(path)
     attrs: dict[str, Any] = {}
     typed: dict[int, pd.Series] = {}
@@ -135,15 +130,11 @@ def _check_options(
     sheet: Any, date_column: Any, dayfirst: Any, decimal: Any, separator: Any
 ) -> None:
     by_name_or_position = "a name, or a position from 0"
+    is_column = isinstance(date_column, str | int) and date_column is not True
     is_character = isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
     for name, value, is_valid, wanted in (
         ("sheet", sheet, type(sheet) in (str, int), by_name_or_position),
-        (
-            "date_column",
-            date_column,
-            isinstance(date_column, str | int) and date_column is not True,
-            by_name_or_position + ", or False",
-        ),
+        ("date_column", date_column, is_column, by_name_or_position + ", or False"),
         ("dayfirst", dayfirst, isinstance(dayfirst, bool | np.bool_), "True or False"),
         ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
         ("separator", separator, is_character, r"one character, such as ';' or '\t'"),

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -14,7 +15,7 @@ from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.cells import Row, is_mostly_numbers
 
 # UTF-32's little-endian mark starts with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8": (codecs.BOM_UTF8,),
@@ -61,7 +62,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
 
 
 def _unicode_encoding(content: bytes) -> str | None:
-    for name, marks in _MARKS.items():
+    for name, marks in _BYTE_ORDER_MARKS.items():
         if content.startswith(marks):
             return name
     # Without a mark, UTF-16 shows in the zero byte that goes with each digit.
@@ -73,7 +74,7 @@ def _unicode_encoding(content: bytes) -> str | None:
 
 
 def _decode_legacy(content: bytes) -> str:
-    """Guess a code page, aloud: the file does not say which it is in."""
+    """Guess the code page of a file that is not Unicode, and warn of the guess."""
     from charset_normalizer import from_bytes
 
     if b"\0" in content:
@@ -96,14 +97,11 @@ def _decode_legacy(content: bytes) -> str:
 
 def _find_separator(sample: str) -> str:
     """Choose the separator that leaves rows of numbers."""
-    scores = {}
+    scores = dict.fromkeys(_SEPARATORS, 0)
     for separator in _SEPARATORS:
-        scores[separator] = 0
-        try:
+        with suppress(ValueError):  # with the wrong separator, a whole line is one overlong cell
             for row in islice(_split(sample, separator), 300):
                 scores[separator] += is_mostly_numbers(row.cells[1:60])
-        except ValueError:  # with the wrong separator, a whole line is one overlong cell
-            continue
     best = max(scores[separator] for separator in _SEPARATORS.strip(" "))
     if best:
         return next(separator for separator in _SEPARATORS if 2 * scores[separator] >= best)
