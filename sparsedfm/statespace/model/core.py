@@ -210,10 +210,9 @@ class ModelCore(SetupModel):
     ) -> Floats:
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
         self.update(params, transformed, includes_fixed)
-        fit = self._at_present()
-        return (
-            fit.stock.complex_loglikeobs(complex_step) if np.iscomplexobj(params) else fit.llf_obs
-        )
+        if np.iscomplexobj(params):
+            return self._at_present().stock.complex_loglikeobs(complex_step)
+        return self._at_present().llf_obs
 
     @strict_keywords
     def simulate(

@@ -35,16 +35,15 @@ class ModelDerivatives(ModelCore):
             Use complex steps, which are more exact and far slower than centred differences.
         """
         self._require_room(self.nobs, "The score of each period")
-        point = self._point(params, transformed, includes_fixed)
-        llf_obs = self._within_mask(
-            self.loglikeobs, transformed, includes_fixed, approx_complex_step
-        )
+        flags = {"transformed": transformed, "includes_fixed": includes_fixed}
+        point = self._point(params, **flags)
+        llf_obs = self._within_mask(self.loglikeobs, **flags, complex_step=approx_complex_step)
         if approx_complex_step:
             # A smaller step is lost in the rounding of statsmodels' stationary covariance.
             scores = approx_fprime_cs(point, llf_obs, epsilon=1e-7)
         else:
             scores = approx_fprime(point, llf_obs, centered=True)
-        self.update(point, transformed, includes_fixed)
+        self.update(point, **flags)
         return np.asarray(scores).reshape(self.nobs, len(point))
 
     def score(self, params: Any, **kwargs: Any) -> Floats:
@@ -81,7 +80,7 @@ class ModelDerivatives(ModelCore):
             return -self.opg_information_matrix(params, **flags)
         self._require_room(self.k_params, "The Hessian")
         point = self._point(params, **flags)
-        hessian = approx_hess3(point, self._within_mask(self.loglike, transformed, includes_fixed))
+        hessian = approx_hess3(point, self._within_mask(self.loglike, **flags))
         self.update(point, **flags)
         return np.asarray(hessian / self.nobs)
 
@@ -95,19 +94,11 @@ class ModelDerivatives(ModelCore):
         self._fit_at(params, transformed, includes_fixed)
         return self._vector(params, self._given_names(includes_fixed))
 
-    def _within_mask(
-        self,
-        likelihood: Callable[..., Any],
-        transformed: bool,
-        includes_fixed: bool,
-        complex_step: bool = False,
-    ) -> Callable[[Floats], Any]:
+    def _within_mask(self, likelihood: Callable[..., Any], **flags: bool) -> Callable[..., Any]:
         """Return a likelihood that ignores steps in masked loadings, whose derivatives are 0."""
-        given = np.isin(self.param_names, self._given_names(includes_fixed))
+        given = np.isin(self.param_names, self._given_names(flags["includes_fixed"]))
         masked = self._setup.layout.masked[given]
-        return lambda point: likelihood(
-            np.where(masked, 0, point), transformed, includes_fixed, complex_step
-        )
+        return lambda point: likelihood(np.where(masked, 0, point), **flags)
 
     def _require_room(self, n_rows: int, what: str) -> None:
         require_memory(

@@ -241,9 +241,8 @@ class SparseDFM(ModelDerivatives):
                 "out, or use method='em'."
             )
         if start_params is not None:
-            start = self._fit_at(
-                start_params, True, np.size(start_params) == self.k_params
-            ).parameters
+            includes_fixed = np.size(start_params) == self.k_params
+            start = self._fit_at(start_params, True, includes_fixed).parameters
         return wrapped_results(self, self._setup.estimate(options, start, fixed))
 
     def fit_constrained(

@@ -15,6 +15,7 @@ from sparsedfm._support.memory import require_memory
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample.labels import continued_index
 
+Span = tuple[int, int]  # the first row, and the one after the last
 # A change of fewer standard deviations than this is rounding, as in statsmodels.
 _LEAST_REVISION = 1e-10
 ASK_FOR_LESS = (
@@ -66,23 +67,15 @@ def _estimates(vintage: Fit, rows: Positions, columns: Positions) -> Floats:
 
 
 class Impacts:
-    """Two vintages compared in rows `start` to `stop` - 1. Tables are by period and series."""
+    """Two vintages compared in a span of rows. Tables are by period and series."""
 
     def __init__(
-        self,
-        previous: Fit,
-        updated: Fit,
-        start: int,
-        stop: int,
-        details_start: int,
-        original_scale: bool,
+        self, previous: Fit, updated: Fit, span: Span, details_start: int, original_scale: bool
     ) -> None:
-        self.previous, self.updated, self.span = previous, updated, (start, stop)
+        self.previous, self.updated, self.span = previous, updated, span
         sample = updated.sample
-        ones = np.ones_like(sample.scale)
-        self._centre, self._unit = (
-            (0 * ones, ones) if original_scale else (sample.mean, sample.scale)
-        )
+        zeros, ones = np.zeros_like(sample.mean), np.ones_like(sample.scale)
+        self._mean, self._scale = (zeros, ones) if original_scale else (sample.mean, sample.scale)
         old, new = np.full(sample.values.shape, np.nan), sample.values
         old[: previous.sample.nobs] = previous.sample.values
         is_revised, is_new = revised_cells(old, new, sample.scale), np.isnan(old) & ~np.isnan(new)
@@ -122,12 +115,12 @@ class Impacts:
         return continued_index(self.updated.sample.panel.index, self.span[1])[self.span[0] :]
 
     def _table(self, vintage: Fit) -> Floats:
-        return (vintage.series(*self.span, "smoothed")[0] - self._centre) / self._unit
+        return (vintage.series(*self.span, "smoothed")[0] - self._mean) / self._scale
 
     def _changes(
         self, rows: Positions, columns: Positions, before: Floats, after: Floats
     ) -> Changes:
-        before, after = ((v - self._centre[columns]) / self._unit[columns] for v in (before, after))
+        before, after = ((v - self._mean[columns]) / self._scale[columns] for v in (before, after))
         return Changes(rows, columns, before, after, after - before)
 
     def update_weights(self, impacted: Positions) -> Floats:
@@ -146,14 +139,14 @@ class Impacts:
         for batch in chunks(len(cells), (stop - start) * len(sample.scale)):
             responses = vintage.cell_responses(cells.rows[batch], cells.columns[batch], start, stop)
             weights[batch] = responses[:, :, impacted]
-        scale = sample.scale / self._unit
+        scale = sample.scale / self._scale
         weights *= scale[impacted]
         weights /= scale[cells.columns, None, None]
         return weights
 
     def raw(self) -> SimpleNamespace:
         """Return the arrays of statsmodels' ``SmootherResults.news``, for every series."""
-        every = np.arange(len(self._unit))
+        every = np.arange(len(self._scale))
         return SimpleNamespace(
             prev_impacted_forecasts=self.before.T,
             post_impacted_forecasts=self.after.T,

@@ -143,18 +143,10 @@ class ResultsDiagnostics(ResultsCore):
                 f"Series '{self._panel.names[series]}' has {count} observations, too few for "
                 f"lags={lags}. Use fewer lags or a longer sample."
             )
-        figure = compat.plot_diagnostics(
-            self,
-            labels.own_periods(self._panel, series),
-            variable=series,
-            lags=lags,
-            fig=fig,
-            figsize=figsize,
-            truncate_endog_names=truncate_endog_names,
-            auto_ylims=auto_ylims,
-            bartlett_confint=bartlett_confint,
-            acf_kwargs={"missing": "conservative"} | (acf_kwargs or {}),
-        )
+        rows = labels.own_periods(self._panel, series)
+        acf_kwargs = {"missing": "conservative"} | (acf_kwargs or {})
+        style = fig, figsize, truncate_endog_names, auto_ylims, bartlett_confint, acf_kwargs
+        figure = compat.plot_diagnostics(self, rows, series, lags, *style)
         if fig is None:
             figure.tight_layout()
         return figure

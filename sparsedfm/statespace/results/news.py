@@ -117,7 +117,7 @@ class ResultsNews(ResultsCore):
         later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
         regressors = _shared_regressors(before, after, stop, later)
         before, after = before.with_regressors(regressors), after.with_regressors(regressors)
-        impacts = Impacts(before, after, first, stop, details_start, original_scale)
+        impacts = Impacts(before, after, (first, stop), details_start, original_scale)
         if return_raw:
             return impacts.raw()
         return News(impacts, self, updated, previous, impacted_variable, tolerance)

@@ -1,12 +1,13 @@
 """The results' methods that predict and simulate the series."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.components.states import InformationSet
 from sparsedfm.statespace.fit import prediction, simulation
 from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.results.core import ResultsCore
@@ -54,14 +55,12 @@ class ResultsPrediction(ResultsCore):
             With `predicted_mean`, `se_mean`, `var_pred_mean`, `conf_int` and `summary_frame`.
             It holds the variance of each series and no covariances between them.
         """
-        kind: Any = check_choice(
-            "information_set", information_set, ("predicted", "filtered", "smoothed")
-        )
+        given = check_choice("information_set", information_set, get_args(InformationSet))
         fit, panel, nobs = self._fit, self._panel, self.nobs
         first = 0 if start is None else labels.locate_row(panel, start, "start")
-        last = (
-            max(first, nobs - 1) if end is None else labels.locate_row(panel, end, "end", last=True)
-        )
+        last = max(first, nobs - 1)
+        if end is not None:
+            last = labels.locate_row(panel, end, "end", last=True)
         if last < first:
             raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
         if index is not None and len(index) != last + 1 - first:
@@ -76,9 +75,7 @@ class ResultsPrediction(ResultsCore):
             )
         if exog is not None or not signal_only:
             fit = fit.reaching(last + 1, exog)
-        moments = fit.series(
-            first, last + 1, information_set, signal_only=signal_only, cutoff=cutoff
-        )
+        moments = fit.series(first, last + 1, given, signal_only=signal_only, cutoff=cutoff)
         rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
         return Prediction(panel, moments, rows, information_set, signal_only)
 

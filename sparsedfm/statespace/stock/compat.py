@@ -146,7 +146,7 @@ def smoothed_decomposition(results: MLEResults, state_names: list[str], *argumen
     return MLEResults.get_smoothed_decomposition(stand_in, *arguments)
 
 
-def plot_diagnostics(results: MLEResults, rows: slice | Flags, **arguments: Any) -> Any:
+def plot_diagnostics(results: MLEResults, rows: slice | Flags, *arguments: Any) -> Any:
     """Run the stock method on some of the periods."""
     errors, data = results.standardized_forecasts_error[:, rows], copy(results.data)
     data.dates = None if data.dates is None else data.dates[rows]
@@ -158,7 +158,7 @@ def plot_diagnostics(results: MLEResults, rows: slice | Flags, **arguments: Any)
         nobs_diffuse=0,
         nobs=errors.shape[1],
     )
-    figure = MLEResults.plot_diagnostics(stand_in, **arguments)
+    figure = MLEResults.plot_diagnostics(stand_in, *arguments)
     over_time = figure.axes[-4]
     for name in (over_time.title, over_time.xaxis.label):  # of the series and of the index
         name.set(parse_math=False, usetex=False)

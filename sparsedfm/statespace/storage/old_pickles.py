@@ -81,9 +81,9 @@ def _prediction(old: State) -> Prediction:
 
 def _news(old: State) -> News:
     given = old["_impacts"].state
-    before, after, (start, stop) = _fit(given["_previous"]), _fit(given["_updated"]), given["_span"]
+    before, after = _fit(given["_previous"]), _fit(given["_updated"])
     original_scale = bool((given["_unit"] == 1).all() and not given["_origin"].any())
-    impacts = Impacts(before, after, start, stop, given["details_start"], original_scale)
+    impacts = Impacts(before, after, given["_span"], given["details_start"], original_scale)
     results = old["model"], old["updated"], old["previous"]
     return News(impacts, *results, old["_shown"], old["_tolerance"])
 

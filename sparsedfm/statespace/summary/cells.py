@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 Row = Sequence[str]
 
@@ -10,24 +11,22 @@ LONGEST_PIECE = 12
 WORD_PIECE = re.compile(rf"[^._/]{{1,{LONGEST_PIECE}}}[._/]{{0,3}}|[._/]")
 
 
+@dataclass(eq=False, repr=False)
 class Cells:
     """A titled table of strings with notes below. An empty first cell continues the row above."""
 
-    def __init__(
-        self,
-        title: str,
-        header: Row | None,
-        rows: Sequence[Row],
-        notes: Sequence[str],
-        label_columns: Sequence[int],
-    ) -> None:
-        self.title = title
-        self.heading = [one_line(cell) for cell in header] if header else None
-        self.body = [[one_line(cell) for cell in row] for row in rows]
-        self.notes = list(notes)
-        self.label_columns = tuple(label_columns)
+    title: str
+    heading: Row | None
+    body: Sequence[Row]
+    notes: Sequence[str] = ()
+    label_columns: Sequence[int] = (0,)
 
-    def all_rows(self) -> list[list[str]]:
+    def __post_init__(self) -> None:
+        self.heading = [one_line(cell) for cell in self.heading] if self.heading else None
+        self.body = [[one_line(cell) for cell in row] for row in self.body]
+        self.notes, self.label_columns = list(self.notes), tuple(self.label_columns)
+
+    def all_rows(self) -> Sequence[Row]:
         return [self.heading, *self.body] if self.heading else self.body
 
     def entries(self) -> list[list[Row]]:

@@ -47,11 +47,7 @@ def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable
 def _structure(setup: Setup) -> Iterator[str]:
     panel = setup.sample.panel
     for frequency in dict.fromkeys(panel.lower):
-        alike = [
-            x
-            for x, own in zip(panel.names[panel.k_base :], panel.lower, strict=True)
-            if own == frequency
-        ]
+        alike = [panel.names[panel.k_base + j] for j, f in enumerate(panel.lower) if f == frequency]
         yield f"{frequency.description}: {list_names(alike)}."
     if names := setup.sample.regressors.names:
         yield (

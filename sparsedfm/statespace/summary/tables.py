@@ -26,16 +26,9 @@ _ESTIMATE = re.compile(r"-\d[\d,.]*(e[+-]\d+)?( \([\d.]+(e[+-]\d+)?\))?\*?")
 class ReportTable(Cells, SimpleTable):  # type: ignore[misc]
     """One table of a summary, with its notes."""
 
-    def __init__(
-        self,
-        title: str,
-        header: Row | None,
-        rows: Sequence[Row],
-        notes: Sequence[str] = (),
-        label_columns: Sequence[int] = (0,),
-    ) -> None:
-        Cells.__init__(self, title, header, rows, notes, label_columns)
-        SimpleTable.__init__(self, self.body, headers=self.heading, title=title)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        SimpleTable.__init__(self, self.body, headers=self.heading, title=self.title)
 
     def as_text(self) -> str:
         """Return the table as plain text."""
