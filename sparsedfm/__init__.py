@@ -11,9 +11,10 @@ if find_spec("sparsedfm._kernels.smoother") is None:
 
 from sparsedfm.data.delays import ragged_edge
 from sparsedfm.data.factor_count import select_k_factors
+from sparsedfm.data.levels import to_levels
 from sparsedfm.data.reading.panel_file import read_panel
 from sparsedfm.data.simulation import simulate_panel
-from sparsedfm.data.transformations import remove_outliers, to_levels, transform
+from sparsedfm.data.transformations import remove_outliers, transform
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.statespace.model.files import load_model, save_model

@@ -12,7 +12,7 @@ from sparsedfm import remove_outliers, transform
 from sparsedfm._support.checks import check_choice, list_names
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.data.panel import unique_names
-from sparsedfm.data.transformations import CODE_NAMES
+from sparsedfm.data.transformation_codes import CODE_NAMES
 from sparsedfm.statespace.model.files import reporting_damage
 
 Source: TypeAlias = tuple[Path, pd.DataFrame]

@@ -6,10 +6,13 @@ import numpy as np
 
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
-from sparsedfm.data.levels import to_levels as to_levels
 from sparsedfm.data.panel import unique_names
-from sparsedfm.data.transformation_codes import CODE_NAMES as CODE_NAMES
-from sparsedfm.data.transformation_codes import STEPS, check_logarithm, read_codes, refuse_values
+from sparsedfm.data.transformation_codes import (
+    STEPS,
+    check_logarithm,
+    read_codes,
+    refuse_values,
+)
 
 
 def transform(df: Any, codes: Any = None) -> Any:
