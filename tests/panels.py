@@ -79,3 +79,24 @@ def nyfed(folder, vintage):
 def fred_gdp(folder):
     """Return GDP growth for the quarters of the fred panel that were known at its end."""
     return read_fred(folder / "fred_qd_earlier.csv", 2, "Q").loc[:"2019Q2", ["GDPC1"]]
+
+
+def _split(frame, quarterly):
+    low = frame.loc[frame.index.month % 3 == 0, quarterly]
+    return frame.drop(columns=quarterly), low.set_axis(low.index.asfreq("Q"))
+
+
+def hopp(folder):
+    """Return the monthly and the quarterly growth rates of Hopp's benchmark, in percent."""
+    frame = pd.read_csv(folder / "hopp" / "panel.csv", index_col=0, parse_dates=True)
+    return _split(100 * frame.to_period("M"), ["gdpc1", "ulcnfb", "a261rx1q020sbea"])
+
+
+def fred_2026(folder):
+    """Return FRED-MD of August 2026 by its own codes, and the growth of GDP."""
+    series = pd.read_csv(folder / "fred_md_2026" / "series.csv", index_col=0)
+    levels = pd.read_csv(folder / "fred_md_2026" / "panel.csv", index_col=0)
+    levels.index = pd.PeriodIndex(levels.index, freq="M")
+    monthly, quarterly = _split(levels, series.index[series.frequency == "Q"].tolist())
+    columns = {x: _fred_transform(monthly[x], int(series.fred_md_tcode[x])) for x in monthly}
+    return pd.DataFrame(columns).iloc[2:], np.log(quarterly).diff().iloc[1:]

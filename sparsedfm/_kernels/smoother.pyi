@@ -19,6 +19,8 @@ class Smoother:
         self,
         pattern: NDArray[np.intp],  # (n,)
         source: NDArray[np.intp],  # (patterns, m)
+        inflow: NDArray[Any],  # (patterns, m)
+        inlet: NDArray[np.intp],  # (m,)
         k: int,
         lag_rows: int,
     ) -> None: ...

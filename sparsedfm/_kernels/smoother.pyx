@@ -4,7 +4,8 @@
     state[t + 1] = T[g] @ state[t] + N(0, block_diag(factor_cov, diag(state_noise[r:])))
 
 The first r rows of T are `transition`. Each later row i is `decay[i]` times the one entry
-`source[g, i]`, or zero if that is negative. This covers lags, AR(1) errors and held copies.
+`source[g, i]`, or zero if that is negative, plus `inflow[g, i]` times the entry `inlet[i]`. This
+covers lags, AR(1) errors, held copies and running sums.
 
 Covariances do not depend on the data. They are computed as numbered steps, and a period shares an
 earlier step that had the same pattern and the same input, or one that it has converged to.
@@ -37,6 +38,9 @@ cdef struct Model:
     const double* decay
     const double* state_noise
     const double* y  # (n, k)
+    const Py_ssize_t* sources  # (patterns, m)
+    const double* inflow  # (patterns, m)
+    const Py_ssize_t* inlet
 
 
 cdef inline void advance(
@@ -45,6 +49,7 @@ cdef inline void advance(
 ) noexcept nogil:
     # out = T @ x
     cdef Py_ssize_t i, m = sized(size, model.m), r = sized(size, model.r)
+    cdef const double* inflow = model.inflow + (source - model.sources)
     if cols == 1:
         vector_times(sized(size, model.width), r, 1, x, model.transposed, NULL, out)
     else:
@@ -53,6 +58,8 @@ cdef inline void advance(
     for i in range(r, m):
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + source[i] * cols, out + i * cols)
+        if inflow[i] != 0:
+            axpy(cols, inflow[i], x + model.inlet[i] * cols, out + i * cols)
 
 
 cdef inline void retreat(
@@ -61,6 +68,7 @@ cdef inline void retreat(
 ) noexcept nogil:
     # out = T.T @ x
     cdef Py_ssize_t i, m = sized(size, model.m), r = sized(size, model.r)
+    cdef const double* inflow = model.inflow + (source - model.sources)
     cdef Py_ssize_t width = sized(size, model.width)
     if cols == 1:
         vector_times(r, width, 1, x, model.transition, NULL, out)
@@ -70,6 +78,8 @@ cdef inline void retreat(
     for i in range(r, m):
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + i * cols, out + source[i] * cols)
+        if inflow[i] != 0:
+            axpy(cols, inflow[i], x + i * cols, out + model.inlet[i] * cols)
 
 
 cdef class Smoother:
@@ -80,7 +90,8 @@ cdef class Smoother:
     cdef Watch watch
     cdef const Py_ssize_t[::1] pattern
     cdef const Py_ssize_t[:, ::1] source
-    cdef const Py_ssize_t[::1] count
+    cdef const double[:, ::1] inflow
+    cdef const Py_ssize_t[::1] inlet, count
     cdef const double[:, :, ::1] design
     cdef const double[:, ::1] noise
     cdef const double[::1] initial_mean
@@ -97,12 +108,15 @@ cdef class Smoother:
     cdef double[:, ::1] lagged
     cdef readonly dict arrays
 
-    def __init__(self, pattern, source, Py_ssize_t k, Py_ssize_t lag_rows):
-        self.pattern, self.source = pattern, source
+    def __init__(self, pattern, source, inflow, inlet, Py_ssize_t k, Py_ssize_t lag_rows):
+        self.pattern, self.source, self.inflow, self.inlet = pattern, source, inflow, inlet
         cdef Py_ssize_t n = len(pattern), patterns = len(source), m = self.source.shape[1]
         require(n > 0 and k > 0 and 0 < lag_rows <= m, "sizes")
         require(0 <= pattern.min() and pattern.max() < patterns, "pattern")
-        require(source.max() < m, "source")
+        require(source.max() < m and inflow.shape == source.shape, "source")
+        require(len(inlet) == m and 0 <= inlet.min() and inlet.max() < m, "inlet")
+        self.model.sources, self.model.inflow = &self.source[0, 0], &self.inflow[0, 0]
+        self.model.inlet = &self.inlet[0]
         self.model.n, self.model.m, self.model.k = n, m, k
         self.model.lag_rows = lag_rows
         self.steps = Steps(n, max(n + 1, patterns))

@@ -22,7 +22,7 @@ def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
 class ErrorSums:
     """The sums from which some series' AR(1) errors are estimated; `Terms` describes them."""
 
-    columns: slice
+    columns: slice | Positions
     offsets: Positions
     gaps: Positions
     counts: Floats

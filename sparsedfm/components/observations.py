@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsedfm._support.arrays import Flags, Floats, chunks
+from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.memory import empty_aligned
 
 
@@ -45,12 +45,19 @@ class Observations:
         values *= self.observed
         return Observations(values, self.observed)
 
-    def select(self, columns: slice) -> "Observations":
+    def select(self, columns: slice | Positions) -> "Observations":
         """Return some of the series."""
-        if len(range(self.k_series)[columns]) == self.k_series:
+        if len(np.r_[columns]) == self.k_series:
             return self
         values, observed = self.values[:, columns].copy(), self.observed[:, columns].copy()
         return Observations(values, observed, self.regressors)
+
+    def after_empty(self, rows: int) -> "Observations":
+        """Return the panel after so many rows without data."""
+        if not rows:
+            return self
+        padding = ((rows, 0), (0, 0))
+        return Observations(np.pad(self.values, padding), np.pad(self.observed, padding))
 
     def window(self, known: int, nobs: int) -> "Observations":
         """Return `nobs` periods, of which only the first `known` have their data."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,24 +23,26 @@ class StateEquation:
     first_mean: Floats  # (m,)
     first_cov: Floats  # (m, m)
 
-    def matrix(self, source: Positions) -> Floats:
-        """Return the transition matrix, given each entry's source or -1 for none."""
-        (r, width), matrix = self.transition.shape, np.zeros(self.first_cov.shape)
-        matrix[:r, :width] = self.transition
-        rows = r + np.flatnonzero(source[r:] >= 0)
-        matrix[rows, source[rows]] = self.decay[rows]
-        return matrix
+
+class Links(NamedTuple):
+    """By period, what makes some entries in the next: a source or -1, and a factor's weight."""
+
+    source: Positions
+    inflow: Floats
 
 
 class States:
     """The moments of the states s[t], which each `run` overwrites.
 
-    Periods of one pattern share their sources (patterns, m) and their measurement equation.
+    Periods of one pattern share their links (patterns, m) and their measurement equation. `inlet`
+    (m,) says which factor flows into each entry.
     """
 
-    def __init__(self, pattern: Positions, source: Positions, k_rows: int, r: int) -> None:
-        self._pattern, self._source, self._r = pattern, source, r
-        self._kernel = Smoother(pattern, source, k_rows, r)
+    def __init__(
+        self, pattern: Positions, links: Links, inlet: Positions, k_rows: int, r: int
+    ) -> None:
+        self._pattern, self._links, self._inlet, self._r = pattern, links, inlet, r
+        self._kernel = Smoother(pattern, *links, inlet, k_rows, r)
         self._arrays = arrays = self._kernel.arrays
         self.smoothed = arrays["smoothed"]  # (n, m)
         self.deviance = arrays["deviance"]  # (n,), Σ log F + v² / F
@@ -78,8 +80,16 @@ class States:
     def _predicted_cov(self, rows: slice | int) -> Floats:
         return self._arrays["next_cov"][self._arrays["forward_step"][rows]]
 
+    def _matrix(self, source: Positions, inflow: Floats) -> Floats:
+        transition, matrix = self._equation.transition, np.zeros((len(source),) * 2)
+        matrix[np.arange(len(source)), self._inlet] = inflow
+        matrix[: self._r, : transition.shape[1]] = transition
+        rows = self._r + np.flatnonzero(source[self._r :] >= 0)
+        matrix[rows, source[rows]] = self._equation.decay[rows]
+        return matrix
+
     def _step(self, period: int) -> Floats:
-        return self._equation.matrix(self._source[self._pattern[period]])
+        return self._matrix(*(by_pattern[self._pattern[period]] for by_pattern in self._links))
 
     def moments(self, given: InformationSet, rows: slice) -> tuple[Floats, Floats]:
         """Return the means and covariances of some rows. "predicted" has one after the sample."""
@@ -89,9 +99,11 @@ class States:
         if given == "filtered":
             return filtered[rows], self._forward("filtered_cov", rows)
         earlier = np.arange(rows.start, rows.stop) - 1
-        source, (r, width) = self._source[self._pattern[earlier]], equation.transition.shape
+        source, inflow = (by_pattern[self._pattern[earlier]] for by_pattern in self._links)
+        r, width = equation.transition.shape
         means = np.take_along_axis(filtered[earlier], source.clip(min=0), axis=1)
         means *= (source >= 0) * equation.decay
+        means += inflow * filtered[earlier][:, self._inlet]
         means[:, :r] = filtered[earlier, :width] @ equation.transition.T
         means[earlier < 0] = equation.first_mean
         return means, self._predicted_cov(rows)
@@ -104,14 +116,14 @@ class States:
         """Return Cov(f[t + 1], s[t]) given all the data, (n, r, m)."""
         return self._backward("lag_cov", slice(None))
 
-    def project(self, sources: Positions) -> tuple[Floats, Floats]:
-        """Return the means and covariances after the sample, from each period's sources."""
+    def project(self, links: Links) -> tuple[Floats, Floats]:
+        """Return the means and covariances after the sample, from each period's links."""
         n, r, equation = len(self.smoothed), self._r, self._equation
         (mean,), (cov,) = self.moments("predicted", slice(n, n + 1))
         noise = np.diag(equation.noise)
         noise[:r, :r] = equation.factor_cov
-        means, covs = np.empty(sources.shape), np.empty((len(sources), *cov.shape))
-        for t, step in enumerate(map(equation.matrix, sources)):
+        means, covs = np.empty(links.source.shape), np.empty((len(links.source), *cov.shape))
+        for t, step in enumerate(map(self._matrix, *links)):
             means[t], covs[t] = mean, cov
             mean, cov = step @ mean, step @ cov @ step.T + noise
         return means, covs

@@ -1,35 +1,40 @@
 """What kind of model this is: the factors' dynamics and the groups of series."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from sparsedfm._support.arrays import Floats, chunks
-from sparsedfm.components.aggregation import Aggregation
+from sparsedfm._support.arrays import Floats, Positions, chunks
+from sparsedfm.components.aggregation import Aggregation, CalendarAggregation
 from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.components.errors.aggregated import Aggregated
 from sparsedfm.components.errors.autoregressive import Autoregressive
 from sparsedfm.components.errors.group import SeriesGroup
+from sparsedfm.components.errors.low_frequency import LowFrequency
 from sparsedfm.components.errors.white import White
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import POSITIVE, Block
 
 
 def series_groups(
-    aggregations: Iterable[tuple[slice, Aggregation]], autoregressive: bool = False
+    aggregations: Iterable[tuple[slice | Positions, Aggregation]], autoregressive: bool = False
 ) -> tuple[SeriesGroup, ...]:
     """Choose the class for each set of columns."""
-    every_period = Autoregressive if autoregressive else White
-    return tuple(
-        (Aggregated if aggregation.lead else every_period)(columns, aggregation, autoregressive)
-        for columns, aggregation in aggregations
-    )
+    groups: list[SeriesGroup] = []
+    for columns, aggregation in aggregations:
+        if isinstance(aggregation, CalendarAggregation):
+            groups.append(LowFrequency(columns, aggregation))
+        else:
+            kind = Aggregated if aggregation.lead else Autoregressive if autoregressive else White
+            groups.append(kind(columns, aggregation, autoregressive))
+    return tuple(groups)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Structure:
-    """The groups cover the columns in order, and the first is at the factors' frequency.
+    """The first group holds the first columns, which are at the factors' frequency.
 
     Arrays of factors start `lead` periods before the data, since aggregates reach back so far.
     """
@@ -41,9 +46,9 @@ class Structure:
     def k_factors(self) -> int:
         return self.dynamics.k_factors
 
-    @property
+    @cached_property
     def k_series(self) -> int:
-        return int(self.groups[-1].columns.stop)
+        return sum(group.k_series for group in self.groups)
 
     @property
     def lags(self) -> int:
@@ -54,14 +59,31 @@ class Structure:
     def k_states(self) -> int:
         return self.k_factors * self.lags
 
-    @property
+    @cached_property
+    def run_up(self) -> int:
+        """The number of empty rows before the data, over which running sums fill."""
+        return max(group.aggregation.run_up for group in self.groups)
+
+    @cached_property
     def lead(self) -> int:
-        return max(group.aggregation.lead for group in self.groups)
+        return self.run_up + max(group.aggregation.lags - 1 for group in self.groups)
+
+    @cached_property
+    def follows_calendar(self) -> bool:
+        """Whether the state space form changes from period to period."""
+        return any(isinstance(group.aggregation, CalendarAggregation) for group in self.groups)
+
+    def shifted(self, rows: int) -> "Structure":
+        """Return the same for rows that start so many periods earlier."""
+        groups = (
+            replace(group, aggregation=group.aggregation.shifted(rows)) for group in self.groups
+        )
+        return replace(self, groups=tuple(groups))
 
     @property
     def has_memory(self) -> bool:
         """Whether the factors and their lags are not all that the past tells about the future."""
-        return any(group.has_memory for group in self.groups)
+        return self.follows_calendar or any(group.has_memory for group in self.groups)
 
     def error_blocks(self) -> list[Block]:
         """Declare the errors' parameters other than σ²."""
@@ -92,14 +114,34 @@ class Structure:
             *self.dynamics.initial_blocks(self.k_states),
         ]
 
+    @cached_property
+    def _order(self) -> Positions | None:
+        order = np.argsort(np.concatenate([group.positions for group in self.groups]))
+        return None if (order == np.arange(len(order))).all() else order
+
+    def in_order(self, by_group: Floats, axis: int = 0) -> Floats:
+        """Put the series in the panel's order, along an axis that has them group by group."""
+        return by_group if self._order is None else by_group.take(self._order, axis)
+
+    def join(self, parts: Sequence[Floats], axis: int = 0) -> Floats:
+        """Join the groups' arrays along the axis of their series."""
+        return parts[0] if len(parts) == 1 else self.in_order(np.concatenate(parts, axis), axis)
+
+    def blank_undefined(self, series: Floats, start: int) -> Floats:
+        """Put NaN, in place, where rows from `start` on do not end a series' period."""
+        for group in self.groups[1:]:
+            rows = np.flatnonzero(~group.aggregation.defined(start, start + len(series)))
+            series[np.ix_(rows, group.positions)] = np.nan
+        return series
+
     def by_series(self, value: Callable[[SeriesGroup], float | Floats]) -> Floats:
         """Return an array (p,) from a number, or a number for each series, of each group."""
-        return np.concatenate([np.broadcast_to(value(g), g.k_series) for g in self.groups])
+        return self.join([np.full(g.k_series, value(g)) for g in self.groups])
 
     def factors_in(self, states: Floats) -> Floats:
-        """Return the factors (lead + n, r, ...) that states (n, m, ...) hold."""
-        r = self.k_factors
-        earlier = states[0, r : r * (1 + self.lead)].reshape(self.lead, r, *states.shape[2:])
+        """Return the factors (lead + n, r, ...) that states (run_up + n, m, ...) hold."""
+        r, lags = self.k_factors, self.lead - self.run_up
+        earlier = states[0, r : r * (1 + lags)].reshape(lags, r, *states.shape[2:])
         return np.concatenate([earlier[::-1], states[:, :r]])
 
     def common(self, factors: Floats, loadings: Floats, start: int, stop: int) -> Floats:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import list_names
+from sparsedfm.data.calendars import QUARTERLY, LowerFrequency
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas
-from sparsedfm.data.panel import QUARTERLY, LowerFrequency, Panel, as_panel, unique_names
+from sparsedfm.data.panel import Panel, as_panel, unique_names
 
 _CALENDAR_QUARTERS = ("Q-DEC", "Q-MAR", "Q-JUN", "Q-SEP")
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import groupby
 from numbers import Real
 from typing import Any
 
@@ -13,31 +12,13 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.components.aggregation import EVERY_PERIOD, Aggregation, quarterly_growth
+from sparsedfm.components.aggregation import EVERY_PERIOD, Aggregation
+from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.foreign import as_pandas, as_vector
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13
-
-
-@dataclass(frozen=True, slots=True)
-class LowerFrequency:
-    """How a series relates to the panel's periods. Its values stand in its periods' last rows."""
-
-    freq: str
-    kind: str
-
-    @property
-    def description(self) -> str:
-        return "Quarterly, as the weighted sum of five months"
-
-    def aggregation(self, index: pd.Index, hidden: int) -> Aggregation:
-        """Return the weights, for rows that start `hidden` periods before `index`."""
-        return quarterly_growth((hidden - index[0].month) % 3)
-
-
-QUARTERLY = LowerFrequency("Q", "quarterly")  # the series of endog_quarterly
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,14 +39,14 @@ class Panel:
         """The number of series at the panel's own frequency, which come first."""
         return len(self.names) - len(self.lower)
 
-    def aggregations(self, hidden: int = 0) -> list[tuple[slice, Aggregation]]:
+    def aggregations(self, hidden: int = 0) -> list[tuple[slice | Positions, Aggregation]]:
         """Return the sets of columns that are aggregated alike, with so many rows before row 0."""
-        found = [(slice(0, self.k_base), EVERY_PERIOD)]
-        for frequency, run in groupby(self.lower):
-            first = found[-1][0].stop
-            found.append(
-                (slice(first, first + len(list(run))), frequency.aggregation(self.index, hidden))
-            )
+        found: list[tuple[slice | Positions, Aggregation]] = [(slice(0, self.k_base), EVERY_PERIOD)]
+        for frequency in dict.fromkeys(self.lower):
+            columns = self.k_base + np.flatnonzero([own == frequency for own in self.lower])
+            adjacent = columns[-1] - columns[0] < len(columns)
+            chosen = slice(columns[0], columns[-1] + 1) if adjacent else columns
+            found.append((chosen, frequency.aggregation(self.index, hidden)))
         return found
 
     def due(self, start: int, stop: int) -> Flags:

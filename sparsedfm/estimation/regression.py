@@ -63,13 +63,15 @@ class Regression:
         for group in structure.groups:
             earlier = np.pad(self._regressors, ((group.aggregation.lead, 0), (0, 0)), mode="edge")
             summed = group.aggregation.apply(earlier, 0, n)
-            for j, i in enumerate(range(p)[group.columns]):
+            for j, i in enumerate(group.positions):
                 seen = np.flatnonzero(data.observed[:, i])
                 whitener = group.whitener(parameters, j, seen)
                 self._own[i] = _inverse_products(white := whitener @ self._regressors[seen])[0]
                 if group.has_memory:
                     self._whiteners[i] = seen, whitener, whitener.T
-                if group.aggregation.lead:  # what the factors take from the regressors is summed
+                if (
+                    group.aggregation.spacing > 1
+                ):  # what the factors take from the regressors is summed
                     self._transfers[i] = self._own[i] @ white.T @ (whitener @ summed[seen])
         self._loadings = parameters.loadings
         order = parameters.factor_order

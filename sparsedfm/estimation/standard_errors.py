@@ -47,7 +47,7 @@ def covariance_blocks(
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
     blocks = {
         "loadings": _invert_free(
-            np.concatenate(on_loadings), is_free("loadings") & (parameters.loadings != 0)
+            structure.join(on_loadings), is_free("loadings") & (parameters.loadings != 0)
         ),
         "transition": _invert_free(
             on_transition, (is_free("transition") & (parameters.transition != 0)).ravel()
@@ -56,7 +56,7 @@ def covariance_blocks(
     }
     for field in ("variances", *(block.field for block in structure.error_blocks())):
         parts = [found.get(field, 0 * found["variances"]) for found in by_group]
-        blocks[field] = np.where(is_free(field), np.concatenate(parts), 0.0)
+        blocks[field] = np.where(is_free(field), structure.join(parts), 0.0)
     if parameters.coefficients is not None:
         variances = Regression(structure, observations, parameters).variances()
         blocks["coefficients"] = variances * least_squares(observations)[1][:, None]

@@ -33,10 +33,12 @@ def start_parameters(
     data, (first, *others) = observations.net_of(coefficients), structure.groups
     if mask is None:
         mask = np.ones((data.k_series, structure.k_factors), dtype=bool)
-    factors, loadings = _block_components(fill_gaps(data), mask, first.k_series)
+    # Components of the series at the factors' frequency would only copy them, if they are few.
+    k_base = first.k_series if first.k_series > structure.k_factors + 1 else data.k_series
+    factors, loadings = _block_components(fill_gaps(data), mask, k_base)
     for group in others:
         summed = group.aggregation.apply(factors, 0, data.nobs)
-        for i in range(data.k_series)[group.columns]:
+        for i in group.positions:
             seen = data.observed[:, i]
             regressors = summed[seen][:, mask[i]]
             loadings[i, mask[i]] = np.linalg.lstsq(regressors, data.values[seen, i], rcond=1e-8)[0]

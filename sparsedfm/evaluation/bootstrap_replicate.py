@@ -21,17 +21,17 @@ def draw_panel(
     structure: Structure, like: Observations, parameters: Parameters, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Draw a Gaussian panel with the regressors of `like`, and NaN in its gaps; and its factors."""
-    n, r = like.nobs, parameters.k_factors
+    n, r = structure.run_up + like.nobs, parameters.k_factors
     state = rng.multivariate_normal(
         *first_state(parameters, structure.k_states), check_valid="ignore"
     )
     shocks = np.zeros((n, r))
     shocks[:-1] = rng.multivariate_normal(np.zeros(r), parameters.factor_cov, n - 1)
     states = state_paths(parameters.transition, state, shocks)
-    values = drawn_series(structure, parameters, structure.factors_in(states), n, rng)
+    values = drawn_series(structure, parameters, structure.factors_in(states), like.nobs, rng)
     if like.regressors is not None and parameters.coefficients is not None:
         values += like.regressors @ parameters.coefficients.T
-    return np.where(like.observed, values, np.nan), states[:, :r]
+    return np.where(like.observed, values, np.nan), states[structure.run_up :, :r]
 
 
 def match_factors(

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.data.delays import hide_unpublished
-from sparsedfm.data.panel import LowerFrequency, Panel
+from sparsedfm.data.panel import Panel
 
 
 @dataclass(frozen=True, slots=True)

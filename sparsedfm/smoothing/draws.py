@@ -84,10 +84,11 @@ def drawn_starts(
         posterior.linear_map(known, slice(known, known + n)),
         np.empty((n, p, k_paths)),
     )
-    for batch in chunks(k_paths, (lead + known + n) * (p + m)):
+    past = structure.run_up + known
+    for batch in chunks(k_paths, (lead + past + n) * (p + m)):
         size = len(range(k_paths)[batch])
-        shocks, errors = np.zeros((known + n, r, size)), np.zeros((lead + known + n, p, size))
-        shocks[:known] = root @ generator.standard_normal((known, r, size))
+        shocks, errors = np.zeros((past + n, r, size)), np.zeros((lead + known + n, p, size))
+        shocks[:past] = root @ generator.standard_normal((past, r, size))
         errors[: lead + known] = generator.standard_normal((lead + known, p, size))
         state = mean[:, None] + first_root @ generator.standard_normal((m, size))
         factors = structure.factors_in(state_paths(parameters.transition, state, shocks))

@@ -45,10 +45,18 @@ class Posterior:
 
     @cached_property
     def llf_obs(self) -> Floats:
-        deviance = self._states.deviance + LOG_2PI * self.data.observed.sum(axis=1)
-        return -0.5 * sum(
-            (g.period_deviance(self.parameters) for g in self._smoother.groups), deviance
-        )
+        parts = (group.period_deviance(self.parameters) for group in self._smoother.groups)
+        deviance = sum(parts, self._states.deviance)[self.structure.run_up :]
+        return np.asarray(-0.5 * (deviance + LOG_2PI * self.data.observed.sum(axis=1)))
+
+    def _rows(self, start: int, stop: int) -> slice:
+        return slice(self.structure.run_up + start, self.structure.run_up + stop)
+
+    def aggregates(self, given: InformationSet) -> list[Floats]:
+        """Return each group's aggregated factors, (n, r)."""
+        rows = self._rows(0, self.data.nobs)
+        means = self._states.moments(given, rows)[0]
+        return [group.aggregates(means, rows.start) for group in self._smoother.groups]
 
     @cached_property
     def factors(self) -> Floats:
@@ -64,10 +72,10 @@ class Posterior:
         n, m, found = self.data.nobs, self.structure.k_states, []
         kinds: dict[InformationSet, int] = {"predicted": n + 1, "filtered": n, "smoothed": n}
         for given, stop in kinds.items():
-            means, covs = self._states.moments(given, slice(0, stop))
+            means, covs = self._states.moments(given, self._rows(0, stop))
             found += [np.ascontiguousarray(means[:, :m]), np.ascontiguousarray(covs[:, :m, :m])]
         older = found[-1][:, : -self.structure.k_factors]
-        found.append(np.hstack([self._states.lag_cov()[:, :, :m], older]))
+        found.append(np.hstack([self._states.lag_cov()[self._rows(0, n), :, :m], older]))
         return StateHistory(*found)
 
     def sampling_variances(
@@ -75,9 +83,7 @@ class Posterior:
     ) -> list[tuple[Floats, dict[str, Floats]]]:
         """Return what each group knows about the precision of its estimates."""
         return [
-            group.sampling_variances(
-                self.parameters, self._states, self.moments.gram[group.columns], fixed
-            )
+            group.sampling_variances(self.parameters, self.moments.gram[group.columns], fixed)
             for group in self._smoother.groups
         ]
 
@@ -88,7 +94,8 @@ class Posterior:
 
     def future_states(self, steps: int) -> tuple[Floats, Floats]:
         """Return the means and covariances of the states after the sample."""
-        return self._states.project(self._smoother.sources(self.data.nobs, self.data.nobs + steps))
+        rows = self._rows(self.data.nobs, self.data.nobs + steps)
+        return self._states.project(self._smoother.links(rows.start, rows.stop))
 
     def before(self, row: int) -> "Posterior":
         """Return the posterior given only the rows before one."""
@@ -100,25 +107,23 @@ class Posterior:
         self, start: int, stop: int, given: InformationSet = "predicted", signal_only: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the means and variances of rows `start` to `stop` - 1, which may pass the end."""
-        n, groups, arguments = (
-            self.data.nobs,
-            self._smoother.groups,
-            (self.parameters, self._states),
-        )
+        n, groups, parameters = self.data.nobs, self._smoother.groups, self.parameters
         pieces = []
         if start < n:
-            rows = slice(start, min(stop, n))
-            pieces.append([group.predict(*arguments, given, rows, signal_only) for group in groups])
+            rows = self._rows(start, min(stop, n))
+            pieces.append([group.predict(parameters, given, rows, signal_only) for group in groups])
         if stop > n:
-            future, skipped = self.future_states(stop - n), max(start - n, 0)
-            ahead = (group.forecast(*arguments, *future, signal_only) for group in groups)
-            pieces.append([(mean[skipped:], variance[skipped:]) for mean, variance in ahead])
-        if len(pieces) == len(groups) == 1:  # spare a copy of the size of the data
-            mean, variance = pieces[0][0]
-        else:
-            mean, variance = (
-                np.block([[part[j] for part in row] for row in pieces]) for j in (0, 1)
+            future, skipped, first = (
+                self.future_states(stop - n),
+                max(start - n, 0),
+                self._rows(n, n).start,
             )
+            ahead = (group.forecast(parameters, first, *future, signal_only) for group in groups)
+            pieces.append([(mean[skipped:], variance[skipped:]) for mean, variance in ahead])
+        joined = (
+            [self.structure.join([part[j] for part in row], 1) for row in pieces] for j in (0, 1)
+        )
+        mean, variance = (rows[0] if len(rows) == 1 else np.vstack(rows) for rows in joined)
         return mean, variance.clip(min=0, out=variance)
 
     def linear_map(self, known: int, rows: slice) -> Callable[[Floats], Floats]:
@@ -126,14 +131,16 @@ class Posterior:
         parameters = without_first_mean(self.parameters)
         smoother = Smoother(self.structure, self.data.window(known, max(known, rows.stop)))
         smoother.run(parameters)
-        readers = [g.smoothed_means(parameters, smoother.states, rows) for g in smoother.groups]
+        readers = [
+            g.smoothed_means(parameters, self._rows(rows.start, rows.stop)) for g in smoother.groups
+        ]
 
         def smoothed(values: Floats) -> Floats:
             padded = np.zeros(smoother.observations.values.shape)
             padded[:known] = values
             smoother.load(padded)
             smoother.run(parameters, reuse=True)
-            return np.hstack([read() for read in readers])
+            return self.structure.join([read() for read in readers], axis=1)
 
         return smoothed
 

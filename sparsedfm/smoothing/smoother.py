@@ -1,7 +1,6 @@
 """The E-step: from parameters to the likelihood, the states and the sums that the M-step needs."""
 
 import math
-from copy import copy
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from sparsedfm.components.dynamics import first_state
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.states import StateEquation, States
+from sparsedfm.components.states import Links, StateEquation, States
 from sparsedfm.components.structure import Structure
 
 LOG_2PI = math.log(2 * math.pi)
@@ -28,46 +27,58 @@ class Smoother:
 
     def __init__(self, structure: Structure, observations: Observations) -> None:
         self.structure, self.observations = structure, observations
-        self.groups = groups = [copy(group) for group in structure.groups]
-        r, n = structure.k_factors, observations.nobs
+        # The groups and the states count their rows from the first empty one.
+        self.groups = groups = list(structure.shifted(structure.run_up).groups)
+        padded = observations.after_empty(structure.run_up)
+        r, n = structure.k_factors, padded.nobs
         lags = max(structure.lags, *(group.least_lags for group in groups))
         self._shown, self._lagged, m = structure.k_states, r * lags, r * lags
         for group in groups:
-            group.place(observations.select(group.columns), r, lags, m)
+            group.place(padded.select(group.columns), r, lags, m)
             m += group.size
 
         used = [group.used for group in groups]
         rows, pattern = distinct_rows(used[0] if len(used) == 1 else np.hstack(used))
         self._require_memory(m, r, len(rows))
-        sources = self.sources(0, n)
+        source, inflow = self.links(0, n)
         if marks := [mark for group in groups for mark in group.marks]:
-            rows, pattern = distinct_rows(np.column_stack([pattern, *marks, sources]))
+            rows, pattern = distinct_rows(np.column_stack([pattern, *marks, source]))
         self._entries, noises = zip(*(g.bind(rows, pattern, m) for g in groups), strict=True)
         self._noise, self._decay, self._state_noise = np.hstack(noises), np.ones(m), np.zeros(m)
         k = self._noise.shape[1]
         self._require_memory(m, k, len(rows))
         self._design = np.zeros((len(rows), k, m))
-        self.states = States(pattern, sources[rows], k, r)
+        inlet = np.concatenate(
+            [np.arange(size) % r for size in (self._lagged, *(g.size for g in groups))]
+        )
+        self.states = States(pattern, Links(source[rows], inflow[rows]), inlet, k, r)
+        for group in groups:
+            group.states = self.states
 
     def _require_memory(self, m: int, k: int, patterns: int) -> None:
         n = self.observations.nobs
         require_memory(
             8 * (n * (5 * m * m + 2 * k * m + k * k) + 3 * patterns * m * m),
             f"Smoothing {n:,} periods with a state of {m:,} entries",
-            "Use fewer factors, lags or quarterly series; with AR(1) errors, drop the series that "
+            "Use fewer factors, lags or frequencies; with AR(1) errors, drop the series that "
             "have many long gaps.",
         )
 
-    def sources(self, start: int, stop: int) -> Positions:
-        """Return by period the entry from which each entry of the state is taken next."""
+    def links(self, start: int, stop: int) -> Links:
+        """Return by period how each entry of the state follows from the one before."""
         lags = np.tile(np.arange(self._lagged) - self.structure.k_factors, (stop - start, 1))
-        return np.hstack([lags, *(group.sources(start, stop) for group in self.groups)])
+        parts = [
+            Links(lags, np.zeros(lags.shape)),
+            *(group.links(start, stop) for group in self.groups),
+        ]
+        return Links(*map(np.hstack, zip(*parts, strict=True)))
 
     def load(self, values: Floats) -> None:
         """Take other values with the same gaps."""
         self.observations = Observations(values, self.observations.observed)
+        padded = self.observations.after_empty(self.structure.run_up)
         for group in self.groups:
-            group.load(self.observations.select(group.columns))
+            group.load(padded.select(group.columns))
 
     def run(self, parameters: Parameters, tolerance: float = 0.0, *, reuse: bool = False) -> float:
         """Filter and smooth into `states`, and return the log-likelihood.
@@ -110,12 +121,8 @@ class Smoother:
     def moments(self, parameters: Parameters, llf: float) -> Moments:
         """Return the sums of the last run."""
         states, (r, width) = self.states, parameters.transition.shape
-        parts = [group.sums(parameters, states) for group in self.groups]
-        gram, cross, squares, counts = (
-            parts[0][:4]
-            if len(parts) == 1
-            else (np.concatenate([p[j] for p in parts]) for j in range(4))
-        )
+        parts = [group.sums(parameters) for group in self.groups]
+        gram, cross, squares, counts = map(self.structure.join, list(zip(*parts, strict=True))[:4])
         # In a stationary first state, lags beyond the VAR's own are earlier transitions of it.
         n, earlier = (
             len(states.smoothed),

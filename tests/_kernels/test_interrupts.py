@@ -39,7 +39,10 @@ def test_the_smoother_stops_and_runs_again(n, interrupt):
     observations = rng.normal(size=(n, 1)), rng.normal(size=(n, 1, m)), np.ones((n, 1))
     dynamics = np.eye(m) / 2, np.eye(m), zeros, zeros, zeros, np.eye(m)
     arguments = (*observations, np.ones(n, np.intp), *dynamics, 0.0)
-    smoother, fresh = (Smoother(np.arange(n), source, 1, m) for _ in range(2))
+    smoother, fresh = (
+        Smoother(np.arange(n), source, np.zeros(source.shape), np.zeros(m, dtype=np.intp), 1, m)
+        for _ in range(2)
+    )
     smoother.run(*arguments)
     interrupt(smoother.run, *arguments)
     with pytest.raises(ValueError, match="reuse"):

@@ -84,4 +84,11 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
 
 def test_patterns_out_of_range_are_refused():
     with pytest.raises(ValueError, match="inconsistent"):
-        Smoother(np.array([0, 1], dtype=np.intp), np.zeros((1, 1), dtype=np.intp), 1, 1)
+        Smoother(
+            np.array([0, 1], dtype=np.intp),
+            np.zeros((1, 1), dtype=np.intp),
+            np.zeros((1, 1)),
+            np.zeros(1, dtype=np.intp),
+            1,
+            1,
+        )

@@ -11,7 +11,7 @@ from sparsedfm.components.errors.group import SeriesGroup, SeriesSums
 from sparsedfm.components.moments import ErrorSums
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.states import InformationSet, StateEquation, States
+from sparsedfm.components.states import InformationSet, Links, StateEquation
 
 _MIDDLE = 2  # the lag of the one month that belongs to no other quarter
 
@@ -49,9 +49,11 @@ class Aggregated(SeriesGroup):
         # Each month of a quarter has its own steady state.
         self.marks = [np.arange(data.nobs) % int(self.aggregation.spacing)]
 
-    def sources(self, start: int, stop: int) -> Positions:
+    def links(self, start: int, stop: int) -> Links:
         sources = self._entries - (np.arange(self.aggregation.lags) > 0)
-        return np.broadcast_to(sources.ravel(), (stop - start, self.size))
+        return Links(
+            np.tile(sources.ravel(), (stop - start, 1)), np.zeros((stop - start, self.size))
+        )
 
     def fill_equation(self, parameters: Parameters, equation: StateEquation) -> None:
         entries, rho, variances = (
@@ -82,11 +84,11 @@ class Aggregated(SeriesGroup):
         design = self._seen[:, :, None] * self._design(parameters)
         return self.data.values, design, np.where(self._seen.any(axis=1), self.k_series, 0), 0.0
 
-    def sums(self, parameters: Parameters, states: States) -> SeriesSums:
+    def sums(self, parameters: Parameters) -> SeriesSums:
         """Each series has two terms: its errors' transitions, and its first error."""
-        loadings, (total, first, _) = parameters.loadings[self.columns], states.totals
+        loadings, (total, first, _) = parameters.loadings[self.columns], self.states.totals
         (k, r), regressor = loadings.shape, self._summing / self.aggregation.weights[_MIDDLE]
-        by_pattern = (regressor @ states.second).reshape(len(self._seen), -1)
+        by_pattern = (regressor @ self.states.second).reshape(len(self._seen), -1)
         half = (self._seen.T @ by_pattern).reshape(k, r, -1)
         gg = half @ regressor.T  # Σ g g' of the regressor g, and Σ g e' with the five errors
         ge = np.take_along_axis(half, self._entries[:, None, :], axis=2)
@@ -110,7 +112,7 @@ class Aggregated(SeriesGroup):
         return SeriesSums(*whitened, self._counts, errors if self.autoregressive else None)
 
     def sampling_variances(
-        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+        self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
         """By generalised least squares on the smoothed factors."""
         information, found = np.zeros(gram.shape), np.full((2, self.k_series), np.inf)
@@ -120,9 +122,9 @@ class Aggregated(SeriesGroup):
             seen, rho = np.flatnonzero(self.used[:, i]), self.rho(parameters)[i]
             row, variance = parameters.loadings[own][i] @ summing, parameters.variances[own][i]
             precision = np.linalg.inv(unit_cov := self._autocovariances(rho, seen))
-            uncertain = row @ states.smoothed_cov(seen, width).mean(axis=0) @ row
+            uncertain = row @ self.states.smoothed_cov(seen, width).mean(axis=0) @ row
             kept = max(1 - uncertain / (variance * unit_cov[0, 0]), 1e-6)
-            summed = states.smoothed[seen, :width] @ summing.T
+            summed = self.states.smoothed[seen, :width] @ summing.T
             information[i] = summed.T @ precision @ summed * kept / variance
             # Fisher's information on (log σ², ρ) is half of [[count, trace], [trace, square]].
             slope = precision @ (self._autocovariances(rho + 1e-7, seen) - unit_cov) / 1e-7
@@ -136,7 +138,7 @@ class Aggregated(SeriesGroup):
         return information, {"variances": found[0], "persistence": found[1]}
 
     def forecast(
-        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
     ) -> tuple[Floats, Floats]:
         design = self._design(parameters)
         return means @ design.T, np.einsum("tji,ij->ti", covs @ design.T, design)
@@ -144,18 +146,15 @@ class Aggregated(SeriesGroup):
     def predict(
         self,
         parameters: Parameters,
-        states: States,
         given: InformationSet,
         rows: slice,
         signal_only: bool,
     ) -> tuple[Floats, Floats]:
-        mean, variance = super().predict(parameters, states, given, rows, signal_only)
+        mean, variance = super().predict(parameters, given, rows, signal_only)
         if given != "predicted":
             variance[self.used[rows]] = 0  # exactly
         return mean, variance
 
-    def smoothed_means(
-        self, parameters: Parameters, states: States, rows: slice
-    ) -> Callable[[], Floats]:
+    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
         design = self._design(parameters)
-        return lambda: states.smoothed[rows] @ design.T
+        return lambda: self.states.smoothed[rows] @ design.T

@@ -21,7 +21,7 @@ from sparsedfm.components.errors.white import Collapsed
 from sparsedfm.components.moments import ErrorSums
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.states import InformationSet, States, quadratic_forms
+from sparsedfm.components.states import InformationSet, Links, quadratic_forms
 
 
 class Autoregressive(Collapsed):
@@ -41,14 +41,14 @@ class Autoregressive(Collapsed):
         self.marks, self.size = [np.zeros(data.nobs, dtype=np.intp)], r * plan.sources.shape[1]
         self.marks[0][plan.periods] = 1 + plan.periods  # a restart makes its period unique
 
-    def sources(self, start: int, stop: int) -> Positions:
+    def links(self, start: int, stop: int) -> Links:
         blocks, sources = (
             self._plan.sources[start:stop, :, None],
             np.full((stop - start, self.size), -1),
         )
         held = np.where(blocks < 0, -1, blocks * self._r + np.arange(self._r))
         sources[: len(blocks)] = held.reshape(len(blocks), self.size)
-        return sources
+        return Links(sources, np.zeros(sources.shape))
 
     def bind(self, rows: Positions, pattern: Positions, m: int) -> tuple[Any, Floats]:
         plan, (n, p) = self._plan, self.used.shape
@@ -124,12 +124,12 @@ class Autoregressive(Collapsed):
         return SeriesSums(*errors.terms().whiten(self.rho(parameters)), self.data.counts, errors)
 
     def sampling_variances(
-        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+        self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
-        information, kept = self._information(parameters, states, gram)
+        information, kept = self._information(parameters, gram)
         (_, rho, variances), counts = self._own(parameters), self.data.counts.clip(min=1)
         found = np.array([2 * variances**2, 1 - rho**2]) / (counts * kept**2)
-        unheld = np.full(self.columns.stop, np.nan)
+        unheld = np.full(len(parameters.variances), np.nan)
         is_free = np.isnan(fixed.get("variances", unheld)[self.columns])
         for i in np.flatnonzero(np.isnan(fixed.get("persistence", unheld)[self.columns])):
             widening = spacing_effects(self.data.observed[:, i], rho[i], kept[i], is_free[i])
@@ -139,7 +139,6 @@ class Autoregressive(Collapsed):
     def predict(
         self,
         parameters: Parameters,
-        states: States,
         given: InformationSet,
         rows: slice,
         signal_only: bool,
@@ -151,7 +150,7 @@ class Autoregressive(Collapsed):
         )
         if given == "predicted":
             (means, covs), design = (
-                states.moments(given, rows),
+                self.states.moments(given, rows),
                 np.hstack([loadings, -rho[:, None] * loadings]),
             )
             mean = means[:, :width] @ design.T + rho * values[np.arange(rows.start, rows.stop) - 1]
@@ -159,13 +158,13 @@ class Autoregressive(Collapsed):
         else:
             mean, variance = values[rows].copy(), np.zeros(values[rows].shape)
         near = Neighbours(self.data.observed, rho, given, rows)
-        mean[near.cells], variance[near.cells] = near.moments(states, values, loadings, variances)
+        mean[near.cells], variance[near.cells] = near.moments(
+            self.states, values, loadings, variances
+        )
         return mean, variance
 
-    def smoothed_means(
-        self, parameters: Parameters, states: States, rows: slice
-    ) -> Callable[[], Floats]:
-        (loadings, rho, _), factors = self._own(parameters), states.smoothed[:, : self._r]
+    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
+        (loadings, rho, _), factors = self._own(parameters), self.states.smoothed[:, : self._r]
         near = Neighbours(self.data.observed, rho, "smoothed", rows)
 
         def means() -> Floats:
@@ -176,12 +175,12 @@ class Autoregressive(Collapsed):
         return means
 
     def forecast(
-        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
     ) -> tuple[Floats, Floats]:
         """x[t] = λ' f[t] + a e[s] + noise, with a = ρ^(t - s) and s the last observation."""
         (loadings, rho, variances), r = self._own(parameters), self._r
         if self._last_errors is None:
-            self._last_errors = self._read_last_errors(parameters, states)
+            self._last_errors = self._read_last_errors(parameters)
         ages, errors, error_variances, crosses = self._last_errors
         a = rho ** (ages + np.arange(1, len(means) + 1)[:, None]) * (self.data.counts > 0)
         variance = quadratic_forms(covs[:, :r, :r], loadings) + a**2 * error_variances
@@ -194,12 +193,12 @@ class Autoregressive(Collapsed):
 
     _last_errors: tuple[Floats, ...] | None = None  # kept, as a forecast's parameters never change
 
-    def _read_last_errors(self, parameters: Parameters, states: States) -> tuple[Floats, ...]:
+    def _read_last_errors(self, parameters: Parameters) -> tuple[Floats, ...]:
         """Return n - 1 - s, E e[s], Var e[s] and Cov(the VAR's last state, λ' f[s]) by series."""
         loadings, (n, p) = parameters.loadings[self.columns], self.used.shape
         ages = self.data.observed[::-1].argmax(axis=0)
         anchors, which = np.unique(n - 1 - ages, return_inverse=True)
-        means, covs, crosses = states.earlier_factors(
+        means, covs, crosses = self.states.earlier_factors(
             "filtered", np.full(len(anchors), n - 1), anchors, parameters.transition.shape[1]
         )
         errors = self.data.values[n - 1 - ages, np.arange(p)] - (means[which] * loadings).sum(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from sparsedfm.components.aggregation import EVERY_PERIOD, Aggregation
 from sparsedfm.components.moments import ErrorSums
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Block, Domain, Parameters, Restrictions
-from sparsedfm.components.states import InformationSet, StateEquation, States
+from sparsedfm.components.states import InformationSet, Links, StateEquation, States
 
 _STATIONARY = Domain(
     lambda free: free / np.sqrt(1 + free**2),
@@ -48,25 +48,27 @@ class ErrorSystem(NamedTuple):
 
 @dataclass(eq=False)
 class SeriesGroup(ABC):
-    """Adjacent columns that share an aggregation and an error process.
+    """Columns that share an aggregation and an error process.
 
     Series i is the aggregate of λ[i]' f[t], plus an error. By default that is the sum, with
     `error_weights`, of e[t] = ρ[i] e[t - 1] + N(0, σ²[i]), where ρ is 0 unless `autoregressive`.
     The methods from `place` on belong to one panel, and a smoother calls them on its own copy.
     """
 
-    columns: slice
+    columns: slice | Positions
     aggregation: Aggregation = EVERY_PERIOD
     autoregressive: bool = False
 
+    states: States = field(init=False, repr=False)  # which the smoother sets
+
     label: ClassVar[str] = "noise"  # what a reader is told that the error is
-    has_memory: ClassVar[bool] = True  # whether a series' past matters beyond the factors
+    has_memory: ClassVar[bool] = True  # whether an error depends on earlier ones
     least_lags: ClassVar[int] = 1  # of the factors, in the smoother's state
     error_prefix: ClassVar[str] = "eps_M"  # as in DynamicFactorMQ
 
-    @property
-    def k_series(self) -> int:
-        return int(self.columns.stop - self.columns.start)
+    def __post_init__(self) -> None:
+        self.positions: Positions = np.r_[self.columns]
+        self.k_series = len(self.positions)
 
     @property
     def error_weights(self) -> Aggregation:
@@ -75,13 +77,12 @@ class SeriesGroup(ABC):
 
     def blocks(self, p: int) -> list[Block]:
         """Declare the errors' parameters other than σ², in a model of p series."""
-        own = self.columns
         rho = Block(
             "persistence",
             (p,),
-            lambda names: [f"L1.{self.error_prefix}.{name}" for name in names.series[own]],
+            lambda names: [f"L1.{self.error_prefix}.{names.series[i]}" for i in self.positions],
             _STATIONARY,
-            own,
+            self.columns,
         )
         return [rho] if self.autoregressive else []
 
@@ -114,10 +115,10 @@ class SeriesGroup(ABC):
         bands = np.array([roots, np.roll(-phi * roots, -1)])[:, : len(seen)]
         return sparse.dia_array((bands, [0, -1]), shape=(len(seen),) * 2)
 
-    def error_states(self, series: list[str]) -> list[str]:
-        """Name the errors' entries in statsmodels' state, which holds those that have a memory."""
+    def stock_states(self, series: list[str], factors: list[str]) -> list[str]:
+        """Name the group's entries in statsmodels' state, given the names of its series."""
         lags = ["", *(f"L{lag}." for lag in range(1, self.error_weights.lags))]
-        names = [f"{lag}{self.error_prefix}.{x}" for lag in lags for x in series[self.columns]]
+        names = [f"{lag}{self.error_prefix}.{x}" for lag in lags for x in series]
         return names if self.has_memory else []
 
     def error_system(self, parameters: Parameters) -> ErrorSystem:
@@ -134,6 +135,11 @@ class SeriesGroup(ABC):
             obs_cov=np.zeros((k, k)),
         )
 
+    def vary_stock(  # noqa: B027
+        self, loadings: Floats, first_entry: int, design: Floats, transition: Floats, start: int
+    ) -> None:
+        """Write what changes with the calendar into statsmodels' matrices, which have time last."""
+
     def place(self, data: Observations, r: int, lags: int, first_entry: int) -> None:
         """Take the group's columns of a panel, and its place in the state."""
         self.data, self._r, self._lags, self._first_entry = data, r, lags, first_entry
@@ -141,9 +147,9 @@ class SeriesGroup(ABC):
         self.marks: list[Positions] = []  # and these numbers, each (n,)
         self.size = 0  # of the group's own entries of the state
 
-    def sources(self, start: int, stop: int) -> Positions:
-        """Return by period the entry from which each own entry is taken next, or -1."""
-        return np.empty((stop - start, 0), dtype=np.intp)
+    def links(self, start: int, stop: int) -> Links:
+        """Return how the own entries follow from the state. Factor j % r flows into entry j."""
+        return Links(np.empty((stop - start, 0), dtype=np.intp), np.empty((stop - start, 0)))
 
     def fill_equation(self, parameters: Parameters, equation: StateEquation) -> None:  # noqa: B027
         """Set the decay, the noise and the first covariance of the own entries."""
@@ -169,7 +175,7 @@ class SeriesGroup(ABC):
         return np.zeros(self.data.nobs)
 
     @abstractmethod
-    def sums(self, parameters: Parameters, states: States) -> SeriesSums:
+    def sums(self, parameters: Parameters) -> SeriesSums:
         """Return what the M-step needs."""
 
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
@@ -180,29 +186,30 @@ class SeriesGroup(ABC):
 
     @abstractmethod
     def sampling_variances(
-        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+        self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
         """Return the information on the loadings (k, r, r), and the other estimates' variances."""
 
     @abstractmethod
     def forecast(
-        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
     ) -> tuple[Floats, Floats]:
-        """Return the series' means and variances after the sample, from those of the states."""
+        """Return the series' means and variances from row `start` on, from the states'."""
 
     def predict(
         self,
         parameters: Parameters,
-        states: States,
         given: InformationSet,
         rows: slice,
         signal_only: bool,
     ) -> tuple[Floats, Floats]:
         """Return the same for rows of the sample."""
-        return self.forecast(parameters, states, *states.moments(given, rows), signal_only)
+        return self.forecast(parameters, rows.start, *self.states.moments(given, rows), signal_only)
+
+    def aggregates(self, means: Floats, start: int) -> Floats:
+        """Return the aggregated factors in the states of rows from `start` on."""
+        return means @ self.aggregation.summing(self._r, means.shape[1]).T
 
     @abstractmethod
-    def smoothed_means(
-        self, parameters: Parameters, states: States, rows: slice
-    ) -> Callable[[], Floats]:
+    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
         """Return a function for the smoothed series, which stays valid after `load` and a run."""

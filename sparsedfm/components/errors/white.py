@@ -12,7 +12,7 @@ from sparsedfm.components import products
 from sparsedfm.components.errors.group import ErrorSystem, SeriesGroup, SeriesSums
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.states import States, quadratic_forms
+from sparsedfm.components.states import quadratic_forms
 
 
 class Collapsed(SeriesGroup):
@@ -40,26 +40,28 @@ class Collapsed(SeriesGroup):
             deviance[rows] += values[rows] ** 2 @ (1 / variances) + used[rows] @ np.log(variances)
         return np.asarray(deviance)
 
-    def sums(self, parameters: Parameters, states: States) -> SeriesSums:
-        means, second, entries = states.smoothed, states.second, self.entries
-        if len(entries) < means.shape[1]:
-            means, second = means.take(entries, 1), second.take(entries, 1).take(entries, 2)
-        return self._sums(parameters, means, second)
+    def _regressors(self) -> tuple[Floats, Floats]:
+        """Return the means (n, d) and the second moments by pattern of what the series load on."""
+        means, second, entries = self.states.smoothed, self.states.second, self.entries
+        if len(entries) == means.shape[1]:
+            return means, second
+        return means.take(entries, 1), second.take(entries, 1).take(entries, 2)
+
+    def sums(self, parameters: Parameters) -> SeriesSums:
+        return self._sums(parameters, *self._regressors())
 
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
-        """Return the sums, from the means (n, d) and the second moments by pattern of `entries`."""
+        """Return the sums, from the output of `_regressors`."""
         raise NotImplementedError
 
-    def _information(
-        self, parameters: Parameters, states: States, gram: Floats
-    ) -> tuple[Floats, Floats]:
+    def _information(self, parameters: Parameters, gram: Floats) -> tuple[Floats, Floats]:
         """Return the information on the loadings, and one less each series' leverage.
 
         A series that helps to locate the factors cannot also check them. Its leverage is the share
         of its error that goes into the smoothed factors.
         """
         loadings, variances = parameters.loadings[self.columns], parameters.variances[self.columns]
-        means = states.smoothed.take(self.entries, 1)
+        means = self._regressors()[0]
         known = self._sums(parameters, means, self._patterns.products(means, self._pattern)).gram
         leverage = np.einsum("ij,ijk,ik->i", loadings, gram - known, loadings)
         kept = (1 - leverage / (self.data.counts.clip(min=1) * variances)).clip(min=1e-6)
@@ -100,20 +102,20 @@ class White(Collapsed):
         return SeriesSums(gram, cross, self.data.squares, self.data.counts)
 
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
-        factors = self.aggregation.apply(factors, 0, self.data.nobs)
+        factors = np.ascontiguousarray(self.aggregation.apply(factors, 0, self.data.nobs))
         gram = self._patterns.by_series(self._patterns.products(factors, self._pattern))
         fitted = np.einsum("ijk,ik->ij", gram, loadings)
         return float(self.data.squares.sum() + ((fitted - 2 * cross) * loadings).sum())
 
     def sampling_variances(
-        self, parameters: Parameters, states: States, gram: Floats, fixed: Restrictions
+        self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
-        information, kept = self._information(parameters, states, gram)
+        information, kept = self._information(parameters, gram)
         variances, counts = parameters.variances[self.columns], self.data.counts.clip(min=1)
         return information, {"variances": 2 * (variances / kept) ** 2 / counts}
 
     def forecast(
-        self, parameters: Parameters, states: States, means: Floats, covs: Floats, signal_only: bool
+        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
     ) -> tuple[Floats, Floats]:
         loadings, r = parameters.loadings[self.columns], self._r
         variance = quadratic_forms(covs[:, :r, :r], loadings)
@@ -121,7 +123,5 @@ class White(Collapsed):
             variance += parameters.variances[self.columns]
         return means[:, :r] @ loadings.T, variance
 
-    def smoothed_means(
-        self, parameters: Parameters, states: States, rows: slice
-    ) -> Callable[[], Floats]:
-        return lambda: states.smoothed[rows, : self._r] @ parameters.loadings[self.columns].T
+    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
+        return lambda: self.states.smoothed[rows, : self._r] @ parameters.loadings[self.columns].T

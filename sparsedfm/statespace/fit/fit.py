@@ -278,14 +278,15 @@ class Fit:
 
     def start_stock_state(self, ssm: Any) -> None:
         """Give a stock representation of the rows shown its first state, given any presample."""
-        if not (hidden := self.sample.n_presample):
+        hidden, run_up = self.sample.n_presample, self.setup.structure.run_up
+        if not hidden + run_up:
             return
         real = Fit(self.setup, self.setup.layout.unpack(self.params.real))
         if ssm.k_states == self.setup.structure.k_states:
             mean, cov = real.history.predicted_mean[0], real.history.predicted_cov[0]
         else:
             real.stock.require_memory("The first state of ssm")
-            output = real.stock.build(0, hidden).filter()
+            output = real.stock.build(-run_up, hidden).filter()
             mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
         ssm.initialize_known(mean.copy(), cov.copy())
 
@@ -301,7 +302,7 @@ class Fit:
         common = self.setup.structure.common(factors, self.parameters.loadings, *rows)
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
-        return common
+        return self.setup.structure.blank_undefined(common, sample.n_presample)
 
     def series(
         self,
@@ -327,7 +328,8 @@ class Fit:
         variance *= sample.scale**2
         if not signal_only:
             mean += self.intercepts(start, stop)
-        return mean, variance
+        blank = self.setup.structure.blank_undefined
+        return blank(mean, hidden + start), blank(variance, hidden + start)
 
     def future_states(self, steps: int) -> tuple[Floats, Floats]:
         """Return the means and covariances of the states after the sample."""

@@ -10,8 +10,9 @@ from sparsedfm._support.checks import check_choice, check_flag, check_integer, c
 from sparsedfm._support.memory import require_memory
 from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.components.structure import Structure, series_groups
+from sparsedfm.data.calendars import QUARTERLY, LowerFrequency
 from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
-from sparsedfm.data.panel import QUARTERLY, LowerFrequency, Panel
+from sparsedfm.data.panel import Panel
 
 _MAX_AUTOMATIC_FACTORS = 15
 # The smoother keeps at least this many covariances of the state for each period.

@@ -27,9 +27,7 @@ def trend_notes(
     """Return a warning that names the series which trend, net of any regressors."""
     parameters, names = estimate.parameters, sample.panel.names
     net = sample.observations.net_of(parameters.coefficients)
-    overlap = structure.by_series(
-        lambda group: 1 + (group.aggregation.lead >= group.aggregation.spacing)
-    )
+    overlap = structure.by_series(lambda group: 1 + group.aggregation.overlaps)
     flags = looks_trending(net, spectral_radius(parameters.transition), overlap)
     if not (trending := [names[i] for i in np.flatnonzero(flags)]):
         return []

@@ -90,16 +90,17 @@ class ResultsFactors(ResultsCore):
             By series and factor, or by series if "joint". NaN for a series that does not vary.
         """
         check_choice("method", method, ("individual", "joint", "cumulative"))
-        which = check_choice("which", which, ("smoothed", "filtered", None)) or "smoothed"
+        given: Any = check_choice("which", which, ("smoothed", "filtered", None)) or "smoothed"
         names, columns = self.model.factor_names, self._panel.columns
-        states, r = getattr(self._fit.history, f"{which}_mean"), len(names)
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
         groups = groups[-1:] if method == "joint" else groups
         data = self._fit.sample.shown_observations().net_of(self._fit.parameters.coefficients)
         fit = np.empty((len(columns), len(groups)))
-        for own, aggregation in self._panel.aggregations():
-            summed = states @ aggregation.summing(r, states.shape[1]).T
-            fit[own] = _r_squared(data.select(own), summed, groups)
+        by_group = self._fit.posterior.aggregates(given)
+        for group, summed in zip(self._fit.setup.structure.groups, by_group, strict=True):
+            fit[group.columns] = _r_squared(
+                data.select(group.columns), summed[-self.nobs :], groups
+            )
         if method == "joint":
             return pd.Series(fit[:, 0], columns)
         return pd.DataFrame(fit, columns, names)
@@ -114,7 +115,7 @@ class ResultsFactors(ResultsCore):
         states are those of ``model.ssm``, with any errors among them.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        errors = self._fit.stock.error_states()
+        errors = self._fit.stock.own_states(self.model.factor_names)
         states = self.model.state_names + errors
         p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p

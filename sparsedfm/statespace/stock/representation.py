@@ -4,6 +4,7 @@ Its state is that of DynamicFactorMQ: the factors and their lags, and then each 
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -37,23 +38,28 @@ class Representation:
         loadings = self.sample.scale[:, None] * self.parameters.loadings
         rows = [loadings[g.columns] @ g.aggregation.summing(r, m) for g in self.structure.groups]
         return {
-            "design": np.vstack(rows),
+            "design": self.structure.join(rows),
             "transition": companion(self.parameters.transition, m),
             "selection": np.eye(m, r),
             "state_cov": self.parameters.factor_cov,
         }
 
-    def error_states(self) -> list[str]:
+    def own_states(self, factors: list[str] | None = None) -> list[str]:
         """Name the entries of the state that follow the factors and their lags."""
-        names = self.sample.panel.names
-        return [state for group in self.structure.groups for state in group.error_states(names)]
+        series, factors = self.sample.panel.names, factors or [""] * self.structure.k_factors
+        groups = self.structure.groups
+        return [
+            x for g in groups for x in g.stock_states([series[i] for i in g.positions], factors)
+        ]
 
     def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
-        """Return a stock representation of some of the rows, from the model's first state."""
-        rows, groups = self.sample.require_rows()[start:stop], self.structure.groups
-        k_series, k_states = rows.shape[1], self.structure.k_states + len(self.error_states())
+        """Return a stock representation of some rows, which may start in the run-up."""
+        rows, groups = self.sample.require_rows()[max(start, 0) : stop], self.structure.groups
+        rows = np.pad(rows, ((max(-start, 0), 0), (0, 0)), constant_values=np.nan)
+        k_series, k_states = rows.shape[1], self.structure.k_states + len(self.own_states())
         require_memory(
-            8 * (3 * k_series**2 + 15 * k_states**2),
+            8 * (3 * k_series**2 + 15 * k_states**2)
+            + 24 * len(rows) * k_states * (k_series + k_states) * self.structure.follows_calendar,
             f"statsmodels' representation (ssm) of {k_series:,} series",
             "Use the methods of the model and its results, which do not need it.",
         )
@@ -68,13 +74,27 @@ class Representation:
         parameters, scale, m = self.parameters, self.sample.scale, self.structure.k_states
         parts = [group.error_system(parameters) for group in self.structure.groups]
         errors = ErrorSystem(*(block_diag(*blocks) for blocks in zip(*parts, strict=True)))
-        factors = self.factor_matrices()
-        intercepts = self.sample.intercepts(parameters.coefficients, start, start + ssm.nobs)
+        factors, in_order = self.factor_matrices(), self.structure.in_order
+        intercepts = self.sample.intercepts(
+            parameters.coefficients, max(start, 0), start + ssm.nobs
+        )
+        if len(intercepts) > 1:
+            intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))
         ssm["obs_intercept"] = np.array(intercepts.T, order="F")
-        ssm["design"] = np.hstack([factors.pop("design"), scale[:, None] * errors.design])
-        ssm["obs_cov"] = scale[:, None] * errors.obs_cov * scale
-        for name, matrix in factors.items():
-            ssm[name] = block_diag(matrix, getattr(errors, name))
+        design = np.hstack([factors.pop("design"), scale[:, None] * in_order(errors.design)])
+        ssm["obs_cov"] = scale[:, None] * in_order(in_order(errors.obs_cov), 1) * scale
+        matrices = {name: block_diag(x, getattr(errors, name)) for name, x in factors.items()}
+        transition = matrices["transition"]
+        if self.structure.follows_calendar:
+            design, transition = (
+                np.repeat(x[..., None], ssm.nobs, 2) for x in (design, transition)
+            )
+            entries = accumulate((len(part.transition) for part in parts), initial=m)
+            for group, entry in zip(self.structure.groups, entries, strict=False):
+                loadings = (scale[:, None] * parameters.loadings)[group.columns]
+                group.vary_stock(loadings, entry, design, transition, start)
+        for name, matrix in (matrices | {"design": design, "transition": transition}).items():
+            ssm[name] = np.asfortranarray(matrix)
         if parameters.initial_mean is not None:
             mean = np.pad(parameters.initial_mean, (0, ssm.k_states - m))
             ssm.initialize_known(mean, block_diag(parameters.initial_cov, errors.first_cov))
@@ -89,7 +109,7 @@ class Representation:
     def require_memory(self, what: str, copies: float = 1) -> None:
         """Refuse work on the stock filter or smoother that would not fit in memory."""
         n, p = self.sample.require_rows().shape
-        m = self.structure.k_states + len(self.error_states())
+        m = self.structure.k_states + len(self.own_states())
         require_memory(
             int(copies * 8 * n * (_STOCK_ARRAYS * p**2 + _STOCK_STATE_ARRAYS * m**2)),
             f"{what}, from statsmodels' own smoother on {n:,} periods of {p:,} series,",
@@ -99,8 +119,8 @@ class Representation:
     def complex_loglikeobs(self, complex_step: bool) -> Floats:
         """Return each period's log-likelihood at complex parameters, which no kernel takes."""
         self.require_memory("The likelihood at complex parameters", copies=2)
-        ssm = self.build()
+        ssm = self.build(-self.structure.run_up)
         if complex_step:
             # Cholesky factors conjugate, which would lose the derivative.
             ssm.set_inversion_method(0, invert_univariate=True, solve_lu=True)
-        return np.asarray(ssm.loglikeobs(complex_step=complex_step)[self.sample.n_presample :])
+        return np.asarray(ssm.loglikeobs(complex_step=complex_step)[-self.sample.nobs :])

@@ -11,7 +11,8 @@ from types import ModuleType
 from typing import Any
 
 from sparsedfm.components.parameters import Parameters
-from sparsedfm.data.panel import QUARTERLY, Panel
+from sparsedfm.data.calendars import QUARTERLY
+from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.statespace.fit.fit import Fit, Setup
 from sparsedfm.statespace.fit.prediction import Prediction
