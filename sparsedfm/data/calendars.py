@@ -11,11 +11,13 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm.components.aggregation import Aggregation, CalendarAggregation, quarterly_growth
 
 _DAYS = {"D": 1.0, "M": 365.25 / 12}
+LONGEST_PERIOD = 3660  # in days: ten years
 _NAMES = {
     ("D", 1): "Daily",
     ("D", 7): "Weekly",
     ("M", 1): "Monthly",
     ("M", 3): "Quarterly",
+    ("M", 6): "Half-yearly",
     ("M", 12): "Annual",
 }
 _MEANINGS = {
@@ -82,6 +84,11 @@ def last_days(dates: pd.Index) -> np.ndarray:
     return np.asarray(dates.tz_localize(None).to_numpy().astype("datetime64[D]"))
 
 
+def first_days(periods: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Return the first day of each period."""
+    return periods.asfreq("D", how="start")
+
+
 def labels_from(first: Any, freq: Any, start: int, stop: int) -> pd.Index:
     """Return rows `start` to `stop` - 1 of a regular index whose row 0 is `first`."""
     if isinstance(first, pd.Period):
@@ -95,6 +102,11 @@ def labels_from(first: Any, freq: Any, start: int, stop: int) -> pd.Index:
 def row_days(index: pd.Index) -> float:
     """Return the mean length of a regular index's periods, in days."""
     return _row_days(index[0], index.freq)
+
+
+def is_lower(lower: LowerFrequency, index: pd.Index) -> bool:
+    """Whether a period is clearly longer than a row of a regular index."""
+    return lower.days > 1.5 * row_days(index)
 
 
 @lru_cache(maxsize=32)

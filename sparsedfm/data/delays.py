@@ -48,7 +48,7 @@ def read_delays(delays: Any, columns: pd.Index) -> Positions:
         if len(delays) != len(columns):
             raise ValueError(
                 f"delays has {len(delays)} values for {len(columns)} series. Give one for each, "
-                "quarterly series last, or a dict for the series that are late."
+                "lower frequencies last, or a dict for the series that are late."
             )
         by_series[:] = [_checked(delay) for delay in delays]
     elif delays is not None:

@@ -11,7 +11,6 @@ from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
 from sparsedfm.data.frequency import as_periods
-from sparsedfm.data.mixed_frequency import ends_quarter
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformation_codes import STEPS, check_logarithm, read_codes, refuse_values
 
@@ -133,7 +132,7 @@ def _quarter_ends(index: pd.Index) -> Flags:
     """Flag the last month of each quarter, or nothing if the rows are not months."""
     is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
     if is_dated and (np.diff(12 * index.year + index.month) == 1).all():
-        return ends_quarter(index)
+        return np.asarray(index.month % 3 == 0)
     return np.zeros(len(index), dtype=bool)
 
 

@@ -76,6 +76,8 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
 
     Empty and constant series pass, since new data for a fitted model may have them.
     """
+    if isinstance(endog, Panel):
+        return endog
     endog, dates = as_pandas(endog), as_vector(dates)
     frame = _as_frame(endog)
     labels = frame.index if dates is None else _as_labels(dates, len(frame))
@@ -88,6 +90,12 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
     return Panel(
         values, timeline.index, timeline.row_labels, frame.columns, names, is_pandas, timeline.notes
     )
+
+
+def checked_values(frame: pd.DataFrame) -> Floats:
+    """Copy a frame's numbers, with the checks of `as_panel` but whatever its dates."""
+    labels, names = frame.index, unique_names(frame.columns)
+    return _copy_values(_numeric(frame, labels, names), Timeline(labels, labels), names)
 
 
 def holds_categories(dtype: Any) -> bool:

@@ -62,8 +62,8 @@ def backtest(
     horizons : int or list of int
         The periods from origin to target. 0 is the nowcast, and 6 means that horizon alone.
     delays : int, list, dict or Series, optional
-        How many of its latest rows each series lacks at an origin; in months for a quarterly
-        series. Series that a dict or a Series does not name have no delay.
+        How many of its latest rows each series lacks at an origin; in rows of `endog` at any
+        frequency. Series that a dict or a Series does not name have no delay.
     refit_every : int, default 1
         The number of origins that share a fit. New data are still filtered at each.
     benchmarks : list, default ("mean", "ar1")

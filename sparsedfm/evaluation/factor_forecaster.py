@@ -10,8 +10,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import reject_unknown
-from sparsedfm.data.mixed_frequency import by_frequency
-from sparsedfm.data.panel import varies
+from sparsedfm.data.panel import as_panel, varies
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.vintages import Fitted, Vintage
 from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
@@ -114,7 +113,10 @@ class FactorForecaster:
         frame, settings = self._frame(sample), dict(self.settings)
         if (mask := settings["loading_mask"]) is not None:
             settings["loading_mask"] = mask.iloc[sample.series].set_axis(frame.columns)
-        return SparseDFM(**by_frequency(frame, sample.lower), exog=exog, **settings)
+        if len(sample.lower) == frame.shape[1]:
+            raise ValueError("No series of endog has two different values yet. Give a later start.")
+        # The calendars are the whole sample's, which a short vintage might not show.
+        return SparseDFM(replace(as_panel(frame), lower=sample.lower), exog=exog, **settings)
 
 
 def _rank(columns: Floats) -> int:

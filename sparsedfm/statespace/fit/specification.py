@@ -32,6 +32,7 @@ class Specification:
     k_quarterly: int = 0
     blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
     block_names: tuple[str, ...] | None = None
+    mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
 
     @classmethod
     def checked(
@@ -80,7 +81,12 @@ class Specification:
     @property
     def lower(self) -> tuple[LowerFrequency, ...]:
         """The frequencies of the series that follow those of `endog`."""
-        return (QUARTERLY,) * self.k_quarterly
+        return (QUARTERLY,) * self.k_quarterly + self.mixed
+
+    def with_lower(self, lower: tuple[LowerFrequency, ...]) -> "Specification":
+        """Take the frequencies of a panel's last series."""
+        k_quarterly = lower.count(QUARTERLY)
+        return replace(self, k_quarterly=k_quarterly, mixed=lower[k_quarterly:])
 
     def structure(self, panel: Panel, hidden: int = 0) -> Structure:
         """Return the model's parts, for a panel that follows `hidden` earlier rows."""

@@ -45,7 +45,7 @@ class ModelCore(SetupModel):
     factor_names = _specified("factor_names", "The names of the factors.")
     idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
     # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
-    k_endog_Q = _specified("k_quarterly", "The number of quarterly series.")
+    k_endog_Q = _specified("k_quarterly", "The number of series in `endog_quarterly`.")
 
     @property
     def state_names(self) -> list[str]:
@@ -54,7 +54,7 @@ class ModelCore(SetupModel):
 
     @property
     def k_endog_M(self) -> int:
-        """The number of series in `endog`, which come before the quarterly ones."""
+        """The number of series in `endog`, which come before those of lower frequencies."""
         return self._setup.sample.panel.k_base
 
     @property
@@ -166,8 +166,8 @@ class ModelCore(SetupModel):
         """statsmodels' representation in the data's units, at the parameters last used.
 
         It is built on first use and holds a matrix of series by series. Its state has the factors
-        and their lags, and then any AR(1) and quarterly errors. Changes to it do not reach the
-        model.
+        and their lags, and then any AR(1) and quarterly errors and the running sums of
+        `endog_mixed`, with which the matrices vary over time. Changes to it do not reach the model.
         """
         return self._at_present().build_stock()
 
@@ -237,7 +237,7 @@ class ModelCore(SetupModel):
         """Simulate the series at `params`, in the data's units.
 
         The arguments are those of `loglike` and of `SparseDFMResults.simulate`. Here the first
-        state is drawn from the model's initial distribution, so `anchor` only sets the labels.
+        state is drawn from the model's initial distribution, so `anchor` only sets the dates.
         """
         return simulation.simulate(
             self._fit_at(params, transformed, includes_fixed),
@@ -269,9 +269,8 @@ class ModelCore(SetupModel):
 
         The arguments are those of `loglike` and of `SparseDFMResults.impulse_responses`.
         """
-        simulation.locate_anchor(self._setup.sample.panel, anchor)
         fit = self._fit_at(params, transformed, includes_fixed)
-        return simulation.impulse_responses(fit, steps, impulse, orthogonalized, cumulative)
+        return simulation.impulse_responses(fit, steps, impulse, orthogonalized, cumulative, anchor)
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""

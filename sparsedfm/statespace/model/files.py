@@ -44,6 +44,7 @@ def load_model(
     endog: Any,
     *,
     endog_quarterly: Any = None,
+    endog_mixed: Any = None,
     exog: Any = None,
     dates: Any = None,
     freq: Any = None,
@@ -56,7 +57,7 @@ def load_model(
     Parameters
     ----------
     path : str or path
-    endog, endog_quarterly, exog, dates, freq
+    endog, endog_quarterly, endog_mixed, exog, dates, freq
         As in `SparseDFMResults.apply`.
 
     Raises
@@ -64,8 +65,8 @@ def load_model(
     ValueError
         If the file is damaged, is not a model, or comes from a newer sparsedfm.
     """
-    arguments = {"endog_quarterly": endog_quarterly, "exog": exog, "dates": dates, "freq": freq}
-    return on_data(*read_model(Path(path)), endog, **arguments)
+    lower = {"endog_quarterly": endog_quarterly, "endog_mixed": endog_mixed}
+    return on_data(*read_model(Path(path)), endog, **lower, exog=exog, dates=dates, freq=freq)
 
 
 def file_record(res: SparseDFMResults) -> Record:

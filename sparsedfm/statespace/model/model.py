@@ -11,7 +11,7 @@ from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.factor_count import no_factor_message
-from sparsedfm.data.mixed_frequency import mixed_panel
+from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.factor_count import count_factors
 from sparsedfm.estimation.options import FitOptions
@@ -52,8 +52,15 @@ class SparseDFM(ModelDerivatives):
         then be monthly. As in DynamicFactorMQ, each is the sum of five unobserved months with
         weights 1, 2, 3, 2, 1, which suits growth rates. Output is by monthly period, with these
         series last and each quarter in its last month.
+    endog_mixed : DataFrame, Series or list of them, optional
+        Series of any lower frequencies than `endog`, which must be daily or slower. The dates of
+        each frame give its calendar. Output is by the rows of `endog`, with these series last
+        and each value in the last row of its period. Their errors are at their own frequency.
+    aggregation : {"growth", "sum", "mean", "last"} or dict, optional
+        How the series of `endog_mixed` relate to the rows of their periods: one word for all,
+        or a dict by series. The default, "growth", is the change in a period's mean level.
     idiosyncratic_ar1 : bool, default False
-        Give each series' error an AR(1) coefficient.
+        Give each series' error an AR(1) coefficient, except in `endog_mixed`.
     exog : DataFrame or array_like, optional
         Regressors, with a row for every period and no gaps. Each series has its own
         coefficients on them, and on a constant unless they span one or `standardize` is False.
@@ -91,6 +98,8 @@ class SparseDFM(ModelDerivatives):
         factor_order: int = 1,
         *,
         endog_quarterly: Any = None,
+        endog_mixed: Any = None,
+        aggregation: Any = None,
         idiosyncratic_ar1: bool = False,
         exog: Any = None,
         freq_seasonal: Any = None,
@@ -104,10 +113,8 @@ class SparseDFM(ModelDerivatives):
         specification = Specification.checked(
             k_factors, factor_order, standardize, initial_state, variance_floor, idiosyncratic_ar1
         )
-        panel = as_panel(endog, dates, freq)
-        if endog_quarterly is not None:
-            panel = mixed_panel(panel, endog_quarterly)
-            specification = replace(specification, k_quarterly=len(panel.lower))
+        panel = mixed_panel(as_panel(endog, dates, freq), endog_quarterly, endog_mixed, aggregation)
+        specification = specification.with_lower(panel.lower)
         counted = not isinstance(k_factors, str)
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
@@ -145,7 +152,8 @@ class SparseDFM(ModelDerivatives):
         endog : DataFrame or array_like
             The new data.
         **kwargs
-            Arguments of the constructor to change, and any `endog_quarterly` and `exog`.
+            Arguments of the constructor to change, and any `endog_quarterly`, `endog_mixed` and
+            `exog`. A series of `endog_mixed` keeps its aggregation.
         """
         if self._setup.sample.regressors.exog_names and "exog" not in kwargs:
             raise ValueError(
@@ -154,6 +162,8 @@ class SparseDFM(ModelDerivatives):
         settings = {name: getattr(self, name) for name in SETTINGS}
         if kwargs.get("loading_mask") is not None:
             del settings["k_factors"]
+        if (mixed := kwargs.get("endog_mixed")) is not None:
+            settings["aggregation"] = aggregation_like(self._setup.sample.panel, mixed)
         return type(self)(endog, **(settings | kwargs))
 
     @strict_keywords

@@ -21,6 +21,7 @@ from sparsedfm.statespace.news.impacts import Impacts, revised_cells
 from sparsedfm.statespace.news.tables import News
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels, new_data
+from sparsedfm.statespace.sample.new_mixed_data import LowerData
 from sparsedfm.statespace.sample.regressors import Regressors
 from sparsedfm.statespace.stock import compat
 
@@ -47,6 +48,7 @@ class ResultsNews(ResultsCore):
         tolerance: float = 1e-10,
         endog_quarterly: Any = None,
         original_scale: bool = True,
+        endog_mixed: Any = None,
     ) -> News | SimpleNamespace:
         """Split the change in the estimates between two vintages into revisions and news.
 
@@ -60,8 +62,9 @@ class ResultsNews(ResultsCore):
             `apply` or `append` with these parameters.
         impact_date : int, str or date, optional
             The period whose estimates are explained; by default the earlier vintage's last.
-            With quarterly series, a quarter such as "2016Q4" stands for its last month. So does
-            any day of the quarter, if every impacted series is quarterly.
+            With lower frequencies, a period such as "2016Q4" stands for its last row. So does
+            any of its days, if every impacted series is of a lower frequency. A series of
+            `endog_mixed` has impacts only in the rows that end its periods.
         impacted_variable : label or list of labels, optional
             The series whose estimates are explained. By default, all.
         start, end, periods : optional
@@ -86,6 +89,8 @@ class ResultsNews(ResultsCore):
             The other vintage's quarterly series, if `comparison` is data.
         original_scale : bool, default True
             False gives everything on the standardised scale.
+        endog_mixed : DataFrame, Series or list of them, optional
+            The other vintage's series of `endog_mixed`, if `comparison` is data.
 
         Returns
         -------
@@ -102,7 +107,7 @@ class ResultsNews(ResultsCore):
         check_choice("original_scale", original_scale, (False, True))
         tolerance = check_number("tolerance", tolerance)
 
-        other = self._other_vintage(comparison, endog_quarterly, exog)
+        other = self._other_vintage(comparison, LowerData(endog_quarterly, endog_mixed), exog)
         ours, theirs = self._fit, fit_of(other)
         _check_same_model(ours, theirs)
         is_later = comparison_type == "updated" if comparison_type else _is_later(theirs, ours)
@@ -113,6 +118,12 @@ class ResultsNews(ResultsCore):
         panel = updated._panel
         series = labels.locate_impacted(panel, impacted_variable)
         first, stop = _impact_rows(panel, series, previous.nobs, impact_date, start, end, periods)
+        if (defined := labels.first_defined(panel, first, series)) >= stop:
+            raise ValueError(
+                "No period of the impacted series ends in the rows asked for. The next one ends "
+                f"in row {defined}, {format_label(labels.row_labels(panel, 0, defined + 1)[-1])}: "
+                "give that as impact_date."
+            )
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
         later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
         regressors = _shared_regressors(before, after, stop, later)
@@ -122,16 +133,16 @@ class ResultsNews(ResultsCore):
             return impacts.raw()
         return News(impacts, self, updated, previous, impacted_variable, tolerance)
 
-    def _other_vintage(self, comparison: Any, endog_quarterly: Any, exog: Any) -> ResultsCore:
+    def _other_vintage(self, comparison: Any, lower: LowerData, exog: Any) -> ResultsCore:
         if isinstance(comparison, MLEResultsWrapper):
             comparison = compat.unwrap(comparison)
         if isinstance(comparison, MLEResults):
             if not isinstance(comparison, ResultsCore):
                 kind = type(comparison).__name__
                 raise TypeError(f"comparison is a {kind}, from another model. {_PASS_DATA}")
-            if endog_quarterly is not None:
+            if lower.given:
                 raise ValueError(
-                    "endog_quarterly goes with data, but comparison is results. Leave it out."
+                    f"{lower.given[0]} goes with data, but comparison is results. Leave it out."
                 )
             return comparison
 
@@ -142,7 +153,7 @@ class ResultsNews(ResultsCore):
         if is_array and (self._panel.is_pandas or labels.has_dates(self._panel)):
             dates = labels.continued_index(self._panel.index, len(comparison))
         sample = new_data.replaced(
-            self._fit.sample, comparison, dates, None, endog_quarterly, exog, surplus=True
+            self._fit.sample, comparison, dates, None, lower, exog, surplus=True
         )
         # The vintages start together and, if these results are from extend, follow one sample.
         values = sample.regressors.exog
@@ -236,7 +247,7 @@ def _impact_rows(
     """Return the first row to explain and the one after the last."""
     given = sum(value is not None for value in (start, end, periods))
     if not given:
-        row = previous_nobs - 1
+        row = labels.first_defined(panel, previous_nobs - 1, series)
         if impact_date is not None:
             row = labels.locate_impact(panel, impact_date, "impact_date", series)
         return row, row + 1

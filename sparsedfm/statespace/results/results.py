@@ -24,6 +24,7 @@ from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 from sparsedfm.statespace.sample import new_data
+from sparsedfm.statespace.sample.new_mixed_data import LowerData
 from sparsedfm.statespace.stock import compat
 from sparsedfm.statespace.storage import records as storage
 from sparsedfm.statespace.summary.summary import MAX_SERIES, build_summary
@@ -187,6 +188,7 @@ class SparseDFMResults(
         endog: Any = None,
         endog_quarterly: Any = None,
         *,
+        endog_mixed: Any = None,
         exog: Any = None,
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
@@ -201,6 +203,9 @@ class SparseDFMResults(
         endog_quarterly : DataFrame or Series, optional
             New quarterly values. In a model that has quarterly series, either argument may be
             left out, and either may fill empty cells in months that the sample already has.
+        endog_mixed : DataFrame, Series or list of them, optional
+            New values of any of those series, matched by name and dated anywhere in their
+            periods. They and `endog` are then treated as with `endog_quarterly`.
         exog : DataFrame or array_like, optional
             If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
         refit : bool, default False
@@ -209,14 +214,13 @@ class SparseDFMResults(
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
-        sample = new_data.continued(
-            self._fit.sample, endog, endog_quarterly, exog, hide_earlier=False
-        )
+        lower = LowerData(endog_quarterly, endog_mixed)
+        sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=False)
         return self._carry(self._fit.carried_to(sample), refit, fit_kwargs)
 
     @strict_keywords
     def extend(
-        self, endog: Any, endog_quarterly: Any = None, *, exog: Any = None
+        self, endog: Any, endog_quarterly: Any = None, *, endog_mixed: Any = None, exog: Any = None
     ) -> "SparseDFMResults":
         """Return results for new rows only, given the sample before them.
 
@@ -224,14 +228,13 @@ class SparseDFMResults(
         ----------
         endog : DataFrame, Series or array_like
             As in `append`.
-        endog_quarterly : DataFrame or Series, optional
-            As in `append`. A value for a month before the new rows counts as earlier data.
+        endog_quarterly, endog_mixed : optional
+            As in `append`. A value for a period before the new rows counts as earlier data.
         exog : DataFrame or array_like, optional
             As in `append`.
         """
-        sample = new_data.continued(
-            self._fit.sample, endog, endog_quarterly, exog, hide_earlier=True
-        )
+        lower = LowerData(endog_quarterly, endog_mixed)
+        sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=True)
         return self._carry(self._fit.carried_to(sample))
 
     @strict_keywords
@@ -240,6 +243,7 @@ class SparseDFMResults(
         endog: Any,
         *,
         endog_quarterly: Any = None,
+        endog_mixed: Any = None,
         exog: Any = None,
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
@@ -255,8 +259,8 @@ class SparseDFMResults(
             integer index place the rows in time; without those, values shared with the sample do.
             An estimated first state is kept only for data that start where the sample does, and
             others start from the stationary distribution.
-        endog_quarterly : DataFrame or Series, optional
-            The quarterly series, if the model has any and `endog` does not hold them too.
+        endog_quarterly, endog_mixed : optional
+            All those series, if the model has any and `endog` does not hold them too.
         exog : DataFrame or array_like, optional
             If the model has `exog`, its values in every row. Harmonics keep their phase. Data
             that cannot be placed are taken to start where the sample does, with a warning.
@@ -265,8 +269,8 @@ class SparseDFMResults(
         dates, freq
             As in `SparseDFM`.
         """
-        endog = as_pandas(endog)
-        sample = new_data.replaced(self._fit.sample, endog, dates, freq, endog_quarterly, exog)
+        endog, lower = as_pandas(endog), LowerData(endog_quarterly, endog_mixed)
+        sample = new_data.replaced(self._fit.sample, endog, dates, freq, lower, exog)
         labelled = has_row_labels(endog) or dates is not None
         return self._carry(
             placement.placed(self._fit, sample, labelled=labelled), refit, fit_kwargs

@@ -11,8 +11,11 @@ from sparsedfm.data.exog import as_rows, in_time_order
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.statespace.sample import labels, new_mixed_data
+from sparsedfm.statespace.sample.new_mixed_data import LowerData
 from sparsedfm.statespace.sample.sample import Sample
-from sparsedfm.statespace.sample.spacing import check_spacing
+from sparsedfm.statespace.sample.spacing import check_spacing, reading_frequency
+
+_NO_LOWER_DATA = LowerData()
 
 
 def replaced(
@@ -20,7 +23,7 @@ def replaced(
     endog: Any,
     dates: Any = None,
     freq: Any = None,
-    endog_quarterly: Any = None,
+    lower: LowerData = _NO_LOWER_DATA,
     exog: Any = None,
     *,
     surplus: bool = False,
@@ -29,9 +32,10 @@ def replaced(
 
     `placement` then sets the time index of the seasonal harmonics.
     """
-    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
-    if _is_mixed(sample, endog_quarterly):
-        new = new_mixed_data.replaced(sample, endog, endog_quarterly, dates, freq)
+    endog = as_pandas(endog)
+    lower.check_against(sample.panel)
+    if sample.panel.lower:
+        new = new_mixed_data.replaced(sample, endog, lower, dates, freq)
         given = new.panel
     else:
         given = as_panel(endog, dates, freq)
@@ -43,35 +47,36 @@ def replaced(
 
 
 def continued(
-    sample: Sample, endog: Any, endog_quarterly: Any, exog: Any, *, hide_earlier: bool
+    sample: Sample, endog: Any, lower: LowerData, exog: Any, *, hide_earlier: bool
 ) -> Sample:
     """Return the sample followed by new rows, which may be all that it shows."""
-    endog, endog_quarterly = as_pandas(endog), as_pandas(endog_quarterly)
-    if _is_mixed(sample, endog_quarterly):
-        new = new_mixed_data.continued(sample, endog, endog_quarterly, hide_earlier=hide_earlier)
+    endog = as_pandas(endog)
+    lower.check_against(sample.panel)
+    if sample.panel.lower:
+        new = new_mixed_data.continued(sample, endog, lower, hide_earlier=hide_earlier)
     else:
         new = _with_rows(sample, endog, hide_earlier)
     terms, hidden = sample.regressors, sample.n_presample
     stop = len(new.require_rows()) - hidden
     exog = in_time_order(exog, endog)
     if exog is not None and terms.exog is not None and sample.panel.lower:
-        exog = _without_known_months(sample, as_rows(exog, terms.exog_names), stop)
+        exog = _without_known_rows(sample, as_rows(exog, terms.exog_names), stop)
     return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
 
 
-def _without_known_months(sample: Sample, exog: Any, stop: int) -> Any:
-    """Drop the rows of exog that repeat the sample's last months, as endog may."""
+def _without_known_rows(sample: Sample, exog: Any, stop: int) -> Any:
+    """Drop the rows of exog that repeat the sample's last periods, as endog may."""
     terms, repeated = sample.regressors, len(exog) - (stop - sample.nobs)
     if terms.exog is None or not 0 < repeated <= sample.nobs:
         return exog
     rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else exog
-    months = sample.panel.index[-repeated:]
-    given = terms.on(replace(sample.panel, index=months, row_labels=months), rows[:repeated])
+    dates = sample.panel.index[-repeated:]
+    given = terms.on(replace(sample.panel, index=dates, row_labels=dates), rows[:repeated])
     known = terms.exog[: len(sample.require_rows())][-repeated:]
     if given.exog is None or not np.array_equal(given.exog, known):
         raise ValueError(
-            f"exog revises the regressors of months up to {months[-1]}, which the sample already "
-            "has. Give only the later months, or call apply with the whole panel."
+            f"exog revises the regressors of periods up to {format_label(dates[-1])}, which the "
+            "sample already has. Give only later ones, or call apply with the whole panel."
         )
     return rows[repeated:]
 
@@ -91,14 +96,6 @@ def _with_rows(sample: Sample, endog: Any, hide_earlier: bool) -> Sample:
         notes=tuple(dict.fromkeys(new.notes if hide_earlier else old.notes + new.notes)),
     )
     return Sample.of(panel, sample.mean, sample.scale, rows)
-
-
-def _is_mixed(sample: Sample, endog_quarterly: Any) -> bool:
-    if endog_quarterly is not None and not sample.panel.lower:
-        raise ValueError(
-            "The model has no quarterly series. Leave endog_quarterly out, or fit a model with it."
-        )
-    return bool(sample.panel.lower)
 
 
 def _aligned(new: Panel, old: Panel) -> Panel:
@@ -126,7 +123,7 @@ def _following(old: Panel, endog: Any) -> Panel:
             _aligned(as_panel(endog.reset_index(drop=True)), old), row_labels=endog.index
         )
 
-    new = _aligned(as_panel(endog, freq=_frequency(old, endog.index)), old)
+    new = _aligned(as_panel(endog, freq=reading_frequency(old, endog.index)), old)
     given, expected = new.row_labels, labels.row_labels(old, nobs, nobs + len(new.index))
     if isinstance(given, pd.DatetimeIndex) and isinstance(expected, pd.PeriodIndex):
         given = given.tz_localize(None).to_period(expected.freq)
@@ -140,12 +137,3 @@ def _following(old: Panel, endog: Any) -> Panel:
                 "apply with the whole panel."
             )
     return new
-
-
-def _frequency(old: Panel, new_labels: pd.Index) -> Any:
-    """Return the frequency at which to read new labels, since a few rows do not show one."""
-    if not labels.has_dates(old) or new_labels.dtype.kind in "iuf":
-        return None
-    if isinstance(old.index, pd.PeriodIndex):
-        return old.index.freqstr
-    return None if isinstance(new_labels, pd.PeriodIndex) else old.index.freq

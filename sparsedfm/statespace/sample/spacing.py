@@ -1,5 +1,7 @@
 """How the rows of new data lie against those of a fitted sample."""
 
+from typing import Any
+
 import pandas as pd
 
 from sparsedfm.data.panel import Panel
@@ -27,6 +29,15 @@ def rows_between(old: Panel, new: Panel) -> int | None:
     ):
         return round((new.index[0] - old.index[0]) / old.index.step)
     return None
+
+
+def reading_frequency(old: Panel, new_labels: pd.Index) -> Any:
+    """Return the frequency at which to read new labels, since a few rows do not show one."""
+    if not labels.has_dates(old) or new_labels.dtype.kind in "iuf":
+        return None
+    if isinstance(old.index, pd.PeriodIndex):
+        return old.index.freqstr
+    return None if isinstance(new_labels, pd.PeriodIndex) else old.index.freq
 
 
 def _usual_step(index: pd.Index) -> pd.Timedelta:

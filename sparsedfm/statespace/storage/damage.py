@@ -5,18 +5,22 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sparsedfm._support.checks import check_integer
+from sparsedfm.components.aggregation import KINDS
+from sparsedfm.data.calendars import LONGEST_PERIOD, is_lower, row_days
 from sparsedfm.data.seasonal import waves
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.specification import Specification
-from sparsedfm.statespace.storage.labels import labels_in
-from sparsedfm.statespace.storage.schema import BLOCKS, PARAMETERS
+from sparsedfm.statespace.storage.labels import labels_in, read_index
+from sparsedfm.statespace.storage.schema import BLOCKS, PARAMETERS, SETUP
 
 # Limits on a file's sizes: no fitted model reaches them, and they cannot exhaust memory.
 _MOST_EMPTY_PERIODS = 1_000_000
 _MOST_PERIODS_A_CELL = 1_000
 _MOST_REPEATS = 16
+_MOST_CALENDARS = 200
 _MOST_NAME_CHARACTERS = 100_000_000
 
 
@@ -53,6 +57,7 @@ def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
     for key in ("index", "row_labels", "columns"):
         if record[key] is not None and sum(labels_in(record[key])) > _MOST_REPEATS * most_labels:
             raise ValueError(f"'{key}' has more labels than the file can describe")
+    _check_calendars(record)
     k_terms = _count_regressors(record)
     if k_terms:
         _check_arrays("parameters.", record["parameters"], {"coefficients": (k_series, k_terms)})
@@ -89,6 +94,26 @@ def check_fit(record: Mapping[str, Any], fit: Fit) -> None:
     for key in ("unpenalized", "groups"):
         if record["options"] and record["options"][key] is not None:
             _check_arrays("options.", record["options"], {key: (p,)})
+
+
+def _check_calendars(record: Mapping[str, Any]) -> None:
+    given = SETUP.keys["specification"].read("specification", record["specification"])
+    if not given.mixed:
+        return
+    if len(given.lower) >= len(record["series"]):
+        raise ValueError("'mixed' does not fit the number of series")
+    index = read_index(record["index"])
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or row_days(index) < 1:
+        raise ValueError("'mixed' needs an 'index' of days or longer periods")
+    calendars = set(given.mixed)
+    if len(calendars) > _MOST_CALENDARS:
+        raise ValueError(f"'mixed' has {len(calendars):,} different calendars")
+    for lower in calendars:
+        is_known = lower.unit in ("D", "M") and lower.kind in KINDS
+        if not (is_known and 0 <= lower.phase < lower.length and lower.days <= LONGEST_PERIOD):
+            raise ValueError(f"'mixed' holds {lower}, which is no calendar")
+        if not is_lower(lower, index):
+            raise ValueError("'mixed' holds a frequency that is not lower than that of 'index'")
 
 
 def _count_regressors(record: Mapping[str, Any]) -> int:

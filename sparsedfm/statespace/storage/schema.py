@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.components.parameters import Parameters
+from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.statespace.fit.fit import KeptFit, KeptUncertainty
@@ -123,6 +124,7 @@ _SPECIFICATION = Section(
     k_quarterly=int,
     blocks=Nullable(tuple),
     block_names=Nullable(tuple),
+    mixed=Key([Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], version_1=[]),
 )
 _FACTOR_COUNT = Section(
     FactorCount,

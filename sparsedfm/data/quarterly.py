@@ -1,0 +1,92 @@
+"""The rules of `endog_quarterly`: calendar quarters, over monthly periods."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.checks import list_names
+from sparsedfm.data.dates import format_label, typed_labels
+from sparsedfm.data.foreign import as_pandas
+from sparsedfm.data.panel import Panel, as_panel
+
+_CALENDAR_QUARTERS = ("Q-DEC", "Q-MAR", "Q-JUN", "Q-SEP")
+
+
+def in_months(panel: Panel) -> Panel:
+    """Label a panel's rows by monthly periods, or say why they are not months."""
+    index = panel.index
+    if isinstance(index, pd.DatetimeIndex):
+        months = index.tz_localize(None).to_period("M")
+    elif isinstance(index, pd.PeriodIndex):
+        months = index
+    else:
+        raise ValueError(
+            "With quarterly series, endog needs monthly dates, but its rows are labelled "
+            f"{list_names(panel.row_labels[:2])}. Give it a date index, or pass dates=."
+        )
+    if months.freqstr != "M" or (np.diff(months.asi8) != 1).any():
+        raise ValueError(
+            f"With quarterly series, endog must be monthly, but its frequency is {index.freqstr}. "
+            "Resample it to months. If every series is quarterly, pass them all as endog."
+        )
+    return replace(panel, index=months, row_labels=months)
+
+
+def read_quarterly(endog_quarterly: Any, default_name: Any) -> Panel:
+    """Return a panel of calendar quarters, from rows that are dated anywhere within them."""
+    endog_quarterly = as_pandas(endog_quarterly)
+    if not isinstance(endog_quarterly, pd.DataFrame | pd.Series):
+        raise TypeError(
+            "endog_quarterly must be a DataFrame or Series with quarterly dates; got "
+            f"{type(endog_quarterly).__name__}. Wrap it in pandas.DataFrame(values, index=dates)."
+        )
+    frame = endog_quarterly
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame(default_name if frame.name is None else frame.name)
+    if frame.empty:
+        raise ValueError("endog_quarterly is empty. Give at least one quarter, or leave it out.")
+    quarters = _quarters(typed_labels(frame.index))
+    if not quarters.is_unique:  # a monthly index will do, if the other months are empty
+        filled = frame.notna().any(axis=1).to_numpy()
+        kept = filled | ~(quarters.isin(quarters[filled]) | quarters.duplicated())
+        frame, quarters = frame[kept], quarters[kept]
+    if not quarters.is_unique:
+        raise ValueError(
+            "endog_quarterly must be quarterly, but it has more than one row for "
+            f"{quarters[quarters.duplicated()][0]}. Keep one row for each quarter, and pass "
+            "monthly series in endog."
+        )
+    if len(quarters) > 2 and (step := np.gcd.reduce(np.diff(quarters.asi8))) > 1:
+        raise ValueError(
+            f"endog_quarterly must be quarterly, but its rows are {step} quarters apart. If they "
+            "do measure single quarters, add the others as rows of NaN."
+        )
+    return as_panel(frame, quarters, "Q")
+
+
+def _quarters(dates: pd.Index) -> pd.PeriodIndex:
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.hasnans:
+        raise ValueError(
+            "endog_quarterly needs a date for every row, but its rows are labelled "
+            f"{list_names(dates[:2])}. Give it an index of quarterly periods or dates."
+        )
+    if isinstance(dates, pd.DatetimeIndex):
+        fiscal = dates.is_month_end.all() and (dates.month % 3 != 0).all()
+        quarters = dates.tz_localize(None).to_period("Q")
+    else:
+        fiscal = dates.freqstr.startswith("Q") and dates.freqstr not in _CALENDAR_QUARTERS
+        quarters = dates.asfreq("Q", how="end")
+        if not fiscal and (dates.asfreq("Q", how="start") != quarters).any():
+            raise ValueError(
+                f"endog_quarterly must be quarterly, but its frequency is {dates.freqstr}. Give "
+                "it one row for each quarter."
+            )
+    if fiscal:
+        raise ValueError(
+            f"The quarters of endog_quarterly, such as {format_label(dates[0])}, do not end in "
+            "March, June, September and December. Label them with calendar quarters; for fiscal "
+            "ones, shift the dates of the monthly series by the same number of months."
+        )
+    return quarters
