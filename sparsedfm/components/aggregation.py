@@ -43,6 +43,15 @@ class Aggregation:
         """The variance of the aggregate of white noise with variance 1."""
         return float(np.dot(self.weights, self.weights))
 
+    @property
+    def path_scale(self) -> float:
+        """What turns z into the series' units, in which growth rates add up over a period."""
+        return self.spacing
+
+    def period_start(self, row: int) -> int:
+        """Return the first row of its own period that the value in a row depends on."""
+        return row + 1 - int(self.spacing)
+
     def shifted(self, rows: int) -> Self:
         """Return the same for rows that start so many periods earlier."""
         return replace(self, origin=self.origin + rows)
@@ -100,7 +109,7 @@ class CalendarAggregation(Aggregation):
     places: Callable[[int, int], tuple[Positions, Positions]]
 
     def _places(self, start: int, stop: int) -> tuple[Positions, Positions]:
-        return self.places(start - self.origin, stop - self.origin)
+        return self.places(int(start - self.origin), int(stop - self.origin))
 
     def row_weights(self, start: int, stop: int) -> Floats:
         """Return each row's weight in its own period's value, and in any later one's."""
@@ -121,10 +130,18 @@ class CalendarAggregation(Aggregation):
 
     run_up = lead
 
+    @property
+    def path_scale(self) -> float:
+        return 1.0
+
+    def period_start(self, row: int) -> int:
+        return row - int(self._places(row, row + 1)[0][0]) if self.k_sums else row
+
     def lead_at(self, row: int) -> int:
         """Return how many rows before this one its period's value depends on."""
-        lead = int(self._places(row, row + 1)[0][0]) if self.k_sums else 0
-        return lead + int(self._places(row - lead - 1, row - lead)[0][0]) if self.overlaps else lead
+        first = self.period_start(row)
+        # The first row of the previous period has no weight in a growth rate.
+        return row - (self.period_start(first - 1) + 1 if self.overlaps else first)
 
     def due(self, start: int, stop: int) -> Flags:
         place, length = self._places(start, stop)

@@ -25,6 +25,7 @@ from sparsedfm.statespace.sample.row_spans import Position
 
 _DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36
+_LEAST_PERIODS = 8  # of the slowest series shown
 
 
 def plot_forecast(
@@ -39,11 +40,12 @@ def plot_forecast(
     """Draw a panel for each series."""
     panel, nobs, width = fit_of(results).sample.panel, results.nobs, band_width(alpha)
     steps = 0 if labels.is_integer(steps) and steps == 0 else count_steps(panel, steps)
-    history = max(_LEAST_HISTORY, 3 * steps) if history is None else history
-    start = max(nobs - check_integer("history", history, 1), 0)
     chosen = names.choose(panel.columns, series, "series")
     if series is None:
         chosen = np.roll(chosen, len(panel.lower))[:_DEFAULT_SERIES]
+    if history is None:
+        history = max(_LEAST_HISTORY, 3 * steps, int(_LEAST_PERIODS * panel.spacings[chosen].max()))
+    start = max(nobs - check_integer("history", history, 1), 0)
 
     stop = max(nobs + steps, panel.whole_length)
     if fit_of(results).sample.regressors.exog_names and (steps or exog is None):

@@ -23,6 +23,11 @@ def plot_news(
     check_integer("max_series", max_series, 1)
     panel, row = impacts.updated.sample.panel, _choose_row(impacts, series, impact_date)
     before, after = impacts.before[row, series], impacts.after[row, series]
+    if np.isnan(after):
+        raise ValueError(
+            f"No period of '{panel.names[series]}' ends in {format_label(impacts.dates[row])}. "
+            "Name that series in results.news, as impacted_variable."
+        )
     by_cell = impacts.update_weights(np.array([series]))[:, row, 0] * impacts.updates.size
     by_series = pd.Series(by_cell).groupby(impacts.updates.columns).sum()
     by_series = by_series[by_series.abs() > _ROUNDING * max(abs(before), abs(after))]
@@ -67,11 +72,12 @@ def _digits(before: float, after: float) -> int:
 
 
 def choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted: Any) -> int:
-    """Return the series wanted, or else the first shown that is quarterly or has moved."""
+    """Return the series wanted, or else the first shown of a lower frequency or that has moved."""
     panel = impacts.updated.sample.panel
     if wanted is None:
         changes = impacts.after - impacts.before
         moved = shown[np.abs(changes[:, shown]).max(axis=0) > tolerance]
+        shown = shown[~np.isnan(changes[:, shown]).all(axis=0)]
         return int([*shown[shown >= panel.k_base], *moved, *shown][0])
     chosen = names.choose(panel.columns, wanted, "impacted_variable")
     if len(chosen) > 1:

@@ -86,7 +86,7 @@ def _picture(plot: Callable[..., Any]) -> str:
 
 
 def _plotted_series(results: SparseDFMResults) -> list[int]:
-    """Choose any quarterly series, the first series, and then each factor's leading one."""
+    """Choose any lower-frequency series, the first series, and then each factor's leading one."""
     panel = fit_of(results).sample.panel
     leaders = np.abs(results.loadings.to_numpy()).argmax(axis=0).tolist()
     candidates = [*range(panel.k_base, len(panel.names)), 0, *leaders, *range(panel.k_base)]
@@ -103,8 +103,15 @@ def _factor(name: str, loadings: np.ndarray, names: list[str], largest: float) -
 def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:
     """Tabulate the last periods and the next, with a row for each series."""
     panel = fit_of(results).sample.panel
-    means, errors = outlook(results, _RECENT_PERIODS, min(horizon, _MOST_STEPS))
-    past = min(_RECENT_PERIODS, results.nobs)
+    nobs, steps = results.nobs, min(horizon, _MOST_STEPS)
+    recent = min(max(_RECENT_PERIODS, 2 * int(panel.spacings.max())), nobs)
+    means, errors = outlook(results, recent, steps)
+    # Of the rows further off, keep those that end some series' last whole period or its next.
+    offsets, due = np.arange(len(means)) - recent, means.notna().to_numpy()
+    kept = (offsets >= -_RECENT_PERIODS) & (offsets < max(steps, _RECENT_PERIODS))
+    kept[recent - 1 - due[recent - 1 :: -1].argmax(axis=0)] = True
+    kept[recent - 1 + due[recent - 1 :].argmax(axis=0)] = True
+    means, errors, past = means[kept], errors[kept], int(kept[:recent].sum())
     ahead = np.arange(len(means)) >= past
     rows = []
     for j in np.roll(np.arange(len(panel.names)), len(panel.lower)):

@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md and docs/nowcasting.md."""
+"""Print the tables of docs/accuracy.md, docs/nowcasting.md and docs/mixed-frequencies.md."""
 
 import os
 from functools import partial
@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
-from tests.studies import hard_designs, nowcasting, real_data, simulated
+from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, simulated
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
@@ -96,6 +96,7 @@ def print_nyfed(data_dir):
 PAGES = {
     "accuracy": (print_simulations, print_real_data),
     "nowcasting": (print_mixed_simulations, print_nyfed),
+    "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
 }
 
 

@@ -33,16 +33,16 @@ class LowFrequency(White):
         return [f"{prefix}.{series[0]}.{factor}" for prefix in prefixes for factor in factors]
 
     def error_system(self, parameters: Parameters) -> ErrorSystem:
-        size, system = (
-            self.aggregation.k_sums * parameters.k_factors,
-            super().error_system(parameters),
-        )
+        white = super().error_system(parameters)
+        size = self.aggregation.k_sums * parameters.k_factors
         square = np.zeros((size, size))
-        return system._replace(
+        return ErrorSystem(
             design=np.zeros((self.k_series, size)),
             transition=square,
             selection=square[:, :0],
+            state_cov=white.state_cov,
             first_cov=square,
+            obs_cov=white.obs_cov,
         )
 
     def vary_stock(

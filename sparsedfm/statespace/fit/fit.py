@@ -288,6 +288,10 @@ class Fit:
             real.stock.require_memory("The first state of ssm")
             output = real.stock.build(-run_up, hidden).filter()
             mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
+            # Running sums can be zero or equal, but the simulation smoother needs full rank.
+            cov = (
+                cov + np.diag(1e-13 * (1 + cov.diagonal())) * self.setup.structure.follows_calendar
+            )
         ssm.initialize_known(mean.copy(), cov.copy())
 
     def build_stock(self) -> Any:
@@ -339,4 +343,6 @@ class Fit:
     def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
         """Return d(smoothed series) / d(cell), standardised: (cells, stop - start, series)."""
         hidden = self.sample.n_presample
-        return self.posterior.cell_responses(hidden + rows, columns, hidden + start, hidden + stop)
+        found = self.posterior.cell_responses(hidden + rows, columns, hidden + start, hidden + stop)
+        self.setup.structure.blank_undefined(np.moveaxis(found, 0, -1), hidden + start)
+        return found

@@ -10,6 +10,7 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.components.dynamics import first_state
 from sparsedfm.data.panel import Panel
 from sparsedfm.smoothing.draws import Generator, cholesky, drawn_starts, series_paths, state_paths
+from sparsedfm.smoothing.posterior import Posterior
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
@@ -75,8 +76,14 @@ def simulate(
         return values.reshape(*shape, 1), not pretransformed
 
     has_memory, earlier = structure.has_memory, sample.n_presample + known
-    if earlier:
-        mean, cov = fit.history.predicted_mean[known], fit.history.predicted_cov[known]
+    if structure.follows_calendar and start != known:  # no data, on the calendar of the anchor
+        structure, earlier = structure.shifted(-sample.n_presample - start), 0
+        posterior = Posterior(structure, parameters, sample.observations.window(0, 1))
+    elif earlier or structure.run_up or (has_memory and given["initial_state"][0] is None):
+        posterior = fit.posterior
+    if has_past := earlier + structure.run_up > 0:
+        history = posterior.history
+        mean, cov = history.predicted_mean[earlier], history.predicted_cov[earlier]
     else:
         mean, cov = first_state(parameters, m)
     state, standard = take("initial_state", (1, m))
@@ -91,10 +98,10 @@ def simulate(
     carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
     if has_memory and given["initial_state"][0] is None:
         state = np.zeros_like(state)  # it must be drawn jointly with the errors
-        carried = drawn_starts(fit.posterior, earlier, n, paths, generator)
-    elif has_memory and earlier:
+        carried = drawn_starts(posterior, earlier, n, paths, generator)
+    elif has_memory and has_past:
         state = state - mean[:, None]
-        carried = fit.posterior.before(earlier).series(earlier, earlier + n)[0][..., None]
+        carried = posterior.before(earlier).series(earlier, earlier + n)[0][..., None]
     states = state_paths(parameters.transition, np.broadcast_to(state[0], (m, paths)), shocks)
     series = series_paths(
         structure, parameters, structure.factors_in(states), errors, earlier, earlier + n
@@ -102,11 +109,13 @@ def simulate(
     series += carried
     series *= scale
     series += fit.intercepts(start, start + n)[..., None]
-    return _label_paths(sample.panel, series, start, repetitions)
+    return _label_paths(
+        sample.panel, structure.blank_undefined(series, earlier), start, repetitions
+    )
 
 
 def impulse_responses(
-    fit: Fit, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool
+    fit: Fit, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool, anchor: Any
 ) -> Table:
     """Return the response of every series on impact and in the `steps` periods after."""
     steps = check_integer("steps", steps, 0)
@@ -119,9 +128,11 @@ def impulse_responses(
         shock = cholesky(parameters.factor_cov) @ shock
     state = np.pad(shock, (0, structure.k_states - len(shock)))
     factors = state_paths(parameters.transition, state, np.zeros((steps + 1, 0)))[:, : len(shock)]
-    responses = structure.common(factors, parameters.loadings, 0, steps + 1) * sample.scale
+    row = sample.n_presample + locate_anchor(sample.panel, anchor)
+    responses = structure.common(factors, parameters.loadings, row, row + steps + 1) * sample.scale
     if cumulative:
         responses = responses.cumsum(axis=0)
+    structure.blank_undefined(responses, row)
     return labels.label_series(sample.panel, responses, pd.RangeIndex(steps + 1))
 
 

@@ -35,7 +35,7 @@ class LazySmootherResults(SmootherResults):
     """statsmodels' record of a smoother's output, with time last, filled as it is read.
 
     What our smoother does not give comes from the stock one, if that fits in memory. The
-    states and matrices here leave out the errors that the stock one has in its state.
+    states and matrices here leave out the errors and running sums in the stock one's state.
     """
 
     scale = 1.0
@@ -50,10 +50,12 @@ class LazySmootherResults(SmootherResults):
         self.endog = fit.sample.values.T
         matrices = fit.stock.factor_matrices()
         self.k_states, self.k_posdef = matrices["selection"].shape
+        if varies := fit.setup.structure.follows_calendar:
+            del matrices["design"]
         for name, matrix in matrices.items():
             setattr(self, name, np.atleast_3d(matrix).copy())
         self.obs_intercept = fit.intercepts(0, self.nobs).T.copy()
-        self.time_invariant = self.obs_intercept.shape[1] == 1
+        self.time_invariant = self.obs_intercept.shape[1] == 1 and not varies
         self.state_intercept = np.zeros((self.k_states, 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -66,6 +68,11 @@ class LazySmootherResults(SmootherResults):
     smoothed_state = _time_last("smoothed_mean")
     smoothed_state_cov = _time_last("smoothed_cov")
     smoothed_state_autocov = _time_last("smoothed_autocov")
+
+    @cached_property
+    def design(self) -> Floats:
+        """Built on first use if it varies with the calendar, since it is then large."""
+        return np.array(self._fit.build_stock().design[:, : self.k_states])
 
     @property
     def llf(self) -> float:

@@ -73,8 +73,8 @@ class ResultsFactors(ResultsCore):
     ) -> pd.DataFrame | pd.Series:
         """Return the R² of regressions of each series on a constant and the estimated factors.
 
-        Factors on which a series has a zero loading take part too. A quarterly series is
-        regressed on the factors' weighted sums over five months. Any regressors' part is taken
+        Factors on which a series has a zero loading take part too. A series of a lower
+        frequency is regressed on the factors, aggregated as it is. Any regressors' part is taken
         out first.
 
         Parameters

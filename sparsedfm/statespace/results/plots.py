@@ -173,7 +173,7 @@ class ResultsPlots(ResultsCore):
         steps : int, str or date, default 6
             The number of periods, or the last date. 0 shows the nowcasts alone.
         series : label or list of labels, optional
-            A panel for each. By default four: any quarterly series, then the first others.
+            A panel for each. By default four: any of a lower frequency, then the first others.
         exog : DataFrame or array_like, optional
             As in `get_forecast`, or as in `get_nowcast` if `steps` is 0.
         history : int, optional

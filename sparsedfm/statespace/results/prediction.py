@@ -8,7 +8,7 @@ import pandas as pd
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.states import InformationSet
-from sparsedfm.statespace.fit import prediction, simulation
+from sparsedfm.statespace.fit import disaggregation, prediction, simulation
 from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels
@@ -132,15 +132,15 @@ class ResultsPrediction(ResultsCore):
         Parameters
         ----------
         exog : DataFrame or array_like, optional
-            If the model has `exog` and quarterly series, its values in any months between the
-            end of the sample and the end of that quarter.
+            If the model has `exog` and series of a lower frequency, its values in any rows
+            between the end of the sample and the end of their periods.
 
         Returns
         -------
         PredictionResults
-            In which observed cells are as they were given, with a variance of 0. With quarterly
-            series it runs to the end of the last quarter, and they are NaN in the first two
-            months of each.
+            In which observed cells are as they were given, with a variance of 0. It runs to the
+            end of every lower-frequency series' last period, and such a series is NaN in the
+            rows that end none of its periods.
         """
         sample, panel = self._fit.sample, self._panel
         stop = panel.whole_length
@@ -156,6 +156,36 @@ class ResultsPrediction(ResultsCore):
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
         return self.get_nowcast(exog=exog).predicted_mean
+
+    @strict_keywords
+    def disaggregate(self, name: Any, *, exog: Any = None) -> pd.Series:
+        """Return a lower-frequency series at the frequency of `endog`, such as monthly GDP.
+
+        The path is the smoothed factors' part, plus the remainder spread as in Chow and Lin's
+        method. It aggregates to every observed value, and to the nowcasts of the others.
+
+        Parameters
+        ----------
+        name : label or int
+            A series of `endog_mixed` or `endog_quarterly`.
+        exog : DataFrame or array_like, optional
+            As in `get_nowcast`.
+
+        Returns
+        -------
+        Series
+            On the rows of `nowcast`, and any earlier rows of the first observed value's period.
+            For "growth" and `endog_quarterly` it is the growth from row to row in the series'
+            own units, so five months with weights (1, 2, 3, 2, 1) / 3 give the quarter.
+        """
+        panel = self._panel
+        series = labels.locate_one_series(panel, name, "name")
+        if series < panel.k_base:
+            raise ValueError(
+                f"Series '{panel.names[series]}' is at the frequency of endog already. Name a "
+                "series of endog_mixed or endog_quarterly, or use nowcast() to fill its gaps."
+            )
+        return disaggregation.disaggregate(self._fit.reaching(panel.whole_length, exog), series)
 
     @strict_keywords
     def simulate(
@@ -240,11 +270,13 @@ class ResultsPrediction(ResultsCore):
         cumulative : bool, default False
             Sum the responses over time.
         anchor : optional
-            As in `simulate`. The responses are the same in every period.
+            The period of the impact, as in `simulate`. It matters only to series of
+            `endog_mixed`, which respond in the rows that end their periods and are NaN in others.
 
         Returns
         -------
         DataFrame or ndarray
         """
-        simulation.locate_anchor(self._panel, anchor)
-        return simulation.impulse_responses(self._fit, steps, impulse, orthogonalized, cumulative)
+        return simulation.impulse_responses(
+            self._fit, steps, impulse, orthogonalized, cumulative, anchor
+        )

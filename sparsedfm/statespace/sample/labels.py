@@ -10,6 +10,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.memory import require_memory
+from sparsedfm.data.calendars import LowerFrequency, last_days, row_days
+from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.statespace.sample.row_spans import is_integer as is_integer
 from sparsedfm.statespace.sample.row_spans import locate_span, read_time
@@ -64,28 +66,53 @@ def locate_impact(
 ) -> int:
     """Return the row whose estimates of some series, given by position, are to be explained."""
     rows = locate_span(panel, key, argument)
+    row = rows.stop - 1 if last or panel.lower else rows.start
+    if panel.lower and not is_integer(key):
+        time = read_time(key, panel.index)
+        is_span = isinstance(time, pd.Period) and time.start_time.date() != time.end_time.date()
+        day = last_days(pd.Index([time]))[0]
+        if rows and is_span:
+            # A week belongs to the period in which it ends.
+            row -= int(len(rows) > 1 and last_days(row_labels(panel, row, row + 1))[0] > day)
+            return first_defined(panel, row, series)
+        lower = {panel.lower[j - panel.k_base] for j in series if j >= panel.k_base}
+        by_length = sorted(lower, key=lambda frequency: (frequency.days, frequency.phase))
+        # A period may be dated by any of its days, but its value stands in its last row.
+        if lower and (series >= panel.k_base).all():
+            return _period_end(panel, by_length[0], day, row)
+        for frequency in by_length if row_days(panel.index) > 2 else ():
+            if np.diff(frequency.numbers(pd.DatetimeIndex([day - 1, day]))).any():
+                end = _period_end(panel, frequency, day, row)
+                taken, meant = map(format_label, row_labels(panel, 0, end + 1)[[row, end]])
+                name = frequency.name.lower()
+                warn_caller(
+                    f"{argument}={key!r} is taken as the row {taken}, but the {name} series stand "
+                    f"in {meant}. Give '{taken}' or '{meant}', or name only {name} series in "
+                    "impacted_variable.",
+                    ValueWarning,
+                )
+                break
     if not rows and not last:
         raise KeyError(f"{argument}={key!r} falls between two rows. Give the date of one of them.")
-    if not panel.lower:
-        return rows.stop - 1 if last else rows.start
-    row, quarterly = rows[-1], series >= panel.k_base
-    if is_integer(key) or len(rows) > 1:
-        return row
-    # endog_quarterly may date a quarter by any of its days, but its value stands in the last month.
-    time = read_time(key, panel.index)
-    if isinstance(time, pd.Period) and time.start_time.date() != time.end_time.date():
-        return row
-    if quarterly.all():
-        return row + -time.month % 3
-    if quarterly.any() and time.day == 1 and time.month % 3 == 1:
-        month = panel.index[0] + row
-        warn_caller(
-            f"{argument}={key!r} is taken as the month {month}, but the quarterly series stand in "
-            f"{month + 2}. Give '{month}' or '{month.asfreq('Q')}', or name only quarterly series "
-            "in impacted_variable.",
-            ValueWarning,
-        )
     return row
+
+
+def _period_end(panel: Panel, frequency: LowerFrequency, day: np.datetime64, row: int) -> int:
+    """Return the last row of the period that holds a day, which is in or near `row`."""
+    dates = row_labels(panel, 0, row + 2 + 2 * int(panel.spacings.max()))
+    number = frequency.numbers(pd.DatetimeIndex([day]))[0]
+    return max(int(np.searchsorted(frequency.numbers(dates), number, "right")) - 1, 0)
+
+
+def first_defined(panel: Panel, row: int, series: Positions) -> int:
+    """Return the first row from this one on in which any of some series has an estimate."""
+    stop, every = row + 2 * int(panel.spacings.max()), np.arange(len(panel.names))
+    waits = (
+        int(aggregation.defined(row, stop).argmax())
+        for columns, aggregation in panel.aggregations()
+        if np.isin(every[columns], series).any()
+    )
+    return row + min(waits, default=0)
 
 
 def locate_one_series(panel: Panel, key: Any, argument: str) -> int:

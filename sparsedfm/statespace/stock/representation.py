@@ -78,7 +78,7 @@ class Representation:
         intercepts = self.sample.intercepts(
             parameters.coefficients, max(start, 0), start + ssm.nobs
         )
-        if len(intercepts) > 1:
+        if len(intercepts) != 1:
             intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))
         ssm["obs_intercept"] = np.array(intercepts.T, order="F")
         design = np.hstack([factors.pop("design"), scale[:, None] * in_order(errors.design)])

@@ -108,17 +108,21 @@ def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[Re
     if parameters.persistence is None or errors.persistence is None:
         return
     starred = np.abs(parameters.persistence) > ndtri(1 - alpha / 2) * errors.persistence
-    rows = []
+    has_memory, rows = fit.setup.structure.by_series(lambda group: group.has_memory), []
     for i in _leading_series(parameters.loadings, max_series):
         star = "*" if starred[i] else " "
         cells = [
             (_number(parameters.persistence[i]), _error(errors.persistence[i]) + star),
             (_number(parameters.variances[i]), _error(errors.variances[i])),
         ]
+        if not has_memory[i]:
+            cells[0] = (_number(0.0), "")
         rows += _estimate_rows(fit.sample.panel.names[i], cells, stacked=False)
     note = f"A star marks significance at the {100 * alpha:g}% level."
     if any(group.error_weights.lead for group in fit.setup.structure.groups):
         note += " A quarterly series' figures describe its monthly error, before the sum."
+    if not has_memory.all():
+        note += " A series of endog_mixed has a white-noise error at its own frequency."
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
