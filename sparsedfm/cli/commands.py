@@ -181,6 +181,8 @@ def _check_saved(saved: Fit, record: dict[str, Any], quarterly: Path | None) -> 
             )
     if saved.sample.regressors.exog_names:
         raise InputError("The model has regressors. Use load_model(..., exog=...) in Python.")
+    if saved.setup.specification.mixed:
+        raise InputError("The model has mixed frequencies. Use load_model in Python.")
     if not saved.sample.panel.is_pandas:
         raise InputError("The model's series have no names. Use load_model in Python.")
     if bool(saved.sample.panel.lower) != bool(quarterly):

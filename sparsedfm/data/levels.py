@@ -7,6 +7,8 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm.data.calendar_finding import find_calendar
+from sparsedfm.data.calendars import LowerFrequency, last_days
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
@@ -21,8 +23,8 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
     An observed level is kept. Any other is built from the levels before it, observed or built.
     Logarithms are undone by ``exp``, which gives the median and not the mean.
 
-    Among monthly rows, a differenced series with levels only every third month is quarterly. It is
-    built from quarter to quarter, and is NaN in the two months between.
+    A series with one level in each week, month, quarter or year, among more frequent rows, is
+    built from period to period, and is NaN in the rows between.
 
     Parameters
     ----------
@@ -30,7 +32,7 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
         Rows inside or after `levels`, for some or all of its series. At a ragged edge, pass
         ``pd.concat([res.nowcast(), res.forecast(steps)])``.
     levels : DataFrame or Series
-        The data before `transform`. Quarterly series may be on monthly rows or on their own.
+        The data before `transform`. Lower frequencies may be among the rows or on their own.
     codes : optional
         As given to `transform`. The default is ``levels.attrs["codes"]``.
 
@@ -60,11 +62,20 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
         )
     known_labels, labels = typed_labels(known.index), typed_labels(changes.index)
     _check_repeats(known_labels, labels, changes.to_numpy())
+    result, others = np.empty(changes.shape), []
+    for j, name in enumerate(wanted):
+        level = known.iloc[:, position[name]].set_axis(known_labels)
+        column = changes.iloc[:, j].set_axis(labels)
+        if lower := _lower_frequency(level, column):
+            result[:, j] = _by_calendar(level, column, lower, all_codes[position[name]], name)
+        else:
+            others.append((j, name))
+    if not others:
+        return as_given(result, transformed)
     known_labels, in_quarters = _relabel(known_labels, labels)
     index, known_rows, rows = _join_rows(known_labels, labels, "M" if in_quarters else None)
     ends = _quarter_ends(index)
-    result = np.empty(changes.shape)
-    for j, name in enumerate(wanted):
+    for j, name in others:
         series, change = np.full((2, len(index)), np.nan)
         series[known_rows] = known.iloc[:, position[name]]
         np.fmax.at(change, rows, changes.iloc[:, j].to_numpy())  # a repeated row may have a gap
@@ -76,6 +87,42 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
         _rebuild(series[own], change[own], code, index[own], name)
         result[:, j] = series[rows]
     return as_given(result, transformed)
+
+
+def _lower_frequency(level: pd.Series, change: pd.Series) -> LowerFrequency | None:
+    """Return the calendar of levels whose changes stand in the last rows of longer periods."""
+    if not all(isinstance(s.index, pd.DatetimeIndex | pd.PeriodIndex) for s in (level, change)):
+        return None
+    dates = level.index[level.notna()]
+    gaps = [np.diff(np.unique(last_days(s.index))).astype(float) for s in (level, change)]
+    row = min((np.median(days) for days in gaps if len(days)), default=np.inf)
+    lower = find_calendar(dates, "") if len(dates) else None
+    if lower is None or lower.days < max(7, 1.5 * row):
+        return None
+    if lower.length not in (1, 3, 6, 7, 12, 14) or (lower.length == 3 and row >= 28):
+        return None  # a quarterly series may have a change in every month
+    moves = change.dropna().index.unique()
+    numbers = lower.numbers(moves)
+    early = (lower.last_day(numbers) - last_days(moves)).astype(int) > row + 3  # a long weekend
+    repeats = len(set(numbers)) < len(moves) or len(set(lower.numbers(dates))) < len(dates)
+    return None if early.any() or repeats else lower
+
+
+def _by_calendar(
+    level: pd.Series, change: pd.Series, lower: LowerFrequency, code: str, name: str
+) -> Floats:
+    """Build levels from period to period, and put each in the last row of its period."""
+    level, days = level.dropna(), last_days(change.index)
+    known, wanted = lower.numbers(level.index), lower.numbers(change.index)
+    periods = np.arange(min(known.min(), wanted.min()), max(known.max(), wanted.max()) + 1)
+    known, wanted = known - periods[0], wanted - periods[0]
+    series, steps = np.full((2, len(periods)), np.nan)
+    series[known] = level
+    np.fmax.at(steps, wanted, change.to_numpy())
+    _rebuild(series, steps, code, pd.DatetimeIndex(lower.last_day(periods)), name)
+    is_last = days == pd.Series(days).groupby(wanted).transform("max").to_numpy()
+    stands = change.notna().to_numpy() | (is_last & (wanted < wanted.max()))
+    return np.where(stands, series[wanted], np.nan)
 
 
 def _check_repeats(known: pd.Index, new: pd.Index, changes: Floats) -> None:

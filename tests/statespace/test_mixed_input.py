@@ -147,7 +147,7 @@ def test_bad_new_data():
     for call, message in [
         (lambda: results.append(), "no new data"),
         (lambda: results.append(later), "expected 2006-11 but found 2006-12"),
-        (lambda: results.append(None, QUARTERLY[-1:] + 1), "'gdp' in 2006Q3 revises"),
+        (lambda: results.append(None, QUARTERLY[-1:] + 1), "'gdp' in 2006-09 revises"),
         (lambda: results.append(None, earlier), "before the sample"),
         (lambda: results.append(None, QUARTERLY[["gdp"]]), "Missing: 'gdi'"),
         (lambda: results.append(np.ones(8)), "2006-11, which does not end a quarter"),
