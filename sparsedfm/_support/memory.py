@@ -16,7 +16,9 @@ _CACHE_LINE_BYTES = 64
 def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return an empty array that starts a cache line, so that fewer vectors straddle two."""
     block = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, block, -block.ctypes.data % _CACHE_LINE_BYTES)
+    return np.ndarray(
+        shape, dtype, block, -block.__array_interface__["data"][0] % _CACHE_LINE_BYTES
+    )
 
 
 def available_memory() -> float:

@@ -62,13 +62,18 @@ def _local_minima(scores: Floats, known: Floats, price: float) -> Floats:
     zeroed = scores[draws.argpartition(r - 2, axis=1)[:, : r - 1]]
     vectors = np.vstack([known, np.linalg.qr(zeroed.transpose(0, 2, 1), "complete")[0][:, :, -1]])
     outer = (scores[:, :, None] * scores[:, None]).reshape(p, -1)
-    for softness in np.geomspace(price, 2, _DESCENT_STEPS).clip(min=3):
+    for step, softness in enumerate(np.geomspace(price, 2, _DESCENT_STEPS).clip(min=3)):
         # One inverse iteration towards the smallest eigenvector of Z' W Z.
-        weighted = (np.square(vectors @ scores.T) + softness) ** -2 @ outer
+        weights = vectors @ scores.T
+        np.add(np.square(weights, out=weights), softness, out=weights)
+        weighted = np.reciprocal(np.square(weights, out=weights), out=weights) @ outer
         vectors = _unit(np.linalg.solve(weighted.reshape(-1, r, r), vectors[..., None])[..., 0])
-    vectors = vectors[np.argsort(np.square(vectors @ scores.T).clip(max=price).sum(axis=1))]
-    repeated = np.tril(np.abs(vectors @ vectors.T) > _SAME_DIRECTION, -1).any(axis=1)
-    return np.asarray(vectors[~repeated][: 10 * r])
+        if step % 3 == 2:  # starts that have met would go on together
+            costs = np.square(vectors @ scores.T).clip(max=price).sum(axis=1)
+            vectors = vectors[np.argsort(costs)]
+            repeated = np.tril(np.abs(vectors @ vectors.T) > _SAME_DIRECTION, -1).any(axis=1)
+            vectors = vectors[~repeated]
+    return np.asarray(vectors[: 10 * r])
 
 
 def _misfit(statistics: Floats) -> Floats:

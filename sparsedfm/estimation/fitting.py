@@ -31,8 +31,9 @@ def fit(
     start: Parameters,
     restrictions: Restrictions,
     options: FitOptions,
+    whole_path: bool = False,
 ) -> Estimate:
-    """Estimate the model from `start`."""
+    """Estimate the model from `start`. The choice of alpha seldom needs the `whole_path`."""
     with own_threads(observations.values.size):
         net = observations.net_of(start.coefficients)
         floors = variance_floors(structure, net, options.variance_floor)
@@ -40,10 +41,12 @@ def fit(
             structure, Identification(restrictions, *start.loadings.shape), floors
         )
         em = EM(Smoother(structure, net), maximize, options.maxiter, options.tolerance)
-        return _fit(em, observations, start, options)
+        return _fit(em, observations, start, options, whole_path)
 
 
-def _fit(em: EM, observations: Observations, start: Parameters, options: FitOptions) -> Estimate:
+def _fit(
+    em: EM, observations: Observations, start: Parameters, options: FitOptions, whole_path: bool
+) -> Estimate:
     if options.method != "em":
         return _without_em(em, start, options)
     alphas = None if isinstance(options.alpha, str) else np.unique(options.alpha).tolist()
@@ -52,7 +55,7 @@ def _fit(em: EM, observations: Observations, start: Parameters, options: FitOpti
         em.on_iteration = lambda: bar.update(0)
         dense, coefficients = fit_dense(em, observations, start)
         bar.update()
-        estimate = _select(em, dense, alphas, options, bar.update)
+        estimate = _select(em, dense, alphas, options, bar.update, whole_path)
     return replace(estimate, parameters=replace(estimate.parameters, coefficients=coefficients))
 
 
@@ -62,6 +65,7 @@ def _select(
     alphas: list[float] | None,
     options: FitOptions,
     on_point: Callable[[], object],
+    whole_path: bool,
 ) -> Estimate:
     """Go from the dense fit to the best of `alphas`, or of the grid if that is None."""
     free = em.maximize.identification.free
@@ -77,12 +81,18 @@ def _select(
         return _estimate(em, dense, best, [best.point])
     path = _sparsest_path(em, dense.end, penalized, options, on_point)
     if alphas is None:
-        path.search()
+        path.search(whole_path)
+    else:
+        path.forget()
     if path.best is None and (alphas is None or alphas[0] == 0):
         path.add(candidate(em, 0.0, unpenalized_runs()))
     path.visit_all([alpha for alpha in alphas or () if alpha > 0])
     assert path.best is not None
-    return replace(_estimate(em, dense, path.best, path.points), path_end=path.end)
+    return replace(
+        _estimate(em, dense, path.best, path.points),
+        path_end=path.end,
+        path_is_complete=path.is_complete,
+    )
 
 
 def _sparsest_path(

@@ -21,21 +21,12 @@ def variance_floors(structure: Structure, data: Observations, floor: float | str
     if floor != "auto":
         return floors
     family_sizes = near_copies(data, np.arange(data.k_series)).sum(axis=1)
-    unexplained = component_variances(structure, data, family_sizes)
-    return np.maximum(floors, np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE) * unexplained)
-
-
-def component_variances(
-    structure: Structure, data: Observations, family_sizes: Floats | float = 1
-) -> Floats:
-    """Return the error variances under principal components, in which a family counts once.
-
-    EM weighs a series by its precision, which copies can raise without limit. Components do not.
-    """
+    # EM weighs a series by its precision, which copies can raise without limit. Principal
+    # components do not, and here a family of copies counts once in them.
     weights = 1 / (family_sizes * data.variances)
-    weighted = replace(data, values=data.values * np.sqrt(weights))
-    start = start_parameters(structure, weighted)
-    return np.asarray(start.variances / weights)
+    start = start_parameters(structure, replace(data, values=data.values * np.sqrt(weights)))
+    shares = np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE)
+    return np.maximum(floors, shares * start.variances / weights)
 
 
 def near_copies(data: Observations, series: Positions) -> Flags:

@@ -53,3 +53,4 @@ class Estimate:
     total_iterations: int  # E-steps of the whole fit
     on_floor: Flags  # (p,), series whose error variance is at its lower limit
     path_end: str | None = None  # why the path stopped early, as a clause for a message
+    path_is_complete: bool = True  # False if `path` leaves out points far from the best

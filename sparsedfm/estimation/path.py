@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ GRID_POINTS = 30
 _MAX_EXTENSION = 30
 # A penalised fit that will be refitted gives only its support, which settles long before the rest.
 _SELECTION_LOOSENESS = 100
+_FIRST_STEP = 0.25  # of alpha; in one leap, loadings vanish before the factors can adapt
+_NOISE = 1.5  # of panel_bic between neighbouring points, in prices of a loading
 # Factors whose correlation matrix has an eigenvalue below this count as collinear.
 _SMALLEST_EIGENVALUE = 2e-3
 
@@ -43,9 +46,10 @@ class AlphaTooLarge(ValueError):
 
 
 class Path:
-    """Penalised fits, each warm from the point of a fixed logarithmic grid below it.
+    """Penalised fits on a fixed logarithmic grid, walked outwards from an anchor.
 
-    The grid depends on the data alone, so an alpha gives the same fit however it is asked for.
+    Fits up to the anchor start from the dense one, and later ones from the grid point below. The
+    grid depends on the data alone, so an alpha gives the same fit however it is asked for.
     """
 
     def __init__(
@@ -64,10 +68,15 @@ class Path:
         )
         self._lowest, self._ratio = self._span()
         self._collinear = min(_SMALLEST_EIGENVALUE, independence(origin.moments.second) / 10)
-        self._rung, self._rung_run = -1, Run(origin, [], True, 0.0)  # the last grid point reached
+        self._anchor = self._likely_best() if penalty.is_adaptive else 0
+        self._rung, self._rung_run = (
+            self._anchor - 1,
+            Run(origin, [], True, 0.0),
+        )  # the last one reached
         self._refits: dict[bytes, PathPoint] = {}
         self.points: list[PathPoint] = []
         self.best: Candidate | None = None
+        self.is_complete = True  # False if far points that would not win were left out
         self.end: str | None = None  # why there is no fit beyond the last point
 
     def _span(self) -> tuple[float, float]:
@@ -87,6 +96,11 @@ class Path:
         lowest = self._penalty.first_alpha(curvature[counted])
         return lowest, max(highest / lowest, 30) ** (1 / (GRID_POINTS - 1))
 
+    def _likely_best(self) -> int:
+        """Return the rung at which a loading vanishes if its t² is below its price in panel_bic."""
+        alpha = math.log(self._em.data.n_cells) * math.sqrt(self._em.data.nobs)
+        return min(max(round(math.log(alpha / self._lowest, self._ratio)), 0), GRID_POINTS - 1)
+
     def _grid(self, rung: int) -> float:
         # Four digits, so that an alpha copied from a summary is the same point.
         return float(f"{self._lowest * self._ratio**rung:.4g}")
@@ -102,29 +116,39 @@ class Path:
         return run
 
     def trial(self) -> float:
-        """Return the criterion of one refit near the usual best alpha, in loadings' prices."""
-        data = self._em.data
-        # Here a loading vanishes if its squared t statistic is below its price in panel_bic.
-        alpha = math.log(data.n_cells) * math.sqrt(data.nobs)
+        """Visit the anchor, and return its criterion in units of a loading's price."""
         try:
-            start = self._fit(self._origin, alpha).end
-            support = (start.parameters.loadings != 0) & self._em.maximize.identification.free
-            run = self._em.run(start, Regularizer.on_support(support), self._selection_tolerance)
+            self._visit(self._grid(self._anchor))
         except DegenerateFactors:
             return math.inf
-        point, criterion = candidate(self._em, alpha, [run]).point, self._options.criterion
-        return float(getattr(point, criterion) / _prices(data)[criterion])
+        return self._score(self.points[-1])
+
+    def forget(self) -> None:
+        """Drop the points that were visited."""
+        self.points, self.best, self._refits = [], None, {}
+
+    def _score(self, point: PathPoint) -> float:
+        criterion = self._options.criterion
+        return float(getattr(point, criterion) / _prices(self._em.data)[criterion])
 
     def _penalized(self, alpha: float) -> Run:
-        """Return the fit at `alpha`, which must be below the grid or not below the last call's."""
-        if alpha < self._grid(0):
-            return self._fit(self._origin, alpha)
+        """Return the fit at `alpha`. From the anchor on, calls must come in increasing order."""
+        if alpha < self._grid(self._anchor):
+            return self._fit(self._start_below(alpha), alpha)
         while self._grid(self._rung + 1) <= alpha and self._has_penalized_loadings():
-            self._rung_run = self._fit(self._rung_run.end, self._grid(self._rung + 1))
+            following = self._grid(self._rung + 1)
+            start = (
+                self._rung_run.end if self._rung >= self._anchor else self._start_below(following)
+            )
+            self._rung_run = self._fit(start, following)
             self._rung += 1
         if self._grid(self._rung) == alpha:
             return self._rung_run
         return self._fit(self._rung_run.end, alpha)
+
+    def _start_below(self, alpha: float) -> Iterate:
+        """Return the start for an alpha up to the anchor: the dense fit, or one step on from it."""
+        return self._fit(self._origin, _FIRST_STEP * alpha).end if self._anchor else self._origin
 
     def _has_penalized_loadings(self) -> bool:
         return bool(self._rung_run.end.parameters.loadings[self._penalty.weights > 0].any())
@@ -134,7 +158,7 @@ class Path:
         runs = [self._penalized(alpha)]
         support = runs[0].end.parameters.loadings != 0
         key = np.packbits(support).tobytes()
-        if (seen := self._refits.get(key)) is not None:
+        if (seen := self._refits.get(key)) is not None and seen.alpha < alpha:
             converged, iterations = runs[0].converged and seen.converged, len(runs[0].llf_history)
             self.points.append(
                 replace(seen, alpha=alpha, iterations=iterations, converged=converged)
@@ -160,40 +184,44 @@ class Path:
         if self.best is None or getattr(new.point, criterion) < getattr(self.best.point, criterion):
             self.best = new
 
-    def search(self) -> None:
-        """Walk the grid, and go past either end while the best point lies there."""
+    def search(self, whole: bool) -> None:
+        """Walk up the grid and then down, and past either end while the best point lies there.
+
+        After refits, panel_bic falls and rises but for noise of about a loading's price. So
+        unless the `whole` path is wanted, each walk stops once it is clearly above the best.
+        """
+        options = self._options
+        may_stop = self._anchor and not whole and options.relax and options.criterion == "panel_bic"
+
+        def excess(point: PathPoint) -> float:
+            return self._score(point) - min(map(self._score, self.points))
+
+        def stops(point: PathPoint) -> bool:
+            far = bool(may_stop) and excess(point) > _NOISE
+            self.is_complete &= not far
+            return far
+
         try:
-            for rung in range(GRID_POINTS + _MAX_EXTENSION):
+            for rung in range(self._anchor + len(self.points), GRID_POINTS + _MAX_EXTENSION):
                 self._visit(self._grid(rung))
-                if not self._has_penalized_loadings() or self._is_hopeless(self.points[-1]):
+                last = self.points[-1]
+                # Sparser points must lose if this one would even with its loadings for free.
+                if not self._has_penalized_loadings() or excess(last) > last.nonzero:
                     break
-                if rung >= GRID_POINTS - 1 and not self._is_best(self.points[-1]):
+                if stops(last) or (rung >= GRID_POINTS - 1 and excess(last) > 0):
                     break
         except DegenerateFactors as error:
             self.end = f"at alpha={self._grid(rung):.4g} {error}"
         densest = np.count_nonzero(np.abs(self._origin.parameters.loadings) > 1e-9)
-        for rung in range(-1, -_MAX_EXTENSION, -1):
+        for rung in range(self._anchor - 1, -_MAX_EXTENSION, -1):
             if self.points:
                 lowest = min(self.points, key=lambda point: point.alpha)
-                if not self._is_best(lowest) or lowest.nonzero >= densest:
+                if stops(lowest) or (
+                    rung < 0 and (excess(lowest) > 0 or lowest.nonzero >= densest)
+                ):
                     break
-            try:
+            with suppress(DegenerateFactors):
                 self._visit(self._grid(rung))
-            except DegenerateFactors:
-                continue
-
-    def _is_hopeless(self, point: PathPoint) -> bool:
-        """Whether a point would lose even if its loadings were free, as sparser ones then must."""
-        assert self.best is not None
-        criterion, data = self._options.criterion, self._em.data
-        misfit = getattr(point, criterion) - point.nonzero * _prices(data)[criterion]
-        return bool(misfit > getattr(self.best.point, criterion))
-
-    def _is_best(self, point: PathPoint) -> bool:
-        criterion = self._options.criterion
-        return self.best is not None and getattr(point, criterion) == getattr(
-            self.best.point, criterion
-        )
 
     def visit_all(self, alphas: Sequence[float]) -> None:
         """Visit increasing positive values, up to the first that has no fit."""
@@ -209,8 +237,8 @@ class Path:
     def _largest_below(self, alpha: float) -> float:
         """Bisect between the last grid point that has a fit and the first alpha that has none."""
         high = min(alpha, self._grid(self._rung + 1))
-        low = self._grid(self._rung) if self._rung >= 0 else 0.0
-        for _ in range(6):
+        low = self._grid(self._rung) if self._rung >= self._anchor else 0.0
+        for _ in range(8):
             middle = float(f"{(low + high) / 2:.4g}")
             try:
                 self._visit(middle)

@@ -1,6 +1,7 @@
 """Changes of the factors' basis that make the loadings simple and leave the likelihood alone."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from statsmodels.multivariate.factor_rotation import rotate_factors
@@ -22,7 +23,7 @@ _MAX_SWEEPS = 50
 _MAX_ITERATIONS = 5000
 
 
-def varimax(loadings: Floats) -> Floats:
+def varimax(loadings: Floats, tolerance: float = 1e-10) -> Floats:
     """Return the orthogonal T that maximises the variance of the squares of ``loadings @ T``.
 
     statsmodels' gradient projection gives the same, but takes longer than a whole fit.
@@ -31,18 +32,18 @@ def varimax(loadings: Floats) -> Floats:
     for _ in range(_MAX_ITERATIONS):
         rotated = loadings @ rotation
         squares = rotated * rotated
-        gradient = loadings.T @ (rotated * (squares - squares.mean(axis=0)))
+        gradient = loadings.T @ (rotated * (squares - squares.sum(axis=0) / len(squares)))
         # Damping, without which two equally clear factors swap back and forth.
         gradient += rotation * (0.25 * np.abs(gradient).max())
         left, _, right = np.linalg.svd(gradient)
         rotation, previous = left @ right, rotation
-        if np.abs(rotation - previous).max() < 1e-10:
+        if np.abs(rotation - previous).max() < tolerance:
             break
     return rotation
 
 
-def _varimax_mixing(loadings: Floats) -> Floats:
-    return varimax(loadings).T
+def _varimax_mixing(loadings: Floats, tolerance: float = 1e-10) -> Floats:
+    return varimax(loadings, tolerance).T
 
 
 def _quartimin_mixing(loadings: Floats) -> Floats:
@@ -95,7 +96,8 @@ def sparsest_basis(
     """Return the mixing matrix of varimax followed by shears, reweighted if the penalty adapts."""
     if penalty.is_adaptive:
         loadings = loadings / penalty.deviations[:, None]
-    mixing = _whiten_and_turn(loadings, second, identification, _varimax_mixing)
+    roughly = partial(_varimax_mixing, tolerance=1e-4)  # since the shears go on from there
+    mixing = _whiten_and_turn(loadings, second, identification, roughly)
     weights, root = penalty.weights, np.linalg.cholesky(second)
     for _ in range(_REWEIGHTINGS if penalty.is_adaptive else 1):
         rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
@@ -106,7 +108,9 @@ def sparsest_basis(
         # Reweighting can go on shrinking a column by merging its factor with another.
         if not np.isfinite(sheared).all() or np.linalg.cond(sheared @ root) > _WORST_CONDITION:
             break
-        mixing = sheared
+        mixing, before = sheared, mixing
+        if np.abs(mixing - before).max() < 1e-9:
+            break
     return mixing
 
 

@@ -21,6 +21,7 @@ except ModuleNotFoundError:
 
 SIMULATED = [(100, 30, 2), (300, 100, 4)]
 PRODUCT_BOUND_PANELS = ("exports", "meters", "fred")
+STANDARD_PANELS = ("inflation", *PRODUCT_BOUND_PANELS)
 # Iterations of a peer's two timed fits. Were they closer, noise in the set-up would swamp the gap.
 FEW, MANY = 2, 12
 # A peer whose iteration is this many times slower than the other's cannot have the faster fit.
@@ -92,7 +93,9 @@ def compare(name, data, k_factors):
     fit_row = [
         duration(ours),
         *(f"{duration(fit[0])}, {fit[1][0]} iterations" if fit else "not run" for fit in fits),
-        against(min(fit[0] for fit in fits if fit) / ours, least=2),
+        against(
+            min(fit[0] for fit in fits if fit) / ours, least=5 if name in STANDARD_PANELS else 2
+        ),
     ]
 
     llf = SparseDFM(data, k_factors).fit(alpha=0, disp=False).llf

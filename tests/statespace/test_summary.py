@@ -58,7 +58,7 @@ def test_the_overview_gives_the_fit_and_how_it_was_chosen(results, data):
         f"Missing cells {data.isna().mean().mean():.1%}",
         f"Non-zero loadings {np.count_nonzero(results.loadings)} of 16",
         "number of factors was chosen by",
-        f"Alpha was chosen by panel_bic from {len(results.path)} values",
+        "Alpha was chosen by panel_bic on a grid",
     ]:
         assert phrase in words(summary)
 

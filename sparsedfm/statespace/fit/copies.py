@@ -1,13 +1,16 @@
 """The warning about near copies of a series, which capture a factor."""
 
+from collections.abc import Callable
+
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm.components.observations import Observations
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
-from sparsedfm.estimation.floors import component_variances, near_copies, variance_floors
+from sparsedfm.estimation.floors import near_copies, variance_floors
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.statespace.sample.sample import Sample
 
@@ -18,16 +21,20 @@ _MOST_SUSPECTS, _MOST_FAMILIES = 100, 4
 
 
 def floor_notes(
-    structure: Structure, sample: Sample, estimate: Estimate, options: FitOptions
+    structure: Structure,
+    sample: Sample,
+    estimate: Estimate,
+    options: FitOptions,
+    start: Callable[[], Parameters],
 ) -> list[tuple[str, type[Warning]]]:
-    """Return a warning if a factor follows some series almost exactly."""
+    """Return a warning if a factor follows some series almost exactly, unlike `start`."""
     if options.variance_floor == "auto":
         return []
     names, parameters = sample.panel.names, estimate.parameters
     data = sample.observations.net_of(parameters.coefficients)
     captured = parameters.variances < variance_floors(structure, data, _OF_VARIANCE)
     if captured.any():
-        captured &= parameters.variances < _OF_UNEXPLAINED * component_variances(structure, data)
+        captured &= parameters.variances < _OF_UNEXPLAINED * start().variances
     families = _families(data, np.flatnonzero(captured | estimate.on_floor))
 
     sentences = []

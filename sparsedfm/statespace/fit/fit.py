@@ -127,7 +127,7 @@ class Setup:
         estimate = fitting.fit(
             self.structure, sample.observations, start or self.start, restrictions, options
         )
-        notes = fit_notes(self.structure, sample, estimate, options)
+        notes = fit_notes(self.structure, sample, estimate, options, lambda: self.start)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
         provenance = Provenance(
             fixed=fixed,
@@ -179,6 +179,19 @@ class Fit:
         count = self.setup.factor_count
         no_factor = [no_factor_message(count)] if count and count.prefers_none else []
         return [*self.sample.panel.notes, *no_factor, *self.provenance.notes]
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The estimate with its whole path, of which the far points are fitted on first use."""
+        provenance, setup = self.provenance, self.setup
+        estimate, options = provenance.estimate, provenance.options
+        if estimate is None or options is None or estimate.path_is_complete:
+            return estimate
+        start, held = provenance.start or setup.start, setup.layout.restrictions(provenance.fixed)
+        quiet = replace(options, disp=False)
+        whole = fitting.fit(setup.structure, self.sample.observations, start, held, quiet, True)
+        path = _in_data_units(whole, self.sample.log_scales).path
+        return replace(estimate, path=path, path_is_complete=True)
 
     @cached_property
     def df_model(self) -> int:

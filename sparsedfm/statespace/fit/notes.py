@@ -1,9 +1,11 @@
 """What a user should know about a fit, as warnings that the summary repeats."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.statespace.fit.copies import floor_notes
@@ -14,12 +16,16 @@ Note: TypeAlias = tuple[str, type[Warning]]
 
 
 def fit_notes(
-    structure: Structure, sample: Sample, estimate: Estimate, options: FitOptions
+    structure: Structure,
+    sample: Sample,
+    estimate: Estimate,
+    options: FitOptions,
+    start: Callable[[], Parameters],
 ) -> list[Note]:
     """Return every warning that an estimate deserves."""
     return [
         *_convergence_notes(estimate, options),
-        *floor_notes(structure, sample, estimate, options),
+        *floor_notes(structure, sample, estimate, options, start),
         *trend_notes(structure, sample, estimate),
     ]
 

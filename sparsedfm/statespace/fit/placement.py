@@ -46,7 +46,7 @@ def without_data(fit: Fit) -> Fit:
     if sample.n_presample and sample.regressors.seasons:
         parameters = _with_unknown_first_state(parameters)
     uncertainty, kept = KeptUncertainty(fit.errors, fit.blocks), KeptFit(fit.llf, fit.r_squared)
-    provenance = replace(fit.provenance, uncertainty=uncertainty, kept=kept)
+    provenance = replace(fit.provenance, estimate=fit.estimate, uncertainty=uncertainty, kept=kept)
     return Fit(fit.setup.on(sample.without_data()), parameters, provenance)
 
 

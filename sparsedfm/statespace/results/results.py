@@ -54,8 +54,8 @@ class SparseDFMResults(
 
     @property
     def path(self) -> pd.DataFrame:
-        """The fit at each value of alpha that was tried on these data, if any was."""
-        points = () if self._fit.provenance.estimate is None else self._fit.provenance.estimate.path
+        """The fit at each value of alpha. Those far from the best are made when first read."""
+        points = () if self._fit.estimate is None else self._fit.estimate.path
         columns = [field.name for field in fields(PathPoint)]
         return pd.DataFrame(list(map(attrgetter(*columns), points)), columns=columns)
 
@@ -64,7 +64,7 @@ class SparseDFMResults(
         """How EM ended; None if the parameters were not estimated on these data.
 
         `converged`, `iterations`, `llf` by iteration and `last_change` are those of the run that
-        gave the parameters. `total_iterations` counts the whole path, and `path_end` says why
+        gave the parameters. `total_iterations` counts all runs of the fit, and `path_end` says why
         the path stopped early, if it did.
         """
         if (estimate := self._fit.provenance.estimate) is None:

@@ -173,6 +173,7 @@ _ESTIMATE = Section(
     total_iterations=int,
     on_floor=FLAGS,
     path_end=Nullable(str),
+    path_is_complete=Key(bool, version_1=True),
 )
 # Of the loadings' blocks, only the entries between two non-zero loadings are stored.
 BLOCKS = Section(lambda **blocks: {k: v for k, v in blocks.items() if v is not None}, **_ESTIMATES)

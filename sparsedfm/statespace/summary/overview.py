@@ -83,7 +83,8 @@ def _penalty_choice(provenance: Provenance) -> str:
         return "The loadings are not penalised."
     given = options.alpha
     if isinstance(given, str) or np.size(given) > 1:
-        choice = f"Alpha was chosen by {options.criterion} from {len(estimate.path)} values."
+        among = "on a grid" if isinstance(given, str) else f"from {len(estimate.path)} values"
+        choice = f"Alpha was chosen by {options.criterion} {among}."
     else:
         choice = "Alpha was given."
     if provenance.alpha == 0:
