@@ -53,7 +53,7 @@ cdef void update_covariance(
     transpose(m, m, first, second)
     advance(size, &s.model, source, m, second, first)
     for i in range(r):
-        axpy(r, 1, s.model.factor_cov + i * r, first + i * m)
+        axpy(r, s.shock_scale[g], s.model.factor_cov + i * r, first + i * m)
     for i in range(r, m):
         first[i * m + i] += s.model.state_noise[i]
     symmetric_part(m, first, &s.next_cov[step, 0, 0])

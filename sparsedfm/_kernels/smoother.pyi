@@ -12,6 +12,7 @@ class Smoother:
     "smoothed_cov", "curvature" and "lag_cov", the first `lag_rows` rows of Cov(s[t + 1], s[t]).
     Sums: "second", of s s' by pattern, and "lagged", the first `lag_rows` rows of s[t + 1] s[t]'.
     "totals" (3, m, m) is E[s s'] summed over all periods, in the first period and in the last.
+    "shock_scale" (patterns,) is an input, which starts at 1.
     """
 
     arrays: dict[str, NDArray[Any]]

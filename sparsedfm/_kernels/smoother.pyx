@@ -1,7 +1,7 @@
 """The univariate filter and smoother of Koopman and Durbin, for a state of m entries.
 
     y[t, j]      = design[g, j] @ state[t] + N(0, noise[g, j]),   j < count[g],   g = pattern[t]
-    state[t + 1] = T[g] @ state[t] + N(0, block_diag(factor_cov, diag(state_noise[r:])))
+    state[t + 1] = T[g] @ state[t] + N(0, block_diag(shock_scale[g] factor_cov, diag(state_noise[r:])))
 
 The first r rows of T are `transition`. Each later row i is `decay[i]` times the one entry
 `source[g, i]`, or zero if that is negative, plus `inflow[g, i]` times the entry `inlet[i]`. This
@@ -98,7 +98,7 @@ cdef class Smoother:
     # By forward step. With v the prediction errors over their standard deviations,
     # v = whitener @ y - whitened @ predicted and filtered = predicted + gain.T @ v.
     cdef double[:, :, ::1] whitener, whitened, gain, filtered_cov, next_cov
-    cdef double[::1] log_det
+    cdef double[::1] log_det, shock_scale
     # By backward step; `curvature` is Durbin and Koopman's N.
     cdef double[:, :, ::1] curvature, smoothed_cov, lag_cov
     cdef Py_ssize_t[::1] forward_step, backward_step
@@ -123,7 +123,8 @@ cdef class Smoother:
         self.whitener = empty_aligned((n + 1, k, k))
         self.log_det = np.empty(n + 1)
         self.work = empty_aligned((6, max(m, k) ** 2))
-        self.arrays = {}
+        self.arrays = {"shock_scale": np.ones(patterns)}
+        self.shock_scale = self.arrays["shock_scale"]
         self.whitened = self.expose("whitened", (n + 1, k, m))
         self.gain = self.expose("gain", (n + 1, k, m))
         self.filtered_cov = self.expose("filtered_cov", (n + 1, m, m))

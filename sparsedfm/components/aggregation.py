@@ -137,6 +137,10 @@ class CalendarAggregation(Aggregation):
     def period_start(self, row: int) -> int:
         return row - int(self._places(row, row + 1)[0][0]) if self.k_sums else row
 
+    @property
+    def variance_ratio(self) -> float:
+        return float(np.square(self.row_weights(0, round(12 * self.spacing))).sum() / 12)
+
     def lead_at(self, row: int) -> int:
         """Return how many rows before this one its period's value depends on."""
         first = self.period_start(row)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sparsedfm._kernels.errors import Terms
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.components.dynamics import for_every_lag
 from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.weights import Weights
 
 
 def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
@@ -16,6 +18,16 @@ def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
     size = len(mixing)
     half = (matrices.reshape(-1, size) @ mixing.T).reshape(-1, size, size).transpose(0, 2, 1)
     return (half.reshape(-1, size) @ mixing.T).reshape(matrices.shape)
+
+
+class FurtherSums(Protocol):
+    """What estimates some parameters of the series once their loadings are known."""
+
+    def mixed(self, mixing: Floats) -> "FurtherSums": ...
+
+    def update(
+        self, old: Parameters, loadings: Floats, bounds: dict[str, Floats], new: dict[str, Floats]
+    ) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +83,8 @@ class Moments:
     first_mean: Floats
     second: Floats  # (r, r), the mean of f f'
     rms: Floats  # (r,), each factor's root mean square
-    errors: Sequence[ErrorSums] = ()  # of the groups whose errors have more parameters than σ²
+    errors: Sequence[FurtherSums] = ()  # for the series' parameters other than λ and σ²
+    weights: Weights | None = None  # of a robust fit, for these sums and the next E-step
 
     def mixed(self, mixing: Floats) -> "Moments":
         """Return the moments of the factors ``mixing @ f``."""

@@ -36,6 +36,10 @@ class Observations:
     def k_series(self) -> int:
         return int(self.values.shape[1])
 
+    @property
+    def k_regressors(self) -> int:
+        return 0 if self.regressors is None else int(self.regressors.shape[1])
+
     def net_of(self, coefficients: Floats | None) -> "Observations":
         """Return what the regressors leave."""
         if coefficients is None or self.regressors is None:

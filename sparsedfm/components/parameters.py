@@ -28,6 +28,7 @@ class Parameters:
     initial_cov: Floats | None = None
     persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients
     coefficients: Floats | None = None  # (p, k), on the regressors
+    lag_coefficients: Floats | None = None  # (p, lags), on each series' own lags
 
     @property
     def k_factors(self) -> int:

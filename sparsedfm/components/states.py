@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsedfm._kernels.smoother import Smoother
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.components.parameters import square_root
 
 InformationSet: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 
@@ -48,6 +49,7 @@ class States:
         self.deviance = arrays["deviance"]  # (n,), Σ log F + v² / F
         self.second = arrays["second"]  # (patterns, m, m), Σ E[s s']
         self.totals = arrays["totals"]  # (3, m, m), E[s s'] in all periods, the first and the last
+        self.shock_scale = arrays["shock_scale"]  # (patterns,), an input that multiplies Q
         self.lagged = arrays["lagged"]  # (r, m), Σ E[f[t + 1] s[t]']
 
     def run(
@@ -116,14 +118,48 @@ class States:
         """Return Cov(f[t + 1], s[t]) given all the data, (n, r, m)."""
         return self._backward("lag_cov", slice(None))
 
+    def steps(self, links: Links) -> Iterator[Floats]:
+        """Yield each period's transition matrix."""
+        changes = np.r_[True, np.diff(np.hstack(links), axis=0).any(axis=1)]
+        for changed, source, inflow in zip(changes, *links, strict=False):
+            if changed:
+                step = self._matrix(source, inflow)
+            yield step
+
+    def shock_root(self) -> Floats:
+        """Return R (m, shocks), with R R' the covariance of the state's shocks."""
+        r, noise = self._r, self._equation.noise
+        root = np.diag(np.sqrt(noise))
+        root[:r, :r] = square_root(self._equation.factor_cov)
+        return root[:, (noise > 0) | (np.arange(len(noise)) < r)]
+
+    def joint_cov(self, periods: Positions, readings: Floats) -> Floats:
+        """Return the covariance of each reading (d, m) times its period's state, given all the
+        data, and then of the first state after the sample."""
+        (n, m), d = self.smoothed.shape, readings.shape[1]
+        cov, carried = np.zeros((len(periods) * d + m,) * 2), np.empty((m, 0))
+        for t in range(periods[0] if len(periods) else n, n):
+            size, later = carried.shape[1], carried
+            carried = carried - self._forward("gain", t).T @ (
+                self._forward("whitened", t) @ carried
+            )
+            if t in periods:
+                own, reading = slice(size, size + d), readings[size // d]
+                later = later - self._predicted_cov(t) @ (self._backward("curvature", t) @ later)
+                cov[own, :size] = reading @ later
+                cov[own, own] = reading @ self._backward("smoothed_cov", t) @ reading.T
+                carried = np.hstack([carried, self._forward("filtered_cov", t) @ reading.T])
+            carried = self._step(t) @ carried
+        cov[-m:] = np.hstack([carried, self._predicted_cov(n)])
+        return np.tril(cov) + np.tril(cov, -1).T
+
     def project(self, links: Links) -> tuple[Floats, Floats]:
         """Return the means and covariances after the sample, from each period's links."""
-        n, r, equation = len(self.smoothed), self._r, self._equation
+        n, root = len(self.smoothed), self.shock_root()
         (mean,), (cov,) = self.moments("predicted", slice(n, n + 1))
-        noise = np.diag(equation.noise)
-        noise[:r, :r] = equation.factor_cov
+        noise = root @ root.T
         means, covs = np.empty(links.source.shape), np.empty((len(links.source), *cov.shape))
-        for t, step in enumerate(map(self._matrix, *links)):
+        for t, step in enumerate(self.steps(links)):
             means[t], covs[t] = mean, cov
             mean, cov = step @ mean, step @ cov @ step.T + noise
         return means, covs

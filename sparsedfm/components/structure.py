@@ -41,6 +41,7 @@ class Structure:
 
     dynamics: Dynamics
     groups: tuple[SeriesGroup, ...]
+    own_lags: tuple[int, ...] = ()
 
     @property
     def k_factors(self) -> int:
@@ -83,12 +84,31 @@ class Structure:
     @property
     def has_memory(self) -> bool:
         """Whether the factors and their lags are not all that the past tells about the future."""
-        return self.follows_calendar or any(group.has_memory for group in self.groups)
+        return bool(
+            self.own_lags or self.follows_calendar or any(g.has_memory for g in self.groups)
+        )
 
     def error_blocks(self) -> list[Block]:
         """Declare the errors' parameters other than σ²."""
         blocks = [block for group in self.groups for block in group.blocks(self.k_series)]
         return sorted(blocks, key=lambda block: block.field)
+
+    def regression_blocks(self, k_regressors: int) -> list[Block]:
+        """Declare the coefficients on any regressors and own lags."""
+        p = self.k_series
+        coefficients = Block(
+            "coefficients",
+            (p, k_regressors),
+            lambda n: [f"beta.{z}->{x}" for x in n.series for z in n.regressors],
+            can_fix=False,
+        )
+        lags = Block(
+            "lag_coefficients",
+            (p, len(self.own_lags)),
+            lambda n: [f"L{lag}.{x}" for x in n.series for lag in self.own_lags],
+            can_fix=False,
+        )
+        return [block for block in (coefficients, lags) if block.shape[1]]
 
     def blocks(self, k_regressors: int = 0) -> list[Block]:
         """Declare every parameter, in the order of `params`."""
@@ -99,18 +119,12 @@ class Structure:
             lambda n: [f"loading.{f}->{x}" for x in n.series for f in n.factors],
         )
         variances = Block("variances", (p,), lambda n: [f"sigma2.{x}" for x in n.series], POSITIVE)
-        coefficients = Block(
-            "coefficients",
-            (p, k_regressors),
-            lambda n: [f"beta.{z}->{x}" for x in n.series for z in n.regressors],
-            can_fix=False,
-        )
         return [
             loadings,
             *self.dynamics.blocks(),
             *self.error_blocks(),
             variances,
-            *[coefficients] * bool(k_regressors),
+            *self.regression_blocks(k_regressors),
             *self.dynamics.initial_blocks(self.k_states),
         ]
 
@@ -130,7 +144,8 @@ class Structure:
     def blank_undefined(self, series: Floats, start: int) -> Floats:
         """Put NaN, in place, where rows from `start` on do not end a series' period."""
         for group in self.groups[1:]:
-            rows = np.flatnonzero(~group.aggregation.defined(start, start + len(series)))
+            defined = group.aggregation.due if self.own_lags else group.aggregation.defined
+            rows = np.flatnonzero(~defined(start, start + len(series)))
             series[np.ix_(rows, group.positions)] = np.nan
         return series
 

@@ -44,8 +44,12 @@ def update_var(
     moments: Moments,
     fixed: Floats | None,
     penalty: TransitionPenalty | None,
+    prior: Floats | None = None,
 ) -> tuple[Floats, Floats] | None:
-    """Return a stable (A, Q) that is no worse, or None if the factors are collinear."""
+    """Return a stable (A, Q) that is no worse, or None if the factors are collinear.
+
+    `prior` has the precisions of a normal prior on A with mean zero.
+    """
     old = parameters.transition
     step = DynamicsStep(
         old,
@@ -56,7 +60,7 @@ def update_var(
         moments.transitions,
         moments.first if parameters.initial_mean is None else None,
     )
-    if fixed is None and penalty is None:
+    if fixed is None and penalty is None and prior is None:
         taken = step.take()
         return None if taken is None else taken[:2]
 
@@ -66,15 +70,22 @@ def update_var(
     weights = np.zeros(old.shape) if penalty is None else penalty.weights(old, moments.rms)
     precision = np.linalg.inv(parameters.factor_cov)
     gram = np.kron(precision, moments.s00).astype(float, copy=False)[None]
+    ridge = np.zeros(old.shape) if prior is None else prior
     slope = precision @ (step.cross() - old @ moments.s00)
     held, thresholds = old * ~free, np.where(free, weights, np.inf).reshape(1, -1)
     # Halving a step would blur its zeros, so a step that fails is solved again with more damping.
     for damping in _DAMPINGS:
         cross = slope / damping + precision @ (old - held) @ moments.s00
-        moved = solve_lasso(gram, cross.reshape(1, -1), thresholds / damping, old.reshape(1, -1))[0]
+        system = gram + np.diag(ridge.ravel() / damping)
+        moved = solve_lasso(system, cross.reshape(1, -1), thresholds / damping, old.reshape(1, -1))[
+            0
+        ]
         target = held + moved.reshape(old.shape)
-        taken = step.take(target, 2 * float(np.vdot(weights, np.abs(old) - np.abs(target))))
-        if taken is None or not taken[2] or not weights.any():
+        gain = 2 * np.vdot(weights, np.abs(old) - np.abs(target)) + np.vdot(
+            ridge, old**2 - target**2
+        )
+        taken = step.take(target, float(gain))
+        if taken is None or not taken[2] or not (weights.any() or ridge.any()):
             break
     else:
         taken = step.take(old)

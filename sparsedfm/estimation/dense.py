@@ -10,20 +10,24 @@ from sparsedfm.estimation.em import EM, Run
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.regression import Regression
+from sparsedfm.smoothing.smoother import Smoother
 
 _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)
 
 
 def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Run, Floats | None]:
-    """Return the run and the coefficients, and leave `em` on what the regressors do not explain."""
+    """Return the run, and any coefficients that are not in its parameters.
+
+    `em` is left on what those do not explain.
+    """
     start, free = (
         _admissible(start, em.maximize),
         Regularizer.on_support(em.maximize.identification.free),
     )
     try:
-        if start.coefficients is None:
+        if start.coefficients is None or not isinstance(em.smoother, Smoother):
             return em.run(em.evaluate(start), free), None
-        return _alternate(em, observations, start, start.coefficients, free)
+        return _alternate(em, em.smoother, observations, start, start.coefficients, free)
     except DegenerateFactors as error:
         raise ValueError(
             f"The data do not support {start.k_factors} factors of order {start.factor_order}: "
@@ -44,15 +48,20 @@ def _admissible(start: Parameters, limits: Maximization) -> Parameters:
 
 
 def _alternate(
-    em: EM, data: Observations, parameters: Parameters, coefficients: Floats, free: Regularizer
+    em: EM,
+    smoother: Smoother,
+    data: Observations,
+    parameters: Parameters,
+    coefficients: Floats,
+    free: Regularizer,
 ) -> tuple[Run, Floats]:
     """Take turns at the coefficients and at the rest, until a turn gains nothing."""
     history: list[float] = []
     while True:
-        coefficients = Regression(em.smoother.structure, data, parameters).improve(
-            em.smoother, coefficients
+        coefficients = Regression(smoother.structure, data, parameters).improve(
+            smoother, coefficients
         )
-        em.smoother.load(data.net_of(coefficients).values)
+        smoother.load(data.net_of(coefficients).values)
         run = em.run(em.evaluate(parameters), free, maxiter=em.maxiter - len(history))
         change = abs(run.end.moments.llf - history[-1]) / data.n_cells if history else None
         history += run.llf_history

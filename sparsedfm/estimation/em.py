@@ -14,6 +14,7 @@ from sparsedfm.estimation.acceleration import Extrapolator
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.rotation import best_shears
+from sparsedfm.smoothing.joint_step import JointStep
 from sparsedfm.smoothing.smoother import Smoother
 
 # A penalised fit is a fixed point, and the objective may fall a little on the way to it.
@@ -42,7 +43,7 @@ class Run:
 class EM:
     """The algorithm for one panel, to be run under any number of penalties."""
 
-    smoother: Smoother
+    smoother: Smoother | JointStep
     maximize: Maximization
     maxiter: int
     tolerance: float
@@ -53,11 +54,13 @@ class EM:
     def data(self) -> Observations:
         return self.smoother.observations
 
-    def evaluate(self, parameters: Parameters) -> Iterate:
+    def evaluate(self, parameters: Parameters, previous: Iterate | None = None) -> Iterate:
         """Take an E-step."""
         self.iterations += 1
         self.on_iteration()
-        return Iterate(parameters, self.smoother.expect(parameters))
+        return Iterate(
+            parameters, self.smoother.expect(parameters, previous.moments if previous else None)
+        )
 
     def update(self, current: Iterate, regularizer: Regularizer) -> Parameters:
         """Take an M-step."""
@@ -90,35 +93,36 @@ class EM:
         n_cells = self.data.n_cells
         extrapolator = Extrapolator(current.parameters, self.maximize.bounds)
         slack = _PENALIZED_SLACK if regularizer.is_active else 0.0
-        objective, change = _objective(current, regularizer), math.inf
+        objective, change = self._objective(current, regularizer), math.inf
         history: list[float] = []
         while len(history) < maxiter:
             following = self.update(current, regularizer)
             extrapolator.record(current.parameters, following)
             may_leap = change >= tolerance and len(history) + 2 <= maxiter
             if may_leap and (leap := extrapolator.propose()) is not None:
-                trial = self.evaluate(leap)
-                if (reached := _objective(trial, regularizer)) >= objective - slack:
+                trial = self.evaluate(leap, current)
+                if (reached := self._objective(trial, regularizer)) >= objective - slack:
                     change = abs(reached - objective) / n_cells
                     current, objective = trial, reached
                     history.append(current.moments.llf)
                     continue
                 extrapolator.forget()
                 history.append(current.moments.llf)
-            current = self.evaluate(following)
+            current = self.evaluate(following, current)
             history.append(current.moments.llf)
-            previous, objective = objective, _objective(current, regularizer)
+            previous, objective = objective, self._objective(current, regularizer)
             if not math.isfinite(objective):
                 raise DegenerateFactors("the likelihood cannot be computed")
             if (change := abs(objective - previous) / n_cells) < tolerance:
                 return Run(current, history, True, change)
         return Run(current, history, False, change)
 
-
-def _objective(iterate: Iterate, regularizer: Regularizer) -> float:
-    parameters, rms, objective = iterate.parameters, iterate.moments.rms, iterate.moments.llf
-    if regularizer.alpha:
-        objective -= float(regularizer.by_factor(parameters.loadings) @ rms)
-    if regularizer.transition is not None:
-        objective -= regularizer.transition.value(parameters.transition, rms)
-    return objective
+    def _objective(self, iterate: Iterate, regularizer: Regularizer) -> float:
+        parameters, rms, objective = iterate.parameters, iterate.moments.rms, iterate.moments.llf
+        if regularizer.alpha:
+            objective -= float(regularizer.by_factor(parameters.loadings) @ rms)
+        if regularizer.transition is not None:
+            objective -= regularizer.transition.value(parameters.transition, rms)
+        if self.maximize.prior is not None:
+            objective += self.maximize.prior.log_density(parameters)
+        return objective

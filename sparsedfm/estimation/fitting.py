@@ -10,6 +10,7 @@ from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.progress import progress_bar
 from sparsedfm._support.threads import own_threads
 from sparsedfm.components.dynamics import divide_factors, mix_factors
+from sparsedfm.components.lags import stabilized
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.components.structure import Structure
@@ -22,6 +23,7 @@ from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, Path, candidate, refit
 from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
+from sparsedfm.smoothing.joint_step import JointStep
 from sparsedfm.smoothing.smoother import Smoother
 
 
@@ -35,12 +37,20 @@ def fit(
 ) -> Estimate:
     """Estimate the model from `start`. The choice of alpha seldom needs the `whole_path`."""
     with own_threads(observations.values.size):
-        net = observations.net_of(start.coefficients)
-        floors = variance_floors(structure, net, options.variance_floor)
-        maximize = Maximization(
-            structure, Identification(restrictions, *start.loadings.shape), floors
+        prior, blocks = options.prior(structure.own_lags), structure.error_blocks()
+        step: Smoother | JointStep
+        if structure.own_lags or options.df:
+            step = JointStep(structure, observations, options.df, prior)
+            blocks += structure.regression_blocks(observations.k_regressors)
+        else:
+            step = Smoother(structure, observations.net_of(start.coefficients))
+        floors = variance_floors(
+            replace(structure, own_lags=()), step.observations, options.variance_floor
         )
-        em = EM(Smoother(structure, net), maximize, options.maxiter, options.tolerance)
+        maximize = Maximization(
+            blocks, Identification(restrictions, *start.loadings.shape), floors, prior
+        )
+        em = EM(step, maximize, options.maxiter, options.tolerance)
         return _fit(em, observations, start, options, whole_path)
 
 
@@ -56,6 +66,16 @@ def _fit(
         dense, coefficients = fit_dense(em, observations, start)
         bar.update()
         estimate = _select(em, dense, alphas, options, bar.update, whole_path)
+    if (phi := estimate.parameters.lag_coefficients) is not None:
+        stable = stabilized(em.smoother.structure.own_lags, phi)
+        changed = tuple(np.flatnonzero((stable != phi).any(axis=1)).tolist())
+        return replace(
+            estimate,
+            parameters=replace(estimate.parameters, lag_coefficients=stable),
+            stabilized=changed,
+        )
+    if coefficients is None:
+        return estimate
     return replace(estimate, parameters=replace(estimate.parameters, coefficients=coefficients))
 
 

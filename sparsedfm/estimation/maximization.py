@@ -8,8 +8,8 @@ from sparsedfm._kernels.white import error_variances
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.dynamics import divide_factors, symmetric
 from sparsedfm.components.moments import Moments
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure
+from sparsedfm.components.parameters import Block, Parameters
+from sparsedfm.components.priors import Minnesota
 from sparsedfm.components.transition import update_var
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.penalties import Regularizer
@@ -29,14 +29,18 @@ class Maximization:
     """The M-step for one panel and one set of restrictions."""
 
     def __init__(
-        self, structure: Structure, identification: Identification, floors: Floats
+        self,
+        blocks: list[Block],
+        identification: Identification,
+        floors: Floats,
+        prior: Minnesota | None,
     ) -> None:
-        self.identification, self.floors = identification, floors
-        # The least and the most (2, p) of each of the errors' parameters; equal if it is fixed.
+        self.identification, self.floors, self.prior = identification, floors, prior
+        # The least and the most of σ² and of the series' other `blocks`; equal if it is fixed.
         self.bounds = {"variances": np.array([floors, np.full(len(floors), np.inf)])}
-        for block in structure.error_blocks():
+        for block in blocks:
             bounds = self.bounds.setdefault(block.field, np.zeros((2, *block.shape)))
-            bounds.T[block.rows] = block.domain.bounds
+            bounds[0][block.rows], bounds[1][block.rows] = block.domain.bounds
         for field, fixed in identification.restrictions.items():
             if field in self.bounds:
                 np.copyto(self.bounds[field], fixed, where=~np.isnan(fixed))
@@ -49,7 +53,10 @@ class Maximization:
         rms = moments.rms
         loadings, squares, explained = self._loadings(parameters, moments, regularizer, rms)
         fixed = self.identification.restrictions.get("transition")
-        if (dynamics := update_var(parameters, moments, fixed, regularizer.transition)) is None:
+        prior = None if self.prior is None else self.prior.on_transition(parameters)
+        if (
+            dynamics := update_var(parameters, moments, fixed, regularizer.transition, prior)
+        ) is None:
             raise DegenerateFactors(COLLINEAR)
         new = {
             "variances": error_variances(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.priors import USUAL_TIGHTNESS, Minnesota
+from sparsedfm.components.weights import USUAL_DF
 
 USUAL_FLOOR = 0.005
 
@@ -25,6 +27,17 @@ class FitOptions:
     disp: bool | str = "auto"
     groups: Positions | None = None  # (p,), numbered from 0, for the group penalty
     alpha_transition: float = 0.0
+    robust: bool | float = False  # or the degrees of freedom
+    shrink_dynamics: bool | float = False  # or the tightness
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom of a robust fit."""
+        return USUAL_DF if self.robust is True else self.robust or None
+
+    def prior(self, own_lags: tuple[int, ...]) -> Minnesota | None:
+        tightness = USUAL_TIGHTNESS if self.shrink_dynamics is True else self.shrink_dynamics
+        return Minnesota(tightness, own_lags) if tightness else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,4 +66,5 @@ class Estimate:
     total_iterations: int  # E-steps of the whole fit
     on_floor: Flags  # (p,), series whose error variance is at its lower limit
     path_end: str | None = None  # why the path stopped early, as a clause for a message
+    stabilized: tuple[int, ...] = ()  # series whose own lags were explosive, and were shrunk
     path_is_complete: bool = True  # False if `path` leaves out points far from the best

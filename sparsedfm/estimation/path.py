@@ -272,7 +272,7 @@ def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
     data, end = em.data, runs[-1].end
     nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(data)
-    squares = max(em.smoother.residual_squares(end.parameters.loadings, end.moments), 1e-300)
+    squares = max(em.smoother.residual_squares(end.parameters, end.moments), 1e-300)
     point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,

@@ -10,8 +10,11 @@ from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.memory import require_memory
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.series_regression import RegressionSums, stacked, unstacked
 from sparsedfm.components.structure import Structure
+from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
+from sparsedfm.smoothing.joint_step import JointStep
 from sparsedfm.smoothing.posterior import Posterior
 
 
@@ -27,7 +30,11 @@ def _invert_free(information: Floats, free: Flags) -> Floats:
 
 
 def covariance_blocks(
-    posterior: Posterior, observations: Observations, parameters: Parameters, fixed: Restrictions
+    posterior: Posterior,
+    observations: Observations,
+    parameters: Parameters,
+    fixed: Restrictions,
+    options: FitOptions,
 ) -> dict[str, Floats]:
     """Return the approximate covariance of the estimates by field, with 0 for what is held.
 
@@ -40,8 +47,17 @@ def covariance_blocks(
 
     structure, cov, size = posterior.structure, parameters.factor_cov, parameters.transition.size
     require_memory(40 * size**2, f"The covariance of {size:,} VAR coefficients", "Use fewer lags.")
-    on_loadings, by_group = zip(*posterior.sampling_variances(fixed), strict=True)
-    on_transition = np.kron(np.linalg.pinv(cov), posterior.moments.s00).astype(float, copy=False)
+    df, prior = options.df, options.prior(structure.own_lags)
+    if is_joint := bool(structure.own_lags or df):
+        step = JointStep(structure, observations, df, prior)
+        moments, groups = step.settled(parameters), step.smoother.groups
+    else:
+        moments, groups = posterior.moments, posterior.groups
+    parts = (g.sampling_variances(parameters, moments.gram[g.columns], fixed) for g in groups)
+    on_loadings, by_group = zip(*parts, strict=True)
+    on_transition = np.kron(np.linalg.pinv(cov), moments.s00).astype(float, copy=False)
+    if prior is not None:
+        on_transition += np.diag(prior.on_transition(parameters).ravel())
     rows, columns = np.tril_indices(len(cov))
     wishart = cov[np.ix_(rows, rows)] * cov[np.ix_(columns, columns)]
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
@@ -55,9 +71,18 @@ def covariance_blocks(
         "factor_cov": wishart / max(observations.nobs - 1, 1),
     }
     for field in ("variances", *(block.field for block in structure.error_blocks())):
-        parts = [found.get(field, 0 * found["variances"]) for found in by_group]
-        blocks[field] = np.where(is_free(field), structure.join(parts), 0.0)
-    if parameters.coefficients is not None:
+        by_field = [found.get(field, 0 * found["variances"]) for found in by_group]
+        blocks[field] = np.where(is_free(field), structure.join(by_field), 0.0)
+    for sums in (sums for sums in moments.errors if isinstance(sums, RegressionSums)):
+        own = parameters.variances[:, None] * np.einsum("ikk->ik", np.linalg.inv(sums.gram))
+        shared = np.einsum("iak,ikl,ial->ia", sums.slopes, blocks["loadings"], sums.slopes)
+        blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.k_lags)
+    if df:  # the weights are not known, which costs information on slopes and more on scales
+        for field in blocks:
+            size = len(cov) if field in ("transition", "factor_cov") else 1
+            is_scale = field in ("variances", "factor_cov")
+            blocks[field] = blocks[field] * (df + size + 2) / (df + size - is_scale)
+    if parameters.coefficients is not None and not is_joint:
         variances = Regression(structure, observations, parameters).variances()
         blocks["coefficients"] = variances * least_squares(observations)[1][:, None]
     return blocks

@@ -14,6 +14,7 @@ from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
+from sparsedfm.smoothing.joint_step import first_innovations
 
 _LARGEST_ROOT = 0.995
 # Keeps the innovations' covariance definite when components follow each other exactly.
@@ -27,10 +28,16 @@ def start_parameters(
     observations: Observations,
     variance_floor: float | str = USUAL_FLOOR,
     mask: Flags | None = None,
+    robust: bool = False,
 ) -> Parameters:
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
-    coefficients = None if observations.regressors is None else least_squares(observations)[0]
-    data, (first, *others) = observations.net_of(coefficients), structure.groups
+    data, (first, *others) = observations, structure.groups
+    regressions: dict[str, Floats] = {}
+    if structure.own_lags or robust:
+        data, regressions = first_innovations(structure, observations, robust)
+    elif observations.regressors is not None:
+        regressions = {"coefficients": least_squares(observations)[0]}
+        data = observations.net_of(regressions["coefficients"])
     if mask is None:
         mask = np.ones((data.k_series, structure.k_factors), dtype=bool)
     # Components of the series at the factors' frequency would only copy them, if they are few.
@@ -63,8 +70,8 @@ def start_parameters(
     errors["variances"] = errors["variances"].clip(
         min=fixed_floors(structure, data, variance_floor)
     )
-    dynamics = fit_stable_var(factors, structure.dynamics.order)
-    start = Parameters(loadings, *dynamics, coefficients=coefficients, **errors)
+    transition, factor_cov = fit_stable_var(factors, structure.dynamics.order)
+    start = Parameters(loadings, transition, factor_cov, **regressions, **errors)
     if not structure.dynamics.estimates_initial:
         return start
     mean, cov = first_state(start, structure.k_states)

@@ -121,7 +121,7 @@ def _replicator(fit: Fit) -> Replicator:
         # Drawing from the sparse fit would make its zeros true by construction.
         dense = replace(options, alpha=0.0, alpha_transition=0.0)
         source = fitting.fit(fit.setup.structure, data, fitted, restrictions, dense).parameters
-    start = provenance.start or fit.setup.start_rule
+    start = provenance.start or fit.setup.start_rule(bool(options.robust))
     deviations = _deviations(data) if fit.specification.standardize else None
     return Replicator(
         fit.setup.structure, data, source, fitted.loadings, restrictions, options, start, deviations

@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.components.dynamics import first_state
+from sparsedfm.components.lags import regression_part
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.components.structure import Structure
@@ -30,7 +31,7 @@ def draw_panel(
     states = state_paths(parameters.transition, state, shocks)
     values = drawn_series(structure, parameters, structure.factors_in(states), like.nobs, rng)
     if like.regressors is not None and parameters.coefficients is not None:
-        values += like.regressors @ parameters.coefficients.T
+        values += regression_part(structure, parameters, like.regressors)
     return np.where(like.observed, values, np.nan), states[structure.run_up :, :r]
 
 

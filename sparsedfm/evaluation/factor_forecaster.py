@@ -47,7 +47,7 @@ class FactorForecaster:
         reject_unknown("fit", fit_kwargs, defaults)
         setup, arguments = setup_of(model), defaults | dict(fit_kwargs) | {"disp": False}
         given = FitOptions(variance_floor=model.variance_floor, **arguments)
-        options = check_options(given, setup.sample.panel)
+        options = check_options(given, setup)
         settings = {name: getattr(model, name) for name in SETTINGS}
         if setup.factor_count is not None:
             settings["k_factors"] = "auto"
@@ -60,8 +60,14 @@ class FactorForecaster:
 
     def dense(self) -> Self:
         """Return the same model with no penalty."""
-        kept = self.options
-        options = FitOptions(alpha=0.0, maxiter=kept.maxiter, tolerance=kept.tolerance, disp=False)
+        options = replace(
+            self.options,
+            method="em",
+            alpha=0.0,
+            penalty="adaptive",
+            groups=None,
+            alpha_transition=0.0,
+        )
         return replace(self, options=options)
 
     def __call__(self, sample: Vintage) -> Fitted:
@@ -82,7 +88,8 @@ class FactorForecaster:
 
         nonzero = np.count_nonzero(results.loadings)
         return Fitted(
-            predict, {"k_factors": model.k_factors, "alpha": results.alpha, "nonzero": nonzero}
+            predict,
+            {"k_factors": results.model.k_factors, "alpha": results.alpha, "nonzero": nonzero},
         )
 
     def _estimable_exog(self, sample: Vintage) -> Callable[[Vintage], pd.DataFrame | None]:

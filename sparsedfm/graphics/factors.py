@@ -28,7 +28,7 @@ def plot_factors(
     means = results.factors[which].to_numpy()
     covs = results.factors[f"{which}_cov"].to_numpy().reshape(*means.shape, -1)
     fit = fit_of(results)
-    data = fit.sample.shown_observations().net_of(fit.parameters.coefficients)
+    data = fit.shown_innovations
     time, loadings = TimeAxis(fit.sample.panel), results.loadings.to_numpy()
     thickness = 1.3 if len(means) < 600 else 0.7
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm.components.dynamics import companion, first_state
+from sparsedfm.components.lags import OwnLags
 from sparsedfm.components.parameters import Parameters, square_root
 from sparsedfm.components.structure import Structure
 from sparsedfm.smoothing.posterior import Posterior
@@ -42,7 +43,7 @@ def series_paths(
         series[:, group.columns] += group.error_paths(
             parameters, shocks[:, group.columns], start, stop
         )
-    return series
+    return OwnLags.of(structure, parameters).add(series, start)
 
 
 def error_shocks(structure: Structure, parameters: Parameters, standard: Floats) -> Floats:

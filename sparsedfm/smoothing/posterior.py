@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.components.dynamics import without_first_mean
+from sparsedfm.components.errors.group import SeriesGroup
+from sparsedfm.components.lags import net_of_regressors
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
@@ -39,15 +42,36 @@ class Posterior:
         self, structure: Structure, parameters: Parameters, observations: Observations
     ) -> None:
         self.structure, self.parameters = structure, replace(parameters, coefficients=None)
-        self.data = observations.net_of(parameters.coefficients)
-        self._smoother = Smoother(structure, self.data)
-        self.llf, self._states = self._smoother.run(parameters), self._smoother.states
+        self.data = net_of_regressors(structure, parameters, observations)
+        self.innovations, self.weights = self._measured()
+        self._smoother, llf = self._smoothed_to(self.data.nobs, self.data.nobs, parameters)
+        self._states, self.llf = self._smoother.states, llf + float(np.sum(self._log_weights)) / 2
+
+    def _measured(self) -> tuple[Observations, Floats | None]:
+        """Return the values that the groups describe, and any weights of their precisions."""
+        return self.data, None
+
+    @property
+    def _log_weights(self) -> Floats | float:
+        return (
+            0.0 if self.weights is None else np.log(self.weights + (self.weights == 0)).sum(axis=1)
+        )
+
+    def _smoothed_to(self, known: int, stop: int, parameters: Parameters) -> tuple[Smoother, float]:
+        smoother = Smoother(
+            self.structure, self.innovations.window(known, stop), self.weights is not None
+        )
+        if self.weights is not None:
+            smoother.weigh(np.pad(self.weights[:known], ((0, stop - known), (0, 0))))
+        return smoother, smoother.run(parameters)
 
     @cached_property
     def llf_obs(self) -> Floats:
         parts = (group.period_deviance(self.parameters) for group in self._smoother.groups)
         deviance = sum(parts, self._states.deviance)[self.structure.run_up :]
-        return np.asarray(-0.5 * (deviance + LOG_2PI * self.data.observed.sum(axis=1)))
+        return np.asarray(
+            -0.5 * (deviance + LOG_2PI * self.innovations.observed.sum(axis=1) - self._log_weights)
+        )
 
     def _rows(self, start: int, stop: int) -> slice:
         return slice(self.structure.run_up + start, self.structure.run_up + stop)
@@ -78,14 +102,10 @@ class Posterior:
         found.append(np.hstack([self._states.lag_cov()[self._rows(0, n), :, :m], older]))
         return StateHistory(*found)
 
-    def sampling_variances(
-        self, fixed: dict[str, Floats]
-    ) -> list[tuple[Floats, dict[str, Floats]]]:
-        """Return what each group knows about the precision of its estimates."""
-        return [
-            group.sampling_variances(self.parameters, self.moments.gram[group.columns], fixed)
-            for group in self._smoother.groups
-        ]
+    @property
+    def groups(self) -> list[SeriesGroup]:
+        """The groups, as they are placed in the state."""
+        return self._smoother.groups
 
     @property
     def state_size(self) -> int:
@@ -97,11 +117,11 @@ class Posterior:
         rows = self._rows(self.data.nobs, self.data.nobs + steps)
         return self._states.project(self._smoother.links(rows.start, rows.stop))
 
-    def before(self, row: int) -> "Posterior":
+    def before(self, row: int) -> Self:
         """Return the posterior given only the rows before one."""
         if row >= self.data.nobs:
             return self
-        return Posterior(self.structure, self.parameters, self.data.window(row, max(row, 1)))
+        return type(self)(self.structure, self.parameters, self.data.window(row, max(row, 1)))
 
     def series(
         self, start: int, stop: int, given: InformationSet = "predicted", signal_only: bool = False
@@ -129,8 +149,7 @@ class Posterior:
     def linear_map(self, known: int, rows: slice) -> Callable[[Floats], Floats]:
         """Return how the smoothed `rows` move with the values in the first `known` rows."""
         parameters = without_first_mean(self.parameters)
-        smoother = Smoother(self.structure, self.data.window(known, max(known, rows.stop)))
-        smoother.run(parameters)
+        smoother = self._smoothed_to(known, max(known, rows.stop), parameters)[0]
         readers = [
             g.smoothed_means(parameters, self._rows(rows.start, rows.stop)) for g in smoother.groups
         ]

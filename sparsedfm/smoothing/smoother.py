@@ -1,6 +1,7 @@
 """The E-step: from parameters to the likelihood, the states and the sums that the M-step needs."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sparsedfm._kernels.autoregression import transition_sums
 from sparsedfm._support.arrays import Floats, Positions, distinct_rows
 from sparsedfm._support.memory import require_memory
 from sparsedfm.components.dynamics import first_state
+from sparsedfm.components.errors.group import SeriesGroup
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
@@ -22,10 +24,13 @@ STEADY_TOLERANCE = 1e-10
 class Smoother:
     """The state space form of one panel, which can be run at any number of parameters.
 
-    The state holds the factors, their lags, and then each group's own entries.
+    The state holds the factors, their lags, and then each group's own entries. If it is
+    `weighted`, every period is a pattern of its own.
     """
 
-    def __init__(self, structure: Structure, observations: Observations) -> None:
+    def __init__(
+        self, structure: Structure, observations: Observations, weighted: bool = False
+    ) -> None:
         self.structure, self.observations = structure, observations
         # The groups and the states count their rows from the first empty one.
         self.groups = groups = list(structure.shifted(structure.run_up).groups)
@@ -41,7 +46,9 @@ class Smoother:
         rows, pattern = distinct_rows(used[0] if len(used) == 1 else np.hstack(used))
         self._require_memory(m, r, len(rows))
         source, inflow = self.links(0, n)
-        if marks := [mark for group in groups for mark in group.marks]:
+        if weighted:
+            rows = pattern = np.arange(n)
+        elif marks := [mark for group in groups for mark in group.marks]:
             rows, pattern = distinct_rows(np.column_stack([pattern, *marks, source]))
         self._entries, noises = zip(*(g.bind(rows, pattern, m) for g in groups), strict=True)
         self._noise, self._decay, self._state_noise = np.hstack(noises), np.ones(m), np.zeros(m)
@@ -80,6 +87,25 @@ class Smoother:
         for group in self.groups:
             group.load(padded.select(group.columns))
 
+    def _by_group(self, cells: Floats) -> Iterator[tuple[SeriesGroup, Floats]]:
+        if self.structure.run_up:
+            cells = np.pad(cells, ((self.structure.run_up, 0), (0, 0)))
+        return ((group, np.ascontiguousarray(cells[:, group.columns])) for group in self.groups)
+
+    def weigh(self, cells: Floats, shocks: Floats | None = None) -> None:
+        """Scale the precisions of errors and shocks. `run` then omits Σ log(cells) / 2."""
+        for group, own in self._by_group(cells):
+            group.weights = own
+        self.states.shock_scale[:] = 1 if shocks is None else 1 / shocks
+
+    def reweigh(
+        self, parameters: Parameters, precisions: Floats, df: float
+    ) -> tuple[Floats, float]:
+        """After a run, weigh the cells by Student's t. Return the weights and their terms."""
+        parts = [group.reweigh(parameters, own, df) for group, own in self._by_group(precisions)]
+        cells = self.structure.join([part[0] for part in parts], axis=1)
+        return cells[self.structure.run_up :], sum(part[1] for part in parts)
+
     def run(self, parameters: Parameters, tolerance: float = 0.0, *, reuse: bool = False) -> float:
         """Filter and smooth into `states`, and return the log-likelihood.
 
@@ -114,7 +140,7 @@ class Smoother:
             group.fill_equation(parameters, equation)
         return equation
 
-    def expect(self, parameters: Parameters) -> Moments:
+    def expect(self, parameters: Parameters, previous: Moments | None = None) -> Moments:
         """Take an E-step."""
         return self.moments(parameters, self.run(parameters, STEADY_TOLERANCE))
 
@@ -155,11 +181,11 @@ class Smoother:
         means, r = self.states.smoothed, self.structure.k_factors
         return means.copy() if means.shape[1] == r else self.structure.factors_in(means)
 
-    def residual_squares(self, loadings: Floats, moments: Moments) -> float:
+    def residual_squares(self, parameters: Parameters, moments: Moments) -> float:
         """Return the sum of squared residuals from the smoothed factors' part."""
         return sum(
             group.residual_squares(
-                loadings[group.columns], moments.factors, moments.cross[group.columns]
+                parameters.loadings[group.columns], moments.factors, moments.cross[group.columns]
             )
             for group in self.groups
         )

@@ -77,9 +77,7 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
     assert_allclose(moments.gram, gram, **EXACT)
     assert_allclose(moments.cross, np.nan_to_num(values).T @ mean[:, :r], **EXACT)
     residuals = values - mean[:, :r] @ parameters.loadings.T
-    assert_allclose(
-        step.residual_squares(parameters.loadings, moments), np.nansum(residuals**2), **EXACT
-    )
+    assert_allclose(step.residual_squares(parameters, moments), np.nansum(residuals**2), **EXACT)
 
 
 def test_patterns_out_of_range_are_refused():

@@ -104,7 +104,7 @@ def test_the_sums_give_the_likelihoods_gradient_in_the_loadings(calendar, seed):
     smoother = Smoother(structure, data)
     moments = smoother.expect(parameters)
     pull = moments.cross - np.einsum("ijk,ik->ij", moments.gram, parameters.loadings)
-    squares = smoother.residual_squares(parameters.loadings, moments)
+    squares = smoother.residual_squares(parameters, moments)
     common = structure.common(moments.factors, parameters.loadings, 0, N)
     assert_allclose(squares, ((data.values - common)[data.observed] ** 2).sum(), **EXACT)
 

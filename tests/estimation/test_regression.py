@@ -49,7 +49,7 @@ def test_the_dense_fit_has_the_generalised_least_squares_coefficients(seed):
     )
     assert abs((start.coefficients.ravel() - expected) / errors).max() > 0.1
     assert abs((found.coefficients.ravel() - expected) / errors).max() < 1e-3
-    blocks = inference.covariance_blocks(smooth(data, found, seed % 3), data, found, {})
+    blocks = inference.covariance_blocks(smooth(data, found, seed % 3), data, found, {}, options)
     ratios = inference.standard_errors(blocks, found).coefficients.ravel() / errors
     assert 0.9 < np.median(ratios) < 1.1
 

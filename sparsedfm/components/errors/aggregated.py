@@ -111,6 +111,19 @@ class Aggregated(SeriesGroup):
         whitened = errors.terms().whiten(self.rho(parameters))
         return SeriesSums(*whitened, self._counts, errors if self.autoregressive else None)
 
+    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+        means, middle = self.states.smoothed, self.aggregation.weights[_MIDDLE]
+        factors = means @ self._summing.T
+        response = (
+            factors @ parameters.loadings[self.columns].T
+            + middle * means[:, self._entries[:, _MIDDLE]]
+        )
+        return factors, response, self.used / middle**2
+
+    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+        design = self._design(parameters)
+        return np.tile(design, (len(rows), 1, 1)), np.eye(self.k_series), np.zeros(self.k_series)
+
     def sampling_variances(
         self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:

@@ -63,6 +63,7 @@ class SeriesGroup(ABC):
 
     label: ClassVar[str] = "noise"  # what a reader is told that the error is
     has_memory: ClassVar[bool] = True  # whether an error depends on earlier ones
+    takes_weights: ClassVar[bool] = False  # whether each cell's error can have its own precision
     least_lags: ClassVar[int] = 1  # of the factors, in the smoother's state
     error_prefix: ClassVar[str] = "eps_M"  # as in DynamicFactorMQ
 
@@ -145,6 +146,8 @@ class SeriesGroup(ABC):
         self.data, self._r, self._lags, self._first_entry = data, r, lags, first_entry
         self.used = data.observed  # (n, k): periods share a pattern only if they share these flags
         self.marks: list[Positions] = []  # and these numbers, each (n,)
+        self.weights: Floats | None = None  # (n, k), if the group takes them
+        self.partialled: Floats | float = 0.0  # (k, r, r), what regressors take of the gram
         self.size = 0  # of the group's own entries of the state
 
     def links(self, start: int, stop: int) -> Links:
@@ -177,6 +180,21 @@ class SeriesGroup(ABC):
     @abstractmethod
     def sums(self, parameters: Parameters) -> SeriesSums:
         """Return what the M-step needs."""
+
+    def reweigh(
+        self, parameters: Parameters, precisions: Floats, df: float
+    ) -> tuple[Floats, float]:
+        """Return the cells' precisions under Student's t, and their terms in its bound."""
+        return precisions, 0.0
+
+    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+        """Return the means of the regressors (n, r) and the responses (n, k) behind `sums`, and
+        the cells' weights. A group that has this and `readings` can have own lags."""
+        raise NotImplementedError
+
+    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+        """Return R (rows, d, m), L (k, d) and the variances of e, for series = L R state + e."""
+        raise NotImplementedError
 
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
         """Return the sum of squared residuals from the smoothed factors' part."""

@@ -94,6 +94,11 @@ class LowFrequency(White):
             r, len(self.entries), r
         )
 
+    def _readings_at(self, rows: Positions) -> Floats:
+        return self._readings(
+            self.aggregation.row_weights(rows[0], rows[-1] + 1)[rows - rows[0], 0]
+        )
+
     def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         y, design, counts, deviance = super().observe(parameters)
         rank = self._rank

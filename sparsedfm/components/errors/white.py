@@ -1,11 +1,13 @@
 """Series with white-noise errors: x[t] = Λ f[t] + N(0, diag σ²)."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sparsedfm._kernels.collapse import Patterns, collapse
+from sparsedfm._kernels.student import cell_weights
 from sparsedfm._kernels.white import weigh
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm.components import products
@@ -13,6 +15,20 @@ from sparsedfm.components.errors.group import ErrorSystem, SeriesGroup, SeriesSu
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.components.states import quadratic_forms
+
+_triangle = cache(np.tril_indices)
+
+
+def _pairs(left: Floats, right: Floats) -> Floats:
+    """Return the lower triangle of each row's outer product."""
+    rows, columns = _triangle(left.shape[1])
+    return left[:, rows] * right[:, columns]
+
+
+def _unpacked(triangles: Floats, r: int) -> Floats:
+    (rows, columns), places = _triangle(r), np.empty((r, r), dtype=np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return triangles.take(places, axis=1)
 
 
 class Collapsed(SeriesGroup):
@@ -65,13 +81,14 @@ class Collapsed(SeriesGroup):
         known = self._sums(parameters, means, self._patterns.products(means, self._pattern)).gram
         leverage = np.einsum("ij,ijk,ik->i", loadings, gram - known, loadings)
         kept = (1 - leverage / (self.data.counts.clip(min=1) * variances)).clip(min=1e-6)
-        return known * (kept / variances)[:, None, None], kept
+        return (known - self.partialled) * (kept / variances)[:, None, None], kept
 
 
 class White(Collapsed):
     """A cell depends on the factors of its own period alone."""
 
     has_memory = False
+    takes_weights = True
 
     def error_system(self, parameters: Parameters) -> ErrorSystem:
         none, variances = np.empty((0, 0)), parameters.variances[self.columns]
@@ -86,16 +103,62 @@ class White(Collapsed):
 
     def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         loadings, variances = parameters.loadings[self.columns], parameters.variances[self.columns]
+        if self.weights is not None:
+            weighted, squares = self._weighted_values(self.weights)
+            scaled, deviance = weigh(squares, self.data.counts, loadings, variances)
+            triangles = self.weights @ _pairs(loadings, scaled)
+            return self._collapse(_unpacked(triangles, self._r), weighted @ scaled, deviance)
         weighted, deviance = weigh(self.data.squares, self.data.counts, loadings, variances)
         scores, information = products.scores(
             self._values, weighted, beside=lambda: self._patterns.information(loadings, weighted)
         )
         return self._collapse(information, scores, deviance)
 
+    def _weighted_values(self, weights: Floats) -> tuple[Floats, Floats]:
+        weighted = weights * self._values
+        return weighted, np.einsum("ti,ti->i", weighted, self._values)
+
+    def reweigh(
+        self, parameters: Parameters, precisions: Floats, df: float
+    ) -> tuple[Floats, float]:
+        loadings, (means, second) = parameters.loadings[self.columns], self._regressors()
+        rows, columns = _triangle(self._r)
+        squares = (
+            second[:, rows, columns] @ (_pairs(loadings, loadings) * (2 - (rows == columns))).T
+        )
+        variances = parameters.variances[self.columns]
+        self.weights, terms = cell_weights(
+            self._values, means @ loadings.T, squares, precisions, variances, df
+        )
+        return self.weights, terms
+
+    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+        return (
+            self._regressors()[0],
+            self._values,
+            self.used * 1.0 if self.weights is None else self.weights,
+        )
+
+    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+        readings = np.zeros((len(rows), self._r, self.states.smoothed.shape[1]))
+        readings[:, :, self.entries] = self._readings_at(rows)
+        return readings, parameters.loadings[self.columns], parameters.variances[self.columns]
+
+    def _readings_at(self, rows: Positions) -> Floats:
+        return np.eye(self._r)
+
     def period_deviance(self, parameters: Parameters) -> Floats:
-        return self._deviance_by_period(self._values, self.used, parameters.variances[self.columns])
+        values = self._values if self.weights is None else self._values * np.sqrt(self.weights)
+        return self._deviance_by_period(values, self.used, parameters.variances[self.columns])
 
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
+        if self.weights is not None:
+            (weighted, squares), (rows, columns) = (
+                self._weighted_values(self.weights),
+                _triangle(self._r),
+            )
+            gram = _unpacked(self.weights.T @ second[:, rows, columns], self._r)
+            return SeriesSums(gram, weighted.T @ means, squares, self.data.counts)
         cross, gram = products.cross_products(
             self._values, means, beside=lambda: self._patterns.by_series(second)
         )

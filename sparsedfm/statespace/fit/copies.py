@@ -12,6 +12,7 @@ from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.floors import near_copies, variance_floors
 from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.smoothing.joint_step import first_innovations
 from sparsedfm.statespace.sample.sample import Sample
 
 # A captured series' error variance is below these shares of its variance and of what principal
@@ -32,6 +33,8 @@ def floor_notes(
         return []
     names, parameters = sample.panel.names, estimate.parameters
     data = sample.observations.net_of(parameters.coefficients)
+    if structure.own_lags or options.robust:
+        data = first_innovations(structure, sample.observations, bool(options.robust))[0]
     captured = parameters.variances < variance_floors(structure, data, _OF_VARIANCE)
     if captured.any():
         captured &= parameters.variances < _OF_UNEXPLAINED * start().variances

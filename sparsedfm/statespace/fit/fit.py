@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import warn_caller
+from sparsedfm.components.lags import Innovations, OwnLags, affordable_lags
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Names, Parameters
 from sparsedfm.components.states import InformationSet
@@ -18,15 +19,18 @@ from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation import standard_errors as inference
-from sparsedfm.estimation.factor_count import FactorCount
+from sparsedfm.estimation.factor_count import FactorCount, count_factors
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.smoothing.joint_step import JointStep, first_innovations, robust_moments
+from sparsedfm.smoothing.lagged import smooth
 from sparsedfm.smoothing.posterior import Posterior, StateHistory
 from sparsedfm.statespace.fit.notes import fit_notes
 from sparsedfm.statespace.fit.parameter_count import count_identified
 from sparsedfm.statespace.fit.params_vector import ParamsVector
 from sparsedfm.statespace.fit.specification import Specification
+from sparsedfm.statespace.fit.volatility import volatility_path, volatility_rows
 from sparsedfm.statespace.sample.labels import require_rows_fit
 from sparsedfm.statespace.sample.regressor_checks import check_regressors
 from sparsedfm.statespace.sample.regressors import Regressors
@@ -97,15 +101,61 @@ class Setup:
         )
         return ParamsVector(self.structure.blocks(len(regressors)), names, specification.mask)
 
-    @property
-    def start_rule(self) -> Callable[[Observations], Parameters]:
-        """The function that gives start values. It holds no data, so a worker can take it."""
+    def start_rule(self, robust: bool = False) -> Callable[[Observations], Parameters]:
+        """Return the function that gives start values. It holds no data, for a worker's sake."""
         floor, mask = self.specification.variance_floor, self.specification.mask
-        return partial(start_parameters, self.structure, variance_floor=floor, mask=mask)
+        return partial(
+            start_parameters, self.structure, variance_floor=floor, mask=mask, robust=robust
+        )
 
     @cached_property
     def start(self) -> Parameters:
-        return self.start_rule(self.sample.observations)
+        return self.start_rule()(self.sample.observations)
+
+    def start_for(self, options: FitOptions) -> Parameters:
+        return self.start_rule(True)(self.sample.observations) if options.robust else self.start
+
+    def counted(self, robust: bool = False) -> "Setup":
+        """Return the model with the number of factors that its data suggest."""
+        sample, data = self.sample, self.sample.observations
+        if robust or self.specification.lags:
+            data = first_innovations(self.structure, data, robust)[0]
+            data = replace(data, values=data.values / np.sqrt(data.variances))
+        elif not self.specification.standardize and data.regressors is None:
+            data = Observations.from_values(sample.values, *series_moments(sample.panel))
+        most = self.specification.most_factors(sample.panel)
+        count = count_factors(data.select(slice(sample.panel.k_base)), most)
+        specification = replace(self.specification, k_factors=int(count.k_factors))
+        specification.check_memory(sample.panel)
+        if count.prefers_none:
+            warn_caller(no_factor_message(count), SpecificationWarning)
+        return replace(self, specification=specification, factor_count=count)
+
+    def _for_robust_fit(
+        self, start: Parameters | None, fixed: dict[str, float]
+    ) -> tuple["Setup", Parameters | None]:
+        """Return the model with robust scales and a robust count, and `start` on those scales."""
+        setup, sample = self, self.sample
+        if self.specification.standardize:
+            median, scale = robust_moments(sample.values)
+            setup = replace(self, sample=replace(sample, mean=median, scale=scale))
+        if start is not None:
+            ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
+            start = replace(
+                start,
+                loadings=start.loadings * ratio,
+                variances=start.variances * ratio[:, 0] ** 2,
+                coefficients=None if slopes is None else slopes * ratio,
+            )
+        return setup.counted(True) if self.factor_count and not (start or fixed) else setup, start
+
+    @property
+    def log_scales(self) -> float:
+        """The standardised log-likelihood of a fit less that in the data's units."""
+        observed, structure = self.sample.observations.observed, self.structure
+        if structure.own_lags:
+            observed = Innovations(structure, observed, affordable_lags(structure, observed)).used
+        return float(observed.sum(axis=0) @ np.log(self.sample.scale))
 
     def estimate(
         self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
@@ -123,23 +173,29 @@ class Setup:
             series_moments(sample.panel)
             self.specification.check_size(sample.panel)
             unidentified = check_regressors(sample)
-        restrictions = self.layout.restrictions(fixed)
-        estimate = fitting.fit(
-            self.structure, sample.observations, start or self.start, restrictions, options
+        setup, start = self._for_robust_fit(start, fixed) if options.robust else (self, start)
+        structure, sample, usual = (
+            setup.structure,
+            setup.sample,
+            cache(partial(setup.start_for, options)),
         )
-        notes = fit_notes(self.structure, sample, estimate, options, lambda: self.start)
+        restrictions = setup.layout.restrictions(fixed)
+        estimate = fitting.fit(
+            structure, sample.observations, start or usual(), restrictions, options
+        )
+        notes = fit_notes(structure, sample, estimate, options, usual)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
         provenance = Provenance(
             fixed=fixed,
             options=options,
             alpha=float(estimate.alpha),
             notes=tuple(message for message, _ in notes),
-            estimate=_in_data_units(estimate, sample.log_scales),
+            estimate=_in_data_units(estimate, setup.log_scales),
             start=start,
         )
         for message, category in notes:
             warn_caller(message, category)
-        return Fit(self, estimate.parameters, provenance)
+        return Fit(setup, estimate.parameters, provenance)
 
 
 def _in_data_units(estimate: Estimate, log_scales: float) -> Estimate:
@@ -187,10 +243,13 @@ class Fit:
         estimate, options = provenance.estimate, provenance.options
         if estimate is None or options is None or estimate.path_is_complete:
             return estimate
-        start, held = provenance.start or setup.start, setup.layout.restrictions(provenance.fixed)
+        start, held = (
+            provenance.start or setup.start_for(options),
+            setup.layout.restrictions(provenance.fixed),
+        )
         quiet = replace(options, disp=False)
         whole = fitting.fit(setup.structure, self.sample.observations, start, held, quiet, True)
-        path = _in_data_units(whole, self.sample.log_scales).path
+        path = _in_data_units(whole, setup.log_scales).path
         return replace(estimate, path=path, path_is_complete=True)
 
     @cached_property
@@ -214,14 +273,53 @@ class Fit:
             return source.blocks
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
         return inference.covariance_blocks(
-            self.posterior, self.sample.observations, self.parameters, held
+            self.posterior, self.sample.observations, self.parameters, held, self.options
         )
+
+    @property
+    def options(self) -> FitOptions:
+        return self.provenance.options or FitOptions()
+
+    @cached_property
+    def observation_weights(self) -> Floats:
+        """Each cell's weight in a robust fit at these parameters, and NaN where none is used."""
+        weights = np.where(self.posterior.innovations.observed, 1.0, np.nan)
+        if df := self.options.df:
+            step = JointStep(self.setup.structure, self.sample.observations, df, None)
+            weights *= step.cell_weights(self.parameters)
+        return weights[self.sample.n_presample :]
+
+    @property
+    def shown_innovations(self) -> Observations:
+        """What regressors and own lags leave of the rows shown."""
+        left, shown = self.posterior.innovations, slice(self.sample.n_presample, None)
+        return Observations(left.values[shown], left.observed[shown]) if shown.start else left
+
+    @cached_property
+    def _volatility(self) -> Floats:
+        return volatility_path(self.posterior, self.options.df or np.inf)
+
+    def prediction_moments(
+        self,
+        start: int,
+        stop: int,
+        given: InformationSet,
+        signal_only: bool = False,
+        cutoff: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return `series`, with a robust fit's variances scaled by recent volatility."""
+        mean, variance = self.series(start, stop, given, signal_only=signal_only, cutoff=cutoff)
+        if self.options.df and not signal_only:
+            hidden, spacings = self.sample.n_presample, self.sample.panel.spacings
+            path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
+            variance *= volatility_rows(path, spacings, hidden + start, hidden + stop)
+        return mean, variance
 
     @cached_property
     def r_squared(self) -> Floats:
         if kept := self.provenance.kept:
             return kept.r_squared
-        shown = self.sample.shown_observations().net_of(self.parameters.coefficients)
+        shown = self.shown_innovations
         structure = self.specification.structure(self.sample.panel)
         return inference.r_squared(
             structure, shown, self.posterior.factors, self.parameters.loadings
@@ -256,12 +354,12 @@ class Fit:
     def intercepts(self, start: int, stop: int) -> Floats:
         """Return each series' mean plus the regressors' part; one row if there are none."""
         hidden = self.sample.n_presample
-        return self.sample.intercepts(self.parameters.coefficients, hidden + start, hidden + stop)
+        return self.stock.intercepts(hidden + start, hidden + stop)
 
     @cached_property
     def posterior(self) -> Posterior:
         """The one pass of the smoother, over any presample too."""
-        return Posterior(self.setup.structure, self.parameters, self.sample.observations)
+        return smooth(self.setup.structure, self.parameters, self.sample.observations)
 
     @cached_property
     def history(self) -> StateHistory:
@@ -273,7 +371,7 @@ class Fit:
     def llf_obs(self) -> Floats:
         shown = slice(self.sample.n_presample, None)
         log_scales = np.einsum(
-            "ti,i->t", self.posterior.data.observed[shown], np.log(self.sample.scale)
+            "ti,i->t", self.posterior.innovations.observed[shown], np.log(self.sample.scale)
         )
         return np.asarray(self.posterior.llf_obs[shown] - log_scales)
 
@@ -283,7 +381,9 @@ class Fit:
             return kept.llf
         if self.sample.n_presample:
             return float(self.llf_obs.sum())
-        return self.posterior.llf - self.sample.log_scales
+        return self.posterior.llf - float(
+            self.posterior.innovations.counts @ np.log(self.sample.scale)
+        )
 
     @property
     def stock(self) -> Representation:
@@ -315,8 +415,9 @@ class Fit:
     def common_component(self) -> Floats:
         """Return each series' intercept plus the smoothed factors' part in it."""
         sample, factors = self.sample, self.posterior.factors
-        rows = sample.n_presample, sample.n_presample + sample.nobs
-        common = self.setup.structure.common(factors, self.parameters.loadings, *rows)
+        structure, stop = self.setup.structure, len(sample.require_rows())
+        common = structure.common(factors, self.parameters.loadings, 0, stop)
+        common = OwnLags.of(structure, self.parameters).add(common)[sample.n_presample :]
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
         return self.setup.structure.blank_undefined(common, sample.n_presample)

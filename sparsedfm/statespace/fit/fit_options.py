@@ -12,12 +12,14 @@ from sparsedfm.data.groups import read_groups
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.penalties import PENALTIES
+from sparsedfm.statespace.fit.fit import Setup
 
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
 
 
-def check_options(given: FitOptions, panel: Panel) -> FitOptions:
+def check_options(given: FitOptions, setup: Setup) -> FitOptions:
     """Validate the arguments of `fit`, which `given` holds as the user wrote them."""
+    panel = setup.sample.panel
     options = FitOptions(
         method=check_choice("method", given.method, ("em", "two_step", "pca")),
         alpha=_check_alpha(given.alpha),
@@ -27,6 +29,8 @@ def check_options(given: FitOptions, panel: Panel) -> FitOptions:
         unpenalized=_flag_series(panel, given.unpenalized),
         groups=None if given.groups is None else read_groups(given.groups, panel)[0],
         alpha_transition=check_number("alpha_transition", given.alpha_transition, 0),
+        robust=_flag_or_number("robust", given.robust, 1),
+        shrink_dynamics=_flag_or_number("shrink_dynamics", given.shrink_dynamics, 0),
         variance_floor=given.variance_floor,
         maxiter=check_integer("maxiter", given.maxiter, 1),
         tolerance=check_number("tolerance", given.tolerance, 0),
@@ -52,7 +56,22 @@ def check_options(given: FitOptions, panel: Panel) -> FitOptions:
             f"method={given.method!r} has no penalty, so groups and alpha_transition would have no "
             "effect. Leave them out, or use method='em'."
         )
+    if options.method != "em" and (options.robust or options.shrink_dynamics):
+        raise ValueError(
+            f"robust and shrink_dynamics need EM, not method={given.method!r}. Use method='em'."
+        )
+    if options.robust and setup.specification.idiosyncratic_ar1:
+        raise ValueError(
+            "robust does not work with idiosyncratic_ar1=True. Give the model lags= instead, "
+            "which also lets each series persist."
+        )
     return options
+
+
+def _flag_or_number(name: str, value: Any, above: float) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    return check_number(f"{name}, if it is not True or False,", value, above, strict=True)
 
 
 def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from sparsedfm.statespace.stock import compat
 SETTINGS = (
     "k_factors",
     "factor_order",
+    "lags",
     "idiosyncratic_ar1",
     "freq_seasonal",
     "loading_mask",

@@ -1,10 +1,16 @@
 """What a user should know about a fit, as warnings that the summary repeats."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+import numpy as np
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    EstimationWarning,
+    SpecificationWarning,
+)
 
+from sparsedfm._support.checks import list_names
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import Estimate, FitOptions
@@ -26,8 +32,26 @@ def fit_notes(
     return [
         *_convergence_notes(estimate, options),
         *floor_notes(structure, sample, estimate, options, start),
+        *_lag_notes(sample.panel.names, estimate),
         *trend_notes(structure, sample, estimate),
     ]
+
+
+def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
+    if (phi := estimate.parameters.lag_coefficients) is None:
+        return
+    if short := [names[i] for i in np.flatnonzero(~phi.all(axis=1))]:
+        message = (
+            f"{list_names(short)} had too few observations for all the lags, so the longest are "
+            "held at zero; see results.lag_coefficients. Use fewer lags, or a longer sample."
+        )
+        yield message, SpecificationWarning
+    if explosive := [names[i] for i in estimate.stabilized]:
+        message = (
+            f"The own lags of {list_names(explosive)} were explosive, and were shrunk to keep "
+            "forecasts stable. Difference such series."
+        )
+        yield message, EstimationWarning
 
 
 def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:

@@ -14,10 +14,10 @@ _RANK_TOLERANCE = 1e-9
 def count_identified(layout: ParamsVector, parameters: Parameters, fixed: Container[str]) -> int:
     """Count the free parameters, less the changes of the factors' basis that keep the others.
 
-    A loading or a VAR coefficient that is exactly zero is not free.
+    A loading or a coefficient on a lag that is exactly zero is not free.
     """
     held = np.array([name in fixed for name in layout.names])
-    for field in ("loadings", "transition"):
+    for field in layout.slices.keys() & {"loadings", "transition", "lag_coefficients"}:
         held[layout.slices[field]] |= getattr(parameters, field).ravel() == 0
     return int((~held).sum()) - _count_changes_of_basis(parameters, layout.unpack(held))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.statespace import mlemodel
 
@@ -25,11 +25,9 @@ from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
 class Prediction(mlemodel.PredictionResults):
     """Predicted values of every series and their uncertainty, in the data's units.
 
-    The intervals take the parameters as known.
+    The intervals take the parameters as known. After a robust fit they are Student's t, and
+    `se_mean` is its scale.
     """
-
-    dist = stats.norm
-    dist_args = ()
 
     def __init__(
         self,
@@ -38,6 +36,7 @@ class Prediction(mlemodel.PredictionResults):
         index: pd.Index,
         information_set: str,
         signal_only: bool = False,
+        df: float | None = None,
     ) -> None:
         # The stock constructor wants a covariance matrix of the series for every period.
         self._panel = panel
@@ -45,6 +44,11 @@ class Prediction(mlemodel.PredictionResults):
         self._index = index
         self.information_set = information_set
         self.signal_only = signal_only
+        self.dist_args = (df,) if df else ()
+
+    @property
+    def dist(self) -> Any:
+        return stats.t if self.dist_args else stats.norm
 
     def _label(self, values: Floats) -> Table:
         return labels.label_series(self._panel, values, self._index)
@@ -81,9 +85,11 @@ class Prediction(mlemodel.PredictionResults):
         with np.errstate(divide="ignore", invalid="ignore"):  # a nowcast's observed cells
             statistic = (self._mean - np.asarray(value)) / np.asarray(self.se_mean)
         if alternative == "two-sided":
-            pvalue = 2 * stats.norm.sf(np.abs(statistic))
+            pvalue = 2 * self.dist.sf(np.abs(statistic), *self.dist_args)
         else:
-            pvalue = stats.norm.sf(statistic if alternative == "larger" else -statistic)
+            pvalue = self.dist.sf(
+                statistic if alternative == "larger" else -statistic, *self.dist_args
+            )
         return self._label(statistic), self._label(pvalue)
 
     def _bounds(self, alpha: float) -> Floats:
@@ -92,7 +98,7 @@ class Prediction(mlemodel.PredictionResults):
         bounds = np.empty((len(self._mean), 2 * self._mean.shape[1]))
         lower, upper = np.hsplit(bounds, 2)
         margin = np.sqrt(self._variance.clip(min=0, out=upper), out=upper)
-        margin *= -special.ndtri(alpha / 2)
+        margin *= self.dist.isf(alpha / 2, *self.dist_args)
         np.subtract(self._mean, margin, out=lower)
         upper += self._mean
         return bounds

@@ -8,6 +8,7 @@ import pandas as pd
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.components.dynamics import first_state
+from sparsedfm.components.lags import OwnLags
 from sparsedfm.data.panel import Panel
 from sparsedfm.smoothing.draws import Generator, cholesky, drawn_starts, series_paths, state_paths
 from sparsedfm.smoothing.posterior import Posterior
@@ -129,7 +130,8 @@ def impulse_responses(
     state = np.pad(shock, (0, structure.k_states - len(shock)))
     factors = state_paths(parameters.transition, state, np.zeros((steps + 1, 0)))[:, : len(shock)]
     row = sample.n_presample + locate_anchor(sample.panel, anchor)
-    responses = structure.common(factors, parameters.loadings, row, row + steps + 1) * sample.scale
+    responses = structure.common(factors, parameters.loadings, row, row + steps + 1)
+    responses = OwnLags.of(structure, parameters).add(responses, row) * sample.scale
     if cumulative:
         responses = responses.cumsum(axis=0)
     structure.blank_undefined(responses, row)

@@ -1,5 +1,6 @@
 """What a model is, apart from its data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from sparsedfm.data.panel import Panel
 _MAX_AUTOMATIC_FACTORS = 15
 # The smoother keeps at least this many covariances of the state for each period.
 _STATE_COVARIANCES = 5
+_LONGEST_LAG = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,7 @@ class Specification:
     blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
     block_names: tuple[str, ...] | None = None
     mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
+    lags: tuple[int, ...] = ()
 
     @classmethod
     def checked(
@@ -43,12 +46,18 @@ class Specification:
         initial_state: Any,
         variance_floor: Any,
         idiosyncratic_ar1: Any,
+        lags: Any,
     ) -> "Specification":
         """Validate the arguments. "auto" is taken as one factor, until the data are counted."""
         if isinstance(k_factors, str):
             if k_factors != "auto":
                 raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
             k_factors = 1
+        if (lags := _check_lags(lags)) and idiosyncratic_ar1:
+            raise ValueError(
+                "lags and idiosyncratic_ar1=True both give a series its own persistence, and "
+                "cannot be combined. Leave idiosyncratic_ar1 out."
+            )
         return cls(
             check_integer("k_factors", k_factors, 1),
             check_integer("factor_order", factor_order, 1),
@@ -56,6 +65,7 @@ class Specification:
             check_choice("initial_state", initial_state, ("stationary", "estimated")),
             _check_floor(variance_floor),
             check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
+            lags=lags,
         )
 
     def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
@@ -92,7 +102,7 @@ class Specification:
         """Return the model's parts, for a panel that follows `hidden` earlier rows."""
         dynamics = Dynamics(self.k_factors, self.factor_order, self.initial_state == "estimated")
         return Structure(
-            dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1)
+            dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1), self.lags
         )
 
     @property
@@ -120,6 +130,11 @@ class Specification:
                 f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
                 "lags, or a longer sample."
             )
+        if self.lags and 2 * self.lags[-1] > len(panel.index):
+            raise ValueError(
+                f"A lag of {self.lags[-1]:,} leaves too few of the {len(panel.index):,} periods. "
+                "Use lags of at most half the sample."
+            )
         self.check_memory(panel)
 
     def check_memory(self, panel: Panel) -> None:
@@ -130,6 +145,18 @@ class Specification:
             f"A state of {k_states:,} entries over {nobs:,} periods",
             "Use fewer factors or lags.",
         )
+
+
+def _check_lags(lags: Any) -> tuple[int, ...]:
+    if not isinstance(lags, Iterable) or isinstance(lags, str):
+        count = 0 if lags is None else check_integer("lags", lags, 0)
+        lags = range(1, min(count, _LONGEST_LAG + 1) + 1)
+    found = sorted(check_integer("Each lag", lag, 1) for lag in lags)
+    if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
+        raise ValueError(
+            f"lags must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list."
+        )
+    return tuple(found)
 
 
 def _check_floor(floor: Any) -> float | str:

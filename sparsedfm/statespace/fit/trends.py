@@ -7,6 +7,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from sparsedfm._support.arrays import Flags, Floats, chunks
 from sparsedfm._support.checks import list_names
 from sparsedfm.components.dynamics import spectral_radius
+from sparsedfm.components.lags import net_of_regressors
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import Estimate
@@ -26,7 +27,7 @@ def trend_notes(
 ) -> list[tuple[str, type[Warning]]]:
     """Return a warning that names the series which trend, net of any regressors."""
     parameters, names = estimate.parameters, sample.panel.names
-    net = sample.observations.net_of(parameters.coefficients)
+    net = net_of_regressors(structure, parameters, sample.observations)
     overlap = structure.by_series(lambda group: 1 + group.aggregation.overlaps)
     flags = looks_trending(net, spectral_radius(parameters.transition), overlap)
     if not (trending := [names[i] for i in np.flatnonzero(flags)]):

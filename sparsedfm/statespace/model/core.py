@@ -65,6 +65,11 @@ class ModelCore(SetupModel):
         return pd.DataFrame(mask, self._setup.sample.panel.columns, self.factor_names)
 
     @property
+    def lags(self) -> list[int] | None:
+        """Each series' own lags, if there are any."""
+        return list(self._setup.specification.lags) or None
+
+    @property
     def freq_seasonal(self) -> list[dict[str, float]] | None:
         """The seasonal periods and their numbers of harmonics, if there are any."""
         seasons = self._setup.sample.regressors.seasons

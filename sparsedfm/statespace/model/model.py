@@ -10,10 +10,8 @@ from sparsedfm._support.checks import check_choice, warn_caller
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.exog import in_time_order
-from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
-from sparsedfm.estimation.factor_count import count_factors
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.statespace.fit.fit import Fit, Provenance, Setup
 from sparsedfm.statespace.fit.fit_options import check_options
@@ -59,6 +57,9 @@ class SparseDFM(ModelDerivatives):
     aggregation : {"growth", "sum", "mean", "last"} or dict, optional
         How the series of `endog_mixed` relate to the rows of their periods: one word for all,
         or a dict by series. The default, "growth", is the change in a period's mean level.
+    lags : int or list of int, optional
+        Each series' own lags, as in AutoReg: a count, or a list such as ``[1, 2, 24, 168]``. They
+        count the series' own periods, and its first values are taken as given.
     idiosyncratic_ar1 : bool, default False
         Give each series' error an AR(1) coefficient, except in `endog_mixed`.
     exog : DataFrame or array_like, optional
@@ -100,6 +101,7 @@ class SparseDFM(ModelDerivatives):
         endog_quarterly: Any = None,
         endog_mixed: Any = None,
         aggregation: Any = None,
+        lags: Any = None,
         idiosyncratic_ar1: bool = False,
         exog: Any = None,
         freq_seasonal: Any = None,
@@ -111,7 +113,13 @@ class SparseDFM(ModelDerivatives):
         freq: Any = None,
     ) -> None:
         specification = Specification.checked(
-            k_factors, factor_order, standardize, initial_state, variance_floor, idiosyncratic_ar1
+            k_factors,
+            factor_order,
+            standardize,
+            initial_state,
+            variance_floor,
+            idiosyncratic_ar1,
+            lags,
         )
         panel = mixed_panel(as_panel(endog, dates, freq), endog_quarterly, endog_mixed, aggregation)
         specification = specification.with_lower(panel.lower)
@@ -121,25 +129,18 @@ class SparseDFM(ModelDerivatives):
         mean, scale = series_moments(panel)
         specification.check_size(panel)
         exog = in_time_order(exog, endog, dates)
-        regressors = Regressors.read(panel, exog, freq_seasonal, specification.standardize)
-        scaled = sample = replace(Sample.of(panel, mean, scale), regressors=regressors)
+        regressors = Regressors.read(
+            panel, exog, freq_seasonal, specification.standardize, bool(specification.lags)
+        )
+        sample = replace(Sample.of(panel, mean, scale), regressors=regressors)
         if not specification.standardize:
             sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
         if regressors.names:
-            scaled = sample  # counting rescales what the regressors leave
             for note in check_regressors(sample):
                 warn_caller(note, SpecificationWarning)
                 sample = replace(sample, panel=replace(panel, notes=(*panel.notes, note)))
-        count = None
-        if not counted and loading_mask is None:
-            count = count_factors(
-                scaled.observations.select(slice(panel.k_base)), specification.most_factors(panel)
-            )
-            specification = replace(specification, k_factors=int(count.k_factors))
-            specification.check_memory(panel)
-            if count.prefers_none:
-                warn_caller(no_factor_message(count), SpecificationWarning)
-        super().__init__(Setup(sample, specification, count, is_checked=True))
+        setup = Setup(sample, specification, is_checked=True)
+        super().__init__(setup if counted or loading_mask is not None else setup.counted())
 
     def clone(self, endog: Any, **kwargs: Any) -> Self:
         """Return a model of other data, with this one's settings and number of factors.
@@ -179,6 +180,8 @@ class SparseDFM(ModelDerivatives):
         unpenalized: Any = None,
         groups: Any = None,
         alpha_transition: float = _DEFAULT.alpha_transition,
+        robust: bool | float = False,
+        shrink_dynamics: bool | float = False,
         maxiter: int = _DEFAULT.maxiter,
         tolerance: float = _DEFAULT.tolerance,
         disp: bool | str = _DEFAULT.disp,
@@ -208,6 +211,13 @@ class SparseDFM(ModelDerivatives):
         alpha_transition : float, default 0
             The strength of a lasso on each factor's effects on the others in the VAR, on the
             scale of the log-likelihood. Try a few times the square root of the number of periods.
+        robust : bool or float, default False
+            Give outliers less weight, by Student's t with 4 or this many degrees of freedom. The
+            series are then standardised robustly, so the results have a `model` of their own.
+            Their intervals have heavy tails and follow recent volatility.
+        shrink_dynamics : bool or float, default False
+            Pull the factors' VAR and the own lags towards zero, by a Minnesota prior of tightness
+            0.2 or this. A smaller number pulls harder.
         maxiter : int
             The most E-steps in each run of EM.
         tolerance : float, default 1e-6
@@ -239,11 +249,13 @@ class SparseDFM(ModelDerivatives):
             unpenalized=unpenalized,
             groups=groups,
             alpha_transition=alpha_transition,
+            robust=robust,
+            shrink_dynamics=shrink_dynamics,
             maxiter=maxiter,
             tolerance=tolerance,
             disp=disp,
         )
-        options = check_options(given, self._setup.sample.panel)
+        options = check_options(given, self._setup)
         fixed, start = compat.fixed_values(self), None
         if options.method != "em" and (fixed or start_params is not None):
             raise ValueError(

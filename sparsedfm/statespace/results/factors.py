@@ -37,6 +37,20 @@ class ResultsFactors(ResultsCore):
             self._fit.parameters.coefficients, self._panel.columns, names, dtype=float, copy=True
         )
 
+    @property
+    def lag_coefficients(self) -> pd.DataFrame:
+        """Each series' coefficients on its own lags, by series and lag, if there are any."""
+        lags = pd.Index(self._fit.specification.lags, dtype=int, name="lag")
+        return pd.DataFrame(
+            self._fit.parameters.lag_coefficients, self._panel.columns, lags, dtype=float, copy=True
+        )
+
+    @property
+    def observation_weights(self) -> Table:
+        """How much each cell counts in a robust fit, by period and series: near 1 for an ordinary
+        cell, near 0 for an outlier, and NaN for one that is missing or taken as given."""
+        return self._by_series(self._fit.observation_weights.copy())
+
     @cached_property
     def factors(self) -> Bunch:
         """The factors: `smoothed`, `filtered`, `smoothed_cov` and `filtered_cov`."""
@@ -94,7 +108,7 @@ class ResultsFactors(ResultsCore):
         names, columns = self.model.factor_names, self._panel.columns
         groups = [slice(k if method == "individual" else 0, k + 1) for k in range(len(names))]
         groups = groups[-1:] if method == "joint" else groups
-        data = self._fit.sample.shown_observations().net_of(self._fit.parameters.coefficients)
+        data = self._fit.shown_innovations
         fit = np.empty((len(columns), len(groups)))
         by_group = self._fit.posterior.aggregates(given)
         for group, summed in zip(self._fit.setup.structure.groups, by_group, strict=True):

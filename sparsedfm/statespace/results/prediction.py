@@ -75,9 +75,9 @@ class ResultsPrediction(ResultsCore):
             )
         if exog is not None or not signal_only:
             fit = fit.reaching(last + 1, exog)
-        moments = fit.series(first, last + 1, given, signal_only=signal_only, cutoff=cutoff)
+        moments = fit.prediction_moments(first, last + 1, given, signal_only, cutoff)
         rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
-        return Prediction(panel, moments, rows, information_set, signal_only)
+        return Prediction(panel, moments, rows, information_set, signal_only, fit.options.df)
 
     @strict_keywords
     def predict(
@@ -144,13 +144,13 @@ class ResultsPrediction(ResultsCore):
         """
         sample, panel = self._fit.sample, self._panel
         stop = panel.whole_length
-        mean, variance = self._fit.reaching(stop, exog).series(0, stop, "smoothed")
+        mean, variance = self._fit.reaching(stop, exog).prediction_moments(0, stop, "smoothed")
         observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
         np.copyto(mean[: sample.nobs], sample.values, where=observed)
         variance[: sample.nobs][observed] = 0
         not_due = ~panel.due(0, stop)
         mean[not_due] = variance[not_due] = np.nan
-        return Prediction(panel, (mean, variance), index, "smoothed")
+        return Prediction(panel, (mean, variance), index, "smoothed", df=self._fit.options.df)
 
     @strict_keywords
     def nowcast(self, *, exog: Any = None) -> Table:

@@ -16,7 +16,7 @@ from sparsedfm.estimation.options import PathPoint
 from sparsedfm.statespace.fit import placement
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.fit_options import as_arguments
-from sparsedfm.statespace.fit.holders import SetupModel, model_of
+from sparsedfm.statespace.fit.holders import SetupModel, model_of, setup_of
 from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
@@ -317,4 +317,6 @@ populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
 
 def wrapped_results(model: SetupModel, fit: Fit) -> SparseDFMResults:
     """Return results in their wrapper, which passes for them."""
+    if fit.setup is not setup_of(model):  # a robust fit has scales of its own
+        model = model_of(fit.setup, type(model))
     return cast(SparseDFMResults, SparseDFMResultsWrapper(SparseDFMResults(model, fit)))

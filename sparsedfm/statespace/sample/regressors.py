@@ -34,14 +34,16 @@ class Regressors:
     exog: Floats | None = None  # may reach past the sample; None after remove_data
 
     @classmethod
-    def read(cls, panel: Panel, exog: Any, freq_seasonal: Any, centred: bool) -> "Regressors":
+    def read(
+        cls, panel: Panel, exog: Any, freq_seasonal: Any, centred: bool, lagged: bool
+    ) -> "Regressors":
         """Validate the constructor's arguments."""
         found = cls(seasons=read_seasons(freq_seasonal, len(panel.index)))
         if (exog := as_regressors(exog)) is not None:
             found = replace(found, exog_names=tuple(column_names(exog)), by_name=is_named(exog))
             found = found.on(panel, exog)
-        # Centring removes the series' means and not the regressors', which leaves a constant.
-        needed = centred and bool(found.names) and not _spans_constant(found.exog)
+        # Centring removes the series' means, not those of regressors or lags: a constant is left.
+        needed = centred and bool(found.names or lagged) and not _spans_constant(found.exog)
         return replace(found, constant=needed)
 
     @property

@@ -76,27 +76,6 @@ class Sample:
     @cached_property
     def observations(self) -> Observations:
         """Every row, standardised for the estimator."""
-        return self._standardized(0)
-
-    def shown_observations(self) -> Observations:
-        """Return the rows that the model shows, standardised."""
-        if not self.n_presample:
-            return self.observations
-        return self._standardized(self.n_presample)
-
-    def _standardized(self, first: int) -> Observations:
         rows, terms = self.require_rows(), self.regressors
-        matrix = terms.matrix(first, len(rows)) if terms.names else None
-        return Observations.from_values(rows[first:], self.mean, self.scale, matrix)
-
-    def intercepts(self, coefficients: Floats | None, start: int, stop: int) -> Floats:
-        """Return the means plus the regressors' part in some of `rows`; one row if constant."""
-        if coefficients is None:
-            return self.mean[None]
-        effects = self.scale[:, None] * coefficients
-        return np.asarray(self.regressors.matrix(start, stop) @ effects.T + self.mean)
-
-    @property
-    def log_scales(self) -> float:
-        """The standardised log-likelihood of every row less that in the data's units."""
-        return float(self.observations.counts @ np.log(self.scale))
+        matrix = terms.matrix(0, len(rows)) if terms.names else None
+        return Observations.from_values(rows, self.mean, self.scale, matrix)

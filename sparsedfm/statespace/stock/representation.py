@@ -15,6 +15,7 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.memory import require_memory
 from sparsedfm.components.dynamics import companion
 from sparsedfm.components.errors.group import ErrorSystem
+from sparsedfm.components.lags import regression_part
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
 from sparsedfm.statespace.sample.sample import Sample
@@ -31,6 +32,16 @@ class Representation:
     structure: Structure
     sample: Sample
     parameters: Parameters
+
+    def intercepts(self, start: int, stop: int) -> Floats:
+        """Return the means plus the regressors' part in some rows; one row if that is constant."""
+        sample, first = self.sample, 0 if self.structure.own_lags else start
+        if self.parameters.coefficients is None:
+            return sample.mean[None]
+        part = regression_part(
+            self.structure, self.parameters, sample.regressors.matrix(first, stop)
+        )
+        return np.asarray(part[start - first :] * sample.scale + sample.mean)
 
     def factor_matrices(self) -> dict[str, Floats]:
         """Return the factors' part of the state space form."""
@@ -75,9 +86,7 @@ class Representation:
         parts = [group.error_system(parameters) for group in self.structure.groups]
         errors = ErrorSystem(*(block_diag(*blocks) for blocks in zip(*parts, strict=True)))
         factors, in_order = self.factor_matrices(), self.structure.in_order
-        intercepts = self.sample.intercepts(
-            parameters.coefficients, max(start, 0), start + ssm.nobs
-        )
+        intercepts = self.intercepts(max(start, 0), start + ssm.nobs)
         if len(intercepts) != 1:
             intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))
         ssm["obs_intercept"] = np.array(intercepts.T, order="F")

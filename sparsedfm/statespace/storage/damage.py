@@ -59,6 +59,9 @@ def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
             raise ValueError(f"'{key}' has more labels than the file can describe")
     _check_calendars(record)
     k_terms = _count_regressors(record)
+    if specification.lags:
+        shape = (k_series, len(specification.lags))
+        _check_arrays("parameters.", record["parameters"], {"lag_coefficients": shape})
     if k_terms:
         _check_arrays("parameters.", record["parameters"], {"coefficients": (k_series, k_terms)})
     # The state's matrices are square in the lags, and no larger than this block.

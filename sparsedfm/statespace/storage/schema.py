@@ -109,6 +109,7 @@ _ESTIMATES = {
     "variances": FLOATS,
     "persistence": Nullable(FLOATS),
     "coefficients": Nullable(FLOATS),
+    "lag_coefficients": Nullable(FLOATS, version_1=None),
 }
 PARAMETERS = Section(
     Parameters, **_ESTIMATES, initial_mean=Nullable(FLOATS), initial_cov=Nullable(FLOATS)
@@ -124,6 +125,7 @@ _SPECIFICATION = Section(
     k_quarterly=int,
     blocks=Nullable(tuple),
     block_names=Nullable(tuple),
+    lags=Key(tuple, version_1=[]),
     mixed=Key([Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], version_1=[]),
 )
 _FACTOR_COUNT = Section(
@@ -152,6 +154,8 @@ _OPTIONS = Section(
     disp=int | str,
     groups=Nullable(POSITIONS),
     alpha_transition=NUMBER,
+    robust=Key(NUMBER, version_1=False),
+    shrink_dynamics=Key(NUMBER, version_1=False),
 )
 _PATH_POINT = Section(
     PathPoint,
@@ -173,6 +177,7 @@ _ESTIMATE = Section(
     total_iterations=int,
     on_floor=FLAGS,
     path_end=Nullable(str),
+    stabilized=Key(tuple, version_1=[]),
     path_is_complete=Key(bool, version_1=True),
 )
 # Of the loadings' blocks, only the entries between two non-zero loadings are stored.
