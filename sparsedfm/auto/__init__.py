@@ -1,0 +1,1 @@
+"""AutoDFM: a few sparse models, chosen from the calendar and averaged."""
