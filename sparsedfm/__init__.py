@@ -9,6 +9,8 @@ if find_spec("sparsedfm._kernels.smoother") is None:
         "start Python in another folder to use an installed copy."
     )
 
+from sparsedfm.auto.model import AutoDFM
+from sparsedfm.auto.results import AutoDFMResults
 from sparsedfm.data.delays import ragged_edge
 from sparsedfm.data.factor_count import select_k_factors
 from sparsedfm.data.levels import to_levels
@@ -26,6 +28,8 @@ old_pickles.register()
 
 __version__ = "0.1.0"
 __all__ = [
+    "AutoDFM",
+    "AutoDFMResults",
     "SparseDFM",
     "SparseDFMResults",
     "backtest",

@@ -30,9 +30,10 @@ class LowerData(NamedTuple):
         return [name for name, data in self._asdict().items() if data is not None]
 
     def check_against(self, panel: Panel) -> None:
-        """Refuse an argument that the model was not made with."""
+        """Refuse an argument for which the model has no series."""
+        accepted = _columns_of(panel) | {"endog_quarterly": _calendar_quarters(panel)}
         for name in self.given:
-            if not _columns_of(panel)[name]:
+            if not accepted[name]:
                 kind = "quarterly series" if name == "endog_quarterly" else "such series"
                 raise ValueError(
                     f"The model has no {kind} from {name}. Leave {name} out, or fit a model "
@@ -51,10 +52,11 @@ def replaced(sample: Sample, endog: Any, lower: LowerData, dates: Any, freq: Any
         for argument, columns in _columns_of(old).items():
             if missing := [old.names[j] for j in columns if j not in series]:
                 kind = "quarterly" if argument == "endog_quarterly" else "lower-frequency"
+                either = argument == "endog_mixed" and set(_calendar_quarters(old)) - set(series)
                 raise ValueError(
                     f"The model has {kind} series, so the new data need them too. Pass "
                     f"{argument}= with {list_names(missing)}, and NaN for values that are not "
-                    "known."
+                    "known." + (" Quarterly ones may go in endog_quarterly=." if either else "")
                 )
         new = replace(_base(new, old), notes=new.notes + notes)
         new = mixed_frequency.combined(new, [series[j] for j in sorted(series)], old.columns)
@@ -110,6 +112,18 @@ def _columns_of(panel: Panel) -> dict[str, range]:
     }
 
 
+def _calendar_quarters(panel: Panel) -> list[int]:
+    """Return the columns that `endog_quarterly` may fill, whichever argument they came from."""
+    lower = enumerate(panel.lower, panel.k_base)
+    return [j for j, own in lower if replace(own, kind=QUARTERLY.kind) == QUARTERLY]
+
+
+def _is_months_and_quarters(panel: Panel) -> bool:
+    index = panel.index
+    are_months = isinstance(index, pd.PeriodIndex) and index.freqstr == "M"
+    return are_months and bool(_calendar_quarters(panel))
+
+
 def _has_rows(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return len(data) > 0
@@ -118,7 +132,7 @@ def _has_rows(data: Any) -> bool:
 
 def _like(old: Panel, new: Panel) -> Panel:
     """Check that new rows are periods like the model's."""
-    if QUARTERLY in old.lower:
+    if _is_months_and_quarters(old):
         return in_months(new)
     mixed_frequency.check_base(new.index)
     check_spacing(new.index, old.index)
@@ -134,7 +148,7 @@ def _following(old: Panel, endog: Any) -> tuple[Panel, int]:
     if not has_row_labels(endog):
         values = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         return as_panel(values, spanned(old.index, nobs, nobs + len(values))), nobs
-    shows_months = QUARTERLY in old.lower and len(endog) > 1
+    shows_months = _is_months_and_quarters(old) and len(endog) > 1
     freq = None if shows_months else reading_frequency(old, endog.index)
     new = _like(old, as_panel(endog, freq=freq))
     start = rows_between(old, new)
@@ -165,10 +179,14 @@ def _lower_series(lower: LowerData, old: Panel) -> tuple[dict[int, LowerSeries],
     series: dict[int, LowerSeries] = {}
     notes: tuple[str, ...] = ()
     if (data := as_pandas(lower.endog_quarterly)) is not None:
-        columns = old.columns[quarterly]
-        data = _as_frame(data, columns) if isinstance(data, pd.Series) else data
-        new = align_columns(read_quarterly(data, columns[0]), columns)
-        series = dict(zip(quarterly, mixed_frequency.quarterly_series(new), strict=True))
+        possible = _calendar_quarters(old)
+        data = _as_frame(data, old.columns[possible]) if isinstance(data, pd.Series) else data
+        new = read_quarterly(data, old.columns[possible[0]])
+        # Those of endog_mixed may also come in that argument, so only the named ones are due.
+        due = [j for j in possible if j in quarterly or old.names[j] in new.names] or possible
+        new = align_columns(new, old.columns[due])
+        for j, values in zip(due, new.values.T, strict=True):
+            series[j] = LowerSeries.of(old.names[j], old.lower[j - old.k_base], new.index, values)
         notes = new.notes
     if (data := lower.endog_mixed) is not None:
         columns = old.columns[mixed]
@@ -178,7 +196,7 @@ def _lower_series(lower: LowerData, old: Panel) -> tuple[dict[int, LowerSeries],
             for i, label in enumerate(frame.columns if len(frame) else []):
                 found = mixed.start + locate_series(columns, [label], "endog_mixed")
                 if (j := next((int(j) for j in found if j not in series), None)) is None:
-                    raise ValueError(f"endog_mixed has the series {label!r} twice. Keep one.")
+                    raise ValueError(f"The new data have the series {label!r} twice. Keep one.")
                 calendar = old.lower[j - old.k_base]
                 series[j] = mixed_frequency.known_series(old.names[j], calendar, frame.iloc[:, [i]])
     return series, notes
