@@ -15,6 +15,7 @@ from sparsedfm.data.delays import ragged_edge
 from sparsedfm.data.factor_count import select_k_factors
 from sparsedfm.data.levels import to_levels
 from sparsedfm.data.reading.panel_file import read_panel
+from sparsedfm.data.reading.vintage_files import read_vintages
 from sparsedfm.data.simulation import simulate_panel
 from sparsedfm.data.transformations import remove_outliers, transform
 from sparsedfm.evaluation.backtest import backtest
@@ -37,6 +38,7 @@ __all__ = [
     "plot_missing",
     "ragged_edge",
     "read_panel",
+    "read_vintages",
     "remove_outliers",
     "save_model",
     "select_k_factors",
