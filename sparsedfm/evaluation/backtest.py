@@ -1,8 +1,8 @@
-"""Expanding-window evaluation in pseudo real time."""
+"""Expanding-window evaluation on one data set or on real vintages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,20 @@ from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
 from sparsedfm.data.delays import read_delays
 from sparsedfm.data.panel import Panel, varies
+from sparsedfm.data.vintages import Vintages
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
 from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
 from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
+from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
 from sparsedfm.statespace.fit.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.sample.labels import locate_row
+
+if TYPE_CHECKING:
+    from sparsedfm.auto.model import AutoDFM
+    from sparsedfm.auto.refitting import AutoForecaster
 
 _REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
 
@@ -36,11 +42,13 @@ class _Refit:
 
 
 def backtest(
-    model: SparseDFM,
+    model: "SparseDFM | AutoDFM",
     start: Any,
     horizons: Any,
     *,
     delays: Any = None,
+    vintages: Vintages | None = None,
+    actual: str = "latest",
     refit_every: int = 1,
     benchmarks: Any = ("mean", "ar1"),
     n_jobs: int | None = None,
@@ -50,11 +58,12 @@ def backtest(
     """Forecast from each past origin with only the data that were known then.
 
     Every refit standardises the data and chooses the penalty again, and the number of factors
-    too if the model chose it. The model's `exog` is taken to be known in advance.
+    too if the model chose it. An `AutoDFM` chooses its members again. The model's `exog` is taken
+    to be known in advance.
 
     Parameters
     ----------
-    model : SparseDFM
+    model : SparseDFM or AutoDFM
         The model of the whole sample. It need not have been fitted.
     start : int, str or date
         The first origin, as a position or a date. An origin is the last row that is known, and
@@ -64,51 +73,52 @@ def backtest(
     delays : int, list, dict or Series, optional
         How many of its latest rows each series lacks at an origin; in rows of `endog` at any
         frequency. Series that a dict or a Series does not name have no delay.
+    vintages : Vintages, optional
+        From `read_vintages`, in place of `delays`. Each origin sees what had been published by
+        the last day of its period. The model then gives only the series, dates and settings.
+    actual : {"latest", "first"}
+        With `vintages`, score against the latest vintage, or against each value's first release.
     refit_every : int, default 1
         The number of origins that share a fit. New data are still filtered at each.
     benchmarks : list, default ("mean", "ar1")
-        Any of "mean", "ar1", "seasonal_naive", ("seasonal_naive", period), "dense" and
-        "sparse_var". They see the same data and are refitted at the same origins.
+        Any of "mean", "ar1", "robust_ar", ("robust_ar", order), "seasonal_naive",
+        ("seasonal_naive", period), "dense" and "sparse_var". They see the same data and are
+        refitted at the same origins.
     n_jobs : int, optional
         The number of workers, as in joblib. It does not change the results.
     fit_kwargs : dict, optional
-        Arguments of `SparseDFM.fit`.
+        Arguments of `SparseDFM.fit`, such as ``{"robust": True}``.
     disp : bool or "auto"
         Whether to show a progress bar. "auto" shows one when the backtest takes a while.
 
     Returns
     -------
     BacktestResults
-        With `forecasts`, `errors`, `refits` and `summary`.
+        With `forecasts`, `errors`, `pinball`, `refits` and `summary`.
 
     Warns
     -----
     EstimationWarning
         Once, if refits failed, warned or left series out, or a horizon has nothing to score.
     """
-    if not isinstance(model, SparseDFM):
-        raise TypeError(
-            f"model must be a SparseDFM; got {type(model).__name__}. Pass SparseDFM(data), or "
-            "results.model."
-        )
-    setup_of(model).sample.require_rows()
+    model, ours = _read_model(model, {} if fit_kwargs is None else fit_kwargs)
     panel = setup_of(model).sample.panel
     steps = _read_horizons(horizons)
     origins = _read_origins(panel, start, steps)
     refit_every = check_integer("refit_every", refit_every, 1)
     check_choice("disp", disp, ("auto", True, False))
-    ours = FactorForecaster.of(model, {} if fit_kwargs is None else fit_kwargs)
     forecasters: dict[str, Forecaster] = {MODEL: ours}
-    forecasters |= read_benchmarks(benchmarks, model, ours.dense())
+    forecasters |= read_benchmarks(benchmarks, model, ours.dense)
     exog = None if model.exog is None else np.asarray(model.exog, dtype=float)
-    history = History(panel, exog, read_delays(delays, panel.columns))
+    history = _read_history(panel, exog, origins, delays, vintages, actual)
+    shares = [origins[i : i + refit_every] for i in range(0, len(origins), refit_every)]
     tasks = [
-        _Refit(name, forecasters[name], history, origins[i : i + refit_every], steps)
-        for i, name in product(range(0, len(origins), refit_every), forecasters)
+        _Refit(name, forecasters[name], history.at(share), share, steps)
+        for share, name in product(shares, forecasters)
     ]
     outcomes = run_tasks(_run, tasks, n_jobs=n_jobs, disp=disp, description="Backtest")
 
-    shape = (2, len(steps), len(origins), len(panel.names))
+    shape = (4, len(steps), len(origins), len(panel.names))
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
     for task, outcome in zip(tasks, outcomes, strict=True):
@@ -122,9 +132,27 @@ def backtest(
         {n: pd.DataFrame(list(r.values()), list(r), _REPORT) for n, r in reports.items()},
         names=["model", "origin"],
     )
-    results = BacktestResults(panel, history.delays, steps, origins, moments, refits)
+    results = BacktestResults(history.panel, history.delays, steps, origins, moments, refits)
     _report(results)
     return results
+
+
+def _read_model(
+    model: "SparseDFM | AutoDFM", fit_kwargs: Any
+) -> "tuple[SparseDFM, FactorForecaster | AutoForecaster]":
+    """Return a model that holds the data, and what refits the user's."""
+    from sparsedfm.auto.model import AutoDFM
+    from sparsedfm.auto.refitting import auto_forecaster
+
+    if isinstance(model, AutoDFM):
+        return auto_forecaster(model, fit_kwargs)
+    if not isinstance(model, SparseDFM):
+        raise TypeError(
+            f"model must be a SparseDFM or an AutoDFM; got {type(model).__name__}. Pass "
+            "SparseDFM(data), or results.model."
+        )
+    setup_of(model).sample.require_rows()
+    return model, FactorForecaster.of(model, fit_kwargs)
 
 
 def _read_horizons(horizons: Any) -> Positions:
@@ -145,8 +173,22 @@ def _read_origins(panel: Panel, start: Any, horizons: Positions) -> range:
     return range(first, nobs - horizons[0])
 
 
+def _read_history(
+    panel: Panel, exog: Floats | None, origins: range, delays: Any, vintages: Any, actual: Any
+) -> History:
+    check_choice("actual", actual, ("latest", "first"))
+    if vintages is None:
+        if actual == "first":
+            raise ValueError("actual='first' needs the first releases. Pass vintages=.")
+        return History(panel, exog, read_delays(delays, panel.columns))
+    if delays is not None:
+        raise ValueError("The vintages say when each value was published. Leave delays out.")
+    found = replay(vintages, panel, origins, actual)
+    return History(replace(panel, values=found.actual), exog, found.delays, found.releases)
+
+
 def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
-    """Return means and standard errors by horizon, origin and series, and what the refit did."""
+    """Return means, scales and both scores by horizon, origin and series, and the choices made."""
     history, horizons, first = task.history, task.horizons, task.origins.start
     known = history.published(first)
     usable = varies(np.fmin.reduce(known), np.fmax.reduce(known))
@@ -155,13 +197,15 @@ def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
     series = np.flatnonzero(usable)
     fitted = task.forecaster(history.vintage(first, 0, series))
 
-    moments = np.full((2, len(horizons), len(task.origins), len(usable)), np.nan)
+    moments = np.full((4, len(horizons), len(task.origins), len(usable)), np.nan)
     left_out = ~usable
     for i, origin in enumerate(task.origins):
         vintage = history.vintage(origin, horizons[-1], series)
         steps = horizons[origin + horizons < len(vintage.values)]
         wanted = (vintage.due & np.isnan(vintage.values))[origin + steps]
-        predicted = np.array(np.broadcast_arrays(*fitted.predict(vintage)))[:, steps]
+        forecast = fitted.predict(vintage)
+        scores = forecast.scores(history.panel.values[origin : len(vintage.values), series])
+        predicted = np.array(np.broadcast_arrays(forecast.mean, forecast.se, *scores))[:, steps]
         moments[:, : len(steps), i, series] = np.where(wanted, predicted, np.nan)
         left_out[series] |= (wanted & np.isnan(predicted[0])).any(axis=0)
     return moments, fitted.choices, np.flatnonzero(left_out)
@@ -188,7 +232,7 @@ def _report(results: BacktestResults) -> None:
     if empty := scored.index[scored == 0].tolist():
         notes.append(
             f"There is nothing to score at horizons {empty}: each target is missing, or already "
-            "known at its origin. Horizon 0 needs delays."
+            "known at its origin. Horizon 0 needs delays or vintages."
         )
     if notes:
         warn_caller(

@@ -9,9 +9,10 @@ from scipy import fft, stats
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_flag, check_significance
 from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.evaluation.forecasts import Forecast
 
 MODEL = "model"
-_POWERS = {"absolute": 1, "squared": 2}
+_LOSSES = ("absolute", "squared", "pinball")
 
 
 class BacktestResults:
@@ -25,9 +26,12 @@ class BacktestResults:
         In the data's units. NaN where the target was known at the origin, where a quarterly
         series has no value, and where a refit failed or left the series out.
     se : DataFrame
-        The forecasts' standard errors. NaN for "seasonal_naive" and "sparse_var".
+        The forecasts' standard errors, or the scale of Student's t after a robust fit. NaN for
+        "seasonal_naive" and "sparse_var".
     errors : DataFrame
         Actual values less forecasts.
+    pinball : DataFrame
+        The mean pinball loss of each forecast's own quantiles at 5%, 10%, ..., 95%.
     refits : DataFrame
         By model and origin: `k_factors`, `alpha`, `nonzero`, the series `left_out`, the
         `warnings`, and the `error` if it failed.
@@ -55,12 +59,22 @@ class BacktestResults:
             ],
             names=["model", "horizon", "origin"],
         )
-        means, se = np.concatenate([found[:, step, place] for found in moments.values()], axis=1)
+        means, se, *scores = np.hstack([found[:, step, place] for found in moments.values()])
         actual = np.tile(panel.values[rows + horizons[step]], (count, 1))
-        self.forecasts, self.se, self.errors = (
-            pd.DataFrame(values, index, panel.columns) for values in (means, se, actual - means)
+        self.forecasts, self.se, self.errors, self.pinball, self._pvalues = (
+            pd.DataFrame(values, index, panel.columns)
+            for values in (means, se, actual - means, *scores)
         )
         self.refits = refits
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "pinball" not in state:  # every forecast of version 0.1 was normal
+            errors = self.errors.to_numpy()
+            scores = Forecast(np.zeros(errors.shape), self.se.to_numpy()).scores(errors)
+            self.pinball, self._pvalues = (
+                pd.DataFrame(values, self.errors.index, self.errors.columns) for values in scores
+            )
 
     def __repr__(self) -> str:
         origins = self.forecasts.index.unique("origin")
@@ -93,7 +107,7 @@ class BacktestResults:
             The series to score. By default, all.
         by_series : bool, default False
             Give each series its own rows.
-        loss : {"absolute", "squared"}
+        loss : {"absolute", "squared", "pinball"}
             The loss by which series are won and the test is made.
         alpha : float, default 0.05
             The intervals should cover ``1 - alpha`` of the targets.
@@ -104,12 +118,15 @@ class BacktestResults:
             `count` of errors; `mae` and `rmse`, pooled in the data's units; `relative_mae` and
             `relative_rmse`, the geometric means of the series' ratios to the benchmark;
             `series_won` of `series`; `coverage`; and the Diebold–Mariano `dm_statistic`,
-            negative if the model is better, with its two-sided `dm_pvalue`.
+            negative if the model is better, with its two-sided `dm_pvalue`. With
+            ``loss="pinball"``, also `pinball` and `relative_pinball`.
         """
         if benchmark is None:
             benchmark = "ar1" if "ar1" in self._models else (self._models[1:] or [MODEL])[0]
         benchmark = check_choice("benchmark", benchmark, self._models)
-        power = _POWERS[check_choice("loss", loss, _POWERS)]
+        check_choice("loss", loss, _LOSSES)
+        if loss == "pinball" and self.se.loc[benchmark].isna().all(axis=None):
+            raise ValueError(f"'{benchmark}' has no quantiles to score. Choose another benchmark.")
         check_significance(alpha)
         chosen = np.arange(len(self._names))
         if series is not None:
@@ -120,15 +137,15 @@ class BacktestResults:
         if check_flag("by_series", by_series):
             groups = {(self._names[j],): [j] for j in chosen}
 
-        rows, width = {}, stats.norm.isf(alpha / 2)
+        rows, tables = {}, (self.errors, self.pinball, self._pvalues)
         for horizon in self._horizons:
-            rival = self.errors.xs((benchmark, horizon)).to_numpy()
+            rival = np.array([table.xs((benchmark, horizon)) for table in tables])
             for name in self._models:
-                errors, se = (t.xs((name, horizon)).to_numpy() for t in (self.errors, self.se))
+                own = np.array([table.xs((name, horizon)) for table in tables])
                 for label, j in groups.items():
                     # Forecast errors overlap, and so are correlated, until a target is published.
                     overlap = (horizon + self._delays[j].max() - 1) // self._spacing[j].min()
-                    scores = _scores(errors[:, j], rival[:, j], width * se[:, j], power, overlap)
+                    scores = _scores(own[..., j], rival[..., j], loss, alpha, overlap)
                     rows[horizon, name, *label] = scores
         levels = ["horizon", "model", "name"][: 2 + by_series]
         codes = [
@@ -156,7 +173,7 @@ class BacktestResults:
         horizon : int, optional
             By default, the first that has errors.
         benchmark, series, loss
-            As in `summary`. The error is the MAE, or the RMSE if `loss` is "squared".
+            As in `summary`. The error is the MAE, the RMSE or the mean pinball loss.
         fig, ax, figsize : optional
             As in `SparseDFMResults.plot_loadings`.
         """
@@ -172,38 +189,40 @@ def _average(values: np.ndarray) -> float:
     return float(values.mean()) if values.size else np.nan
 
 
-def _scores(
-    errors: Floats, rival: Floats, margin: Floats, power: int, overlap: int
-) -> dict[str, float]:
-    """Compare two tables of errors, by origin and series."""
-    both = ~np.isnan(errors + rival)
-    sizes = np.where(both, np.abs([errors, rival]), 0)
-    totals = {k: (sizes**k).sum(axis=1) for k in _POWERS.values()}
+def _scores(own: Floats, rival: Floats, loss: str, alpha: float, overlap: int) -> dict[str, float]:
+    """Compare two models' errors, pinball losses and p-values, each by origin and series."""
+    errors, pinball, (pvalues, _) = np.stack([own, rival], axis=1)
+    both = ~np.isnan(errors).any(axis=0)
+    losses = {"absolute": np.abs(errors), "squared": errors**2, "pinball": pinball}
+    totals = {name: values.sum(axis=1, where=both) for name, values in losses.items()}
 
-    def relative(k: int) -> float:
-        ours, theirs = totals[k][:, totals[k].any(axis=0)]
+    def relative(name: str) -> float:
+        ours, theirs = totals[name][:, totals[name].any(axis=0)]
         with np.errstate(divide="ignore", invalid="ignore"):  # a forecast may be perfect
-            return float(np.exp(_average(np.log(ours / theirs)) / k))
+            return float(np.exp(_average(np.log(ours / theirs))))
 
     # Each series' losses are divided by their mean, so that its units do not matter.
-    typical = totals[power].sum(axis=0) / np.maximum(both.sum(axis=0), 1)
-    gaps = (sizes[0] ** power - sizes[1] ** power) / np.where(typical > 0, typical, 1)
+    typical = totals[loss].sum(axis=0) / np.maximum(both.sum(axis=0), 1)
+    gaps = np.where(both, losses[loss][0] - losses[loss][1], 0) / np.where(typical > 0, typical, 1)
     scored = both.any(axis=1)
     statistic, pvalue = diebold_mariano(
         gaps[scored].sum(axis=1) / both[scored].sum(axis=1), overlap
     )
-    return {
+    scores = {
         "count": int(both.sum()),
-        "mae": _average(sizes[0][both]),
-        "rmse": _average(sizes[0][both] ** 2) ** 0.5,
-        "relative_mae": relative(1),
-        "relative_rmse": relative(2),
-        "series_won": int((totals[power][0] < totals[power][1]).sum()),
+        "mae": _average(losses["absolute"][0][both]),
+        "rmse": _average(losses["squared"][0][both]) ** 0.5,
+        "relative_mae": relative("absolute"),
+        "relative_rmse": relative("squared") ** 0.5,
+        "series_won": int((totals[loss][0] < totals[loss][1]).sum()),
         "series": int(both.any(axis=0).sum()),
-        "coverage": _average((sizes[0] <= margin)[both & ~np.isnan(margin)]),
+        "coverage": _average((pvalues >= alpha)[both & ~np.isnan(pvalues)]),
         "dm_statistic": statistic,
         "dm_pvalue": pvalue,
     }
+    if loss == "pinball":
+        scores |= {"pinball": _average(pinball[0][both]), "relative_pinball": relative("pinball")}
+    return scores
 
 
 def diebold_mariano(differences: Floats, overlap: int) -> tuple[float, float]:

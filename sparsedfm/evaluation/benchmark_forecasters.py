@@ -1,5 +1,6 @@
 """The simple forecasts that a model has to beat, and their names."""
 
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -10,38 +11,53 @@ from statsmodels.tsa.tsatools import freq_to_period
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer
+from sparsedfm.evaluation.forecasts import Forecast
+from sparsedfm.evaluation.robust_autoregression import robust_ar
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
 from sparsedfm.statespace.fit.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 
-NAMES = ("mean", "ar1", "seasonal_naive", "dense", "sparse_var")
+NAMES = ("mean", "ar1", "robust_ar", "seasonal_naive", "dense", "sparse_var")
+_NUMBERED = ("robust_ar", "seasonal_naive")
+_USUAL_ORDER = 4
 _PATH_LENGTH, _PATH_RANGE = 20, 0.01
 
 
-def read_benchmarks(benchmarks: Any, model: SparseDFM, dense: Forecaster) -> dict[str, Forecaster]:
-    """Return the forecasters by name. Several seasonal periods are told apart in their names."""
+def read_benchmarks(
+    benchmarks: Any, model: SparseDFM, dense: Callable[[], Forecaster]
+) -> dict[str, Forecaster]:
+    """Return the forecasters by name. Several of one kind are told apart by their numbers."""
     if benchmarks is None:
         return {}
-    alone = not pd.api.types.is_list_like(benchmarks) or _has_period(benchmarks)
+    alone = not pd.api.types.is_list_like(benchmarks) or _has_number(benchmarks)
     entries = [benchmarks] if alone else list(benchmarks)
-    several = sum(_has_period(entry) or entry == "seasonal_naive" for entry in entries) > 1
-    simple = {"mean": mean, "ar1": ar1, "dense": dense, "sparse_var": sparse_var}
+    kinds = [
+        entry[0] if _has_number(entry) else check_choice("Each of benchmarks", entry, NAMES)
+        for entry in entries
+    ]
+    simple = {"mean": mean, "ar1": ar1, "sparse_var": sparse_var}
     found: dict[str, Any] = {}
-    for entry in entries:
-        name = entry[0] if _has_period(entry) else check_choice("Each of benchmarks", entry, NAMES)
-        if name == "seasonal_naive":
-            period = entry[1] if _has_period(entry) else _seasonal_period(model)
-            period = check_integer("The period of seasonal_naive", period, 1)
-            found[f"{name}_{period}" if several else name] = partial(seasonal_naive, period=period)
+    for kind, entry in zip(kinds, entries, strict=True):
+        if kind == "seasonal_naive":
+            number = entry[1] if _has_number(entry) else _seasonal_period(model)
+            period = check_integer("The period of seasonal_naive", number, 1)
+            forecaster: Forecaster = partial(seasonal_naive, period=period)
+        elif kind == "robust_ar":
+            number = entry[1] if _has_number(entry) else _USUAL_ORDER
+            forecaster = partial(
+                robust_ar, order=check_integer("The order of robust_ar", number, 1)
+            )
         else:
-            found[name] = simple[name]
+            forecaster = dense() if kind == "dense" else simple[kind]
+        several = kind in _NUMBERED and kinds.count(kind) > 1
+        found[f"{kind}_{number}" if several else kind] = forecaster
     if "sparse_var" in found and find_spec("sklearn") is None:
         raise ImportError("The benchmark 'sparse_var' needs: python -m pip install scikit-learn")
     return found
 
 
-def _has_period(entry: Any) -> bool:
-    pair = isinstance(entry, tuple | list) and len(entry) == 2 and entry[0] == "seasonal_naive"
+def _has_number(entry: Any) -> bool:
+    pair = isinstance(entry, tuple | list) and len(entry) == 2 and entry[0] in _NUMBERED
     return pair and not isinstance(entry[1], str | tuple | list)
 
 
@@ -74,7 +90,7 @@ def _moments(sample: Vintage) -> tuple[Floats, Floats]:
 def mean(sample: Vintage) -> Fitted:
     """Forecast each series by its mean."""
     centre, scale = _moments(sample)
-    return Fitted(lambda now: (np.tile(centre, (len(now.values) - now.origin, 1)), scale))
+    return Fitted(lambda now: Forecast(np.tile(centre, (len(now.values) - now.origin, 1)), scale))
 
 
 def ar1(sample: Vintage) -> Fitted:
@@ -93,7 +109,7 @@ def ar1(sample: Vintage) -> Fitted:
     intercept = y_mean - slope * x_mean
     noise = ((y - slope * x) ** 2).sum(axis=0) / (count - 2)
 
-    def predict(vintage: Vintage) -> tuple[Floats, Floats]:
+    def predict(vintage: Vintage) -> Forecast:
         values, due = (vintage.values - centre) / scale, vintage.due
         latest = len(values) - 1 - (~np.isnan(values))[::-1].argmax(axis=0)
         level, variance = values[latest, np.arange(len(latest))], np.zeros(len(latest))
@@ -103,7 +119,7 @@ def ar1(sample: Vintage) -> Fitted:
             values[t] = level = np.where(moves, intercept + slope * level, level)
             variances[t] = variance = np.where(moves, noise + slope**2 * variance, variance)
         ahead = slice(vintage.origin, None)
-        return centre + scale * values[ahead], scale * np.sqrt(variances[ahead])
+        return Forecast(centre + scale * values[ahead], scale * np.sqrt(variances[ahead]))
 
     return Fitted(predict)
 
@@ -111,9 +127,9 @@ def ar1(sample: Vintage) -> Fitted:
 def seasonal_naive(sample: Vintage, period: int) -> Fitted:
     """Repeat the latest known value that is a whole number of periods before the target."""
 
-    def predict(vintage: Vintage) -> tuple[Floats, float]:
+    def predict(vintage: Vintage) -> Forecast:
         frame = pd.DataFrame(vintage.values)
-        return frame.groupby(frame.index % period).ffill().to_numpy()[vintage.origin :], np.nan
+        return Forecast(frame.groupby(frame.index % period).ffill().to_numpy()[vintage.origin :])
 
     return Fitted(predict)
 
@@ -128,13 +144,13 @@ def sparse_var(sample: Vintage) -> Fitted:
         [_lasso(before[rows], now[rows]) for now, rows in zip(values[1:].T, known, strict=True)]
     )
 
-    def predict(vintage: Vintage) -> tuple[Floats, float]:
+    def predict(vintage: Vintage) -> Forecast:
         filled = np.where(vintage.due, (vintage.values - centre) / scale, 0)
         filled[0] = np.nan_to_num(filled[0])
         gaps = np.isnan(filled)
         for t in np.flatnonzero(gaps.any(axis=1)):
             filled[t, gaps[t]] = transition[gaps[t]] @ filled[t - 1]
-        return centre + scale * filled[vintage.origin :], np.nan
+        return Forecast(centre + scale * filled[vintage.origin :])
 
     return Fitted(predict, {"nonzero": np.count_nonzero(transition)})
 

@@ -10,12 +10,15 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import reject_unknown
-from sparsedfm.data.panel import as_panel, varies
+from sparsedfm.data.panel import Panel, as_panel, varies
 from sparsedfm.estimation.options import FitOptions
+from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
 from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
 from sparsedfm.statespace.fit.holders import SETTINGS, setup_of
+from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.statespace.sample.row_spans import Position
 from sparsedfm.statespace.stock import compat
 
@@ -71,7 +74,7 @@ class FactorForecaster:
         return replace(self, options=options)
 
     def __call__(self, sample: Vintage) -> Fitted:
-        exog = self._estimable_exog(sample)
+        exog = self.estimable_exog(sample)
         model = self._model(sample, exog(sample))
         by_series = {
             name: value[sample.series]
@@ -81,10 +84,9 @@ class FactorForecaster:
         arguments = as_arguments(replace(self.options, **by_series), setup_of(model).sample.panel)
         results = model.fit_constrained(self.fixed, **arguments)
 
-        def predict(vintage: Vintage) -> tuple[Floats, Floats]:
-            updated = results.apply(self._frame(vintage), exog=exog(vintage))
-            found = updated.get_prediction(Position(vintage.origin), information_set="smoothed")
-            return np.asarray(found.predicted_mean), np.asarray(found.se_mean)
+        def predict(vintage: Vintage) -> Forecast:
+            updated = results.apply(self.frame(vintage), exog=exog(vintage))
+            return as_forecast(prediction_from(updated, vintage.origin))
 
         nonzero = np.count_nonzero(results.loadings)
         return Fitted(
@@ -92,7 +94,7 @@ class FactorForecaster:
             {"k_factors": results.model.k_factors, "alpha": results.alpha, "nonzero": nonzero},
         )
 
-    def _estimable_exog(self, sample: Vintage) -> Callable[[Vintage], pd.DataFrame | None]:
+    def estimable_exog(self, sample: Vintage) -> Callable[[Vintage], pd.DataFrame | None]:
         """Return what takes from any vintage the regressors that this sample can tell apart."""
         if sample.exog is None:
             return lambda _: None
@@ -113,17 +115,29 @@ class FactorForecaster:
 
         return take
 
-    def _frame(self, vintage: Vintage) -> pd.DataFrame:
+    def frame(self, vintage: Vintage) -> pd.DataFrame:
         return pd.DataFrame(vintage.values, vintage.index, self.names[vintage.series])
 
-    def _model(self, sample: Vintage, exog: pd.DataFrame | None) -> SparseDFM:
-        frame, settings = self._frame(sample), dict(self.settings)
-        if (mask := settings["loading_mask"]) is not None:
-            settings["loading_mask"] = mask.iloc[sample.series].set_axis(frame.columns)
-        if len(sample.lower) == frame.shape[1]:
+    def panel(self, sample: Vintage) -> Panel:
+        if len(sample.lower) == len(sample.series):
             raise ValueError("No series of endog has two different values yet. Give a later start.")
         # The calendars are the whole sample's, which a short vintage might not show.
-        return SparseDFM(replace(as_panel(frame), lower=sample.lower), exog=exog, **settings)
+        return replace(as_panel(self.frame(sample)), lower=sample.lower)
+
+    def _model(self, sample: Vintage, exog: pd.DataFrame | None) -> SparseDFM:
+        panel, settings = self.panel(sample), dict(self.settings)
+        if (mask := settings["loading_mask"]) is not None:
+            settings["loading_mask"] = mask.iloc[sample.series].set_axis(panel.columns)
+        return SparseDFM(panel, exog=exog, **settings)
+
+
+def prediction_from(results: SparseDFMResults, origin: int) -> Prediction:
+    """Predict the rows from an origin on, given all the data that the results hold."""
+    return results.get_prediction(Position(origin), information_set="smoothed")
+
+
+def as_forecast(found: Prediction) -> Forecast:
+    return Forecast(np.asarray(found.predicted_mean), np.asarray(found.se_mean), prediction=found)
 
 
 def _rank(columns: Floats) -> int:

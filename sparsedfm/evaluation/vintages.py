@@ -1,7 +1,7 @@
 """The data as they stood at an origin, which is all that a forecaster is shown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.data.delays import hide_unpublished
 from sparsedfm.data.panel import Panel
+from sparsedfm.evaluation.forecasts import Forecast
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +36,7 @@ class Vintage:
 class Fitted:
     """A forecaster whose parameters are estimated."""
 
-    # Means and standard errors for the rows of a vintage from its origin on.
-    predict: Callable[[Vintage], tuple[Floats, Floats | float]]
+    predict: Callable[[Vintage], Forecast]  # of a vintage's rows from its origin on
     choices: dict[str, Any] = field(default_factory=dict)
 
 
@@ -45,14 +45,21 @@ Forecaster = Callable[[Vintage], Fitted]
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """The whole panel, and how late each series is published."""
+    """The values to be forecast, and either how late they come or what each origin knew."""
 
     panel: Panel
     exog: Floats | None
     delays: Positions
+    releases: dict[int, Floats] | None = None
+
+    def at(self, origins: range) -> "History":
+        """Return only what a worker needs for some origins."""
+        return replace(self, releases=self.releases and {t: self.releases[t] for t in origins})
 
     def published(self, origin: int) -> Floats:
         """Return the rows up to an origin, with their ragged edge."""
+        if self.releases is not None:
+            return self.releases[origin]
         return hide_unpublished(self.panel.values[: origin + 1], self.delays)
 
     def vintage(self, origin: int, steps: int, series: Positions) -> Vintage:

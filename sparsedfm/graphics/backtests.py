@@ -20,7 +20,11 @@ from sparsedfm.graphics.canvas import (
     mark_logarithms,
 )
 
-_MEASURES = {"absolute": "mae", "squared": "rmse"}
+_MEASURES = {
+    "absolute": ("mae", "MAE"),
+    "squared": ("rmse", "RMSE"),
+    "pinball": ("pinball", "Pinball loss"),
+}
 _RIVALS = ((ORANGE, "s"), (GREEN, "^"), (PURPLE, "D"), (RED, "v"), (DARK, "x"))
 
 
@@ -33,7 +37,7 @@ def plot_backtest(
     loss: str,
 ) -> Any:
     """Draw each model's error over the benchmark's, with the model's best series on top."""
-    benchmark, measure = table.attrs["benchmark"], _MEASURES[loss]
+    benchmark, (measure, label) = table.attrs["benchmark"], _MEASURES[loss]
     scored = table[table["count"] > 0].index.unique("horizon").tolist()
     if not scored:
         raise ValueError("No forecast of these series was scored. See the backtest's refits.")
@@ -57,10 +61,10 @@ def plot_backtest(
     ax.grid(axis="y", color="#eeeeee")
     title = f"Horizon {horizon}"
     if is_alone:
-        ax.set_xlabel(f"{measure.upper()}, in each series' units")
+        ax.set_xlabel(f"{label}, in each series' units")
     else:
         _ratio_axis(ax, scores.to_numpy())
-        ax.set_xlabel(f"{measure.upper()} relative to {benchmark} (left of 1 is better)")
+        ax.set_xlabel(f"{label} relative to {benchmark} (left of 1 is better)")
         won = (scores[models[0]] < 1).sum()
         title += f": {models[0]} beats {benchmark} on {won:,} of {count:,} series"
     names.set_title(ax, title)

@@ -1,3 +1,6 @@
+import signal
+from contextlib import contextmanager
+
 import joblib
 import pandas as pd
 import pytest
@@ -9,22 +12,48 @@ from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.parallel import run_tasks
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs a deadline")
 DATA = simulate_panel(80, 8, missing=0.05, rng=0).data
 
 
+@contextmanager
+def deadline(seconds=90):
+    """Fail a step that hangs: joblib waits for ever if Dask loses or cancels a task."""
+
+    def give_up(*_):
+        pytest.fail(f"Dask gave no answer within {seconds} seconds.")
+
+    previous = signal.signal(signal.SIGALRM, give_up)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 10)  # again, in case the clean-up hangs too
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+
+
 @pytest.fixture(scope="module")
-def client():
-    with (
-        distributed.LocalCluster(
+def cluster_client():
+    with deadline():
+        cluster = distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
+            memory_limit=0,  # a worker near its share of the memory would pause
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
+        )
+        client = distributed.Client(cluster)
+    yield client
+    with deadline():
+        client.close()
+        cluster.close()
+
+
+@pytest.fixture
+def client(cluster_client):
+    with deadline():
+        yield cluster_client
 
 
 def test_tasks_run_on_the_cluster_and_fail_alone(client):

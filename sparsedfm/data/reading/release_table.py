@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.checks import check_integer, list_names
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm.data.date_text import parse_dates
-from sparsedfm.data.reading.binary_files import read_parquet
+from sparsedfm.data.reading.binary_files import read_parquet, read_xls, read_xlsx
 from sparsedfm.data.reading.cells import Row, as_text, is_gap
-from sparsedfm.data.reading.layout import _check_lengths, _is_note, _locate
+from sparsedfm.data.reading.layout import find_table
 from sparsedfm.data.reading.numbers import read_numbers
-from sparsedfm.data.reading.panel_file import _WORKBOOKS, _check_options, _mark_gaps
-from sparsedfm.data.reading.row_labels import _spell_out, is_row_counter
+from sparsedfm.data.reading.row_labels import is_row_counter
 from sparsedfm.data.reading.text_file import read_text
 
 # The names that each column may have, the likeliest first.
@@ -28,6 +28,7 @@ _ROLES = {
     "value": "value obs_value",
 }
 _HEADER_ROWS = 50
+_WORKBOOKS = {b"PK\x03\x04": read_xlsx, b"\xd0\xcf\x11\xe0": read_xls}
 
 
 def read_release_table(file: Path, options: dict[str, Any]) -> pd.DataFrame | None:
@@ -38,20 +39,17 @@ def read_release_table(file: Path, options: dict[str, Any]) -> pd.DataFrame | No
     if not found:
         return None
     at, roles = max(found, key=lambda entry: len(entry[1]))
-    header = [as_text(cell) for cell in rows[at].cells]
-    if options.get("date_column") is not None:
-        roles["date"] = _locate(options["date_column"], header)
+    table = find_table(rows, options.get("date_column"), rows[at].number, options.get("last_row"))
+    header, body = table.header, [row for row in table.body if not row.is_empty]
+    if options.get("date_column") is not None and table.date_column is not None:
+        roles["date"] = table.date_column
     if "date" not in roles:
         raise ValueError(
             f"None of the columns {list_names(header)} is known to hold the periods that the "
             "values are for. Call it 'date', or pass date_column=."
         )
-    body = [row for row in rows[at + 1 :] if not row.is_empty]
-    while body and _is_note(body[-1], len(header), roles["vintage"]):
-        body.pop()
-    _check_lengths(body, rows[at])
     names = _value_columns(header, body, roles)
-    values = read_numbers(body, names, options.get("decimal"), separator)
+    values = _read_values(body, names, options, separator)
     keys = pd.DataFrame({"row": [row.number for row in body]})
     for role in roles.keys() & {"vintage", "date", "end"}:
         keys[role] = _read_dates(body, roles[role], header[roles[role]], role, options)
@@ -72,7 +70,8 @@ def as_timestamps(dates: pd.Index) -> pd.DatetimeIndex:
 def _read_rows(file: Path, options: dict[str, Any]) -> tuple[list[Row], str | None]:
     get, content = options.get, file.read_bytes()
     separator = get("separator")
-    _check_options(get("sheet"), get("date_column"), get("dayfirst"), get("decimal"), separator)
+    check_choice("decimal", get("decimal"), (None, ".", ","))
+    check_choice("dayfirst", get("dayfirst"), (None, True, False))
     for name, least in (("min_year", 1000), ("header_row", 1), ("last_row", 1)):
         if get(name) is not None:
             check_integer(name, get(name), least)
@@ -81,11 +80,31 @@ def _read_rows(file: Path, options: dict[str, Any]) -> tuple[list[Row], str | No
     elif content.startswith(b"PAR1"):
         rows = read_parquet(content)[0]
     else:
-        rows, separator = read_text(content, get("encoding"), separator)
-    if get("na_values") is not None:
-        _mark_gaps(rows, get("na_values"))
-    first, last = get("header_row") or 1, get("last_row") or np.inf
-    return [row for row in rows if first <= row.number <= last], separator
+        rows, separator = read_text(content, get("encoding"), separator or _separator(content))
+    return [row for row in rows if row.number >= (get("header_row") or 1)], separator
+
+
+def _separator(content: bytes) -> str | None:
+    """Go by the header, since these rows have too few numbers to show their separator."""
+    lines = content[: 2**14].replace(b"\0", b"").decode("ascii", "ignore").splitlines()
+    counts = {
+        separator: len(roles)
+        for separator in ",;\t|"
+        for line in lines[:_HEADER_ROWS]
+        if len(roles := _find_roles(Row(0, [*line.split(separator)]))) > 1 and "vintage" in roles
+    }
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _read_values(
+    body: list[Row], names: dict[int, str], options: dict[str, Any], separator: str | None
+) -> Floats:
+    given = options.get("na_values")
+    marks = [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
+    words = {str(mark).strip() for mark in marks}
+    body = [Row(row.number, ["" if cell in words else cell for cell in row.cells]) for row in body]
+    values = read_numbers(body, names, options.get("decimal"), separator)
+    return np.where(np.isin(values, pd.to_numeric(marks, errors="coerce")), np.nan, values)
 
 
 def _find_roles(row: Row) -> dict[str, int]:
@@ -108,7 +127,7 @@ def _value_columns(header: list[str], body: list[Row], roles: dict[str, int]) ->
     }
     if not others or ("series" in roles and len(others) > 1):
         raise ValueError(
-            f"None of the columns {list_names(header)} is known to hold the values. Call it 'value'."
+            f"None of the columns {list_names(header)} is known as the values. Call it 'value'."
         )
     return others
 
@@ -134,7 +153,7 @@ def _read_dates(
         return pd.DatetimeIndex([pd.NaT] * len(body))
     order = {option: options.get(option) for option in ("dayfirst", "min_year")}
     try:
-        dates = parse_dates(_spell_out(unique), **order, in_file=True)
+        dates = parse_dates(unique.map(_spelt_out), **order, in_file=True)
     except ValueError as error:
         raise ValueError(f"In the column '{name}': {error}") from None
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
@@ -153,6 +172,13 @@ def _read_dates(
             days += pd.offsets.MonthEnd(0)
         days = days.normalize()
     return days.take(places, fill_value=pd.NaT)
+
+
+def _spelt_out(text: str) -> str:
+    """Write 20040131, 200401 and 2004 as the dates that they are."""
+    if not (parts := re.fullmatch(r"([12]\d{3})(\d\d)?(\d\d)?", text)):
+        return text
+    return "-".join(filter(None, parts.groups())) if parts[2] else f"{text}-01-01"
 
 
 def _without_repeats(releases: pd.DataFrame) -> pd.DataFrame:
