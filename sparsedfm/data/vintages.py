@@ -129,7 +129,7 @@ def _transformed(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
     """Apply the codes to the series of each frequency, on the rows of that frequency."""
     names, known = np.array(read_codes(codes, frame)), frame.notna().to_numpy()
     in_periods = isinstance(frame.index, pd.PeriodIndex)
-    alike: dict[Any, list[int]] = {}
+    alike: dict[Any, list[Any]] = {}
     for j in np.flatnonzero(known.any(axis=0)):
         rows = np.flatnonzero(known[:, j])
         step = max(np.gcd.reduce(np.diff(rows)), 1)

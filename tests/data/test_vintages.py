@@ -151,6 +151,7 @@ def test_growth_is_within_one_vintage_and_over_each_series_own_periods(read):
     ("text", "message"),
     [
         (LONG + "2020-01-10,jobs,2019-11,5\n", "Rows 3 and 10 give 'jobs' two values"),
+        (LONG + "2020-01-10,Jobs,2019-10,5\n", "'jobs', 'Jobs' differ only in spelling"),
         (LONG + "2020-01-10,,2019-10,5\n", "nothing under 'series'"),
         (LONG + "2020-01-10,jobs,2019-13,5\n", "column 'date'.*not a valid date"),
         (LONG.replace("2.5", "high"), "Row 5.*'high'"),

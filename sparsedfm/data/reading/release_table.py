@@ -55,6 +55,7 @@ def read_release_table(file: Path, options: dict[str, Any]) -> pd.DataFrame | No
         keys[role] = _read_dates(body, roles[role], header[roles[role]], role, options)
     if "series" in roles:
         labels: list[Any] = [_filled_text(body, roles["series"], header[roles["series"]])]
+        _check_spellings(pd.Index(labels[0]).unique())
     else:  # one series, as FRED gives it, has only the file's name
         labels = [file.name.partition(".")[0]] if "value" in roles else list(names.values())
     parts = [keys.assign(series=s, value=v) for s, v in zip(labels, values.T, strict=True)]
@@ -137,6 +138,16 @@ def _filled_text(body: list[Row], column: int, name: str) -> list[str]:
     if "" in text:
         raise ValueError(f"Row {body[text.index('')]} has nothing under '{name}'. Fill it in.")
     return text
+
+
+def _check_spellings(names: pd.Index) -> None:
+    """Refuse what would silently split one series' releases between two columns."""
+    plain = names.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    if len(alike := names[plain.duplicated(keep=False)]):
+        raise ValueError(
+            f"The series {list_names(alike)} differ only in spelling. Write each name in one way, "
+            "or rename those that are different series."
+        )
 
 
 def _read_dates(
