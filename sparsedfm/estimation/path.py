@@ -97,8 +97,8 @@ class Path:
         return lowest, max(highest / lowest, 30) ** (1 / (GRID_POINTS - 1))
 
     def _likely_best(self) -> int:
-        """Return the rung at which a loading vanishes if its t² is below its price in panel_bic."""
-        alpha = math.log(self._em.data.n_cells) * math.sqrt(self._em.data.nobs)
+        """Return the rung nearest to `likely_alpha`."""
+        alpha = likely_alpha(self._em.data.nobs, self._em.data.n_cells)
         return min(max(round(math.log(alpha / self._lowest, self._ratio)), 0), GRID_POINTS - 1)
 
     def _grid(self, rung: int) -> float:
@@ -246,6 +246,11 @@ class Path:
             except DegenerateFactors:
                 high = middle
         return low
+
+
+def likely_alpha(nobs: int, n_cells: int) -> float:
+    """Return where the adaptive lasso drops a loading whose t² is below its price in panel_bic."""
+    return math.log(n_cells) * math.sqrt(nobs)
 
 
 def _on_support(support: Flags, options: FitOptions) -> Regularizer:
