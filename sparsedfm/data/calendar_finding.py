@@ -33,7 +33,7 @@ def find_calendar(dates: pd.Index, kind: str) -> LowerFrequency | None:
 
 
 def _of_periods(periods: pd.PeriodIndex, kind: str) -> LowerFrequency:
-    unit = "M" if periods.freq.name[0] in "MQYA" else "D"
+    unit = "M" if periods.freq.rule_code[0] in "MQYA" else "D"
     first, last = (
         int(days[0].astype(f"datetime64[{unit}]").astype(int))
         for days in (last_days(first_days(periods[:1])), last_days(periods[:1]))
