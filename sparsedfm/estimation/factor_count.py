@@ -11,6 +11,8 @@ from sparsedfm.estimation.regression import least_squares
 
 # An eigenvalue below this share of the total is rounding error.
 _ROUNDING = 1e-12
+_EXTREME = 3.0  # times the 80th percentile of a series' sizes, or 3.8 normal deviations
+_WILD_PERIOD = 0.05  # the share of its cells that are extreme, beyond the usual share
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,21 @@ class FactorCount:
     criteria: Floats  # (largest + 1, 3): IC1 to IC3, from no factor up
     variance_explained: Floats  # (largest,), the share of each component
     prefers_none: bool
+
+
+def without_outliers(data: Observations) -> Observations:
+    """Centre the series, and zero their extreme cells and any period with many.
+
+    Even when clipped, such cells would hide weak factors, and each wild period would become one.
+    """
+    sizes = np.where(data.observed, np.abs(data.values), np.nan)
+    typical = np.nanquantile(sizes, 0.8, axis=0)
+    extreme = sizes > _EXTREME * typical.clip(min=np.sqrt(data.variances) / 2)  # if mostly 0
+    shares = extreme.sum(axis=1) / data.observed.sum(axis=1).clip(min=1)
+    is_wild = shares > shares.mean() + _WILD_PERIOD
+    kept = data.observed & ~extreme & ~is_wild[:, None]
+    means = (data.values * kept).sum(axis=0) / kept.sum(axis=0).clip(min=1)
+    return replace(data, values=(data.values - means) * kept)
 
 
 def count_factors(observations: Observations, max_factors: int = 15) -> FactorCount:

@@ -11,6 +11,7 @@ from sparsedfm.components.dynamics import first_state, spectral_radius, symmetri
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
+from sparsedfm.estimation.factor_count import without_outliers
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
@@ -35,6 +36,7 @@ def start_parameters(
     regressions: dict[str, Floats] = {}
     if structure.own_lags or robust:
         data, regressions = first_innovations(structure, observations, robust)
+        data = without_outliers(data) if robust else data
     elif observations.regressors is not None:
         regressions = {"coefficients": least_squares(observations)[0]}
         data = observations.net_of(regressions["coefficients"])
