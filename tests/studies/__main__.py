@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md, docs/nowcasting.md and docs/mixed-frequencies.md."""
+"""Print the manual's tables on accuracy, nowcasting, mixed frequencies, and lags and outliers."""
 
 import os
 from functools import partial
@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
-from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, simulated
+from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, robust, simulated
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
@@ -97,6 +97,7 @@ PAGES = {
     "accuracy": (print_simulations, print_real_data),
     "nowcasting": (print_mixed_simulations, print_nyfed),
     "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
+    "robust": (robust.print_simulations, None),
 }
 
 
@@ -107,6 +108,8 @@ def main(pages):
     for page in pages or PAGES:
         print_simulated, print_real = PAGES[page]
         print_simulated()
+        if print_real is None:
+            continue
         if folder := os.environ.get("SPARSEDFM_DATA"):
             print_real(Path(folder))
         else:
