@@ -67,7 +67,8 @@ def remove_outliers(df: Any) -> Any:
     """Replace by NaN each value more than 10 interquartile ranges from its series' median.
 
     This is FRED-MD's rule, meant for transformed series. A series whose interquartile range is
-    zero, such as the changes of a rate that seldom moves, is left as it is.
+    zero, such as the changes of a rate that seldom moves, is left as it is. The rule also blanks a
+    crisis as it happens, so for values that are true prefer ``fit(robust=True)``.
 
     Parameters
     ----------
