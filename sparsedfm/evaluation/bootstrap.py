@@ -54,6 +54,7 @@ class BootstrapResults:
         The rows are the series and the columns are ("lower" or "upper", factor), so that
         ``conf_int()["lower"]`` is laid out like the fit's loadings. An interval is meant to
         cover the loading whether the population's or the sample's deviations standardise it.
+        After a robust fit, it takes the scales of the series and the factors as given.
         """
         check_significance(alpha)
         if len(self._draws) < (needed := int(np.ceil(2 / alpha)) - 1):

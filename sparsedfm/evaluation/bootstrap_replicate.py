@@ -15,21 +15,30 @@ from sparsedfm.components.structure import Structure
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.options import FitOptions
-from sparsedfm.smoothing.draws import drawn_series, state_paths
+from sparsedfm.smoothing.draws import drawn_series, state_paths, student_scales
 
 
 def draw_panel(
-    structure: Structure, like: Observations, parameters: Parameters, rng: np.random.Generator
+    structure: Structure,
+    like: Observations,
+    parameters: Parameters,
+    rng: np.random.Generator,
+    df: float | None = None,
 ) -> tuple[Floats, Floats]:
-    """Draw a Gaussian panel with the regressors of `like`, and NaN in its gaps; and its factors."""
+    """Draw a panel with the regressors of `like`, and NaN in its gaps; and its factors.
+
+    The shocks are Gaussian, or Student's t with `df`.
+    """
     n, r = structure.run_up + like.nobs, parameters.k_factors
     state = rng.multivariate_normal(
         *first_state(parameters, structure.k_states), check_valid="ignore"
     )
     shocks = np.zeros((n, r))
     shocks[:-1] = rng.multivariate_normal(np.zeros(r), parameters.factor_cov, n - 1)
+    if df:
+        shocks *= student_scales(rng, df, (n, 1))
     states = state_paths(parameters.transition, state, shocks)
-    values = drawn_series(structure, parameters, structure.factors_in(states), like.nobs, rng)
+    values = drawn_series(structure, parameters, structure.factors_in(states), like.nobs, rng, df)
     if like.regressors is not None and parameters.coefficients is not None:
         values += regression_part(structure, parameters, like.regressors)
     return np.where(like.observed, values, np.nan), states[structure.run_up :, :r]
@@ -64,11 +73,14 @@ class Replicator:
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         """Return the estimated loadings, and the true ones on the drawn sample's scale."""
-        like = self.observations
-        values, factors = draw_panel(self.structure, like, self.source, np.random.default_rng(seed))
+        like, rng, df = self.observations, np.random.default_rng(seed), self.options.df
+        values, factors = draw_panel(self.structure, like, self.source, rng, df)
         mean, scale = np.zeros(like.k_series), np.ones(like.k_series)
         rms = np.sqrt((factors**2).mean(axis=0))
-        if self.deviations is not None:
+        if self.deviations is not None and df:
+            mean = np.nanmedian(values, axis=0)
+            rms = np.sqrt(((factors - np.median(factors, axis=0)) ** 2).mean(axis=0))
+        elif self.deviations is not None:
             mean, rms = np.nanmean(values, axis=0), factors.std(axis=0)
             scale = np.nanstd(values, axis=0, ddof=1) / self.deviations
         data = Observations.from_values(values, mean, scale, like.regressors)
@@ -80,7 +92,11 @@ class Replicator:
             )
         rms = Identification(self.restrictions, *self.reference.shape).removable_scale(rms)
         truth = self.source.loadings * rms / scale[:, None]
-        return np.stack([self.matched(estimate.parameters.loadings), self.matched(truth)])
+        pair = np.stack([self.matched(estimate.parameters.loadings), self.matched(truth)])
+        if df:  # a few wild periods decide the factors' sizes, so the source's are taken as given
+            wanted, drawn = np.linalg.norm([self.matched(self.source.loadings), pair[1]], axis=1)
+            pair *= np.divide(wanted, drawn, out=np.ones(len(rms)), where=drawn > 0)
+        return pair
 
     def matched(self, loadings: Floats) -> Floats:
         """Return `loadings` with the order and signs of the reference."""

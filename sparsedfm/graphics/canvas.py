@@ -63,7 +63,13 @@ class Canvas:
         height = 1.0 + 2.0 * ceil(count / columns) + (count == 1)
         return self._grid(count, columns, height, f", or choose fewer with {argument}=")
 
-    def _grid(self, count: int, columns: int, height: float, remedy: str = "") -> list[Any]:
+    def stack(self, heights: list[float]) -> list[Any]:
+        """Return Axes of these heights in inches, from the top down."""
+        return self._grid(len(heights), 1, sum(heights), ratios=heights)
+
+    def _grid(
+        self, count: int, columns: int, height: float, remedy: str = "", ratios: Any = None
+    ) -> list[Any]:
         if self._axes is not None and len(self._axes) != count:
             raise ValueError(
                 f"ax holds {len(self._axes)} Axes, and this plot needs {count}. Pass one for each "
@@ -82,7 +88,7 @@ class Canvas:
         if self._figsize is not None:
             self.figure.set_size_inches(self._figsize)
         if self._axes is None:
-            grid = self._fig.add_gridspec(ceil(count / columns), columns)
+            grid = self._fig.add_gridspec(ceil(count / columns), columns, height_ratios=ratios)
             self._axes = [self._fig.add_subplot(grid[i]) for i in range(count)]
         return self._axes
 
@@ -127,10 +133,10 @@ def inches(ax: Any) -> tuple[float, float]:
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def band_width(alpha: float) -> float:
-    """Return the half-width, in standard deviations, that covers ``1 - alpha``."""
+def band_width(alpha: float, df: float | None = None) -> float:
+    """Return the half-width, in standard errors, that covers ``1 - alpha``; with `df`, of a t."""
     check_significance(alpha)
-    return float(stats.norm.isf(alpha / 2))
+    return float(stats.t.isf(alpha / 2, df) if df else stats.norm.isf(alpha / 2))
 
 
 def band_label(alpha: float) -> str:

@@ -1,4 +1,4 @@
-"""Maps of a panel, with a row for each series and time across: residuals and gaps."""
+"""Maps of a panel, with a row for each series and time across: residuals, outliers and gaps."""
 
 from math import ceil
 from typing import Any
@@ -14,7 +14,9 @@ from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import (
     BLUE,
     DARK,
+    GREY,
     PALE,
+    RED,
     Canvas,
     add_scale,
     band_label,
@@ -28,11 +30,12 @@ from sparsedfm.statespace.sample.labels import own_periods
 
 _CELLS_PER_INCH = 45  # a cell stays a pixel or more wide when the names have taken their room
 _LARGEST_ERROR = 4
+_ORDINARY_WEIGHT = 0.5  # with 4 degrees of freedom, that of an error of 2.4 times its scale
 
 
 def plot_residuals(canvas: Canvas, results: FitResults, series: Any, alpha: float) -> Any:
     """Draw the standardised one-step errors: a map of all, or a panel for each of `series`."""
-    panel, width = fit_of(results).sample.panel, band_width(alpha)
+    panel, width = fit_of(results).sample.panel, band_width(alpha, fit_of(results).options.df)
     errors = np.asarray(results.standardized_forecasts_error).T
     errors = np.where(np.isnan(fit_of(results).sample.values), np.nan, errors)
     if series is None:
@@ -62,6 +65,35 @@ def _map_residuals(canvas: Canvas, panel: Panel, errors: Floats) -> Any:
     label = "Error / its s.d." + ("" if blocks == (1, 1) else f", largest of {np.prod(blocks)}")
     add_scale(ax, image, label=f"{label} (grey is a gap)", extend="both")
     names.set_title(ax, "Standardised one-step errors")
+    return canvas.figure
+
+
+def plot_outliers(canvas: Canvas, results: FitResults) -> Any:
+    """Draw a map of the cells' weights in a robust fit, over those of the factors' shocks."""
+    fit = fit_of(results)
+    if not fit.options.df:
+        raise ValueError(
+            "plot_outliers shows what a robust fit discounted, and this fit weighs all cells "
+            "alike. Use model.fit(robust=True), or plot_residuals() to see large errors."
+        )
+    panel, (cells, shocks) = fit.sample.panel, fit.robust_weights
+    ax, below = canvas.stack([names.height_for_rows(len(panel.names)), 1.3])
+    blocks = _block_size(ax, cells.shape)
+    shades = ListedColormap(colormaps["OrRd"](np.linspace(1, 0.1, 64)))
+    colours = shades.with_extremes(bad="#e4e4e4", over="white")
+    image = _draw_map(ax, panel, _merge(np.fmin, cells, blocks), blocks, colours)
+    image.set_clim(0, _ORDINARY_WEIGHT)
+    label = "Weight" + ("" if blocks == (1, 1) else f", least of {np.prod(blocks)}")
+    add_scale(ax, image, label=f"{label} (grey has none)", extend="max")
+    count, total = np.count_nonzero(cells < _ORDINARY_WEIGHT), np.count_nonzero(cells > 0)
+    names.set_title(ax, f"Cells with a weight below {_ORDINARY_WEIGHT}: {count:,} of {total:,}")
+
+    time, wild = TimeAxis(panel), shocks < _ORDINARY_WEIGHT
+    below.plot(time.x, shocks, color=GREY, lw=0.7)
+    below.plot(time.x[wild], shocks[wild], "o", color=RED, ms=4, clip_on=False)
+    below.set(xlim=ax.get_xlim(), ylim=(0, None), ylabel="Weight")
+    time.mark(below)
+    names.set_title(below, f"Shocks to the factors with such a weight: {wild.sum():,}")
     return canvas.figure
 
 

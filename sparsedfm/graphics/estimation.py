@@ -92,13 +92,14 @@ def plot_convergence(canvas: Canvas, results: "SparseDFMResults") -> Any:
     run, ax = _require_em(results, "plot_convergence"), canvas.one()
     steps, changes = np.arange(1, run.iterations + 1), np.abs(np.diff(run.llf))
     marker = "o" if run.iterations <= 60 else ""
-    handles = ax.plot(steps, run.llf, color=BLUE, marker=marker, ms=4, label="Log-likelihood")
+    name = "Student-t bound" if results.mle_settings.robust else "Log-likelihood"
+    handles = ax.plot(steps, run.llf, color=BLUE, marker=marker, ms=4, label=name)
     if (moved := changes > 0).any():
         sizes = _axes_behind(ax, "Size of the change")
         handles += sizes.semilogy(
             steps[1:][moved], changes[moved], ".:", color=GREY, lw=1, label="Change (right)"
         )
-    ax.set(xlabel="Iteration of the last run of EM", ylabel="Log-likelihood")
+    ax.set(xlabel="Iteration of the last run of EM", ylabel=name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     verdict = "EM converged" if run.converged else "EM did not converge"

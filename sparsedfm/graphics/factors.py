@@ -24,10 +24,10 @@ def plot_factors(
     """Draw each factor and its band over the series that load on it most."""
     check_choice("which", which, ("smoothed", "filtered"))
     check_integer("max_series", max_series, 0)
-    width, chosen = band_width(alpha), _choose_factors(results, factors)
+    fit = fit_of(results)
+    width, chosen = band_width(alpha, fit.options.df), _choose_factors(results, factors)
     means = results.factors[which].to_numpy()
     covs = results.factors[f"{which}_cov"].to_numpy().reshape(*means.shape, -1)
-    fit = fit_of(results)
     data = fit.shown_innovations
     time, loadings = TimeAxis(fit.sample.panel), results.loadings.to_numpy()
     thickness = 1.3 if len(means) < 600 else 0.7

@@ -1,5 +1,6 @@
 """The latest data of some series, their nowcasts and their forecasts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,14 @@ import numpy as np
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.graphics import names
-from sparsedfm.graphics.canvas import (
-    BLUE,
-    DARK,
-    PALE,
-    RED,
-    Canvas,
-    band_label,
-    band_width,
-    legend_below,
-)
+from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, band_label, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
-from sparsedfm.statespace.fit.prediction import count_steps
+from sparsedfm.statespace.fit.prediction import Prediction, count_steps
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.row_spans import Position
 
-_DEFAULT_SERIES = 4
+DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36
 _LEAST_PERIODS = 8  # of the slowest series shown
 
@@ -36,13 +28,14 @@ def plot_forecast(
     exog: Any,
     history: Any,
     alpha: float,
+    predict: Callable[..., Prediction] | None = None,
 ) -> Any:
-    """Draw a panel for each series."""
-    panel, nobs, width = fit_of(results).sample.panel, results.nobs, band_width(alpha)
+    """Draw a panel for each series. `predict` takes the place of the results' `get_prediction`."""
+    panel, nobs = fit_of(results).sample.panel, results.nobs
     steps = 0 if labels.is_integer(steps) and steps == 0 else count_steps(panel, steps)
     chosen = names.choose(panel.columns, series, "series")
     if series is None:
-        chosen = np.roll(chosen, len(panel.lower))[:_DEFAULT_SERIES]
+        chosen = np.roll(chosen, len(panel.lower))[:DEFAULT_SERIES]
     if history is None:
         history = max(_LEAST_HISTORY, 3 * steps, int(_LEAST_PERIODS * panel.spacings[chosen].max()))
     start = max(nobs - check_integer("history", history, 1), 0)
@@ -51,8 +44,10 @@ def plot_forecast(
     if fit_of(results).sample.regressors.exog_names and (steps or exog is None):
         stop = nobs + steps  # as far as exog is given
     first, last = Position(start), Position(stop - 1)
-    found = results.get_prediction(first, last, information_set="smoothed", exog=exog)
-    means, margins = np.asarray(found.predicted_mean), width * np.asarray(found.se_mean)
+    predict = predict or results.get_prediction
+    found = predict(first, last, information_set="smoothed", exog=exog)
+    means = np.asarray(found.predicted_mean)
+    lows, highs = np.hsplit(np.asarray(found.conf_int(alpha)), 2)
     rows, time = np.arange(start, stop), TimeAxis(panel, stop)
 
     handles: dict[str, Any] = {}
@@ -63,7 +58,7 @@ def plot_forecast(
         due = panel.due(start, max(stop, panel.whole_length))[:, j]
         current = nobs - 1 + due[nobs - 1 - start :].argmax()
         own, ahead = due[: len(rows)] & (rows <= max(current, nobs + steps - 1)), rows > current
-        columns = (time.x[start:], data, means[:, j], margins[:, j], ahead)
+        columns = (time.x[start:], data, means[:, j], np.c_[lows[:, j], highs[:, j]], ahead)
         handles |= _draw_series(ax, band_label(alpha), *(column[own] for column in columns))
         ax.axvline(time.x[nobs - 1], color=PALE, linewidth=0.8, zorder=0)
         time.mark(ax)
@@ -74,21 +69,22 @@ def plot_forecast(
 
 
 def _draw_series(
-    ax: Any, band: str, x: Floats, data: Floats, mean: Floats, margin: Floats, ahead: Flags
+    ax: Any, band: str, x: Floats, data: Floats, mean: Floats, bounds: Floats, ahead: Flags
 ) -> dict[str, Any]:
     seen = ~np.isnan(data)
-    mean, margin = np.where(seen, data, mean), np.where(seen, 0, margin)
+    mean, bounds = np.where(seen, data, mean), np.where(seen, data, bounds.T)
     size = 4 if len(x) <= 120 else 1.5
     drawn = {"data": ax.plot(x, data, ".-", color=DARK, lw=1, markersize=size, label="Data")[0]}
     if (gaps := ~seen & ~ahead).any():
         ax.plot(x[~ahead], mean[~ahead], ":", color=RED, linewidth=1, zorder=1)
+        margins = np.array([mean - bounds[0], bounds[1] - mean]).clip(min=0)[:, gaps]
         drawn["nowcast"] = ax.errorbar(
-            x[gaps], mean[gaps], margin[gaps], fmt="o", color=RED, ms=size, lw=1, label="Nowcast"
+            x[gaps], mean[gaps], margins, fmt="o", color=RED, ms=size, lw=1, label="Nowcast"
         )
     if ahead.any():
         # The fan opens from the last known point, so that one step has a band too.
         fan = slice(max(int(ahead.argmax()) - 1, 0), None)
-        low, high = (mean - margin)[fan], (mean + margin)[fan]
+        low, high = bounds[:, fan]
         drawn["band"] = ax.fill_between(x[fan], low, high, color=BLUE, alpha=0.2, lw=0, label=band)
         ax.plot(x[fan][:2], mean[fan][:2], color=BLUE, linewidth=1.3, zorder=1)
         (drawn["forecast"],) = ax.plot(

@@ -61,6 +61,7 @@ def render_report(
         k_series=len(panel.names),
         span=[format_label(label) for label in panel.index[[0, -1]]],
         explained=np.nanmean(fit_of(results).r_squared),
+        lags=model.lags,
         error=fit_of(results).setup.structure.groups[0].label,
         preparation=preparation,
         warnings=warnings,
@@ -113,9 +114,9 @@ def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:
     kept[recent - 1 + due[recent - 1 :].argmax(axis=0)] = True
     means, errors, past = means[kept], errors[kept], int(kept[:recent].sum())
     ahead = np.arange(len(means)) >= past
-    rows = []
+    rows, quantile = [], band_width(0.05, fit_of(results).options.df)
     for j in np.roll(np.arange(len(panel.names)), len(panel.lower)):
-        mean, margin = means.iloc[:, j].to_numpy(), band_width(0.05) * errors.iloc[:, j].to_numpy()
+        mean, margin = means.iloc[:, j].to_numpy(), quantile * errors.iloc[:, j].to_numpy()
         style = number_style(np.r_[mean, margin])
         cells = [
             None if np.isnan(value) else (format(value, style), width and format(width, style))

@@ -1,5 +1,6 @@
 """The one simulator. Arrays are (period, entry, path), standardised and net of any regressors."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from sparsedfm.components.structure import Structure
 from sparsedfm.smoothing.posterior import Posterior
 
 Generator: TypeAlias = np.random.Generator | np.random.RandomState
+Normal: TypeAlias = Callable[[tuple[int, ...]], Floats]  # standard draws of a shape
 
 _EARLIER_ERRORS = 4  # periods; seeded draws depend on this number
 
@@ -54,13 +56,29 @@ def error_shocks(structure: Structure, parameters: Parameters, standard: Floats)
 
 
 def drawn_series(
-    structure: Structure, parameters: Parameters, factors: Floats, n: int, generator: Generator
+    structure: Structure,
+    parameters: Parameters,
+    factors: Floats,
+    n: int,
+    generator: Generator,
+    df: float | None = None,
 ) -> Floats:
-    """Return one panel (n, p) from its factors (lead + n, r), with stationary errors."""
+    """Return one panel (n, p) from its factors (lead + n, r), with stationary errors.
+
+    With `df`, the errors that a robust fit weighs are Student's t.
+    """
     shocks = error_shocks(
         structure, parameters, generator.standard_normal((len(factors), structure.k_series, 1))
     )
+    if df:
+        weighed = structure.by_series(lambda group: group.takes_weights)[:, None]
+        shocks *= student_scales(generator, df, shocks.shape) ** weighed
     return series_paths(structure, parameters, factors, shocks[..., 0], 0, n)
+
+
+def student_scales(generator: Generator, df: float, shape: tuple[int, ...]) -> Floats:
+    """Draw the multiples that turn normal draws into Student's t."""
+    return np.sqrt(df / generator.chisquare(df, shape))
 
 
 def cholesky(cov: Floats) -> Floats:
@@ -69,9 +87,7 @@ def cholesky(cov: Floats) -> Floats:
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0))
 
 
-def drawn_starts(
-    posterior: Posterior, known: int, n: int, k_paths: int, generator: Generator
-) -> Floats:
+def drawn_starts(posterior: Posterior, known: int, n: int, k_paths: int, normal: Normal) -> Floats:
     """Draw factors and errors given the first `known` rows, and run them on with no more shocks.
 
     This is Durbin and Koopman's simulation smoother: draw a past without regard to the data, and
@@ -89,9 +105,9 @@ def drawn_starts(
     for batch in chunks(k_paths, (lead + past + n) * (p + m)):
         size = len(range(k_paths)[batch])
         shocks, errors = np.zeros((past + n, r, size)), np.zeros((lead + known + n, p, size))
-        shocks[:past] = root @ generator.standard_normal((past, r, size))
-        errors[: lead + known] = generator.standard_normal((lead + known, p, size))
-        state = mean[:, None] + first_root @ generator.standard_normal((m, size))
+        shocks[:past] = root @ normal((past, r, size))
+        errors[: lead + known] = normal((lead + known, p, size))
+        state = mean[:, None] + first_root @ normal((m, size))
         factors = structure.factors_in(state_paths(parameters.transition, state, shocks))
         error_shocks(structure, parameters, errors)
         drawn = series_paths(structure, parameters, factors, errors, 0, known + n)

@@ -74,7 +74,7 @@ def first_innovations(
     With `robust`, the series are clipped first.
     """
     if robust:
-        limit = LARGEST_ORDINARY * robust_moments(np.where(data.observed, data.values, np.nan))[1]
+        limit = _largest_ordinary(data)
         data = replace(data, values=data.values.clip(-limit, limit))
     regressions = SeriesRegressions(structure, data)
     coefficients = regressions.least_squares()
@@ -89,6 +89,15 @@ def robust_moments(values: Floats) -> tuple[Floats, Floats]:
     plain = np.nanstd(values, axis=0, ddof=1)
     limit = np.where(typical > 1e-6 * plain, LARGEST_ORDINARY * typical, np.inf)
     return median, np.nanstd(centred.clip(-limit, limit), axis=0, ddof=1)
+
+
+def _largest_ordinary(data: Observations) -> Floats:
+    """Return each series' limit for outliers. One that does not vary, in new data, has none."""
+    varies, limit = data.variances > 0, np.full(data.k_series, np.inf)
+    if varies.any():
+        values = np.where(data.observed, data.values, np.nan)[:, varies]
+        limit[varies] = LARGEST_ORDINARY * robust_moments(values)[1]
+    return limit
 
 
 class JointStep:
@@ -118,9 +127,8 @@ class JointStep:
 
     def _leverage_weights(self, data: Observations) -> Floats:
         """Discount a cell with an outlier among its lags, which would decide their slope."""
-        scale = robust_moments(np.where(data.observed, data.values, np.nan))[1]
         excess = (
-            np.maximum((data.values / (LARGEST_ORDINARY * scale)) ** 2 - 1, 0) * self._takes_weights
+            np.maximum((data.values / _largest_ordinary(data)) ** 2 - 1, 0) * self._takes_weights
         )
         any_lag = OwnLags(
             self.structure, self._regressions.free[:, : self._regressions.k_lags] * 1.0
@@ -144,10 +152,6 @@ class JointStep:
                 break
         return moments
 
-    def cell_weights(self, parameters: Parameters) -> Floats:
-        """Return the weights (n, p) that suit the parameters."""
-        return (self.settled(parameters).weights or self._base).cells
-
     def expect(self, parameters: Parameters, previous: Moments | None = None) -> Moments:
         """Take an E-step, at the weights that the one before found."""
         smoother, regressions, base = self.smoother, self._regressions, self._base
@@ -161,7 +165,8 @@ class JointStep:
         if self._df and previous is not None and previous.weights is not None:
             weights = previous.weights
         elif self._df:  # outliers must not move the first factors
-            squares = left**2 * self._takes_weights / self.observations.variances
+            spread = self.observations.variances
+            squares = left**2 * self._takes_weights / np.where(spread > 0, spread, 1)
             weights = Weights(base.cells * (self._df + 1) / (self._df + np.maximum(squares, 1)))
         smoother.load(left)
         if self._is_weighted:
@@ -210,7 +215,7 @@ class JointStep:
             (present + solved[:, :, 0]) * regressions.free,
             solved[:, :, 1:],
             gram,
-            prior / moments.counts[:, None],
+            prior / moments.counts.clip(min=1)[:, None],
             regressions.k_lags,
         )
         for group in self.smoother.groups:

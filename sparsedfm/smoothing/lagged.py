@@ -65,6 +65,13 @@ class LaggedPosterior(Posterior):
         rough = self._lags.squared.add(variance * ~observed, known=observed)
         return drive, variance, self._completed(self.data.values, drive), rough
 
+    @property
+    def lag_part(self) -> Floats:
+        """Σ φ x[t - l], as the smoother takes it where a cell is used, and smoothed elsewhere."""
+        (drive, _, completed, _), used = self._smoothed, self.innovations.observed
+        fitted = np.where(self.data.observed, self._lags.part(completed), completed - drive)
+        return np.where(used, self.data.values - self.innovations.values, fitted)
+
     def _continued(
         self, lags: OwnLags, past: Floats, known: Flags, drive: Floats, first: int
     ) -> Floats:

@@ -90,6 +90,16 @@ def test_replicates_of_every_kind_of_model_are_near_the_fit(kind):
         assert not boot.selection_frequency.to_numpy()[truth.loadings == 0].any()
 
 
+@pytest.mark.parametrize("robust", [False, True])
+def test_replicates_with_lags_are_near_the_fit_even_after_a_crisis(robust):
+    data = simulate_panel(100, 8, 1, rng=0).data
+    data.iloc[60] *= 25 if robust else 1
+    results = SparseDFM(data, 1, lags=1).fit(alpha=0, robust=robust, tolerance=1e-4)
+    draws = results.bootstrap(10, rng=0, disp=False).loadings.groupby(level=1, sort=False)
+    assert (draws.mean() / results.loadings).mean().item() == pytest.approx(1, abs=0.1)
+    assert 0.5 < draws.std().mean().item() / results.bse.filter(like="loading").mean() < 2
+
+
 def test_failures_are_reported_once_and_the_rest_kept(results, monkeypatch):
     whole, fit, calls = bootstrap(results, 4, rng=0), fitting.fit, itertools.count(-1)
 

@@ -19,7 +19,7 @@ FILES = sorted((Path(__file__).parents[1] / "fixtures").rglob("*.json"))
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_an_upgraded_record_is_what_is_written_today(path):
     record = schema.upgrade(json.loads(path.read_text()))
-    del record["regressors"]["exog"]  # version 1 wrote it, always as null
+    record["regressors"].pop("exog", None)  # version 1 wrote it, always as null
     assert record["format_version"] == schema.FORMAT_VERSION
     written = fit_record(read_fit(record))
     del written["columns"]["dtype"], record["columns"]["dtype"]  # "str" or "object", by pandas

@@ -30,7 +30,7 @@ def disaggregate(fit: Fit, series: int) -> pd.Series:
     path += spread(matrix, intercepts - intercepts.mean(), highest_persistence(aggregation.spacing))
 
     remainder = totals - matrix @ path
-    if group.has_memory:
+    if group.has_memory and not fit.specification.lags:
         rho = group.rho(fit.parameters)[group.positions == series].item()
     else:
         rho = likeliest_persistence(matrix[seen], remainder[seen], aggregation.spacing)

@@ -1,210 +1,32 @@
-"""A model as a `Setup`, and with its parameters as a `Fit`. The rest is computed on first use."""
+"""A model with its data and its parameters. The rest is computed on first use."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm._support.checks import warn_caller
-from sparsedfm.components.lags import Innovations, OwnLags, affordable_lags
+from sparsedfm.components.lags import OwnLags
 from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Names, Parameters
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.states import InformationSet
-from sparsedfm.components.structure import Structure
 from sparsedfm.data.factor_count import no_factor_message
-from sparsedfm.data.panel import series_moments
-from sparsedfm.estimation import fitting
 from sparsedfm.estimation import standard_errors as inference
-from sparsedfm.estimation.factor_count import FactorCount, count_factors
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
-from sparsedfm.estimation.start import start_parameters
-from sparsedfm.smoothing.joint_step import JointStep, first_innovations, robust_moments
+from sparsedfm.smoothing.joint_step import JointStep
 from sparsedfm.smoothing.lagged import smooth
 from sparsedfm.smoothing.posterior import Posterior, StateHistory
-from sparsedfm.statespace.fit.notes import fit_notes
 from sparsedfm.statespace.fit.parameter_count import count_identified
-from sparsedfm.statespace.fit.params_vector import ParamsVector
+from sparsedfm.statespace.fit.provenance import Provenance
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.fit.volatility import volatility_path, volatility_rows
 from sparsedfm.statespace.sample.labels import require_rows_fit
-from sparsedfm.statespace.sample.regressor_checks import check_regressors
 from sparsedfm.statespace.sample.regressors import Regressors
 from sparsedfm.statespace.sample.sample import Sample, without_caches
 from sparsedfm.statespace.stock.representation import Representation
-
-
-@dataclass(frozen=True, slots=True)
-class KeptUncertainty:
-    """Standard errors whose sample is no longer at hand."""
-
-    errors: Parameters
-    blocks: dict[str, Floats]
-
-
-@dataclass(frozen=True, slots=True)
-class KeptFit:
-    """The measures of fit that outlive `remove_data`."""
-
-    llf: float
-    r_squared: Floats
-
-
-@dataclass(frozen=True, slots=True)
-class Provenance:
-    """Where parameters came from. The defaults describe parameters that the user gave."""
-
-    fixed: dict[str, float] = field(default_factory=dict)
-    options: FitOptions | None = None
-    alpha: float | None = None
-    notes: tuple[str, ...] = ()  # the warnings of the fit
-    # These two are None unless the parameters were estimated on the results' own data.
-    estimate: Estimate | None = None  # with likelihoods in the data's units
-    start: Parameters | None = None  # also None for the default start
-    uncertainty: "Fit | KeptUncertainty | None" = None  # if it is not from the results' own data
-    kept: KeptFit | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """A model and its data, without parameters."""
-
-    sample: Sample
-    specification: Specification
-    factor_count: FactorCount | None = None  # None if the number of factors was given
-    is_checked: bool = False  # whether the data are known to allow a fit; new data may not
-
-    __getstate__ = without_caches
-
-    def on(self, sample: Sample) -> "Setup":
-        """Return the same model of other data."""
-        return replace(self, sample=sample, is_checked=False)
-
-    @cached_property
-    def structure(self) -> Structure:
-        return self.specification.structure(self.sample.panel, self.sample.n_presample)
-
-    @property
-    def state_names(self) -> list[str]:
-        lags = ["", *(f"L{lag}." for lag in range(1, self.structure.lags))]
-        return [lag + name for lag in lags for name in self.specification.factor_names]
-
-    @cached_property
-    def layout(self) -> ParamsVector:
-        specification, regressors = self.specification, self.sample.regressors.names
-        names = Names(
-            self.sample.panel.names, specification.factor_names, self.state_names, regressors
-        )
-        return ParamsVector(self.structure.blocks(len(regressors)), names, specification.mask)
-
-    def start_rule(self, robust: bool = False) -> Callable[[Observations], Parameters]:
-        """Return the function that gives start values. It holds no data, for a worker's sake."""
-        floor, mask = self.specification.variance_floor, self.specification.mask
-        return partial(
-            start_parameters, self.structure, variance_floor=floor, mask=mask, robust=robust
-        )
-
-    @cached_property
-    def start(self) -> Parameters:
-        return self.start_rule()(self.sample.observations)
-
-    def start_for(self, options: FitOptions) -> Parameters:
-        return self.start_rule(True)(self.sample.observations) if options.robust else self.start
-
-    def counted(self, robust: bool = False) -> "Setup":
-        """Return the model with the number of factors that its data suggest."""
-        sample, data = self.sample, self.sample.observations
-        if robust or self.specification.lags:
-            data = first_innovations(self.structure, data, robust)[0]
-            data = replace(data, values=data.values / np.sqrt(data.variances))
-        elif not self.specification.standardize and data.regressors is None:
-            data = Observations.from_values(sample.values, *series_moments(sample.panel))
-        most = self.specification.most_factors(sample.panel)
-        count = count_factors(data.select(slice(sample.panel.k_base)), most)
-        specification = replace(self.specification, k_factors=int(count.k_factors))
-        specification.check_memory(sample.panel)
-        if count.prefers_none:
-            warn_caller(no_factor_message(count), SpecificationWarning)
-        return replace(self, specification=specification, factor_count=count)
-
-    def _for_robust_fit(
-        self, start: Parameters | None, fixed: dict[str, float]
-    ) -> tuple["Setup", Parameters | None]:
-        """Return the model with robust scales and a robust count, and `start` on those scales."""
-        setup, sample = self, self.sample
-        if self.specification.standardize:
-            median, scale = robust_moments(sample.values)
-            setup = replace(self, sample=replace(sample, mean=median, scale=scale))
-        if start is not None:
-            ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
-            start = replace(
-                start,
-                loadings=start.loadings * ratio,
-                variances=start.variances * ratio[:, 0] ** 2,
-                coefficients=None if slopes is None else slopes * ratio,
-            )
-        return setup.counted(True) if self.factor_count and not (start or fixed) else setup, start
-
-    @property
-    def log_scales(self) -> float:
-        """The standardised log-likelihood of a fit less that in the data's units."""
-        observed, structure = self.sample.observations.observed, self.structure
-        if structure.own_lags:
-            observed = Innovations(structure, observed, affordable_lags(structure, observed)).used
-        return float(observed.sum(axis=0) @ np.log(self.sample.scale))
-
-    def estimate(
-        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
-    ) -> "Fit":
-        """Estimate the parameters, and raise the warnings that the estimate deserves."""
-        sample = self.sample
-        sample.require_rows()
-        if sample.n_presample:
-            raise ValueError(
-                "A model from extend() continues an earlier sample and cannot be fitted. Use "
-                "results.append(data, refit=True)."
-            )
-        unidentified: tuple[str, ...] = ()
-        if not self.is_checked:
-            series_moments(sample.panel)
-            self.specification.check_size(sample.panel)
-            unidentified = check_regressors(sample)
-        setup, start = self._for_robust_fit(start, fixed) if options.robust else (self, start)
-        structure, sample, usual = (
-            setup.structure,
-            setup.sample,
-            cache(partial(setup.start_for, options)),
-        )
-        restrictions = setup.layout.restrictions(fixed)
-        estimate = fitting.fit(
-            structure, sample.observations, start or usual(), restrictions, options
-        )
-        notes = fit_notes(structure, sample, estimate, options, usual)
-        notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
-        provenance = Provenance(
-            fixed=fixed,
-            options=options,
-            alpha=float(estimate.alpha),
-            notes=tuple(message for message, _ in notes),
-            estimate=_in_data_units(estimate, setup.log_scales),
-            start=start,
-        )
-        for message, category in notes:
-            warn_caller(message, category)
-        return Fit(setup, estimate.parameters, provenance)
-
-
-def _in_data_units(estimate: Estimate, log_scales: float) -> Estimate:
-    """Undo the standardisation in an estimate's likelihoods."""
-    path = tuple(
-        replace(point, llf=point.llf - log_scales, panel_bic=point.panel_bic + 2 * log_scales)
-        for point in estimate.path
-    )
-    return replace(estimate, path=path, llf_history=estimate.llf_history - log_scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,18 +61,7 @@ class Fit:
     @cached_property
     def estimate(self) -> Estimate | None:
         """The estimate with its whole path, of which the far points are fitted on first use."""
-        provenance, setup = self.provenance, self.setup
-        estimate, options = provenance.estimate, provenance.options
-        if estimate is None or options is None or estimate.path_is_complete:
-            return estimate
-        start, held = (
-            provenance.start or setup.start_for(options),
-            setup.layout.restrictions(provenance.fixed),
-        )
-        quiet = replace(options, disp=False)
-        whole = fitting.fit(setup.structure, self.sample.observations, start, held, quiet, True)
-        path = _in_data_units(whole, setup.log_scales).path
-        return replace(estimate, path=path, path_is_complete=True)
+        return self.setup.with_whole_path(self.provenance)
 
     @cached_property
     def df_model(self) -> int:
@@ -281,13 +92,19 @@ class Fit:
         return self.provenance.options or FitOptions()
 
     @cached_property
-    def observation_weights(self) -> Floats:
-        """Each cell's weight in a robust fit at these parameters, and NaN where none is used."""
-        weights = np.where(self.posterior.innovations.observed, 1.0, np.nan)
+    def robust_weights(self) -> tuple[Floats, Floats]:
+        """The weights of the cells and of each row's shock to the factors; NaN if it has none."""
+        posterior, structure, hidden = self.posterior, self.setup.structure, self.sample.n_presample
+        cells, shocks = posterior.innovations.observed * 1.0, np.ones(posterior.data.nobs)
         if df := self.options.df:
-            step = JointStep(self.setup.structure, self.sample.observations, df, None)
-            weights *= step.cell_weights(self.parameters)
-        return weights[self.sample.n_presample :]
+            step = JointStep(structure, self.sample.observations, df, None)
+            weights = step.settled(self.parameters).weights
+            assert weights is not None and weights.shocks is not None
+            cells *= weights.cells
+            shocks = np.r_[np.nan, weights.shocks[:-1]][structure.run_up :]
+            if posterior.weights is not None:  # a missing lag does not make an outlier
+                np.divide(cells, posterior.weights, out=cells, where=cells > 0)
+        return np.where(cells > 0, cells, np.nan)[hidden:], shocks[hidden:]
 
     @property
     def shown_innovations(self) -> Observations:
@@ -310,10 +127,14 @@ class Fit:
         """Return `series`, with a robust fit's variances scaled by recent volatility."""
         mean, variance = self.series(start, stop, given, signal_only=signal_only, cutoff=cutoff)
         if self.options.df and not signal_only:
-            hidden, spacings = self.sample.n_presample, self.sample.panel.spacings
-            path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
-            variance *= volatility_rows(path, spacings, hidden + start, hidden + stop)
+            variance *= self.volatility(start, stop, cutoff)
         return mean, variance
+
+    def volatility(self, start: int, stop: int, cutoff: int | None = None) -> Floats:
+        """Return a robust fit's multiples of some rows' variances, given those before `cutoff`."""
+        hidden, spacings = self.sample.n_presample, self.sample.panel.spacings
+        path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
+        return volatility_rows(path, spacings, hidden + start, hidden + stop)
 
     @cached_property
     def r_squared(self) -> Floats:
@@ -387,7 +208,9 @@ class Fit:
 
     @property
     def stock(self) -> Representation:
-        return Representation(self.setup.structure, self.sample, self.parameters)
+        return Representation(
+            self.setup.structure, self.sample, self.parameters, lambda: self.posterior
+        )
 
     def start_stock_state(self, ssm: Any) -> None:
         """Give a stock representation of the rows shown its first state, given any presample."""

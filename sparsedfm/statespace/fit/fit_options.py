@@ -12,7 +12,7 @@ from sparsedfm.data.groups import read_groups
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.penalties import PENALTIES
-from sparsedfm.statespace.fit.fit import Setup
+from sparsedfm.statespace.fit.setup import Setup
 
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
 

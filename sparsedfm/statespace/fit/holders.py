@@ -2,7 +2,8 @@
 
 from typing import TypeVar
 
-from sparsedfm.statespace.fit.fit import Fit, Setup
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.stock import compat
 
 # The arguments of the constructor that are not data. Each is also an attribute of the model.

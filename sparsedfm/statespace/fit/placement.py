@@ -12,7 +12,8 @@ from sparsedfm._support.checks import warn_caller
 from sparsedfm.components.dynamics import first_state, stationary_cov
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.dates import format_label
-from sparsedfm.statespace.fit.fit import Fit, KeptFit, KeptUncertainty
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.provenance import KeptFit, KeptUncertainty
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.sample import Sample
 from sparsedfm.statespace.sample.spacing import rows_between

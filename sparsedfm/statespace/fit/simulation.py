@@ -10,8 +10,16 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.components.dynamics import first_state
 from sparsedfm.components.lags import OwnLags
 from sparsedfm.data.panel import Panel
-from sparsedfm.smoothing.draws import Generator, cholesky, drawn_starts, series_paths, state_paths
-from sparsedfm.smoothing.posterior import Posterior
+from sparsedfm.smoothing.draws import (
+    Generator,
+    Normal,
+    cholesky,
+    drawn_starts,
+    series_paths,
+    state_paths,
+    student_scales,
+)
+from sparsedfm.smoothing.lagged import smooth
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
@@ -53,21 +61,45 @@ def simulate(
 
     `given` has any values that replace draws, each with statsmodels' flag "pretransformed".
     """
-    sample, parameters = fit.sample, fit.parameters
     check_integer("nsimulations", nsimulations, 1)
     if repetitions is not None:
         check_integer("repetitions", repetitions, 1)
     n, paths = int(nsimulations), int(repetitions or 1)
-    structure, scale = fit.setup.structure, sample.scale[:, None]
-    p, m, r = structure.k_series, structure.k_states, structure.k_factors
+    p, m = fit.setup.structure.k_series, fit.setup.structure.k_states
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
     fit = fit.reaching(start + n, exog)
+    series = _gaussian_paths(fit, start, known, n, paths, generator.standard_normal, given)
+    if df := fit.options.df:
+        # With one scale for a whole path, every horizon has the Student's t of the intervals.
+        centres = 1 if given["initial_state"][0] is None else paths
+        centre = _gaussian_paths(fit, start, known, n, centres, np.zeros, given)
+        series -= centre
+        series *= student_scales(generator, df, (paths,))
+        if fit.sample.n_presample + known:
+            series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
+        series += centre
+    return label_paths(fit.sample.panel, series, start, repetitions)
+
+
+def _gaussian_paths(
+    fit: Fit,
+    start: int,
+    known: int,
+    n: int,
+    paths: int,
+    normal: Normal,
+    given: dict[str, tuple[Any, bool]],
+) -> Floats:
+    """Return (n, series, paths) in the data's units."""
+    sample, parameters = fit.sample, fit.parameters
+    structure, scale = fit.setup.structure, sample.scale[:, None]
+    p, m, r = structure.k_series, structure.k_states, structure.k_factors
 
     def take(name: str, shape: tuple[int, int]) -> tuple[Floats, bool]:
         """Return values with the paths last, and whether they are standard normal."""
         values, pretransformed = given[name]
         if values is None:
-            return generator.standard_normal((*shape, paths)), True
+            return normal((*shape, paths)), True
         values = _finite(name, values)
         if name == "initial_state" and values.shape == (m, paths):
             return values[None], not pretransformed
@@ -77,9 +109,10 @@ def simulate(
         return values.reshape(*shape, 1), not pretransformed
 
     has_memory, earlier = structure.has_memory, sample.n_presample + known
-    if structure.follows_calendar and start != known:  # no data, on the calendar of the anchor
+    if (structure.follows_calendar or structure.own_lags) and start != known:
+        # No data, on the calendar of the anchor.
         structure, earlier = structure.shifted(-sample.n_presample - start), 0
-        posterior = Posterior(structure, parameters, sample.observations.window(0, 1))
+        posterior = smooth(structure, parameters, sample.observations.window(0, 1))
     elif earlier or structure.run_up or (has_memory and given["initial_state"][0] is None):
         posterior = fit.posterior
     if has_past := earlier + structure.run_up > 0:
@@ -99,7 +132,7 @@ def simulate(
     carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
     if has_memory and given["initial_state"][0] is None:
         state = np.zeros_like(state)  # it must be drawn jointly with the errors
-        carried = drawn_starts(posterior, earlier, n, paths, generator)
+        carried = drawn_starts(posterior, earlier, n, paths, normal)
     elif has_memory and has_past:
         state = state - mean[:, None]
         carried = posterior.before(earlier).series(earlier, earlier + n)[0][..., None]
@@ -110,9 +143,7 @@ def simulate(
     series += carried
     series *= scale
     series += fit.intercepts(start, start + n)[..., None]
-    return _label_paths(
-        sample.panel, structure.blank_undefined(series, earlier), start, repetitions
-    )
+    return structure.blank_undefined(series, earlier)
 
 
 def impulse_responses(
@@ -161,7 +192,7 @@ def _finite(name: str, values: Any) -> Floats:
     return array
 
 
-def _label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
+def label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
     if not panel.is_pandas:
         return series[..., 0] if repetitions is None else series
     index = labels.row_labels(panel, start, start + len(series))

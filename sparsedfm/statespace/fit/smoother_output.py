@@ -23,8 +23,15 @@ def _from_stock(name: str) -> property:
     return property(lambda output: getattr(output._stock(name), name))
 
 
-def _stock_method(name: str) -> Callable[..., Any]:
+def _stock_method(name: str, with_lags: str | None = None) -> Callable[..., Any]:
+    """`with_lags` is the results' method to use, if own lags make the stock one wrong."""
+
     def call(output: "LazySmootherResults", *args: Any, **kwargs: Any) -> Any:
+        if with_lags and output._fit.specification.lags:
+            raise NotImplementedError(
+                f"statsmodels' {name} would hold the series' own lags fixed, so it does not apply "
+                f"to a model with lags. Use results.{with_lags}."
+            )
         return getattr(output._stock(name), name)(*args, **kwargs)
 
     call.__doc__ = getattr(SmootherResults, name).__doc__
@@ -54,7 +61,8 @@ class LazySmootherResults(SmootherResults):
             del matrices["design"]
         for name, matrix in matrices.items():
             setattr(self, name, np.atleast_3d(matrix).copy())
-        self.obs_intercept = fit.intercepts(0, self.nobs).T.copy()
+        self._shown = slice(hidden := fit.sample.n_presample, hidden + self.nobs)
+        self.obs_intercept = fit.stock.obs_intercepts(hidden, self._shown.stop).T.copy()
         self.time_invariant = self.obs_intercept.shape[1] == 1 and not varies
         self.state_intercept = np.zeros((self.k_states, 1))
 
@@ -90,9 +98,13 @@ class LazySmootherResults(SmootherResults):
     def initial_state_cov(self) -> Floats:
         return np.array(self._fit.history.predicted_cov[0])
 
+    @property
+    def _modelled(self) -> Floats:
+        return self._fit.stock.modelled_rows()[self._shown].T
+
     @cached_property
     def missing(self) -> np.ndarray:
-        return np.array(np.isnan(self.endog), dtype=np.int32)
+        return np.array(np.isnan(self._modelled), dtype=np.int32)
 
     @cached_property
     def nmissing(self) -> np.ndarray:
@@ -108,9 +120,12 @@ class LazySmootherResults(SmootherResults):
 
     @cached_property
     def standardized_forecasts_error(self) -> Floats:
-        """Each one-step error over its own standard deviation, whatever the column order."""
+        """Each one-step error over its own standard deviation, whatever the column order.
+
+        The first values, which own lags take as given, have none.
+        """
         mean, variance = self._fit.series(0, self.nobs)
-        return np.asarray((self.endog - mean.T) / np.sqrt(variance.T))
+        return np.asarray((self._modelled - mean.T) / np.sqrt(variance.T))
 
     @cached_property
     def smoothed_forecasts(self) -> Floats:
@@ -119,9 +134,9 @@ class LazySmootherResults(SmootherResults):
     kalman_gain = _from_stock("kalman_gain")
     smoothed_forecasts_error = _from_stock("smoothed_forecasts_error")
     smoothed_forecasts_error_cov = _from_stock("smoothed_forecasts_error_cov")
-    predict = _stock_method("predict")
-    news = _stock_method("news")
-    get_smoothed_decomposition = _stock_method("get_smoothed_decomposition")
+    predict = _stock_method("predict", "get_prediction")
+    news = _stock_method("news", "news")
+    get_smoothed_decomposition = _stock_method("get_smoothed_decomposition", "news")
     smoothed_state_autocovariance = _stock_method("smoothed_state_autocovariance")
     smoothed_state_gain = _stock_method("smoothed_state_gain")
 

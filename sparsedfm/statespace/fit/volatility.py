@@ -12,16 +12,16 @@ _MEMORY, _REVERSION = 0.9, 0.99
 
 def volatility_path(posterior: Posterior, df: float) -> Floats:
     """Return the multiples (n + 1, p) of each row's variances, given the rows before it."""
-    n, path = posterior.data.nobs, np.ones((posterior.data.nobs + 1, posterior.data.k_series))
+    n, path = posterior.data.nobs, np.empty((posterior.data.nobs + 1, posterior.data.k_series))
     mean, variance = posterior.series(0, n)
     squares = np.full(mean.shape, np.nan)
     np.divide(
         (posterior.data.values - mean) ** 2, variance, squares, where=posterior.innovations.observed
     )
     for group in posterior.structure.groups:
-        cells = own_cells(group, 0, n)
-        found = volatility(np.ascontiguousarray(squares[cells]), df, _MEMORY, _REVERSION)
-        path[:n][cells], path[n, group.columns] = found[:-1], found[-1]
+        own = np.ascontiguousarray(squares[own_cells(group, 0, n)])
+        periods = np.r_[0, group.aggregation.due(0, n).cumsum()]  # that ended before each row
+        path[:, group.columns] = volatility(own, df, _MEMORY, _REVERSION)[periods]
     return path
 
 

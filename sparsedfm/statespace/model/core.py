@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.refusals import refusal, strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.statespace.fit import simulation
@@ -36,6 +38,7 @@ class ModelCore(SetupModel):
     """A sample and a specification, which never change, and the present parameters."""
 
     _present: Parameters | None = None
+    _robust_params: Floats | None = None  # of the last fit, if it has scales of its own
 
     k_factors = _specified("k_factors", "The number of factors.")
     factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
@@ -82,7 +85,7 @@ class ModelCore(SetupModel):
 
     @cached_property
     def param_names(self) -> list[str]:
-        """The loadings, the VAR, its covariance, the errors, any regression and first state."""
+        """Loadings, the VAR, its covariance, the errors, any regression, lags and first state."""
         return list(self._setup.layout.names)
 
     @property
@@ -151,13 +154,32 @@ class ModelCore(SetupModel):
     ) -> Floats:
         """Check parameters, make them those of `ssm`, and return their whole vector."""
         vector: Floats = self.handle_params(params, transformed, includes_fixed)
-        self._present = self._setup.layout.checked(vector.real)
+        if self._robust_params is not None and np.array_equal(vector, self._robust_params):
+            warn_caller(
+                "These are the parameters of a robust fit, which standardises the series in its "
+                "own way, so they mean something else in this model. Use results.model.",
+                ValueWarning,
+            )
+        present = self._setup.layout.checked(vector.real)
         if np.iscomplexobj(vector):
-            self._present = self._setup.layout.unpack(vector)
+            if self.lags:
+                raise NotImplementedError(
+                    "A model with lags takes no complex parameters. For derivatives, use centred "
+                    "differences, as model.score and model.hessian do by default."
+                )
+            present = self._setup.layout.unpack(vector)
+        self._present = present
         if "ssm" in self.__dict__:
-            self._at_present().stock.fill(self.ssm, self._setup.sample.n_presample)
-            self._at_present().start_stock_state(self.ssm)
+            self._update_ssm(self._at_present())
         return vector
+
+    def _update_ssm(self, fit: Fit) -> None:
+        stock, hidden = fit.stock, fit.sample.n_presample
+        if np.array_equal(np.isnan(stock.modelled_rows()[hidden:].T), np.isnan(self.ssm.endog)):
+            stock.fill(self.ssm, hidden)
+            fit.start_stock_state(self.ssm)
+        else:  # other lags are zero, so other first values are given; statsmodels binds data once
+            del self.ssm
 
     def _fit_at(self, params: Any, transformed: bool, includes_fixed: bool) -> Fit:
         """Update the model, and return it at these parameters, which must not be complex."""
@@ -173,6 +195,10 @@ class ModelCore(SetupModel):
         It is built on first use and holds a matrix of series by series. Its state has the factors
         and their lags, and then any AR(1) and quarterly errors and the running sums of
         `endog_mixed`, with which the matrices vary over time. Changes to it do not reach the model.
+
+        Own lags enter `obs_intercept` as known numbers, and the values that they take as given
+        are missing. That gives the likelihood and the states; for forecasts, simulations and
+        impulse responses, which pass through the lags, use the model's own methods.
         """
         return self._at_present().build_stock()
 
@@ -188,6 +214,9 @@ class ModelCore(SetupModel):
         complex_step: bool = False,
     ) -> Any:
         """Return the log-likelihood of the data in their own units, with no penalty.
+
+        It is Gaussian, and takes the first values of series with `lags` as given. The parameters
+        of a robust fit belong to ``results.model``.
 
         Parameters
         ----------

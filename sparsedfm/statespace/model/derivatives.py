@@ -37,7 +37,9 @@ class ModelDerivatives(ModelCore):
         self._require_room(self.nobs, "The score of each period")
         flags = {"transformed": transformed, "includes_fixed": includes_fixed}
         point = self._point(params, **flags)
-        llf_obs = self._within_mask(self.loglikeobs, **flags, complex_step=approx_complex_step)
+        llf_obs = self._within_mask(
+            self.loglikeobs, point, **flags, complex_step=approx_complex_step
+        )
         if approx_complex_step:
             # A smaller step is lost in the rounding of statsmodels' stationary covariance.
             scores = approx_fprime_cs(point, llf_obs, epsilon=1e-7)
@@ -80,7 +82,7 @@ class ModelDerivatives(ModelCore):
             return -self.opg_information_matrix(params, **flags)
         self._require_room(self.k_params, "The Hessian")
         point = self._point(params, **flags)
-        hessian = approx_hess3(point, self._within_mask(self.loglike, **flags))
+        hessian = approx_hess3(point, self._within_mask(self.loglike, point, **flags))
         self.update(point, **flags)
         return np.asarray(hessian / self.nobs)
 
@@ -94,10 +96,17 @@ class ModelDerivatives(ModelCore):
         self._fit_at(params, transformed, includes_fixed)
         return self._vector(params, self._given_names(includes_fixed))
 
-    def _within_mask(self, likelihood: Callable[..., Any], **flags: bool) -> Callable[..., Any]:
-        """Return a likelihood that ignores steps in masked loadings, whose derivatives are 0."""
+    def _within_mask(
+        self, likelihood: Callable[..., Any], centre: Floats, **flags: bool
+    ) -> Callable[..., Any]:
+        """Return a likelihood that ignores steps in masked loadings, whose derivatives are 0.
+
+        So it does in own lags that are zero, since a step would take more first values as given.
+        """
+        layout, is_lag = self._setup.layout, np.zeros(self.k_params, dtype=bool)
+        is_lag[layout.slices.get("lag_coefficients", slice(0))] = True
         given = np.isin(self.param_names, self._given_names(flags["includes_fixed"]))
-        masked = self._setup.layout.masked[given]
+        masked = layout.masked[given] | (is_lag[given] & (centre == 0))
         return lambda point: likelihood(np.where(masked, 0, point), **flags)
 
     def _require_room(self, n_rows: int, what: str) -> None:

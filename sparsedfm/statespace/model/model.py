@@ -13,9 +13,11 @@ from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
-from sparsedfm.statespace.fit.fit import Fit, Provenance, Setup
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.fit_options import check_options
 from sparsedfm.statespace.fit.holders import SETTINGS, model_of
+from sparsedfm.statespace.fit.provenance import Provenance
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.model.derivatives import ModelDerivatives
@@ -262,10 +264,14 @@ class SparseDFM(ModelDerivatives):
                 f"method={method!r} takes neither start_params nor fixed parameters. Leave them "
                 "out, or use method='em'."
             )
+        self._robust_params = None  # as a start they do no harm
         if start_params is not None:
             includes_fixed = np.size(start_params) == self.k_params
             start = self._fit_at(start_params, True, includes_fixed).parameters
-        return wrapped_results(self, self._setup.estimate(options, start, fixed))
+        fit = Fit(*self._setup.estimate(options, start, fixed))
+        if options.robust and not np.array_equal(fit.sample.mean, self._setup.sample.mean):
+            self._robust_params = fit.params
+        return wrapped_results(self, fit)
 
     def fit_constrained(
         self, constraints: Any, start_params: Any = None, **fit_kwds: Any
@@ -293,6 +299,8 @@ class SparseDFM(ModelDerivatives):
         return_ssm: bool = False,
     ) -> SparseDFMResults | LazySmootherResults:
         """Return the results at given parameters, with no estimation.
+
+        Their intervals are Gaussian. To keep those of a robust fit, use its `apply`.
 
         Parameters
         ----------

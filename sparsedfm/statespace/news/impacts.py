@@ -66,6 +66,18 @@ def _estimates(vintage: Fit, rows: Positions, columns: Positions) -> Floats:
     return vintage.series(first, int(rows[-1]) + 1, "smoothed")[0][rows - first, columns]
 
 
+def _reconcile(weights: Floats, sizes: Floats, total: Floats, rounding: Floats) -> None:
+    """Stretch the weights in place, so that the impacts add up to `total`.
+
+    They do so already, unless own lags fall in a gap, where the smoother is an approximation.
+    Each impact then takes a share of the difference in proportion to its size.
+    """
+    impacts = weights * sizes[:, None, None]
+    left, gross = total - impacts.sum(axis=0), np.abs(impacts).sum(axis=0)
+    is_off = (np.abs(left) > rounding) & (gross > rounding)
+    weights *= 1 + np.sign(impacts) * np.divide(left, gross, np.zeros(left.shape), where=is_off)
+
+
 class Impacts:
     """Two vintages compared in a span of rows. Tables are by period and series."""
 
@@ -125,13 +137,13 @@ class Impacts:
 
     def update_weights(self, impacted: Positions) -> Floats:
         """Return the impact of a unit of news, by update, impact date and impacted series."""
-        return self._weights(self.updated, self.updates, impacted)
+        return self._weights(self.updated, self.updates, self.of_updates, impacted)
 
     def revision_weights(self, impacted: Positions) -> Floats:
         """Return the same for the detailed revisions."""
-        return self._weights(self.previous, self.detailed, impacted)
+        return self._weights(self.previous, self.detailed, self.of_detailed, impacted)
 
-    def _weights(self, vintage: Fit, cells: Changes, impacted: Positions) -> Floats:
+    def _weights(self, vintage: Fit, cells: Changes, total: Floats, impacted: Positions) -> Floats:
         sample, (start, stop) = vintage.sample, self.span
         count = len(cells) * (stop - start) * len(impacted)
         require_memory(2 * 8 * count, f"A table of {count:,} weights", ASK_FOR_LESS)
@@ -142,6 +154,8 @@ class Impacts:
         scale = sample.scale / self._scale
         weights *= scale[impacted]
         weights /= scale[cells.columns, None, None]
+        if vintage.specification.lags:
+            _reconcile(weights, cells.size, total[:, impacted], _LEAST_REVISION * scale[impacted])
         return weights
 
     def raw(self) -> SimpleNamespace:

@@ -61,7 +61,10 @@ class ResultsCore(FitResults):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood of the data in their own units, with no penalty."""
+        """The log-likelihood of the data in their own units, with no penalty.
+
+        After a robust fit it is the Gaussian one at the robust parameters, as are `aic` and `bic`.
+        """
         return self._fit.llf
 
     @property

@@ -49,7 +49,7 @@ class ResultsFactors(ResultsCore):
     def observation_weights(self) -> Table:
         """How much each cell counts in a robust fit, by period and series: near 1 for an ordinary
         cell, near 0 for an outlier, and NaN for one that is missing or taken as given."""
-        return self._by_series(self._fit.observation_weights.copy())
+        return self._by_series(self._fit.robust_weights[0].copy())
 
     @cached_property
     def factors(self) -> Bunch:
@@ -59,7 +59,10 @@ class ResultsFactors(ResultsCore):
 
     @property
     def common_component(self) -> Table:
-        """Each series' mean plus the parts of any regressors and of the smoothed factors."""
+        """Each series' mean plus the parts of any regressors and of the smoothed factors.
+
+        Both parts pass through any own lags.
+        """
         return self._by_series(self._fit.common_component())
 
     @strict_keywords
@@ -88,8 +91,8 @@ class ResultsFactors(ResultsCore):
         """Return the R² of regressions of each series on a constant and the estimated factors.
 
         Factors on which a series has a zero loading take part too. A series of a lower
-        frequency is regressed on the factors, aggregated as it is. Any regressors' part is taken
-        out first.
+        frequency is regressed on the factors, aggregated as it is. The part of any regressors
+        and own lags is taken out first.
 
         Parameters
         ----------
@@ -126,7 +129,7 @@ class ResultsFactors(ResultsCore):
         """Split smoothed states or signals into each observation's part, as statsmodels does.
 
         The output is square in the number of periods, and is refused if it would not fit. The
-        states are those of ``model.ssm``, with any errors among them.
+        states are those of ``model.ssm``, with any errors among them. A model with `lags` has none.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
         errors = self._fit.stock.own_states(self.model.factor_names)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_significance, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import refusal, refused_attribute, strict_keywords
@@ -18,6 +18,7 @@ _SINGULAR = (
     "the likelihood is flat along the factors' scales and rotations, so its information matrix "
     "has no inverse. Use bse or cov_params(), which take the factors as given."
 )
+_ONLY_VARIANCES = ("coefficients", "lag_coefficients")  # their covariances are not estimated
 _NO_TERMS = "there is no formula with terms. Use t_test or wald_test."
 
 
@@ -26,7 +27,7 @@ class ResultsInference(ResultsCore):
 
     @property
     def bse(self) -> Floats:
-        """Standard errors; NaN for zero loadings, fixed parameters and the first state."""
+        """Standard errors; NaN for zero loadings or lags, fixed parameters and the first state."""
         errors: Floats = self._fit.setup.layout.pack(self._fit.errors)
         errors[[name in self._fit.provenance.fixed for name in self.model.param_names]] = np.nan
         return errors
@@ -37,6 +38,11 @@ class ResultsInference(ResultsCore):
         check_significance(alpha)
         margin = stats.norm.isf(alpha / 2) * self.bse
         return np.column_stack([self.params - margin, self.params + margin])
+
+    @property
+    def _slopes(self) -> Positions:
+        slices = self._fit.setup.layout.slices
+        return np.asarray(np.r_[tuple(slices.get(name, slice(0)) for name in _ONLY_VARIANCES)])
 
     @cached_property
     def cov_params_default(self) -> Floats:
@@ -51,13 +57,12 @@ class ResultsInference(ResultsCore):
         positions = np.arange(k_params)
         by_series = positions[slices["loadings"]].reshape(self._fit.parameters.loadings.shape)
         cov[by_series[:, :, None], by_series[:, None, :]] = blocks["loadings"]
+        cov[np.ix_(self._slopes, self._slopes)] = np.nan
         for field in blocks.keys() - {"loadings"}:
             where = slices[field]
             if field in ("transition", "factor_cov"):
                 cov[where, where] = blocks[field]
                 continue
-            if field == "coefficients":
-                cov[where, where] = np.nan  # only their variances are known
             variances = replace(self._fit.parameters, **{field: blocks[field]})
             cov[positions[where], positions[where]] = self._fit.setup.layout.pack(variances)[where]
         unknown = np.isnan(self.bse)
@@ -86,12 +91,11 @@ class ResultsInference(ResultsCore):
                     f"There is no standard error for {names}: zero loadings, fixed parameters "
                     "and the first state have none. Leave them out, or test a fit with alpha=0."
                 )
-            regression = self._fit.setup.layout.slices.get("coefficients", slice(0))
-            if np.count_nonzero(weights[:, regression].any(axis=0)) > 1:
+            if np.count_nonzero(weights[:, self._slopes].any(axis=0)) > 1:
                 raise ValueError(
-                    "The covariances between regression coefficients are not estimated, so they "
-                    "cannot be tested jointly. Test one at a time, or compare the llf of fits "
-                    "with and without them."
+                    "The covariances between regression coefficients, own lags included, are not "
+                    "estimated, so they cannot be tested jointly. Test one at a time, or compare "
+                    "the llf of fits with and without them."
                 )
             cov_p = np.nan_to_num(self.cov_params_default)
         cov = super().cov_params(r_matrix, column, scale, cov_p, other)

@@ -54,6 +54,7 @@ class ResultsNews(ResultsCore):
 
         The estimates are those of ``predict(information_set="smoothed")``. A value that the
         later vintage withdraws counts as revised to its estimate from the values that remain.
+        Where own lags fall in a gap, the weights are approximate, and are scaled to add up.
 
         Parameters
         ----------

@@ -68,8 +68,8 @@ class ResultsPlots(ResultsCore):
         alpha : float, default 0.05
             The band covers ``1 - alpha``, given the parameters.
         max_series : int, default 10
-            The most series to draw behind a factor. Each is net of any regressors, takes the
-            factor's mean and spread, and is turned over if its loading is negative.
+            The most series to draw behind a factor. Each is net of any regressors and lags, takes
+            the factor's mean and spread, and is turned over if its loading is negative.
         fig, ax, figsize : optional
             As in `plot_loadings`.
         """
@@ -213,3 +213,23 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.graphics.cells import plot_residuals
 
         return plot_residuals(Canvas(fig, ax, figsize), self, series, alpha)
+
+    @strict_keywords
+    def plot_outliers(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot what a robust fit discounted: a map of `observation_weights`, over the weight of
+        each period's shock to the factors.
+
+        Parameters
+        ----------
+        fig, ax, figsize : optional
+            As in `plot_loadings`. There are two panels.
+
+        Raises
+        ------
+        ValueError
+            Unless the parameters come from ``fit(robust=...)``.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.cells import plot_outliers
+
+        return plot_outliers(Canvas(fig, ax, figsize), self)

@@ -43,7 +43,7 @@ class ResultsPrediction(ResultsCore):
             Use the data before each period, up to and including it, or all the data.
         signal_only : bool, default False
             Predict the factors' part alone, without the mean, the regressors and the error. As in
-            DynamicFactorMQ, AR(1) and quarterly errors count as signal.
+            DynamicFactorMQ, AR(1) and quarterly errors count as signal. Own lags do not.
         index : array_like, optional
             Labels for the rows of the output.
         exog : DataFrame or array_like, optional
@@ -206,6 +206,10 @@ class ResultsPrediction(ResultsCore):
     ) -> Table:
         """Simulate the series.
 
+        Own lags continue the data before `anchor`; before the first row they are at the series'
+        means. After a robust fit, each path has one random scale, which gives the draws the
+        Student's t of `get_forecast`. Shocks that you give are not rescaled.
+
         Parameters
         ----------
         nsimulations : int
@@ -257,7 +261,7 @@ class ResultsPrediction(ResultsCore):
         cumulative: bool = False,
         anchor: Any = None,
     ) -> Table:
-        """Return the responses of the series to a shock to the factors.
+        """Return the responses of the series to a shock to the factors, through any own lags.
 
         Parameters
         ----------
@@ -272,6 +276,7 @@ class ResultsPrediction(ResultsCore):
         anchor : optional
             The period of the impact, as in `simulate`. It matters only to series of
             `endog_mixed`, which respond in the rows that end their periods and are NaN in others.
+            With `lags`, so do those of `endog_quarterly`.
 
         Returns
         -------

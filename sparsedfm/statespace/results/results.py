@@ -16,7 +16,7 @@ from sparsedfm.estimation.options import PathPoint
 from sparsedfm.statespace.fit import placement
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.fit_options import as_arguments
-from sparsedfm.statespace.fit.holders import SetupModel, model_of, setup_of
+from sparsedfm.statespace.fit.holders import SetupModel, fit_of, model_of, setup_of
 from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
@@ -65,7 +65,8 @@ class SparseDFMResults(
 
         `converged`, `iterations`, `llf` by iteration and `last_change` are those of the run that
         gave the parameters. `total_iterations` counts all runs of the fit, and `path_end` says why
-        the path stopped early, if it did.
+        the path stopped early, if it did. In a robust fit, `llf` here and in `path` is the lower
+        bound on Student's t likelihood that EM raises.
         """
         if (estimate := self._fit.provenance.estimate) is None:
             return None
@@ -122,9 +123,8 @@ class SparseDFMResults(
                 "results.model.fit(alpha=...)."
             )
         options = replace(options, alpha=check_number("alpha", alpha, 0))
-        return wrapped_results(
-            self.model, self._fit.setup.estimate(options, provenance.start, provenance.fixed)
-        )
+        fit = Fit(*self._fit.setup.estimate(options, provenance.start, provenance.fixed))
+        return wrapped_results(self.model, fit)
 
     @strict_keywords
     def rotate(self, method: str = "varimax") -> "SparseDFMResults":
@@ -210,7 +210,8 @@ class SparseDFMResults(
             If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
         refit : bool, default False
             Estimate again, from these parameters and with the settings of their fit. Otherwise
-            the parameters and their standard errors stay as they are.
+            the parameters and their standard errors stay as they are. A robust refit takes new
+            medians and scales.
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
@@ -280,18 +281,10 @@ class SparseDFMResults(
         self, fit: Fit, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
     ) -> "SparseDFMResults":
         """Return the results of this fit on other data, or of a refit that starts from it."""
-        model, provenance = model_of(fit.setup, type(self.model)), fit.provenance
-        if not refit:
-            if fit_kwargs:
-                raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
-            return wrapped_results(model, fit)
-        arguments = as_arguments(provenance.options, self._panel) if provenance.options else {}
-        if (fit_kwargs or {}).get("penalty") not in (None, arguments.get("penalty")):
-            arguments.pop("groups", None)
-        arguments |= fit_kwargs or {}
-        if arguments.get("method", "em") == "em":
-            arguments.setdefault("start_params", fit.params)
-        return model.fit_constrained(provenance.fixed, **arguments)
+        if fit_kwargs and not refit:
+            raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
+        carried = wrapped_results(model_of(fit.setup, type(self.model)), fit)
+        return refitted(carried, fit_kwargs) if refit else carried
 
     def remove_data(self) -> None:
         """Drop the data, so that a pickle is small. Other results of the model keep theirs.
@@ -313,6 +306,18 @@ class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
 
 
 populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
+
+
+def refitted(results: SparseDFMResults, fit_kwargs: dict[str, Any] | None) -> SparseDFMResults:
+    """Estimate again on the results' own data, from their parameters and with their settings."""
+    fit, provenance = fit_of(results), fit_of(results).provenance
+    arguments = as_arguments(provenance.options, fit.sample.panel) if provenance.options else {}
+    if (fit_kwargs or {}).get("penalty") not in (None, arguments.get("penalty")):
+        arguments.pop("groups", None)
+    arguments |= fit_kwargs or {}
+    if arguments.get("method", "em") == "em":
+        arguments.setdefault("start_params", fit.params)
+    return cast(SparseDFMResults, results.model.fit_constrained(provenance.fixed, **arguments))
 
 
 def wrapped_results(model: SetupModel, fit: Fit) -> SparseDFMResults:

@@ -1,10 +1,13 @@
 """The model's matrices in the data's units, and statsmodels' own representation of them.
 
 Its state is that of DynamicFactorMQ: the factors and their lags, and then each group's errors.
+Own lags are not in the state: their part is in the intercepts, as that of regressors is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -18,6 +21,8 @@ from sparsedfm.components.errors.group import ErrorSystem
 from sparsedfm.components.lags import regression_part
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
+from sparsedfm.smoothing.lagged import LaggedPosterior
+from sparsedfm.smoothing.posterior import Posterior
 from sparsedfm.statespace.sample.sample import Sample
 
 # The stock smoother was measured to hold about this many arrays of n p² numbers, and of n m².
@@ -32,6 +37,20 @@ class Representation:
     structure: Structure
     sample: Sample
     parameters: Parameters
+    posterior: Callable[[], Posterior]  # called only if there are own lags
+
+    def _lagged(self) -> LaggedPosterior | None:
+        return cast(LaggedPosterior, self.posterior()) if self.structure.own_lags else None
+
+    def modelled_rows(self) -> Floats:
+        """Return every row, with NaN in the first values that own lags take as given."""
+        rows, lagged = self.sample.require_rows(), self._lagged()
+        return np.where(lagged.innovations.observed, rows, np.nan) if lagged else rows
+
+    def obs_intercepts(self, start: int, stop: int) -> Floats:
+        """Return `intercepts` plus the own lags' part, for rows of the sample."""
+        found, lagged = self.intercepts(start, stop), self._lagged()
+        return found + lagged.lag_part[start:stop] * self.sample.scale if lagged else found
 
     def intercepts(self, start: int, stop: int) -> Floats:
         """Return the means plus the regressors' part in some rows; one row if that is constant."""
@@ -65,12 +84,13 @@ class Representation:
 
     def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
         """Return a stock representation of some rows, which may start in the run-up."""
-        rows, groups = self.sample.require_rows()[max(start, 0) : stop], self.structure.groups
+        rows, groups = self.modelled_rows()[max(start, 0) : stop], self.structure.groups
         rows = np.pad(rows, ((max(-start, 0), 0), (0, 0)), constant_values=np.nan)
         k_series, k_states = rows.shape[1], self.structure.k_states + len(self.own_states())
         require_memory(
             8 * (3 * k_series**2 + 15 * k_states**2)
-            + 24 * len(rows) * k_states * (k_series + k_states) * self.structure.follows_calendar,
+            + 24 * len(rows) * k_states * (k_series + k_states) * self.structure.follows_calendar
+            + 24 * len(rows) * k_series**2 * (self._precisions() is not None),
             f"statsmodels' representation (ssm) of {k_series:,} series",
             "Use the methods of the model and its results, which do not need it.",
         )
@@ -80,18 +100,28 @@ class Representation:
         self.fill(ssm, start)
         return ssm
 
+    def _precisions(self) -> Floats | None:
+        """Return the errors' relative precisions, if missing lags lower some."""
+        lagged = self._lagged()
+        return lagged.weights if lagged else None
+
     def fill(self, ssm: SimulationSmoother, start: int) -> None:
         """Set the matrices and the first state of a representation of the rows from `start` on."""
         parameters, scale, m = self.parameters, self.sample.scale, self.structure.k_states
         parts = [group.error_system(parameters) for group in self.structure.groups]
         errors = ErrorSystem(*(block_diag(*blocks) for blocks in zip(*parts, strict=True)))
         factors, in_order = self.factor_matrices(), self.structure.in_order
-        intercepts = self.intercepts(max(start, 0), start + ssm.nobs)
+        intercepts = self.obs_intercepts(max(start, 0), start + ssm.nobs)
         if len(intercepts) != 1:
             intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))
         ssm["obs_intercept"] = np.array(intercepts.T, order="F")
         design = np.hstack([factors.pop("design"), scale[:, None] * in_order(errors.design)])
-        ssm["obs_cov"] = scale[:, None] * in_order(in_order(errors.obs_cov), 1) * scale
+        obs_cov = scale[:, None] * in_order(in_order(errors.obs_cov), 1) * scale
+        if (precisions := self._precisions()) is not None:
+            precisions = precisions[max(start, 0) : start + ssm.nobs]
+            precisions = np.pad(precisions, ((ssm.nobs - len(precisions), 0), (0, 0)))
+            obs_cov = obs_cov[..., None] / np.where(precisions > 0, precisions, 1).T
+        ssm["obs_cov"] = np.asfortranarray(obs_cov)
         matrices = {name: block_diag(x, getattr(errors, name)) for name, x in factors.items()}
         transition = matrices["transition"]
         if self.structure.follows_calendar:

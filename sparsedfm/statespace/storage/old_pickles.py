@@ -14,8 +14,9 @@ from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.calendars import QUARTERLY
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
-from sparsedfm.statespace.fit.fit import Fit, Setup
+from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.news.impacts import Impacts

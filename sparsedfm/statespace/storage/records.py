@@ -10,7 +10,9 @@ import numpy as np
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.panel import Panel, unique_names
-from sparsedfm.statespace.fit.fit import Fit, KeptUncertainty, Provenance, Setup
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.provenance import KeptUncertainty, Provenance
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.sample.labels import has_own_labels
 from sparsedfm.statespace.sample.sample import Sample, without_caches
 from sparsedfm.statespace.storage import schema

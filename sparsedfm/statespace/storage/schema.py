@@ -18,7 +18,7 @@ from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
-from sparsedfm.statespace.fit.fit import KeptFit, KeptUncertainty
+from sparsedfm.statespace.fit.provenance import KeptFit, KeptUncertainty
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.sample.regressors import Regressors
 from sparsedfm.statespace.storage.labels import plain_index, read_index

@@ -8,7 +8,9 @@ from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.penalties import PENALTIES
-from sparsedfm.statespace.fit.fit import Fit, Provenance, Setup
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.provenance import Provenance
+from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.summary.tables import ReportTable
 
 _METHODS = {"em": "EM", "two_step": "Two-step", "pca": "Principal components"}
@@ -40,7 +42,7 @@ def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable
         "BIC": f"{criteria[1]:,.2f}",
     }
     rows = [[*left, *right] for left, right in zip(data.items(), outcome.items(), strict=True)]
-    notes = [*_structure(fit.setup), _penalty_choice(provenance)]
+    notes = [*_structure(fit.setup), _penalty_choice(provenance), *_estimator(fit)]
     return ReportTable(title, None, rows, notes, label_columns=(0, 2))
 
 
@@ -49,7 +51,14 @@ def _structure(setup: Setup) -> Iterator[str]:
     for frequency in dict.fromkeys(panel.lower):
         alike = [panel.names[panel.k_base + j] for j, f in enumerate(panel.lower) if f == frequency]
         yield f"{frequency.description}: {list_names(alike)}."
-    if names := setup.sample.regressors.names:
+    names, lags = setup.sample.regressors.names, setup.specification.lags
+    if lags:
+        yield (
+            f"Each series has its own lags ({', '.join(map(str, lags))}); see "
+            "results.lag_coefficients. Its first values are taken as given. R² is for what the "
+            "lags leave."
+        )
+    if len(names) > setup.sample.regressors.constant:
         yield (
             f"Each series has {len(names):,} regressors ({list_names(names, 4)}); see "
             "results.regression_coefficients. R² is for what they leave."
@@ -59,6 +68,20 @@ def _structure(setup: Setup) -> Iterator[str]:
     else:
         k_masked = np.count_nonzero(setup.layout.masked)
         yield f"The factors were given by loading_mask, which holds {k_masked:,} loadings at zero."
+
+
+def _estimator(fit: Fit) -> Iterator[str]:
+    if df := fit.options.df:
+        yield (
+            f"The fit is robust: outliers count less, by Student's t with {df:g} degrees of "
+            "freedom; see results.observation_weights. The log likelihood, AIC and BIC are "
+            "Gaussian, at the robust parameters, so outliers weigh fully in them."
+        )
+    if prior := fit.options.prior(fit.specification.lags):
+        own = " and the own lags are" if prior.own_lags else " is"
+        yield (
+            f"The factors' VAR{own} shrunk by a Minnesota prior of tightness {prior.tightness:g}."
+        )
 
 
 def _factor_choice(count: FactorCount | None) -> str:

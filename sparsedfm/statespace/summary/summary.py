@@ -35,6 +35,7 @@ def build_summary(
         overview(fit, criteria, "Sparse Dynamic Factor Model" if title is None else str(title)),
         *_loading_tables(fit, max_series),
         *_error_tables(fit, alpha, max_series),
+        *_lag_tables(fit, max_series),
         *_regression_tables(fit, max_series),
         *_dynamics_tables(fit, alpha),
         *_factor_tables(fit),
@@ -94,8 +95,10 @@ def _loading_notes(fit: Fit, k_shown: int, max_series: int | None) -> list[str]:
         limit = len(unloaded) if k_shown == len(names) else min(10, max_series or 10)
         subject = "1 series has" if len(unloaded) == 1 else f"{len(unloaded):,} series have"
         whose = "its nowcast is its mean" if len(unloaded) == 1 else "their nowcast is their mean"
-        if fit.parameters.coefficients is not None:
+        if len(fit.sample.regressors.names) > fit.sample.regressors.constant:
             whose += " plus the regressors' part"
+        if fit.specification.lags:
+            whose += " plus the own lags' part"
         has_memory = fit.setup.structure.by_series(lambda group: group.has_memory)
         if has_memory[~loadings.any(axis=1)].any():
             whose += " plus what the series' own errors carry over"
@@ -126,22 +129,46 @@ def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[Re
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
+def _lag_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
+    values, errors = fit.parameters.lag_coefficients, fit.errors.lag_coefficients
+    if values is None or errors is None:
+        return
+    names, note = [f"L{lag}" for lag in fit.specification.lags], "Lags count a series' own periods."
+    if not values.all():
+        note += " A zero with no standard error is a lag for which the series is too short."
+    yield from _coefficient_tables(fit, "Own lags", names, (values, errors), note, max_series)
+
+
 def _regression_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
     """Show the coefficients on exog. Those of harmonics mean little one by one."""
-    terms, series = fit.sample.regressors, fit.sample.panel.names
+    terms = fit.sample.regressors
     values, errors = fit.parameters.coefficients, fit.errors.coefficients
     if not terms.exog_names or values is None or errors is None:
         return
-    values, errors = values[:, int(terms.constant) :], errors[:, int(terms.constant) :]
-    shown = _leading_series(fit.parameters.loadings, max_series)
-    stacked = _needs_stacking([series[i] for i in shown], len(terms.exog_names))
+    estimates = values[:, int(terms.constant) :], errors[:, int(terms.constant) :]
+    title = "Regression coefficients"
     note = "In standard deviations of the series, for one unit of the regressor."
-    for columns, title, is_last in _column_groups("Regression coefficients", terms.exog_names):
+    yield from _coefficient_tables(fit, title, terms.exog_names, estimates, note, max_series)
+
+
+def _coefficient_tables(
+    fit: Fit,
+    subject: str,
+    names: Sequence[str],
+    estimates: tuple[Floats, Floats],
+    note: str,
+    max_series: int | None,
+) -> Iterator[ReportTable]:
+    """Tabulate values and their standard errors, by series and name."""
+    (values, errors), series = estimates, fit.sample.panel.names
+    shown = _leading_series(fit.parameters.loadings, max_series)
+    stacked = _needs_stacking([series[i] for i in shown], len(names))
+    for columns, title, is_last in _column_groups(subject, names):
         rows = []
         for i in shown:
             cells = [(_number(values[i, j]), _error(errors[i, j])) for j in columns]
             rows += _estimate_rows(series[i], cells, stacked)
-        header = ["Series", *(terms.exog_names[j] for j in columns)]
+        header = ["Series", *(names[j] for j in columns)]
         yield ReportTable(title, header, rows, [note] if is_last else ())
 
 
