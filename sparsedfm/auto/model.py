@@ -8,10 +8,10 @@ import pandas as pd
 
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.auto.ensemble import gathered
+from sparsedfm.auto.ensemble import Ensemble, gathered
 from sparsedfm.auto.recipes import Recipe, recipes
 from sparsedfm.auto.results import AutoDFMResults
-from sparsedfm.auto.seasons import read_seasonal_periods
+from sparsedfm.auto.seasons import read_seasonal_periods, visible_periods
 from sparsedfm.data.calendars import QUARTERLY
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
@@ -65,8 +65,11 @@ class AutoDFM:
         # The smallest model there is: data that it refuses suit no member.
         self._plain = SparseDFM(endog, 1, **lower, aggregation=aggregation, exog=exog)
         panel = setup_of(self._plain).sample.panel
-        self._targets = locate_series(panel.columns, [] if target is None else target, "target")
+        targets = locate_series(panel.columns, [] if target is None else target, "target")
+        self._targets = tuple(targets.tolist())
         self._seasons = read_seasonal_periods(seasonal_periods, panel.index)
+        if isinstance(seasonal_periods, str):
+            self._seasons = visible_periods(self._seasons, panel.values[:, : panel.k_base])
         self.target, self.aggregation, self.seasonal_periods = target, aggregation, seasonal_periods
 
     @property
@@ -130,7 +133,9 @@ class AutoDFM:
             disp=disp,
             description="AutoDFM",
         )
-        return AutoDFMResults(*gathered(chosen, outcomes, self._targets, panel.notes))
+        planned = Ensemble(tuple(recipe.share for recipe in chosen), self._targets, ())
+        settings = [recipe.model | recipe.fit for recipe in chosen]
+        return AutoDFMResults(*gathered(outcomes, settings, planned, panel.notes))
 
 
 def _with_growth(panel: Panel) -> Panel:
@@ -140,4 +145,5 @@ def _with_growth(panel: Panel) -> Panel:
 
 
 def _fit_member(panel: Panel, exog: Any, recipe: Recipe) -> SparseDFMResults:
-    return SparseDFM(panel, exog=exog, **recipe.model).fit(**recipe.fit | {"disp": False})
+    options: dict[str, Any] = recipe.fit | {"disp": False}
+    return SparseDFM(panel, exog=exog, **recipe.model).fit(**options)

@@ -18,8 +18,8 @@ class _Member(NamedTuple):
 
 
 _USUAL = (_Member(2, 4, True), _Member(4, 4, True), _Member(6, 4, True))
-# Regular peaks are not outliers, and a robust fit alone forecasts too little of them.
-_WITH_CYCLES = (_Member(2, 4, False), _Member(4, 4, False), _Member(3, 4, True))
+# Hourly data have large swings that are not outliers, and which a robust fit would discount.
+_WITH_CYCLES = (*(_Member(k, 4, False) for k in (1, 2, 4)), _Member(3, 4, True))
 # Four of a slow series' own periods would carry a crisis into the next year. Robust fits
 # understate a collapse and Gaussian ones overshoot after it, so both take part.
 _FOR_SLOW_TARGETS = (
@@ -49,14 +49,14 @@ def recipes(panel: Panel, target: Sequence[str], seasons: Sequence[float]) -> li
     if slow.intersection(target or slow):
         members: tuple[_Member, ...] = _FOR_SLOW_TARGETS
     else:
-        members = _WITH_CYCLES if seasons else _USUAL
+        members = _WITH_CYCLES if len(seasons) > 1 else _USUAL
     most_factors = max(min(len(panel.names) // 2, nobs // _ROWS_A_FACTOR), 1)
     most_lags = max(nobs // _ROWS_A_LAG, 1)
     shares = Counter(
         _Member(min(k, most_factors), min(lags, most_lags), robust) for k, lags, robust in members
     )
     # A slow series would count a seasonal lag in its own periods, so it keeps to harmonics.
-    seasonal_lags = set() if slow else _seasonal_lags(seasons, nobs // _LEAST_CYCLES + 1)
+    seasonal_lags = set() if slow else _seasonal_lags(seasons, most_lags)
     harmonics = [
         {"period": period, "harmonics": min(int(period // 2), _MOST_HARMONICS)}
         for period in (seasons if slow else seasons[:1])
@@ -85,11 +85,11 @@ def recipes(panel: Panel, target: Sequence[str], seasons: Sequence[float]) -> li
     ]
 
 
-def _seasonal_lags(seasons: Sequence[float], longest: int) -> set[int]:
+def _seasonal_lags(seasons: Sequence[float], longest_repeat: int) -> set[int]:
     """Return each cycle with its neighbours, and its repeats up to the next cycle or twice over."""
     lags: set[int] = set()
     for period, following in zip(seasons, [*seasons[1:], 0], strict=False):
-        repeats = min(max(round(following / period), 2), 7)
+        repeats = min(max(round(following / period), 2), 7, int(longest_repeat // period))
         lags.update(round(period) + step for step in (-1, 0, 1))
         lags.update(round(count * period) for count in range(2, repeats + 1))
-    return {lag for lag in lags if lag <= longest}
+    return lags

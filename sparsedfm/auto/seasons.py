@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_number
 from sparsedfm.data.calendars import labels_from
 
 _YEAR = 365.25
 _ROWS_MEASURED = 48  # of months, that is a whole cycle of leap years
+_VISIBLE_POWER = 3.0  # of the median series at a cycle's harmonics, where noise has about 1
 
 
 def read_seasonal_periods(seasonal_periods: Any, index: pd.Index) -> list[float]:
@@ -44,6 +47,19 @@ def calendar_periods(index: pd.Index) -> list[float]:
     # Working days shift the ends of months, so a period that is nearly whole is whole.
     rounded = (round(p) if abs(p - round(p)) < 0.05 else round(p, 2) for p in periods)
     return [_whole_if_exact(period) for period in rounded if period >= 2]
+
+
+def visible_periods(periods: list[float], values: Floats) -> list[float]:
+    """Drop a lone cycle that most series do not show, as when they are seasonally adjusted."""
+    if len(periods) != 1:
+        return periods
+    changes = pd.DataFrame(values).diff()
+    changes = changes.clip(changes.quantile(0.02), changes.quantile(0.98), axis=1)
+    centred = (changes - changes.mean()).fillna(0).to_numpy()
+    cycles = np.arange(1, min(periods[0] // 2, 6) + 1)
+    waves = np.exp(2j * np.pi * np.outer(cycles, np.arange(len(centred))) / periods[0])
+    power, noise = (np.abs(waves @ centred) ** 2).mean(axis=0), (centred**2).sum(axis=0)
+    return periods if np.mean(power > _VISIBLE_POWER * noise) >= 0.5 else []
 
 
 def _whole_if_exact(period: float) -> float:
