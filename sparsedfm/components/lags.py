@@ -79,6 +79,8 @@ class OwnLags:
 
     def subtract(self, values: Floats) -> Floats:
         """Return y from x, for rows from 0 on."""
+        if self.lags.size and len(self.structure.groups) == 1:  # spares two copies
+            return subtract_lags(np.ascontiguousarray(values), self.lags, self.phi.T.copy())
         found = values.copy()
         for cells, phi in self._parts(0, len(values)):
             found[cells] = subtract_lags(

@@ -133,7 +133,8 @@ class JointStep:
         any_lag = OwnLags(
             self.structure, self._regressions.free[:, : self._regressions.k_lags] * 1.0
         )
-        return 1 / (1 + any_lag.part(excess).clip(min=0))
+        # The weight must fall much faster than the lag's square grows, or the slope is halved.
+        return (1 + any_lag.part(excess).clip(min=0, max=1e8)) ** -4
 
     @staticmethod
     def _weights(cells: Floats) -> Weights:

@@ -7,7 +7,16 @@ import click
 from threadpoolctl import threadpool_limits
 
 # A section is a module of this package with a function `main` that prints its tables.
-SECTIONS = ("peers", "scaling", "memory", "threads", "nowcasting", "frequencies", "backtest")
+SECTIONS = (
+    "peers",
+    "scaling",
+    "memory",
+    "threads",
+    "nowcasting",
+    "frequencies",
+    "forecasting",
+    "backtest",
+)
 
 
 @click.command()

@@ -53,11 +53,11 @@ def _time_for_one(short_run, long_run):
     return (long - short) / (long_count - short_count)
 
 
-def _our_iterations(data, k_factors, **options):
+def _our_iterations(data, k_factors, robust=False, **options):
     model = SparseDFM(data, k_factors, **options)
 
     def iterate(maxiter):
-        results = model.fit(alpha=0, maxiter=maxiter, tolerance=0, disp=False)
+        results = model.fit(alpha=0, robust=robust, maxiter=maxiter, tolerance=0, disp=False)
         return results.mle_retvals["iterations"]
 
     return iterate
