@@ -18,6 +18,7 @@ LAYERS = [
     "data",
     "statespace",
     "evaluation",
+    "auto",
     "graphics",
     "cli",
 ]

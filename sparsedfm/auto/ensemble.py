@@ -1,78 +1,114 @@
-"""What holds the members together: their weights, the targets, and who was left out."""
+"""What holds the members together: their weights, their errors, and who was left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
+import numpy as np
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
     EstimationWarning,
     SpecificationWarning,
+    ValueWarning,
 )
 
-from sparsedfm._support.arrays import Positions
-from sparsedfm._support.checks import warn_caller
-from sparsedfm.auto.recipes import Recipe
+from sparsedfm._support.checks import recording_own_warnings, warn_caller
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.fit.mixture import average
 
+Item = TypeVar("Item")
+Returned = TypeVar("Returned")
 # Notes with these words advise on settings that AutoDFM chooses, so only its summary has them.
 _ABOUT_SETTINGS = ("variance_floor=", "maxiter=")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The part of a fitted average that no member knows."""
+    """The part of a fitted average that no member knows. New data do not change it."""
 
     weights: tuple[float, ...]
     targets: tuple[int, ...]  # positions among the series
     failures: tuple[str, ...]  # a sentence for each member that was left out
+    estimated: Sequence[Fit] = ()  # the members on the data that gave their parameters
+    kept_errors: tuple[float, ...] = ()  # in their place, after saving
+
+    @cached_property
+    def errors(self) -> tuple[float, ...]:
+        """The mean absolute one-step errors of the members, and last that of their average.
+
+        Each series' error is relative to that of its median. Likelihoods would not do, since
+        robust members have another distribution and those with more lags explain fewer cells.
+        """
+        if self.kept_errors:
+            return self.kept_errors
+        values, columns = self.estimated[0].sample.values, list(self.targets) or slice(None)
+        # A series' first values are given, so score only the cells that every member predicts.
+        scored = np.all([fit.posterior.innovations.observed for fit in self.estimated], axis=0)
+        predicted = [fit.series(0, len(values))[0][:, columns] for fit in self.estimated]
+        predicted.append(average(np.array(self.weights), predicted))
+        values, scored = values[:, columns], scored[:, columns]
+        spread = np.nanmean(np.abs(values - np.nanmedian(values, axis=0)), axis=0)
+        relative = (np.ma.array(np.abs(values - one) / spread, mask=~scored) for one in predicted)
+        return tuple(float(np.ma.filled(one.mean(axis=0).mean(), np.nan)) for one in relative)
+
+    @property
+    def best(self) -> int:
+        """The position of the member with the least error."""
+        return int(np.argmin(self.errors[:-1]))
 
 
 def gathered(
-    recipes: Sequence[Recipe], outcomes: Sequence[Outcome], targets: Positions, known: Sequence[str]
+    outcomes: Sequence[Outcome],
+    settings: Sequence[Mapping[str, Any]],
+    planned: Ensemble,
+    known: Sequence[str],
 ) -> tuple[list[Fit], Ensemble]:
-    """Return the fits that succeeded, and give each warning once unless it is `known`."""
-    pairs = list(zip(recipes, outcomes, strict=True))
-    kept = [(recipe, outcome) for recipe, outcome in pairs if outcome.error is None]
+    """Return the `planned` members that were fitted, and give each warning that is not `known`."""
+    kept = [i for i, outcome in enumerate(outcomes) if outcome.error is None]
     failures = tuple(
-        f"The member with {describe(recipe.model | recipe.fit)} failed with {outcome.error}"
-        for recipe, outcome in pairs
+        f"The member with {_described(given)} failed with {outcome.error}"
+        for given, outcome in zip(settings, outcomes, strict=True)
         if outcome.error is not None
     )
     if not kept:
         raise ValueError(
-            f"None of the {len(recipes)} members could be fitted. Give a longer sample, or choose "
-            f"the settings yourself with SparseDFM. {failures[0]}"
+            "No member could be fitted. Mend the cause below, or choose the settings yourself "
+            f"with SparseDFM. {failures[0]}"
         )
     if failures:
         warn_caller(
-            f"{len(failures)} of the {len(recipes)} members failed, and the average is of the "
+            f"{len(failures)} of the {len(outcomes)} members failed, and the average is of the "
             f"others; see results.summary(). {failures[0]}",
             EstimationWarning,
         )
-    fits = [fit_of(outcome.value) for _, outcome in kept]
-    if stopped := sum(not has_converged(fit) for fit in fits):
+    fits = [fit_of(outcomes[i].value) for i in kept]
+    estimates = [fit.provenance.estimate for fit in fits]
+    if stopped := sum(not estimate.converged for estimate in estimates if estimate):
         warn_caller(
-            f"EM did not converge for {stopped} of the {len(fits)} members, which are in the "
-            "average all the same; see results.summary(). Check that the series are stationary.",
+            f"EM did not converge for {stopped} of the {len(fits)} members, which stay in the "
+            "average; see results.summary(). Check that the series are stationary.",
             ConvergenceWarning,
         )
-    for message in dict.fromkeys(message for _, outcome in kept for message in outcome.warnings):
+    for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):
         if message not in known and not any(word in message for word in _ABOUT_SETTINGS):
             warn_caller(message, SpecificationWarning)
-    total = sum(recipe.share for recipe, _ in kept)
-    weights = tuple(float(recipe.share / total) for recipe, _ in kept)
-    return fits, Ensemble(weights, tuple(map(int, targets)), failures)
+    total = sum(planned.weights[i] for i in kept)
+    weights = tuple(float(planned.weights[i] / total) for i in kept)
+    return fits, Ensemble(weights, planned.targets, planned.failures + failures, fits)
 
 
-def has_converged(fit: Fit) -> bool:
-    """Whether EM converged, as far as is known."""
-    return fit.provenance.estimate is None or bool(fit.provenance.estimate.converged)
+def for_each(call: Callable[[Item], Returned], members: Iterable[Item]) -> list[Returned]:
+    """Do the same with every member, and give each warning about the arguments only once."""
+    with recording_own_warnings() as messages:
+        found = [call(member) for member in members]
+    for message in dict.fromkeys(messages):
+        warn_caller(message, ValueWarning)
+    return found
 
 
-def describe(settings: Mapping[str, Any]) -> str:
-    """Name the settings in which members differ."""
+def _described(settings: Mapping[str, Any]) -> str:
     shown = ("k_factors", "lags", "freq_seasonal", "robust")
     return ", ".join(f"{key}={settings[key]!r}" for key in shown if settings.get(key)) or "defaults"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.refusals import strict_keywords
@@ -23,16 +23,19 @@ from sparsedfm.statespace.storage.damage import check_fit, check_periods, check_
 from sparsedfm.statespace.storage.labels import labels_in, shortened
 from sparsedfm.statespace.storage.schema import Record
 
+if TYPE_CHECKING:
+    from sparsedfm.auto.results import AutoDFMResults
+
 # The same data give the same likelihood, to the rounding that differs between machines.
 _SAME_LIKELIHOOD = 1e-11
 
 
-def save_model(res: SparseDFMResults, path: str | os.PathLike[str]) -> None:
+def save_model(res: "SparseDFMResults | AutoDFMResults", path: str | os.PathLike[str]) -> None:
     """Write a fitted model as JSON, without its data. A failure leaves an earlier file whole.
 
     Parameters
     ----------
-    res : SparseDFMResults
+    res : SparseDFMResults or AutoDFMResults
     path : str or path
     """
     write_files({Path(path): encode(file_record(res))})
@@ -48,7 +51,7 @@ def load_model(
     exog: Any = None,
     dates: Any = None,
     freq: Any = None,
-) -> SparseDFMResults:
+) -> "SparseDFMResults | AutoDFMResults":
     """Read a file from `save_model`, and return its results on the given data.
 
     On the data that it was saved from, these are the saved results. On any others they are those
@@ -60,21 +63,56 @@ def load_model(
     endog, endog_quarterly, endog_mixed, exog, dates, freq
         As in `SparseDFMResults.apply`.
 
+    Returns
+    -------
+    SparseDFMResults or AutoDFMResults
+        Whichever was saved.
+
     Raises
     ------
     ValueError
         If the file is damaged, is not a model, or comes from a newer sparsedfm.
     """
     lower = {"endog_quarterly": endog_quarterly, "endog_mixed": endog_mixed}
-    return on_data(*read_model(Path(path)), endog, **lower, exog=exog, dates=dates, freq=freq)
+    data = {"endog": endog, **lower, "exog": exog, "dates": dates, "freq": freq}
+    record, size = _read_record(path := Path(path))
+    if _is_average(record):
+        return _load_average(path, record, data)
+    with reporting_damage(path):
+        saved = _checked(record, size)
+    return on_data(*saved, **data)
 
 
-def file_record(res: SparseDFMResults) -> Record:
+def _load_average(path: Path, record: Record, data: dict[str, Any]) -> "AutoDFMResults":
+    # Imported here because the auto package builds on this one.
+    from sparsedfm.auto.ensemble import for_each
+    from sparsedfm.auto.results import AutoDFMResults
+    from sparsedfm.auto.storage import check_ensemble, read_ensemble
+
+    with reporting_damage(path):
+        ensemble = read_ensemble(record["average"])
+        members = [_checked(member, len(json.dumps(member))) for member in record["members"]]
+        check_ensemble(ensemble, [member for member, _ in members])
+    fits = for_each(lambda saved: fit_of(on_data(*saved, **data)), members)
+    return AutoDFMResults(fits, ensemble)
+
+
+def file_record(res: "SparseDFMResults | AutoDFMResults") -> Record:
     """Return the record of results as they would be after `remove_data`."""
+    from sparsedfm.auto.results import AutoDFMResults, ensemble_of
+    from sparsedfm.auto.storage import ensemble_record
+
+    if isinstance(res, AutoDFMResults):
+        return {
+            "format": schema.FORMAT,
+            "format_version": schema.FORMAT_VERSION,
+            "average": ensemble_record(ensemble_of(res)),
+            "members": [file_record(member) for member in res.members],
+        }
     results = compat.unwrap(res) if isinstance(res, compat.SelfLabellingWrapper) else res
     if not isinstance(results, SparseDFMResults):
         raise TypeError(
-            f"save_model takes the results of SparseDFM.fit and then a path; got "
+            f"save_model takes the results of SparseDFM.fit or AutoDFM.fit and then a path; got "
             f"{type(res).__name__}. Call save_model(model.fit(), path)."
         )
     return storage.fit_record(without_data(fit_of(results)))
@@ -90,11 +128,22 @@ def encode(record: Record) -> bytes:
 
 
 def read_model(path: Path) -> tuple[Record, Fit]:
-    """Return a file's checked record, and its fit without data.
+    """Return the checked record of a single model's file, and its fit without data."""
+    record, size = _read_record(path)
+    if _is_average(record):
+        raise ValueError(
+            f"'{path}' holds an average of models from AutoDFM. Use load_model in Python."
+        )
+    with reporting_damage(path):
+        return _checked(record, size)
 
-    A damaged file could claim any length of sample, so the index is cut to one period for each
-    byte of the file. `on_data` restores the whole index if the user's data are that long.
-    """
+
+def _is_average(record: Record) -> bool:
+    return "average" in record or "members" in record
+
+
+def _read_record(path: Path) -> tuple[Record, int]:
+    """Return the JSON of a file in a format that we read, and its size."""
     content = path.read_bytes()
     not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
     if content.startswith(b"\x80"):
@@ -109,15 +158,23 @@ def read_model(path: Path) -> tuple[Record, Fit]:
         if type(version := record["format_version"]) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
     schema.check_version(record, f"'{path}'")
-    with reporting_damage(path):
-        record = schema.upgrade(record)
-        check_periods(record)
-        keys = ("index", "row_labels")
-        short = record | {key: record[key] and shortened(record[key], len(content)) for key in keys}
-        check_sizes(short, len(content))
-        fit = storage.read_fit(short)
-        check_fit(record, fit)
-        results_of(fit).summary()  # reads all that is left
+    return record, len(content)
+
+
+def _checked(record: Record, size: int) -> tuple[Record, Fit]:
+    """Return one model's record in the present version, and its fit without data.
+
+    A damaged file could claim any length of sample, so the index is cut to one period for each
+    byte of the record. `on_data` restores the whole index if the user's data are that long.
+    """
+    record = schema.upgrade(record)
+    check_periods(record)
+    keys = ("index", "row_labels")
+    short = record | {key: record[key] and shortened(record[key], size) for key in keys}
+    check_sizes(short, size)
+    fit = storage.read_fit(short)
+    check_fit(record, fit)
+    results_of(fit).summary()  # reads all that is left
     return record, fit
 
 

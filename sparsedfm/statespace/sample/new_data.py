@@ -64,6 +64,12 @@ def continued(
     return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
 
 
+def shared(new: Sample, own: Sample) -> Sample:
+    """Return data that were read for one model, with the scales and harmonics of another."""
+    regressors = replace(own.regressors, exog=new.regressors.exog)
+    return replace(new, mean=own.mean, scale=own.scale, regressors=regressors)
+
+
 def _without_known_rows(sample: Sample, exog: Any, stop: int) -> Any:
     """Drop the rows of exog that repeat the sample's last periods, as endog may."""
     terms, repeated = sample.regressors, len(exog) - (stop - sample.nobs)

@@ -1,0 +1,47 @@
+"""The record of an `Ensemble`, for model files and pickles. The members have their own."""
+
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+from sparsedfm.auto.ensemble import Ensemble
+from sparsedfm.statespace.storage.schema import FLOATS, Record, Section
+
+_ENSEMBLE = Section(SimpleNamespace, weights=FLOATS, targets=tuple, failures=tuple, errors=FLOATS)
+
+
+def ensemble_record(ensemble: Ensemble) -> Record:
+    """Describe an ensemble, with the errors that its data gave."""
+    return _ENSEMBLE.write(ensemble)
+
+
+def read_ensemble(record: Record) -> Ensemble:
+    """Invert `ensemble_record`."""
+    stored = _ENSEMBLE.read(record)
+    weights, errors = tuple(stored.weights.tolist()), tuple(stored.errors.tolist())
+    return Ensemble(weights, stored.targets, stored.failures, kept_errors=errors)
+
+
+def check_ensemble(ensemble: Ensemble, members: Sequence[Record]) -> None:
+    """Check an ensemble from a file against its members, each of which is sound by itself."""
+    weights, errors = ensemble.weights, ensemble.kept_errors
+    if len(weights) != len(members) or len(errors) != len(members) + 1:
+        raise ValueError(f"'weights' and 'errors' do not fit its {len(members)} members")
+    if not (math.isclose(math.fsum(weights), 1) and min(weights) >= 0):
+        raise ValueError("'weights' are not shares that add up to 1")
+    if any(error < 0 for error in errors):
+        raise ValueError("'errors' holds a negative value")
+    if not all(type(j) is int and 0 <= j < len(members[0]["series"]) for j in ensemble.targets):
+        raise ValueError("'targets' are not positions among the series")
+    if not all(isinstance(failure, str) for failure in ensemble.failures):
+        raise ValueError("'failures' is not a list of sentences")
+    if any(_data_of(member) != _data_of(members[0]) for member in members):
+        raise ValueError("its members describe different data")
+
+
+def _data_of(member: Record) -> list[object]:
+    return [
+        *(member[key] for key in ("series", "columns", "index", "row_labels", "is_pandas")),
+        *(member["specification"][key] for key in ("k_quarterly", "mixed")),
+        *(member["regressors"][key] for key in ("exog_names", "by_name")),
+    ]

@@ -1,0 +1,91 @@
+"""The summary of an average: what was fitted, and how the members did."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from sparsedfm._support.checks import list_names
+from sparsedfm.auto.ensemble import Ensemble
+from sparsedfm.data.dates import format_label
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
+
+_HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Loadings", "Error"]
+
+
+def build_summary(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> ReportSummary:
+    """Tabulate the sample and the members, and repeat every failure and warning once."""
+    summary = ReportSummary()
+    summary.tables = [_overview(fits, ensemble, title), _members(fits, ensemble)]
+    lines = [f"Left out: {failure}" for failure in ensemble.failures]
+    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+        whose = [str(i) for i, fit in enumerate(fits) if note in fit.notes]
+        subject = "" if len(whose) == len(fits) else f" (member{'s' * (len(whose) > 1)} {{}})"
+        lines.append(f"Warning{subject.format(', '.join(whose))}: {note}")
+    if lines:
+        summary.add_extra_txt([" ".join(line.split()) for line in lines])
+    return summary
+
+
+def _overview(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> ReportTable:
+    panel = fits[0].sample.panel
+    rows = [
+        ["First period", format_label(panel.index[0]), "Series", f"{len(panel.names):,}"],
+        ["Last period", format_label(panel.index[-1]), "Members", str(len(fits))],
+        ["Periods", f"{len(panel.index):,}", "Left out", str(len(ensemble.failures))],
+    ]
+    return ReportTable(title, None, rows, list(_what_was_fitted(fits, ensemble)), (0, 2))
+
+
+def _what_was_fitted(fits: Sequence[Fit], ensemble: Ensemble) -> Iterator[str]:
+    sample, panel = fits[0].sample, fits[0].sample.panel
+    yield (
+        f"Nowcasts and forecasts are the weighted average of {len(fits)} sparse factor models. "
+        "The intervals allow for their disagreement."
+        if len(fits) > 1
+        else "Nowcasts and forecasts are those of one sparse factor model."
+    )
+    if targets := [panel.names[j] for j in ensemble.targets]:
+        yield f"The loadings of {list_names(targets)} were not penalised."
+    for frequency in dict.fromkeys(panel.lower):
+        alike = [panel.names[j] for j, f in enumerate(panel.lower, panel.k_base) if f == frequency]
+        yield f"{frequency.description}: {list_names(alike)}."
+    if sample.regressors.exog_names:
+        yield f"Every member has the regressors {list_names(sample.regressors.exog_names)}."
+    if fits[0].provenance.estimate is None:
+        yield "The parameters and the errors below are from the data that were fitted, not these."
+
+
+def _members(fits: Sequence[Fit], ensemble: Ensemble) -> ReportTable:
+    rows = [
+        [
+            str(i),
+            f"{weight:.1%}",
+            str(fit.specification.k_factors),
+            _as_ranges(fit.specification.lags),
+            ", ".join(f"{period:g}" for period, _ in fit.sample.regressors.seasons) or "none",
+            "yes" if fit.options.robust else "no",
+            f"{np.count_nonzero(fit.parameters.loadings):,} of {fit.parameters.loadings.size:,}",
+            f"{ensemble.errors[i]:.3f}",
+        ]
+        for i, (fit, weight) in enumerate(zip(fits, ensemble.weights, strict=True))
+    ]
+    rows.append(["Average", *[""] * (len(_HEADING) - 2), f"{ensemble.errors[-1]:.3f}"])
+    names = [fits[0].sample.panel.names[j] for j in ensemble.targets]
+    notes = [
+        "Own lags are a series' past values, and cycles are fixed seasonal patterns of so many "
+        "rows. A robust member gives outliers less weight. Loadings counts those that are not "
+        "zero.",
+        f"Error is the mean absolute error of predicting {list_names(names) or 'each series'} one "
+        "row ahead, where 1 is that of always predicting the median. It is measured on the data "
+        "that were fitted, which flatters large models; backtest measures it on later data. "
+        f"Member {ensemble.best} has the least, and is results.best.",
+    ]
+    return ReportTable("Members", _HEADING, rows, notes)
+
+
+def _as_ranges(lags: Sequence[int]) -> str:
+    """Write lags as "1-4, 12"."""
+    runs = [[lag for _, lag in run] for _, run in groupby(enumerate(lags), lambda p: p[1] - p[0])]
+    return ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs) or "none"

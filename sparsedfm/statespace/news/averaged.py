@@ -1,0 +1,93 @@
+"""The news of a weighted average of models, which is the average of their news."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.statespace.fit.mixture import average
+from sparsedfm.statespace.news.impacts import Changes, Impacts
+from sparsedfm.statespace.news.tables import News
+
+_Pick = Callable[[Impacts], Changes]
+
+
+class AveragedImpacts(Impacts):
+    """The impacts of several models on the same vintages, which come in the data's units."""
+
+    def __init__(
+        self, parts: Sequence[Impacts], weights: Floats, mean: Floats, scale: Floats
+    ) -> None:
+        first = parts[0]
+        self._parts, self._shares, self._mean, self._scale = parts, weights, mean, scale
+        self.previous, self.updated, self.span = first.previous, first.updated, first.span
+        self.details_start = max(part.details_start for part in parts)
+
+        def table(name: str) -> Floats:
+            return average(weights, [getattr(part, name) for part in parts])
+
+        self.before, self.after = ((table(name) - mean) / scale for name in ("before", "after"))
+        for name in ("of_revisions", "of_grouped", "of_detailed", "of_updates"):
+            setattr(self, name, table(name) / scale)
+        for name in ("updates", "revisions", "grouped", "detailed"):
+            setattr(self, name, self._averaged([getattr(part, name) for part in parts]))
+
+    def _shared(self, changes: Sequence[Changes]) -> list[np.ndarray]:
+        """Flag the cells that changed for every model, since each has its own idea of rounding."""
+        keys = [cells.rows * len(self._scale) + cells.columns for cells in changes]
+        shared = reduce(np.intersect1d, keys)
+        return [np.isin(own, shared) for own in keys]
+
+    def _averaged(self, changes: Sequence[Changes]) -> Changes:
+        alike = list(map(Changes.subset, changes, self._shared(changes)))
+        rows, columns = alike[0].rows, alike[0].columns
+        mean, scale = self._mean[columns], self._scale[columns]
+        before = average(self._shares, [cells.before for cells in alike])
+        size = average(self._shares, [cells.size for cells in alike])
+        after = (alike[0].after - mean) / scale
+        return Changes(rows, columns, (before - mean) / scale, after, size / scale)
+
+    def update_weights(self, impacted: Positions) -> Floats:
+        return self._ratios(lambda one: one.updates, Impacts.update_weights, impacted)
+
+    def revision_weights(self, impacted: Positions) -> Floats:
+        return self._ratios(lambda one: one.detailed, Impacts.revision_weights, impacted)
+
+    def _ratios(
+        self, pick: _Pick, weigh: Callable[[Impacts, Positions], Floats], impacted: Positions
+    ) -> Floats:
+        """Return each cell's average impact over its average news, so that the details add up."""
+        cells, total = pick(self), np.zeros(1)
+        size = cells.size * self._scale[cells.columns]
+        shared = self._shared([pick(part) for part in self._parts])
+        for share, part, kept in zip(self._shares, self._parts, shared, strict=True):
+            ratio = np.divide(pick(part).size[kept], size, np.ones(len(size)), where=size != 0)
+            total = total + weigh(part, impacted)[kept] * (share * ratio)[:, None, None]
+        return np.asarray(total * self._scale[cells.columns, None, None] / self._scale[impacted])
+
+
+class AveragedNews(News):
+    """The news of an average of models. A release's weight is its impact over its news."""
+
+    def __init__(
+        self,
+        parts: Sequence[News],
+        weights: Floats,
+        units: tuple[Floats, Floats],
+        averages: tuple[Any, Any, Any],
+    ) -> None:
+        first = parts[0]
+        impacts = AveragedImpacts([part._impacts for part in parts], weights, *units)
+        self._first = first.model, first.updated, first.previous
+        super().__init__(impacts, *self._first, first.impacted_variable, first.tolerance)
+        self.model, self.updated, self.previous = averages
+
+    def summary(self, *args: Any, **kwargs: Any) -> Summary:
+        """Tabulate the impacts and the news. The arguments are those of ``NewsResults.summary``."""
+        shown = copy(self)  # statsmodels reads the samples' dates from state space models
+        shown.model, shown.updated, shown.previous = self._first
+        return News.summary(shown, *args, **kwargs)
