@@ -53,10 +53,12 @@ def test_cycles_follow_the_dates_across_a_change_of_clocks(freq, periods):
 def test_the_rule_gets_the_targets_and_the_cycles(vintage, monkeypatch):
     seen = []
     monkeypatch.setattr(model, "recipes", lambda _, *given: seen.append(given) or [PLAIN])
-    AutoDFM(vintage[0], endog_quarterly=vintage[1], target=["gdp", "b"]).fit()
+    seasonal = vintage[0].add(20 * (vintage[0].index.month == 12), axis=0)
+    AutoDFM(seasonal, endog_quarterly=vintage[1], target=["gdp", "b"]).fit()
+    AutoDFM(vintage[0]).fit()  # dated, but with no yearly pattern
     AutoDFM(vintage[0].to_numpy()).fit()
     AutoDFM(vintage[0], target="a", seasonal_periods=np.array([7.5, 3, 3])).fit()
-    assert seen == [(["gdp", "b"], [12]), ([], []), (["a"], [3, 7.5])]
+    assert seen == [(["gdp", "b"], [12]), ([], []), ([], []), (["a"], [3, 7.5])]
 
 
 @pytest.mark.parametrize(

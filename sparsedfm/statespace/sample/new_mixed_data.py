@@ -185,8 +185,10 @@ def _lower_series(lower: LowerData, old: Panel) -> tuple[dict[int, LowerSeries],
         # Those of endog_mixed may also come in that argument, so only the named ones are due.
         due = [j for j in possible if j in quarterly or old.names[j] in new.names] or possible
         new = align_columns(new, old.columns[due])
-        for j, values in zip(due, new.values.T, strict=True):
-            series[j] = LowerSeries.of(old.names[j], old.lower[j - old.k_base], new.index, values)
+        series = {
+            j: LowerSeries.of(old.names[j], old.lower[j - old.k_base], new.index, values)
+            for j, values in zip(due, new.values.T, strict=True)
+        }
         notes = new.notes
     if (data := lower.endog_mixed) is not None:
         columns = old.columns[mixed]
