@@ -29,15 +29,20 @@ def read_meters(path):
     return pd.read_csv(path).set_axis(names.tolist(), axis=1)
 
 
+def uk_exports(folder):
+    """Return the monthly changes, with the nine targets first."""
+    levels = pd.read_csv(folder / "uk_exports.csv", index_col=0)
+    levels.index = pd.to_datetime(levels.index).to_period("M")
+    return levels.diff().iloc[1:]
+
+
 def standard_panels(folder):
     """Return name -> (data, number of factors)."""
     inflation = pd.read_csv(folder / "uk_inflation.csv", index_col=0)
     inflation.index = pd.PeriodIndex(inflation.index.str.replace(" ", ""), freq="Q")
-    exports = pd.read_csv(folder / "uk_exports.csv", index_col=0)
-    exports.index = pd.to_datetime(exports.index).to_period("M")
     return {
         "inflation": (inflation.diff().iloc[1:], 3),
-        "exports": (exports.diff().iloc[1:], 4),
+        "exports": (uk_exports(folder), 4),
         "meters": (read_meters(folder / "smart_meters" / "train.csv"), 4),
         "fred": (read_fred(folder / "fred_md.csv", 1, "M"), 8),
     }
@@ -81,15 +86,23 @@ def fred_gdp(folder):
     return read_fred(folder / "fred_qd_earlier.csv", 2, "Q").loc[:"2019Q2", ["GDPC1"]]
 
 
-def _split(frame, quarterly):
+def split_quarterly(frame, quarterly):
     low = frame.loc[frame.index.month % 3 == 0, quarterly]
     return frame.drop(columns=quarterly), low.set_axis(low.index.asfreq("Q"))
 
 
-def hopp(folder):
-    """Return the monthly and the quarterly growth rates of Hopp's benchmark, in percent."""
+HOPP_QUARTERLY = ["gdpc1", "ulcnfb", "a261rx1q020sbea"]
+
+
+def hopp_frame(folder):
+    """Return the growth rates of Hopp's benchmark, in percent."""
     frame = pd.read_csv(folder / "hopp" / "panel.csv", index_col=0, parse_dates=True)
-    return _split(100 * frame.to_period("M"), ["gdpc1", "ulcnfb", "a261rx1q020sbea"])
+    return 100 * frame.to_period("M")
+
+
+def hopp(folder):
+    """Return the monthly and the quarterly series of Hopp's benchmark."""
+    return split_quarterly(hopp_frame(folder), HOPP_QUARTERLY)
 
 
 def fred_2026(folder):
@@ -97,6 +110,6 @@ def fred_2026(folder):
     series = pd.read_csv(folder / "fred_md_2026" / "series.csv", index_col=0)
     levels = pd.read_csv(folder / "fred_md_2026" / "panel.csv", index_col=0)
     levels.index = pd.PeriodIndex(levels.index, freq="M")
-    monthly, quarterly = _split(levels, series.index[series.frequency == "Q"].tolist())
+    monthly, quarterly = split_quarterly(levels, series.index[series.frequency == "Q"].tolist())
     columns = {x: _fred_transform(monthly[x], int(series.fred_md_tcode[x])) for x in monthly}
     return pd.DataFrame(columns).iloc[2:], np.log(quarterly).diff().iloc[1:]

@@ -1,4 +1,4 @@
-"""Print the manual's tables on accuracy, nowcasting, mixed frequencies, and lags and outliers."""
+"""Print the manual's tables on accuracy, nowcasting, mixed frequencies, outliers and forecasts."""
 
 import os
 from functools import partial
@@ -8,6 +8,7 @@ import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
 from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, robust, simulated
+from tests.studies.evidence.tables import print_contests
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
@@ -98,6 +99,7 @@ PAGES = {
     "nowcasting": (print_mixed_simulations, print_nyfed),
     "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
     "robust": (robust.print_simulations, None),
+    "evidence": (None, print_contests),
 }
 
 
@@ -107,7 +109,8 @@ def main(pages):
     """Print the tables of the named pages, or of all."""
     for page in pages or PAGES:
         print_simulated, print_real = PAGES[page]
-        print_simulated()
+        if print_simulated is not None:
+            print_simulated()
         if print_real is None:
             continue
         if folder := os.environ.get("SPARSEDFM_DATA"):

@@ -1,0 +1,1 @@
+"""The out-of-sample contests of docs/evidence.md."""
