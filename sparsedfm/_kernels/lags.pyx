@@ -16,6 +16,17 @@ cdef extern from *:
     static WIDE void sparsedfm_lag_sums_wide(void *);
     """
 
+cdef extern from "lag_rows.h" nogil:
+    void subtract_row_lags(
+        Py_ssize_t k, Py_ssize_t count, const void* lags, const double* phi, const double* x,
+        double* out,
+    ) noexcept
+    void add_lag_rows(
+        int rows, Py_ssize_t k, Py_ssize_t a, Py_ssize_t count, Py_ssize_t d, const void* lags,
+        const double* x, const double* weights, const double* response, const double* shared,
+        double* among, double* with_shared,
+    ) noexcept
+
 
 cdef int check(const double[:, ::1] values, const Py_ssize_t[::1] lags) except -1:
     require(values.shape[1] > 0 and lags.shape[0] > 0 and lags[0] > 0, "lags")
@@ -53,17 +64,15 @@ def subtract_lags(
     const Py_ssize_t[::1] lags not None,
     const double[:, ::1] coefficients not None,
 ):
-    cdef Py_ssize_t t, a, k = values.shape[1]
+    cdef Py_ssize_t t, count = 0, k = values.shape[1]
     check(values, lags)
     require(coefficients.shape[0] == lags.shape[0] and coefficients.shape[1] == k, "coefficients")
     result = np.empty((values.shape[0], k))
     cdef double[:, ::1] out = result
     with nogil:
         for t in range(values.shape[0]):
-            copy(k, &values[t, 0], &out[t, 0])
-            for a in range(lags.shape[0]):
-                if lags[a] <= t:
-                    subtract_products(k, &coefficients[a, 0], &values[t - lags[a], 0], &out[t, 0])
+            count += count < lags.shape[0] and lags[count] <= t
+            subtract_row_lags(k, count, &lags[0], &coefficients[0, 0], &values[t, 0], &out[t, 0])
     return result
 
 
@@ -74,27 +83,28 @@ cdef struct Sums:
     const double* weights
     const double* response
     const double* shared
-    double* among  # (count, count + 1, k), negated; the last is with the response
+    double* among  # (count, count + 1, k); the last is with the response
     double* with_shared  # (count, d, k)
-    double* weighted  # (k,)
     Watch* watch
 
 
+cdef inline void add_rows(Sums* s, int rows, Py_ssize_t t, Py_ssize_t a) noexcept nogil:
+    add_lag_rows(
+        rows, s.k, a, s.count, s.d, s.lags, s.values + t * s.k, s.weights + t * s.k,
+        s.response + t * s.k, s.shared + t * s.d, s.among + a * (s.count + 1) * s.k,
+        s.with_shared + a * s.d * s.k)
+
+
 cdef inline void add_sums(Sums* s) noexcept nogil:
-    cdef Py_ssize_t t, a, b, k = s.k
-    cdef double* among
-    for t in range(s.n):
+    cdef Py_ssize_t t, a, row
+    for t in range(0, s.n, 4):
         for a in range(s.count):
-            if s.lags[a] > t:
-                break
-            among = s.among + a * (s.count + 1) * k
-            products(k, s.weights + t * k, s.values + (t - s.lags[a]) * k, s.weighted)
-            for b in range(a + 1):
-                subtract_products(k, s.weighted, s.values + (t - s.lags[b]) * k, among + b * k)
-            subtract_products(k, s.weighted, s.response + t * k, among + s.count * k)
-            for b in range(s.d):
-                axpy(k, s.shared[t * s.d + b], s.weighted, s.with_shared + (a * s.d + b) * k)
-        if interrupted(s.watch, k * s.count * (s.count + s.d)):
+            if s.lags[a] <= t <= s.n - 4:
+                add_rows(s, 4, t, a)
+            else:
+                for row in range(max(t, s.lags[a]), min(t + 4, s.n)):
+                    add_rows(s, 1, row, a)
+        if interrupted(s.watch, 4 * s.k * s.count * (s.count + s.d)):
             return
 
 
@@ -116,11 +126,10 @@ def lag_sums(
     require(weights.shape[1] == response.shape[1] == k and d > 0, "series")
     among_array, shared_array = np.zeros((count, count + 1, k)), np.zeros((count, d, k))
     cdef double[:, :, ::1] among = among_array, with_shared = shared_array
-    cdef double[::1] weighted = np.empty(k)
     cdef Watch watch = Watch(0, False)
     cdef Sums sums = Sums(
         n, k, count, d, &lags[0], &values[0, 0], &weights[0, 0], &response[0, 0], &shared[0, 0],
-        &among[0, 0, 0], &with_shared[0, 0, 0], &weighted[0], &watch)
+        &among[0, 0, 0], &with_shared[0, 0, 0], &watch)
     with nogil:
         if has_wide():
             add_sums_wide(&sums)
@@ -131,7 +140,7 @@ def lag_sums(
     for a in range(count):
         for b in range(a):
             copy(k, &among[a, b, 0], &among[b, a, 0])
-    among_array = -among_array.transpose(2, 0, 1)
+    among_array = among_array.transpose(2, 0, 1)
     return among_array[:, :, :count], among_array[:, :, count], shared_array.transpose(2, 0, 1)
 
 

@@ -114,7 +114,8 @@ def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:
     kept[recent - 1 + due[recent - 1 :].argmax(axis=0)] = True
     means, errors, past = means[kept], errors[kept], int(kept[:recent].sum())
     ahead = np.arange(len(means)) >= past
-    rows, quantile = [], band_width(0.05, fit_of(results).options.df)
+    rows, quantile = [], band_width(0.05, df := fit_of(results).options.df)
+    quantile *= np.sqrt(1 - 2 / (df or np.inf))  # from a standard deviation to the scale of a t
     for j in np.roll(np.arange(len(panel.names)), len(panel.lower)):
         mean, margin = means.iloc[:, j].to_numpy(), quantile * errors.iloc[:, j].to_numpy()
         style = number_style(np.r_[mean, margin])

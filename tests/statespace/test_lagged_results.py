@@ -163,7 +163,7 @@ def test_simulations_fill_the_intervals(name, anchor):
     mean, scale = (x.to_numpy()[..., None] for x in (expected.predicted_mean, expected.se_mean))
     assert (np.isnan(paths) == np.isnan(mean)).all()
     law = stats.t(4) if "robust" in found.has else stats.norm
-    scores = ((paths - mean) / scale)[~np.isnan(mean[..., 0])]
+    scores = ((paths - mean) / scale * law.std())[~np.isnan(mean[..., 0])]
     assert stats.ks_1samp(scores, law.cdf, axis=1).pvalue.min() > 0.01 / len(scores)
     assert np.mean(np.abs(scores) > law.isf(0.025)) == pytest.approx(0.05, abs=0.02)
 

@@ -29,7 +29,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         unpenalized=_flag_series(panel, given.unpenalized),
         groups=None if given.groups is None else read_groups(given.groups, panel)[0],
         alpha_transition=check_number("alpha_transition", given.alpha_transition, 0),
-        robust=_flag_or_number("robust", given.robust, 1),
+        robust=_flag_or_number("robust", given.robust, 2),
         shrink_dynamics=_flag_or_number("shrink_dynamics", given.shrink_dynamics, 0),
         variance_floor=given.variance_floor,
         maxiter=check_integer("maxiter", given.maxiter, 1),

@@ -36,10 +36,7 @@ class MixturePrediction(Prediction):
         self._parts, self._weights = parts, weights
         self._dfs = [part.dist_args[0] if part.dist_args else np.inf for part in parts]
         mean = average(weights, [part._mean for part in parts])
-        squares = [
-            part._variance * _variance_ratio(df) + (part._mean - mean) ** 2
-            for part, df in zip(parts, self._dfs, strict=True)
-        ]
+        squares = [part._true_variance() + (part._mean - mean) ** 2 for part in parts]
         moments = mean, average(weights, squares)
         super().__init__(
             first._panel, moments, first.row_labels, first.information_set, first.signal_only
@@ -91,11 +88,6 @@ class MixturePrediction(Prediction):
         below, above = (np.tensordot(self._weights, _cdf(self._dfs, side), 1) for side in (z, -z))
         pvalues = {"two-sided": 2 * np.minimum(below, above), "larger": below, "smaller": above}
         return super().t_test(value)[0], self._label(pvalues[alternative])
-
-
-def _variance_ratio(df: float) -> float:
-    """Return the variance of Student's t over the square of its scale."""
-    return 1 / (1 - 2 / df)
 
 
 def _cdf(dfs: Sequence[float], z: Floats) -> Floats:

@@ -25,8 +25,7 @@ from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
 class Prediction(mlemodel.PredictionResults):
     """Predicted values of every series and their uncertainty, in the data's units.
 
-    The intervals take the parameters as known. After a robust fit they are Student's t, and
-    `se_mean` is its scale.
+    The intervals take the parameters as known. After a robust fit they are Student's t.
     """
 
     def __init__(
@@ -63,15 +62,19 @@ class Prediction(mlemodel.PredictionResults):
         """The predictions, by period and series."""
         return self._label(self._mean.copy())
 
+    def _true_variance(self) -> Floats:
+        """Return the variances, which for Student's t exceed the squared scales that are kept."""
+        return self._variance / (1 - 2 / (self.dist_args[0] if self.dist_args else np.inf))
+
     @property
     def var_pred_mean(self) -> Table:
         """Their variances, by period and series."""
-        return self._label(self._variance.copy())
+        return self._label(self._true_variance())
 
     @property
     def se_mean(self) -> Table:
         """Their standard errors, by period and series."""
-        return self._label(np.sqrt(self._variance.clip(min=0)))
+        return self._label(np.sqrt(self._true_variance().clip(min=0)))
 
     @property
     def tvalues(self) -> Table:

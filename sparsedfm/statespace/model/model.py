@@ -214,9 +214,9 @@ class SparseDFM(ModelDerivatives):
             The strength of a lasso on each factor's effects on the others in the VAR, on the
             scale of the log-likelihood. Try a few times the square root of the number of periods.
         robust : bool or float, default False
-            Give outliers less weight, by Student's t with 4 or this many degrees of freedom. The
-            series are then standardised robustly, so the results have a `model` of their own.
-            Their intervals have heavy tails and follow recent volatility.
+            Give outliers less weight, by Student's t with 4 or this many degrees of freedom,
+            above 2. The series are then standardised robustly, so the results have a `model` of
+            their own. Their intervals have heavy tails and follow recent volatility.
         shrink_dynamics : bool or float, default False
             Pull the factors' VAR and the own lags towards zero, by a Minnesota prior of tightness
             0.2 or this. A smaller number pulls harder.
