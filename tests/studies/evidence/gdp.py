@@ -62,10 +62,8 @@ def published_nowcasts(folder):
     """Score the published nowcasts, in the eras that they cover in full."""
     quarters = _quarters(folder)
     return {
-        "Survey of Professional Forecasters": _by_era(
-            quarters.spf.to_frame("mid"), quarters.advance
-        ),
-        "New York Fed's model 2.0": _by_era(quarters.nyfed_2.to_frame("final"), quarters.advance),
+        "Survey": _by_era(quarters.spf.to_frame("mid"), quarters.advance),
+        "New York Fed": _by_era(quarters.nyfed_2.to_frame("final"), quarters.advance),
     }
 
 

@@ -21,6 +21,7 @@ CONTESTS = {
     "Transformers": energy.transformers,
     "Smart meters": energy.meters,
 }
+TOO_SLOW = {("Hopp's benchmark", "Default `SparseDFM`")}
 
 
 def _cell(value):
@@ -29,8 +30,12 @@ def _cell(value):
 
 def print_contests(folder):
     for title, contest in CONTESTS.items():
-        scores = {name: contest(contestant, folder) for name, contestant in CONTESTANTS.items()}
+        scores = {
+            name: contest(contestant, folder)
+            for name, contestant in CONTESTANTS.items()
+            if (title, name) not in TOO_SLOW
+        }
         if contest is gdp.real_time:
             scores |= gdp.published_nowcasts(folder)
-        table = pd.DataFrame(scores.values(), list(scores))
+        table = pd.DataFrame(scores.values(), list(scores)).T
         print_table([title, *table], table.map(_cell).itertuples())
