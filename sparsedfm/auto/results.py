@@ -84,17 +84,29 @@ class AutoDFMResults:
 
     @strict_keywords
     def get_forecast(
-        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        index: Any = None,
+        *,
+        exog: Any = None,
+        given: Any = None,
     ) -> Prediction:
         """Forecast the periods after the last row, with the intervals of the members' mixture."""
-        return self._mixture("get_forecast", steps, signal_only, index, exog=exog)
+        return self._mixture("get_forecast", steps, signal_only, index, exog=exog, given=given)
 
     @strict_keywords
     def forecast(
-        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        index: Any = None,
+        *,
+        exog: Any = None,
+        given: Any = None,
     ) -> Table:
         """Return the means of `get_forecast`, by period and series."""
-        return self.get_forecast(steps, signal_only, index, exog=exog).predicted_mean
+        return self.get_forecast(steps, signal_only, index, exog=exog, given=given).predicted_mean
 
     @strict_keywords
     def get_nowcast(self, *, exog: Any = None) -> Prediction:
@@ -293,6 +305,7 @@ class AutoDFMResults:
         series: Any = None,
         exog: Any = None,
         *,
+        given: Any = None,
         history: int | None = None,
         alpha: float = 0.05,
         fig: Any = None,
@@ -308,7 +321,8 @@ class AutoDFMResults:
             series = [names[j] for j in self._ensemble.targets[:DEFAULT_SERIES]] or None
         predict = partial(self._mixture, "get_prediction")
         canvas = Canvas(fig, ax, figsize)
-        return plot_forecast(canvas, first, steps, series, exog, history, alpha, predict)
+        scenario = None if given is None else self.get_forecast(steps, exog=exog, given=given)
+        return plot_forecast(canvas, first, steps, series, exog, history, alpha, predict, scenario)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"members": self._members, "average": ensemble_record(self._ensemble)}

@@ -8,7 +8,7 @@ import numpy as np
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.graphics import names
-from sparsedfm.graphics.canvas import BLUE, DARK, PALE, RED, Canvas, band_label, legend_below
+from sparsedfm.graphics.canvas import BLUE, DARK, GREEN, PALE, RED, Canvas, band_label, legend_below
 from sparsedfm.graphics.time_axis import TimeAxis
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
 from sparsedfm.statespace.fit.prediction import Prediction, count_steps
@@ -29,6 +29,7 @@ def plot_forecast(
     history: Any,
     alpha: float,
     predict: Callable[..., Prediction] | None = None,
+    scenario: Prediction | None = None,
 ) -> Any:
     """Draw a panel for each series. `predict` takes the place of the results' `get_prediction`."""
     panel, nobs = fit_of(results).sample.panel, results.nobs
@@ -60,12 +61,31 @@ def plot_forecast(
         own, ahead = due[: len(rows)] & (rows <= max(current, nobs + steps - 1)), rows > current
         columns = (time.x[start:], data, means[:, j], np.c_[lows[:, j], highs[:, j]], ahead)
         handles |= _draw_series(ax, band_label(alpha), *(column[own] for column in columns))
+        if scenario is not None:
+            shown = due[nobs - start :][:steps]
+            path = scenario.summary_frame(int(j), alpha).to_numpy()[shown]
+            handles |= _draw_scenario(ax, time.x[nobs : nobs + steps][shown], *path.T)
         ax.axvline(time.x[nobs - 1], color=PALE, linewidth=0.8, zorder=0)
         time.mark(ax)
         names.set_title(ax, names.title_names(ax, panel.names)[j])
-    order = ("data", "nowcast", "forecast", "band")
+    order = ("data", "nowcast", "forecast", "band", "scenario", "assumed")
     legend_below(axes[-1], [handles[key] for key in order if key in handles], 30)
     return canvas.figure
+
+
+def _draw_scenario(
+    ax: Any, x: Floats, mean: Floats, error: Floats, low: Floats, high: Floats
+) -> dict[str, Any]:
+    drawn = {}
+    if len(x) == 1:
+        ax.vlines(x, low, high, color=GREEN, lw=1)
+    ax.fill_between(x, low, high, color=GREEN, alpha=0.2, lw=0)
+    (drawn["scenario"],) = ax.plot(x, mean, ".--", color=GREEN, lw=1.3, ms=4, label="Scenario")
+    if (assumed := error == 0).any():
+        (drawn["assumed"],) = ax.plot(
+            x[assumed], mean[assumed], "D", color=GREEN, mec=DARK, ms=5, label="Assumed"
+        )
+    return drawn
 
 
 def _draw_series(

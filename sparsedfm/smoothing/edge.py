@@ -57,7 +57,7 @@ def _group_variances(
     cov, d = states.joint_cov(rows[:longest], readings[:longest]), readings.shape[1]
     # The same shock has the same effect whenever it comes, unless the calendar matters.
     is_steady = group.aggregation.spacing == 1
-    on_last, on_shocks = _future_responses(smoother, rows[longest:], readings[longest:], is_steady)
+    on_last, on_shocks = future_responses(smoother, rows[longest:], readings[longest:], is_steady)
     on_states = np.zeros((len(rows), d, len(cov)))
     on_states[:longest] = np.eye(longest * d, len(cov)).reshape(longest, d, len(cov))
     on_states[longest:, :, longest * d :] = on_last
@@ -79,7 +79,7 @@ def _group_variances(
     return found
 
 
-def _future_responses(
+def future_responses(
     smoother: Smoother, rows: Positions, readings: Floats, is_steady: bool
 ) -> tuple[Floats, Floats]:
     """Return the readings' coefficients on the first state after the sample, and on later shocks.

@@ -103,6 +103,10 @@ class Posterior:
         return StateHistory(*found)
 
     @property
+    def smoother(self) -> Smoother:
+        return self._smoother
+
+    @property
     def groups(self) -> list[SeriesGroup]:
         """The groups, as they are placed in the state."""
         return self._smoother.groups

@@ -163,6 +163,15 @@ class Autoregressive(Collapsed):
         )
         return mean, variance
 
+    def differencing(self, parameters: Parameters) -> Floats:
+        return self.rho(parameters)[:, None]
+
+    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+        loadings, rho, variances = self._own(parameters)
+        reading = np.eye(2 * self._r, self.states.smoothed.shape[1])
+        design = np.hstack([loadings, -rho[:, None] * loadings])
+        return np.tile(reading, (len(rows), 1, 1)), design, variances
+
     def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
         (loadings, rho, _), factors = self._own(parameters), self.states.smoothed[:, : self._r]
         near = Neighbours(self.data.observed, rho, "smoothed", rows)

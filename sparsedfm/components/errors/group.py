@@ -196,6 +196,10 @@ class SeriesGroup(ABC):
         """Return R (rows, d, m), L (k, d) and the variances of e, for series = L R state + e."""
         raise NotImplementedError
 
+    def differencing(self, parameters: Parameters) -> Floats:
+        """Return the coefficients (k, lags) of any lags that `readings` takes out of the series."""
+        return np.empty((self.k_series, 0))
+
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
         """Return the sum of squared residuals from the smoothed factors' part."""
         residuals = self.aggregation.apply(factors, 0, self.data.nobs) @ loadings.T

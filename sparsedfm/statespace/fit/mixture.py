@@ -42,6 +42,18 @@ class MixturePrediction(Prediction):
             first._panel, moments, first.row_labels, first.information_set, first.signal_only
         )
 
+    @strict_keywords
+    def combine(self, weights: Any) -> Prediction:
+        """Return the mixture of the members' forecasts of weighted totals."""
+        return MixturePrediction([part.combine(weights) for part in self._parts], self._weights)
+
+    def _cov(self, row: int) -> Floats:
+        total: Any = 0.0
+        for weight, part in zip(self._weights, self._parts, strict=True):
+            shift = part._mean[row] - self._mean[row]
+            total += weight * (part._cov(row) + np.outer(shift, shift))
+        return np.asarray(total)
+
     def _components(self, cells: Any) -> tuple[Floats, Floats]:
         """Return the members' centres and scales, by member and cell."""
         variances = np.array([part._variance[cells] for part in self._parts])

@@ -1,5 +1,6 @@
-"""Predictions of the series, with variances and without covariances between series."""
+"""Predictions of the series, with variances. Forecasts also have totals and covariances."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from sparsedfm._support.checks import (
     warn_caller,
 )
 from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.data.panel import Panel
+from sparsedfm.data.panel import Panel, unique_names
+from sparsedfm.statespace.fit.joint_forecast import JointForecast
 from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.forecast_inputs import total_weights
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.sample.row_spans import Position, integer_as_label
+from sparsedfm.statespace.sample.row_spans import Position, integer_as_label, locate_span
 
 
 class Prediction(mlemodel.PredictionResults):
@@ -27,6 +30,8 @@ class Prediction(mlemodel.PredictionResults):
 
     The intervals take the parameters as known. After a robust fit they are Student's t.
     """
+
+    _joint: JointForecast | None = None
 
     def __init__(
         self,
@@ -36,6 +41,7 @@ class Prediction(mlemodel.PredictionResults):
         information_set: str,
         signal_only: bool = False,
         df: float | None = None,
+        joint: JointForecast | None = None,
     ) -> None:
         # The stock constructor wants a covariance matrix of the series for every period.
         self._panel = panel
@@ -44,6 +50,10 @@ class Prediction(mlemodel.PredictionResults):
         self.information_set = information_set
         self.signal_only = signal_only
         self.dist_args = (df,) if df else ()
+        self._joint = joint
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_joint": None}  # which holds the whole fit
 
     @property
     def dist(self) -> Any:
@@ -132,6 +142,83 @@ class Prediction(mlemodel.PredictionResults):
         frame = pd.DataFrame({k: v[:, series] for k, v in columns.items()}, index=self._index)
         frame.columns.name = self._panel.names[series]
         return frame
+
+    def _require_joint(self, method: str) -> JointForecast:
+        if self._joint is None:
+            raise ValueError(
+                f"{method} needs the joint distribution of the series, which nowcasts, totals, "
+                f"get_prediction and pickled forecasts lack. Use get_forecast(...).{method}(...)."
+            )
+        return self._joint
+
+    @strict_keywords
+    def combine(self, weights: Any) -> "Prediction":
+        """Return the forecasts of weighted totals of the series, with their intervals.
+
+        Parameters
+        ----------
+        weights : dict, Series, DataFrame or array_like
+            A weight for each series, in the data's units; those not named get 0. For several
+            totals, give a table of series by totals, or a dict of dicts by total.
+
+        Returns
+        -------
+        PredictionResults
+            With a column for each total, which is NaN in rows where one of its series is.
+        """
+        joint, (matrix, totals) = (
+            self._require_joint("combine"),
+            total_weights(self._panel, weights),
+        )
+        mean = np.nan_to_num(self._mean) @ matrix
+        variance = joint.total_variances(matrix)[: len(mean)]
+        undefined = np.isnan(self._mean) @ (matrix != 0)
+        mean[undefined] = variance[undefined] = np.nan
+        blank = np.broadcast_to(np.nan, (len(self._panel.index), len(totals)))
+        panel = replace(
+            self._panel, values=blank, columns=totals, names=unique_names(totals), lower=()
+        )
+        settings = self.information_set, self.signal_only, *self.dist_args
+        return Prediction(panel, (mean, variance), self._index, *settings)
+
+    @strict_keywords
+    def cov(self, date: Any) -> Table:
+        """Return the covariance between the series' forecast errors in one period.
+
+        Parameters
+        ----------
+        date : int, str or date
+            A label of the forecast, or a position among its rows, from 0. A longer period, such
+            as "2018Q1" on months, stands for its last row.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Series by series, with `var_pred_mean` on the diagonal.
+        """
+        cov, columns = self._cov(self._locate(date)), self._panel.columns
+        return pd.DataFrame(cov, columns, columns, copy=False) if self._panel.is_pandas else cov
+
+    def _cov(self, row: int) -> Floats:
+        cov = self._require_joint("cov").cov(row)
+        cov /= 1 - 2 / (self.dist_args[0] if self.dist_args else np.inf)
+        return cov
+
+    def _locate(self, date: Any) -> int:
+        steps, index = len(self._index), self._index
+        if (named := np.flatnonzero([label == date for label in index])).size:
+            return int(named[-1])
+        if labels.is_integer(date):
+            row = int(date) + steps * (date < 0)
+        else:
+            span = locate_span(self._panel, date, "date")
+            row = span[-1] - len(self._panel.index) if span else -1
+        if not 0 <= row < steps:
+            raise ValueError(
+                f"date={date!r} is not in the forecast, which runs from {index[0]} to {index[-1]}. "
+                f"Give one of its labels, or a position from 0 to {steps - 1}."
+            )
+        return int(row)
 
 
 def dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | None:

@@ -160,6 +160,7 @@ class ResultsPlots(ResultsCore):
         series: Any = None,
         exog: Any = None,
         *,
+        given: Any = None,
         history: int | None = None,
         alpha: float = 0.05,
         fig: Any = None,
@@ -176,6 +177,8 @@ class ResultsPlots(ResultsCore):
             A panel for each. By default four: any of a lower frequency, then the first others.
         exog : DataFrame or array_like, optional
             As in `get_forecast`, or as in `get_nowcast` if `steps` is 0.
+        given : DataFrame, optional
+            A scenario, as in `get_forecast`, to draw against the forecast without it.
         history : int, optional
             The number of past rows to show. By default 36, or three times `steps` if more.
         alpha : float, default 0.05
@@ -186,7 +189,10 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.graphics.canvas import Canvas
         from sparsedfm.graphics.forecasts import plot_forecast
 
-        return plot_forecast(Canvas(fig, ax, figsize), self, steps, series, exog, history, alpha)
+        results: Any = self
+        scenario = None if given is None else results.get_forecast(steps, exog=exog, given=given)
+        canvas = Canvas(fig, ax, figsize)
+        return plot_forecast(canvas, self, steps, series, exog, history, alpha, scenario=scenario)
 
     @strict_keywords
     def plot_residuals(

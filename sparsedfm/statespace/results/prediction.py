@@ -9,11 +9,17 @@ from sparsedfm._support.checks import check_choice
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.states import InformationSet
 from sparsedfm.statespace.fit import disaggregation, prediction, simulation
+from sparsedfm.statespace.fit.joint_forecast import JointForecast
 from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels
+from sparsedfm.statespace.sample.forecast_inputs import assumed_cells
 from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.sample.row_spans import Position
+
+
+def _check_index(index: Any, count: int) -> None:
+    if index is not None and len(index) != count:
+        raise ValueError(f"index has {len(index)} labels for {count} periods. Give one for each.")
 
 
 class ResultsPrediction(ResultsCore):
@@ -63,10 +69,7 @@ class ResultsPrediction(ResultsCore):
             last = labels.locate_row(panel, end, "end", last=True)
         if last < first:
             raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
-        if index is not None and len(index) != last + 1 - first:
-            raise ValueError(
-                f"index has {len(index)} labels for {last + 1 - first} periods. Give one for each."
-            )
+        _check_index(index, last + 1 - first)
         cutoff = prediction.dynamic_cutoff(panel, dynamic, first, last)
         if cutoff is not None and information_set != "predicted":
             raise ValueError(
@@ -99,7 +102,13 @@ class ResultsPrediction(ResultsCore):
 
     @strict_keywords
     def get_forecast(
-        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        index: Any = None,
+        *,
+        exog: Any = None,
+        given: Any = None,
     ) -> Prediction:
         """Forecast the periods after the last row, with variances and intervals.
 
@@ -109,21 +118,45 @@ class ResultsPrediction(ResultsCore):
             The number of periods, or the last date.
         signal_only, index, exog
             As in `get_prediction`.
+        given : DataFrame, Series, dict or array_like, optional
+            A scenario: assumed values of some series after the sample, with NaN elsewhere. Rows
+            without labels start with the first forecast. Values later than `steps` count too,
+            and `exog` must then reach them.
 
         Returns
         -------
         PredictionResults
+            Which also has `combine` for totals, and `cov`. Assumed cells have a variance of 0.
         """
-        first = Position(self.nobs)
-        last = Position(first + prediction.count_steps(self._panel, steps) - 1)
-        return self.get_prediction(first, last, signal_only=signal_only, index=index, exog=exog)
+        fit, panel, nobs = self._fit, self._panel, self.nobs
+        steps = prediction.count_steps(panel, steps)
+        _check_index(index, steps)
+        if given is None:
+            labels.require_rows_fit(steps, len(panel.names), "A prediction")
+            assumed: Any = np.broadcast_to(np.nan, (steps, len(panel.names)))
+        elif signal_only:
+            raise ValueError("given holds values of the series, not signals. Drop signal_only.")
+        else:
+            assumed = assumed_cells(panel, given, steps)
+        if exog is not None or not signal_only:
+            fit = fit.reaching(nobs + len(assumed), exog)
+        joint = JointForecast(fit, assumed, signal_only)
+        moments = joint.moments[0][:steps], joint.moments[1][:steps]
+        rows = labels.row_labels(panel, nobs, nobs + steps) if index is None else pd.Index(index)
+        return Prediction(panel, moments, rows, "predicted", signal_only, fit.options.df, joint)
 
     @strict_keywords
     def forecast(
-        self, steps: Any = 1, signal_only: bool = False, index: Any = None, *, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        index: Any = None,
+        *,
+        exog: Any = None,
+        given: Any = None,
     ) -> Table:
         """Return the means of `get_forecast`, by period and series."""
-        return self.get_forecast(steps, signal_only, index, exog=exog).predicted_mean
+        return self.get_forecast(steps, signal_only, index, exog=exog, given=given).predicted_mean
 
     @strict_keywords
     def get_nowcast(self, *, exog: Any = None) -> Prediction:
