@@ -82,7 +82,7 @@ def test_wrong_columns_are_listed(data, first, method):
         getattr(first, method)(data[45:].rename(columns={"s1": "other"}))
 
 
-@pytest.mark.parametrize("start", [44, 46])
+@pytest.mark.parametrize("start", [46, 50])
 def test_rows_must_follow_the_sample(data, first, start):
     with pytest.raises(ValueError, match=f"expected 2004-10 but found {data.index[start]}"):
         first.append(data[start:])

@@ -198,8 +198,9 @@ class SparseDFMResults(
         Parameters
         ----------
         endog : DataFrame, Series or array_like
-            Rows that start in the period after the sample. Columns are matched by name, or by
-            position for an array. The first fit's means and scales are kept.
+            Rows that follow the sample. With dates or an integer index they may start within it,
+            and fill its empty cells. Columns are matched by name, or by position for an array.
+            The first fit's means and scales are kept.
         endog_quarterly : DataFrame or Series, optional
             New quarterly values. In a model that has quarterly series, either argument may be
             left out, and either may fill empty cells in months that the sample already has.

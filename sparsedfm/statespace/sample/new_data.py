@@ -13,7 +13,7 @@ from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.statespace.sample import labels, new_mixed_data
 from sparsedfm.statespace.sample.new_mixed_data import LowerData
 from sparsedfm.statespace.sample.sample import Sample
-from sparsedfm.statespace.sample.spacing import check_spacing, reading_frequency
+from sparsedfm.statespace.sample.spacing import check_spacing, reading_frequency, rows_between
 
 _NO_LOWER_DATA = LowerData()
 
@@ -59,7 +59,7 @@ def continued(
     terms, hidden = sample.regressors, sample.n_presample
     stop = len(new.require_rows()) - hidden
     exog = in_time_order(exog, endog)
-    if exog is not None and terms.exog is not None and sample.panel.lower:
+    if exog is not None and terms.exog is not None:
         exog = _without_known_rows(sample, as_rows(exog, terms.exog_names), stop)
     return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
 
@@ -89,11 +89,16 @@ def _without_known_rows(sample: Sample, exog: Any, stop: int) -> Any:
 
 def _with_rows(sample: Sample, endog: Any, hide_earlier: bool) -> Sample:
     earlier, old = sample.require_rows(), sample.panel
-    new = _following(old, endog)
-    rows = np.vstack([earlier, new.values])
-    index = labels.continued_index(old.index, sample.nobs + len(new.index))
+    new, start = _following(old, endog)
+    known, nobs = sample.nobs - start, max(sample.nobs, start + len(new.index))
+    rows = np.vstack([earlier, new.values[known:]])
+    index = labels.continued_index(old.index, nobs)
+    repeated = new.values[:known]
+    new_mixed_data.fill_cells(
+        rows[sample.n_presample :], index, old.names, repeated, start + np.arange(len(repeated)), 0
+    )
     row_labels = old.row_labels.append(new.row_labels) if labels.has_own_labels(old) else index
-    first = sample.nobs if hide_earlier else 0
+    first = start if hide_earlier else 0
     panel = replace(
         old,
         values=rows[sample.n_presample + first :],
@@ -111,8 +116,8 @@ def _aligned(new: Panel, old: Panel) -> Panel:
     return replace(aligned, is_pandas=old.is_pandas)
 
 
-def _following(old: Panel, endog: Any) -> Panel:
-    """Read rows that must start in the period after a panel's last."""
+def _following(old: Panel, endog: Any) -> tuple[Panel, int]:
+    """Read rows that start within a panel or just after it, and say where."""
     nobs = len(old.index)
     if isinstance(endog, pd.Series) and not has_row_labels(endog):
         endog = endog.to_numpy()
@@ -123,14 +128,15 @@ def _following(old: Panel, endog: Any) -> Panel:
     if not has_row_labels(endog) or not (old.is_pandas or dated):
         rows = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         new = _aligned(as_panel(rows, pd.RangeIndex(len(rows))), old)
-        return replace(new, row_labels=labels.row_labels(old, nobs, nobs + len(new.index)))
+        return replace(new, row_labels=labels.row_labels(old, nobs, nobs + len(new.index))), nobs
     if labels.has_own_labels(old):
-        return replace(
-            _aligned(as_panel(endog.reset_index(drop=True)), old), row_labels=endog.index
-        )
+        new = _aligned(as_panel(endog.reset_index(drop=True)), old)
+        return replace(new, row_labels=endog.index), nobs
 
     new = _aligned(as_panel(endog, freq=reading_frequency(old, endog.index)), old)
-    given, expected = new.row_labels, labels.row_labels(old, nobs, nobs + len(new.index))
+    start = rows_between(old, new)
+    start = start if start is not None and 0 <= start < nobs else nobs
+    given, expected = new.row_labels, labels.row_labels(old, start, start + len(new.index))
     if isinstance(given, pd.DatetimeIndex) and isinstance(expected, pd.PeriodIndex):
         given = given.tz_localize(None).to_period(expected.freq)
     for label, wanted in zip(given, expected, strict=True):
@@ -139,7 +145,7 @@ def _following(old: Panel, endog: Any) -> Panel:
                 f"The new rows must continue the sample, which ends at "
                 f"{format_label(old.index[-1])}: expected {format_label(wanted)} but found "
                 f"{format_label(label)}. Add any periods in between as rows of NaN, or pass "
-                "data.to_numpy() to ignore the labels. For revised or overlapping data, call "
+                "data.to_numpy() to ignore the labels. For revised or earlier data, call "
                 "apply with the whole panel."
             )
-    return new
+    return new, start

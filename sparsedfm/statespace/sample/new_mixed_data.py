@@ -89,7 +89,7 @@ def continued(sample: Sample, endog: Any, lower: LowerData, *, hide_earlier: boo
     index = spanned(old.index, -hidden, stop - hidden)
     rows = np.pad(earlier, ((0, stop - len(earlier)), (0, 0)), constant_values=np.nan)
     for piece in pieces:
-        _fill_cells(rows, index, old.names, *piece)
+        fill_cells(rows, index, old.names, *piece)
     first = max(first_new, 0) if hide_earlier else hidden
     if first == len(rows):
         raise ValueError("The new values add no period for extend to show. Use append.")
@@ -219,7 +219,7 @@ def _whole(new: Panel, old: Panel) -> Panel:
     return new
 
 
-def _fill_cells(
+def fill_cells(
     rows: Floats, index: pd.Index, names: list[str], new: Floats, at: Positions, first_column: int
 ) -> None:
     """Write the observed cells of `new`, which may repeat known values but not change them."""
@@ -229,7 +229,7 @@ def _fill_cells(
     if (wrong := np.flatnonzero(early | (~np.isnan(known) & (known != values)))).size:
         i = wrong[0]
         fault = "is before the sample" if early[i] else f"revises {float(known[i])!r}"
-        date = format_label(spanned(index, int(row[i]), max(int(row[i]), 0) + 1)[0])
+        date = format_label(spanned(index, int(row[i]), 1)[0] if early[i] else index[row[i]])
         raise ValueError(
             f"The value {float(values[i])!r} of '{names[column[i]]}' in {date} {fault}. For "
             "revised or earlier data, call apply with the whole panel."
