@@ -178,7 +178,7 @@ class Prediction(mlemodel.PredictionResults):
         panel = replace(
             self._panel, values=blank, columns=totals, names=unique_names(totals), lower=()
         )
-        settings = self.information_set, self.signal_only, *self.dist_args
+        settings: Any = self.information_set, self.signal_only, *self.dist_args
         return Prediction(panel, (mean, variance), self._index, *settings)
 
     @strict_keywords
