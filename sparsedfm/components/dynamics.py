@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.tools import (
 )
 
 from sparsedfm._kernels.autoregression import stationary_covariance
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.components.parameters import COVARIANCE, Block, Domain, Parameters
 
 
@@ -21,6 +21,17 @@ class Dynamics:
     k_factors: int
     order: int = 1
     estimates_initial: bool = False
+    independent: tuple[int, ...] = ()  # the number of each factor's block, if there are several
+
+    def zeros(self, m: int) -> dict[str, Flags]:
+        """Flag, by field, the entries between independent blocks, for a state of m entries."""
+        if not self.independent:
+            return {}
+        apart, lags = np.not_equal.outer(self.independent, self.independent), m // self.k_factors
+        zeros = {"transition": np.tile(apart, self.order), "factor_cov": apart}
+        if self.estimates_initial:
+            zeros["initial_cov"] = np.tile(apart, (lags, lags))
+        return zeros
 
     def blocks(self) -> list[Block]:
         """Declare A and Q."""
@@ -50,6 +61,17 @@ class Dynamics:
             can_fix=False,
         )
         return [mean, cov] if self.estimates_initial else []
+
+
+def members(numbers: Sequence[int] | Positions) -> list[Positions]:
+    """Return the factors of each block, from the number of each factor's block."""
+    return [np.flatnonzero(np.equal(numbers, number)) for number in np.unique(numbers)]
+
+
+def with_lags(factors: Positions, transition: Floats) -> Positions:
+    """Return the columns of a VAR's coefficients that belong to some of its factors."""
+    r, width = transition.shape
+    return np.add.outer(np.arange(0, width, r), factors).ravel()
 
 
 def _pairs(prefix: str, names: Sequence[str]) -> list[str]:

@@ -1,12 +1,13 @@
 """The M-step for the factors' VAR, with fixed coefficients or a lasso on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsedfm._kernels.admm import solve_lasso
 from sparsedfm._kernels.autoregression import DynamicsStep
-from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.components.dynamics import with_lags
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.parameters import Parameters
 
@@ -37,6 +38,50 @@ class TransitionPenalty:
 
     def value(self, transition: Floats, rms: Floats) -> float:
         return float(np.vdot(self.weights(transition, rms), np.abs(transition)))
+
+
+def update_blocks(
+    blocks: list[Positions],
+    parameters: Parameters,
+    moments: Moments,
+    fixed: Floats | None,
+    penalty: TransitionPenalty | None,
+    prior: Floats | None,
+) -> tuple[Floats, Floats] | None:
+    """Apply `update_var` to each independent block.
+
+    That is exact: the objective, with its first state, penalty and prior, is a sum over them.
+    """
+    if len(blocks) == 1:
+        return update_var(parameters, moments, fixed, penalty, prior)
+    transition, cov = np.zeros_like(parameters.transition), np.zeros_like(parameters.factor_cov)
+    for block in blocks:
+        lagged = with_lags(block, transition)
+        square, wide, large = np.ix_(block, block), np.ix_(block, lagged), np.ix_(lagged, lagged)
+        held = None if fixed is None or np.isnan(fixed[wide]).all() else fixed[wide]
+        zeros = None if penalty is None or penalty.zeros is None else penalty.zeros[wide]
+        own = update_var(
+            replace(
+                parameters,
+                transition=parameters.transition[wide],
+                factor_cov=parameters.factor_cov[square],
+            ),
+            replace(
+                moments,
+                s00=moments.s00[large],
+                s10=moments.s10[wide],
+                s11=moments.s11[square],
+                first=moments.first[large],
+                rms=moments.rms[block],
+            ),
+            held,
+            penalty and replace(penalty, zeros=zeros),
+            None if prior is None else prior[wide],
+        )
+        if own is None:
+            return None
+        transition[wide], cov[square] = own
+    return transition, cov
 
 
 def update_var(

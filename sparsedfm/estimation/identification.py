@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from sparsedfm._support.arrays import Flags, Floats, distinct_rows
-from sparsedfm.components.dynamics import mix_factors
+from sparsedfm._support.arrays import Flags, Floats, Positions, distinct_rows
+from sparsedfm.components.dynamics import members, mix_factors
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
 
@@ -24,10 +25,13 @@ class Identification:
         self.pinned: Floats = np.zeros((k_series, r)) if fixed is None else np.nan_to_num(fixed)
         # A non-zero fixed loading sets its factor's scale and sign.
         anchored = np.abs(self.pinned).sum(axis=0) > 0
+        # Covariances are only ever held between independent blocks, which no change may mix.
+        together = np.isnan(restrictions.get("factor_cov", np.full((r, r), np.nan)))
+        self.blocks = members(together.argmax(axis=1))
         in_var, linked = np.zeros((2, r), dtype=bool)
         if "transition" in restrictions:
             by_lag = restrictions["transition"].reshape(r, -1, r)
-            held = np.isfinite(by_lag).sum(axis=1)
+            held = np.isfinite(by_lag).sum(axis=1) * together
             links = np.abs(np.nan_to_num(by_lag)).sum(axis=1) * (1 - np.eye(r))
             in_var = (held + held.T).sum(axis=0) > 0
             linked = (links + links.T).sum(axis=0) > 0
@@ -43,10 +47,31 @@ class Identification:
         movable = ~(anchored | in_var)
         # shears[j, k]: a multiple of column j may be added to column k of the loadings
         spills = self.free.T.astype(float) @ ~self.free > 0
-        self.shears: Flags = ~spills & movable[:, None] & ~in_var
+        self.shears: Flags = ~spills & movable[:, None] & ~in_var & together
         _, kind = distinct_rows(self.free.T)
-        alike = [np.flatnonzero(movable & (kind == k)) for k in np.unique(kind)]
+        alike = [b[movable[b] & (kind[b] == k)] for b in self.blocks for k in np.unique(kind)]
         self.interchangeable = [group for group in alike if len(group) > 1]
+        self._kind = np.where(movable, kind, -1 - np.arange(r))
+
+    def swap_blocks(self, gains: Floats) -> Positions:
+        """Return the order of factors that gains most by exchanging whole blocks that are alike.
+
+        `gains[i, j]` is that of putting factor j in place i.
+        """
+        order, kind = np.arange(len(gains)), self._kind
+        gains = np.where(kind[:, None] == kind, gains, -np.inf)
+
+        def match(places: Positions, block: Positions) -> Positions:
+            return block[linear_sum_assignment(gains[np.ix_(places, block)], maximize=True)[1]]
+
+        alike: dict[bytes, list[Positions]] = {}
+        for block in self.blocks:
+            alike.setdefault(np.sort(kind[block]).tobytes(), []).append(block)
+        for blocks in (blocks for blocks in alike.values() if len(blocks) > 1):
+            totals = [[gains[a, match(a, b)].sum() for b in blocks] for a in blocks]
+            for a, b in zip(*linear_sum_assignment(totals, maximize=True), strict=True):
+                order[blocks[a]] = match(blocks[a], blocks[b])
+        return order
 
     def removable_scale(self, rms: Floats) -> Floats:
         """Return what factors of this root mean square may be divided by."""
@@ -85,9 +110,9 @@ def name_factors(
     """Order the factors by the variance that they explain, and make large loadings positive."""
     loadings = parameters.loadings / np.sqrt(observations.variances)[:, None]
     explained = (loadings**2).sum(axis=0) * second.diagonal()
-    order = np.arange(parameters.k_factors)
+    order = identification.swap_blocks(np.outer(-np.arange(len(explained)), explained))
     for group in identification.interchangeable:
-        order[group] = group[np.argsort(-explained[group], kind="stable")]
+        order[group] = order[group][np.argsort(-explained[order[group]], kind="stable")]
     signs = np.where(
         identification.reversible & ((loadings * abs(loadings)).sum(axis=0) < 0), -1.0, 1.0
     )

@@ -10,7 +10,7 @@ from sparsedfm.components.dynamics import divide_factors, symmetric
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.parameters import Block, Parameters
 from sparsedfm.components.priors import Minnesota
-from sparsedfm.components.transition import update_var
+from sparsedfm.components.transition import update_blocks
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.scale import scale_multiplier
@@ -54,9 +54,10 @@ class Maximization:
         loadings, squares, explained = self._loadings(parameters, moments, regularizer, rms)
         fixed = self.identification.restrictions.get("transition")
         prior = None if self.prior is None else self.prior.on_transition(parameters)
-        if (
-            dynamics := update_var(parameters, moments, fixed, regularizer.transition, prior)
-        ) is None:
+        dynamics = update_blocks(
+            self.identification.blocks, parameters, moments, fixed, regularizer.transition, prior
+        )
+        if dynamics is None:
             raise DegenerateFactors(COLLINEAR)
         new = {
             "variances": error_variances(
@@ -68,6 +69,8 @@ class Maximization:
         if parameters.initial_mean is not None:
             new["initial_mean"] = mean = moments.first_mean
             new["initial_cov"] = symmetric(moments.first - np.outer(mean, mean))
+            if (apart := self.identification.restrictions.get("initial_cov")) is not None:
+                new["initial_cov"][apart == 0] = 0
         updated = Parameters(loadings, *dynamics, **new)
         if all(0.9 < size < 1.1 for size in rms.tolist()):  # the scale changes nothing else
             return updated

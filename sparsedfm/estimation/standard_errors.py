@@ -61,6 +61,7 @@ def covariance_blocks(
     rows, columns = np.tril_indices(len(cov))
     wishart = cov[np.ix_(rows, rows)] * cov[np.ix_(columns, columns)]
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
+    wishart *= np.outer(*2 * [is_free("factor_cov")[rows, columns]])
     blocks = {
         "loadings": _invert_free(
             structure.join(on_loadings), is_free("loadings") & (parameters.loadings != 0)

@@ -7,7 +7,14 @@ from functools import cache
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, chunks, distinct_rows
-from sparsedfm.components.dynamics import first_state, spectral_radius, symmetric
+from sparsedfm.components.dynamics import (
+    Dynamics,
+    first_state,
+    members,
+    spectral_radius,
+    symmetric,
+    with_lags,
+)
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
@@ -72,7 +79,7 @@ def start_parameters(
     errors["variances"] = errors["variances"].clip(
         min=fixed_floors(structure, data, variance_floor)
     )
-    transition, factor_cov = fit_stable_var(factors, structure.dynamics.order)
+    transition, factor_cov = _block_vars(factors, structure.dynamics)
     start = Parameters(loadings, transition, factor_cov, **regressions, **errors)
     if not structure.dynamics.estimates_initial:
         return start
@@ -101,6 +108,18 @@ def _block_components(filled: Floats, mask: Flags, k_base: int) -> tuple[Floats,
         components = principal_components(left, len(block))
         factors[:, block], loadings[np.ix_(series, block)] = components.scores, components.loadings
     return factors, loadings
+
+
+def _block_vars(factors: Floats, dynamics: Dynamics) -> tuple[Floats, Floats]:
+    """Fit a VAR to each independent block."""
+    r, order = dynamics.k_factors, dynamics.order
+    if not dynamics.independent:
+        return fit_stable_var(factors, order)
+    transition, cov = np.zeros((r, r * order)), np.zeros((r, r))
+    for block in members(dynamics.independent):
+        wide, square = np.ix_(block, with_lags(block, transition)), np.ix_(block, block)
+        transition[wide], cov[square] = fit_stable_var(factors[:, block], order)
+    return transition, cov
 
 
 def fit_stable_var(factors: Floats, order: int) -> tuple[Floats, Floats]:

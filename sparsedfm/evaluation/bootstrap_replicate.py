@@ -50,10 +50,10 @@ def match_factors(
     """Return `loadings` in the allowed order and signs nearest `reference`, by weighted squares."""
     overlap = (reference.T * weights) @ loadings
     factors = np.arange(len(overlap))
-    order = factors.copy()
+    order = identification.swap_blocks(abs(overlap))
     for group in identification.interchangeable:
-        _, chosen = linear_sum_assignment(abs(overlap[np.ix_(group, group)]), maximize=True)
-        order[group] = group[chosen]
+        _, chosen = linear_sum_assignment(abs(overlap[np.ix_(group, order[group])]), maximize=True)
+        order[group] = order[group][chosen]
     signs = np.where(identification.reversible & (overlap[factors, order] < 0), -1.0, 1.0)
     return loadings[:, order] * signs + 0.0
 

@@ -153,7 +153,8 @@ class Fit:
         return Fit(self.setup.on(sample), parameters or self.parameters, carried)
 
     def rotated(self, method: str) -> "Fit":
-        parameters = rotate_dense(self.posterior, self.parameters, method)
+        held = self.setup.layout.restrictions({})
+        parameters = rotate_dense(self.posterior, self.parameters, method, held)
         return Fit(self.setup, parameters, replace(self.provenance, uncertainty=None))
 
     def reaching(self, stop: int, exog: Any) -> "Fit":

@@ -14,6 +14,7 @@ SETTINGS = (
     "idiosyncratic_ar1",
     "freq_seasonal",
     "loading_mask",
+    "independent_blocks",
     "standardize",
     "initial_state",
     "variance_floor",

@@ -16,7 +16,7 @@ def count_identified(layout: ParamsVector, parameters: Parameters, fixed: Contai
 
     A loading or a coefficient on a lag that is exactly zero is not free.
     """
-    held = np.array([name in fixed for name in layout.names])
+    held = np.array([name in fixed for name in layout.names]) | layout.masked
     for field in layout.slices.keys() & {"loadings", "transition", "lag_coefficients"}:
         held[layout.slices[field]] |= getattr(parameters, field).ravel() == 0
     return int((~held).sum()) - _count_changes_of_basis(parameters, layout.unpack(held))

@@ -12,7 +12,13 @@ from sparsedfm.components.parameters import COVARIANCE, Block, Names, Parameters
 class ParamsVector:
     """The declared blocks end to end, row by row; of a covariance, the lower triangle."""
 
-    def __init__(self, blocks: list[Block], names: Names, mask: Flags | None = None) -> None:
+    def __init__(
+        self,
+        blocks: list[Block],
+        names: Names,
+        mask: Flags | None = None,
+        between_blocks: Mapping[str, Flags] | None = None,
+    ) -> None:
         self.names: list[str] = []
         self.shapes = {block.field: block.shape for block in blocks}
         self.slices: dict[str, slice] = {}  # by field
@@ -27,6 +33,11 @@ class ParamsVector:
         self.masked: Flags = np.zeros(len(self.names), dtype=bool)  # the hard zeros
         if mask is not None:
             self.masked[self.slices["loadings"]] = ~mask.ravel()
+        self.k_masked_loadings = int(self.masked.sum())
+        self._between = between_blocks or {}
+        for block, where in self._blocks:
+            if block.field in self._between:
+                self.masked[where] = self._between[block.field][_entries(block)].ravel()
 
     def pack(self, parameters: Parameters) -> Floats:
         """Return the vector of a record."""
@@ -58,7 +69,9 @@ class ParamsVector:
         yield 0, ~np.isfinite(vector), "Parameters must be finite numbers"
         for block, where in self._blocks:
             yield where.start, block.domain.outside(vector[where]), block.domain.rule
-        yield 0, self.masked & (vector != 0), "Loadings outside loading_mask must be 0"
+        wrong, end = self.masked & (vector != 0), self.slices["loadings"].stop
+        yield 0, wrong[:end], "Loadings outside loading_mask must be 0"
+        yield end, wrong[end:], "Parameters between independent_blocks must be 0"
 
     def _check_entries(self, vector: Floats, given: Flags) -> None:
         for start, wrong, rule in self._faults(vector):
@@ -85,7 +98,8 @@ class ParamsVector:
                 "whole. Fix only loadings, VAR coefficients and the errors' parameters."
             )
         values = self.unpack(vector)
-        return {block.field: getattr(values, block.field) for block, _ in held if block.can_fix}
+        zeros = {field: np.where(flags, 0.0, np.nan) for field, flags in self._between.items()}
+        return zeros | {b.field: getattr(values, b.field) for b, _ in held if b.can_fix}
 
     def constrain(self, vector: Floats) -> Floats:
         """Map any vector to a valid model."""
@@ -100,7 +114,7 @@ class ParamsVector:
             getattr(block.domain, way)(getattr(parameters, block.field))[_entries(block)]
             for block, _ in self._blocks
         ]
-        return np.concatenate(parts, axis=None)
+        return np.where(self.masked, 0, np.concatenate(parts, axis=None))
 
 
 def _entries(block: Block) -> slice | tuple[Positions, ...]:

@@ -57,7 +57,10 @@ class Setup:
         names = Names(
             self.sample.panel.names, specification.factor_names, self.state_names, regressors
         )
-        return ParamsVector(self.structure.blocks(len(regressors)), names, specification.mask)
+        zeros = self.structure.dynamics.zeros(self.structure.k_states)
+        return ParamsVector(
+            self.structure.blocks(len(regressors)), names, specification.mask, zeros
+        )
 
     def start_rule(self, robust: bool = False) -> Callable[[Observations], Parameters]:
         """Return the function that gives start values. It holds no data, for a worker's sake."""

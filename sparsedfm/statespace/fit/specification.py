@@ -12,6 +12,7 @@ from sparsedfm._support.memory import require_memory
 from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.components.structure import Structure, series_groups
 from sparsedfm.data.calendars import QUARTERLY, LowerFrequency
+from sparsedfm.data.independent_blocks import IndependentBlocks, block_numbers
 from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
 from sparsedfm.data.panel import Panel
 
@@ -36,6 +37,7 @@ class Specification:
     block_names: tuple[str, ...] | None = None
     mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
     lags: tuple[int, ...] = ()
+    independent_blocks: IndependentBlocks = False
 
     @classmethod
     def checked(
@@ -100,7 +102,12 @@ class Specification:
 
     def structure(self, panel: Panel, hidden: int = 0) -> Structure:
         """Return the model's parts, for a panel that follows `hidden` earlier rows."""
-        dynamics = Dynamics(self.k_factors, self.factor_order, self.initial_state == "estimated")
+        dynamics = Dynamics(
+            self.k_factors,
+            self.factor_order,
+            self.initial_state == "estimated",
+            block_numbers(self.independent_blocks, self.factor_names),
+        )
         return Structure(
             dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1), self.lags
         )

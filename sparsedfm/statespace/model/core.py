@@ -68,6 +68,12 @@ class ModelCore(SetupModel):
         return pd.DataFrame(mask, self._setup.sample.panel.columns, self.factor_names)
 
     @property
+    def independent_blocks(self) -> bool | list[list[str]]:
+        """Whether each factor has its own autoregression, or the factors of each block."""
+        blocks = self._setup.specification.independent_blocks
+        return blocks if isinstance(blocks, bool) else [list(block) for block in blocks]
+
+    @property
     def lags(self) -> list[int] | None:
         """Each series' own lags, if there are any."""
         return list(self._setup.specification.lags) or None

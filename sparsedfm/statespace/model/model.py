@@ -10,6 +10,7 @@ from sparsedfm._support.checks import check_choice, warn_caller
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.exog import in_time_order
+from sparsedfm.data.independent_blocks import read_independent_blocks
 from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
@@ -73,6 +74,9 @@ class SparseDFM(ModelDerivatives):
     loading_mask : DataFrame or array_like of bool, optional
         Series by factors; False holds a loading at zero, and the penalty selects among the
         others. A DataFrame's rows are matched by name, and its columns name the factors.
+    independent_blocks : bool or list of lists of str, default False
+        Blocks of factors with their own VARs and uncorrelated shocks, by the factors' names, as
+        ``[["f1", "f2"], ["f3"]]``. True makes each factor a block.
     standardize : bool, default True
         Give each series mean 0 and variance 1 for estimation. Output about the series is in
         the data's units either way. With False, the series must already have mean 0.
@@ -108,6 +112,7 @@ class SparseDFM(ModelDerivatives):
         exog: Any = None,
         freq_seasonal: Any = None,
         loading_mask: Any = None,
+        independent_blocks: Any = False,
         standardize: bool = True,
         initial_state: str = "stationary",
         variance_floor: float | str = _DEFAULT.variance_floor,
@@ -128,6 +133,9 @@ class SparseDFM(ModelDerivatives):
         counted = not isinstance(k_factors, str)
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
+        names = specification.factor_names if counted or loading_mask is not None else None
+        blocks = read_independent_blocks(independent_blocks, names)
+        specification = replace(specification, independent_blocks=blocks)
         mean, scale = series_moments(panel)
         specification.check_size(panel)
         exog = in_time_order(exog, endog, dates)

@@ -133,11 +133,17 @@ class SparseDFMResults(
         Parameters
         ----------
         method : {"varimax", "quartimin"}
-            Varimax gives uncorrelated factors; quartimin lets them be correlated.
+            Varimax gives uncorrelated factors; quartimin lets them be correlated. Each of any
+            `independent_blocks` is rotated by itself.
         """
         method = check_choice("method", method, ("varimax", "quartimin"))
         provenance = self._fit.provenance
-        if self._fit.setup.layout.masked.any():
+        if len(set(self._fit.setup.structure.dynamics.independent)) == self.model.k_factors:
+            raise ValueError(
+                "rotate mixes only the factors within a block, and independent_blocks gives each "
+                "its own. Put factors in one block, or leave independent_blocks out."
+            )
+        if self._fit.setup.layout.k_masked_loadings:
             raise ValueError(
                 "rotate would mix the factors and undo the zeros of loading_mask. Fit a model "
                 "without the mask, with alpha=0, and rotate that."

@@ -10,6 +10,7 @@ import pandas as pd
 from sparsedfm._support.checks import check_integer
 from sparsedfm.components.aggregation import KINDS
 from sparsedfm.data.calendars import LONGEST_PERIOD, is_lower, row_days
+from sparsedfm.data.independent_blocks import read_independent_blocks
 from sparsedfm.data.seasonal import waves
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.specification import Specification
@@ -52,6 +53,8 @@ def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
         _check_arrays("specification.", given, {"blocks": (r, k_series)})
     if given["block_names"] is not None and len(given["block_names"]) != r:
         raise ValueError("'block_names' does not fit the number of factors")
+    factor_names = given["block_names"] or specification.factor_names
+    read_independent_blocks(given["independent_blocks"], factor_names)
     if labels_in(record["columns"])[0] != k_series:
         raise ValueError("'series' and 'columns' disagree")
     for key in ("index", "row_labels", "columns"):

@@ -37,6 +37,7 @@ class Key:
     null: bool = False
     field: str | None = None  # the attribute that holds the value, if it has another name
     version_1: Any = ...  # what the key's absence from version 1 means, as it would be stored
+    optional: bool = False  # whether its absence from version 2 means the same
 
     def write(self, value: Any) -> Any:
         if value is None:
@@ -82,19 +83,19 @@ class Section:
         keys = self.keys.items()
         return self.build(**{key.field or name: key.read(name, record[name]) for name, key in keys})
 
-    def upgraded(self, record: Any) -> Any:
-        """Add the keys that version 1 lacks. Damage is left for `read` to report."""
+    def upgraded(self, record: Any, version: int = 1) -> Any:
+        """Add the keys that a version lacks. Damage is left for `read` to report."""
         if isinstance(record, list):
-            return [self.upgraded(item) for item in record]
+            return [self.upgraded(item, version) for item in record]
         if not isinstance(record, dict):
             return record
         changes = {}
         for name, key in self.keys.items():
             inner = key.kind[0] if isinstance(key.kind, list) else key.kind
-            if key.version_1 is not ...:
+            if key.version_1 is not ... and (version == 1 or (key.optional and name not in record)):
                 changes[name] = key.version_1
             elif isinstance(inner, Section) and name in record:
-                changes[name] = inner.upgraded(record[name])
+                changes[name] = inner.upgraded(record[name], version)
         return record | changes
 
 
@@ -125,6 +126,7 @@ _SPECIFICATION = Section(
     k_quarterly=int,
     blocks=Nullable(tuple),
     block_names=Nullable(tuple),
+    independent_blocks=Key(bool | tuple, version_1=False, optional=True),
     lags=Key(tuple, version_1=[]),
     mixed=Key([Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], version_1=[]),
 )
@@ -224,8 +226,8 @@ def check_version(record: Record, subject: str = "This") -> None:
 def upgrade(record: Record) -> Record:
     """Return a record of any earlier version in the present one."""
     check_version(record)
-    if record["format_version"] == 1:
-        record = FIT.upgraded(SETUP.upgraded(record)) | {"format_version": 2}
+    if (version := record["format_version"]) in (1, 2):
+        record = FIT.upgraded(SETUP.upgraded(record, version), version) | {"format_version": 2}
     return record
 
 

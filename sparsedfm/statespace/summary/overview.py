@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsedfm._support.checks import list_names
+from sparsedfm.components.dynamics import members
 from sparsedfm.data.dates import format_label
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.penalties import PENALTIES
@@ -20,7 +21,7 @@ def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable
     panel, loadings, provenance = fit.sample.panel, fit.parameters.loadings, fit.provenance
     nobs, k_series = panel.values.shape
     possible = sum(panel.due(0, nobs).sum(axis=0).tolist())
-    k_free = loadings.size - np.count_nonzero(fit.setup.layout.masked)
+    k_free = loadings.size - fit.setup.layout.k_masked_loadings
     data = {
         "First period": format_label(panel.index[0]),
         "Last period": format_label(panel.index[-1]),
@@ -66,8 +67,12 @@ def _structure(setup: Setup) -> Iterator[str]:
     if setup.specification.mask is None:
         yield _factor_choice(setup.factor_count)
     else:
-        k_masked = np.count_nonzero(setup.layout.masked)
+        k_masked = setup.layout.k_masked_loadings
         yield f"The factors were given by loading_mask, which holds {k_masked:,} loadings at zero."
+    if numbers := setup.structure.dynamics.independent:
+        factors = setup.specification.factor_names
+        blocks = "; ".join(", ".join(factors[k] for k in block) for block in members(numbers))
+        yield f"These blocks of factors have their own VARs and uncorrelated shocks: {blocks}."
 
 
 def _estimator(fit: Fit) -> Iterator[str]:

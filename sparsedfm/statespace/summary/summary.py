@@ -185,12 +185,14 @@ def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
     strength = fit.provenance.options and fit.provenance.options.alpha_transition
     if strength:
         note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
+    if independent := fit.setup.structure.dynamics.independent:
+        note += " Effects between independent blocks are zero, and left blank."
     for factors, title, is_last in _column_groups("Factor dynamics", factor_names):
         rows = []
         for j, lag in enumerate(lags):
             cells = [
                 (_number(transition[k, j]), _error(errors[k, j]) + ("*" if starred[k, j] else " "))
-                if transition[k, j] or not strength
+                if transition[k, j] or not (strength or independent)
                 else ("", "")
                 for k in factors
             ]
