@@ -26,8 +26,7 @@ class BacktestResults:
         In the data's units. NaN where the target was known at the origin, where a quarterly
         series has no value, and where a refit failed or left the series out.
     se : DataFrame
-        The forecasts' standard errors, or the scale of Student's t after a robust fit. NaN for
-        "seasonal_naive" and "sparse_var".
+        The forecasts' standard errors. NaN for "seasonal_naive" and "sparse_var".
     errors : DataFrame
         Actual values less forecasts.
     pinball : DataFrame

@@ -12,7 +12,7 @@ _LEVELS = np.arange(1, 20) / 20
 
 
 class Forecast(NamedTuple):
-    """Means and scales by row and series. A model's `prediction` has a distribution of its own."""
+    """Means and standard errors by row and series. A `prediction` has its own distribution."""
 
     mean: Floats
     se: Floats | float = np.nan
@@ -27,12 +27,16 @@ class Forecast(NamedTuple):
         if self.prediction is not None:
             return total / len(_LEVELS), np.asarray(self.prediction.t_test(actual)[1])
         with np.errstate(divide="ignore", invalid="ignore"):  # a forecast may be perfect
-            size = np.abs(actual - self.mean) / np.maximum(self.se, np.finfo(float).tiny ** 0.5)
+            size = np.abs(actual - self.mean) / np.maximum(self._scale, np.finfo(float).tiny ** 0.5)
         return total / len(_LEVELS), 2 * special.stdtr(self.df, -size)
+
+    @property
+    def _scale(self) -> Floats:
+        return np.asarray(self.se * np.sqrt(1 - 2 / self.df))
 
     def _quantiles(self) -> list[Floats]:
         if self.prediction is None:
-            return [self.mean + self.se * z for z in special.stdtrit(self.df, _LEVELS)]
+            return [self.mean + self._scale * z for z in special.stdtrit(self.df, _LEVELS)]
         # The narrowest interval gives the median, which for a mixture is not the mean.
         alphas = np.minimum(2 * _LEVELS[_LEVELS <= 0.5], 1 - 1e-12)
         bounds = [np.hsplit(np.asarray(self.prediction.conf_int(alpha)), 2) for alpha in alphas]

@@ -36,7 +36,8 @@ def robust_ar(sample: Vintage, order: int) -> Fitted:
             if equation is not None:
                 moments[:, own, j] = _iterate(equation, now[own, j])
         mean, variance = moments[:, vintage.origin :]
-        return Forecast(centre + scale * mean, scale * np.sqrt(variance), USUAL_DF)
+        se = scale * np.sqrt(variance / (1 - 2 / USUAL_DF))
+        return Forecast(centre + scale * mean, se, USUAL_DF)
 
     return Fitted(predict)
 

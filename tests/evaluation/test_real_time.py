@@ -149,10 +149,11 @@ def test_coverage_and_pinball_of_robust_fits_are_students():
     losses = {}
     for name in ("model", "robust_ar"):
         errors, se = found.errors.loc[name].to_numpy(), found.se.loc[name].to_numpy()
+        scale = se / stats.t.std(4)
         row = found.summary(loss="pinball", alpha=0.2).loc[1, name]
-        assert row.coverage == (abs(errors) < stats.t.isf(0.1, 4) * se).mean()
-        assert row.coverage > (abs(errors) < stats.norm.isf(0.1) * se).mean()
-        excess = errors[..., None] - se[..., None] * stats.t.ppf(LEVELS, 4)
+        assert row.coverage == (abs(errors) < stats.t.isf(0.1, 4) * scale).mean()
+        assert row.coverage > (abs(errors) < stats.norm.isf(0.1) * scale).mean()
+        excess = errors[..., None] - scale[..., None] * stats.t.ppf(LEVELS, 4)
         losses[name] = (excess * (LEVELS - (excess < 0))).mean(axis=(0, 2))
         assert_allclose(row.pinball, losses[name].mean())
     row, ratios = found.summary(loss="pinball").loc[1, "model"], np.divide(*losses.values())
@@ -183,7 +184,7 @@ def test_robust_ar_maximises_students_likelihood_in_each_series_own_periods():
         powers = slope ** np.arange(steps)
         mean = constant * powers.sum() + slope**steps * y[-1]
         assert_allclose(found.forecasts.loc["robust_ar_1", name], mean, atol=1e-4)
-        se = np.exp(log_scale) * np.linalg.norm(powers)
+        se = np.exp(log_scale) * np.linalg.norm(powers) * stats.t.std(4)
         assert_allclose(found.se.loc["robust_ar_1", name], se, atol=1e-4)
 
 
