@@ -97,12 +97,11 @@ class Prediction(mlemodel.PredictionResults):
         check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
         with np.errstate(divide="ignore", invalid="ignore"):  # a nowcast's observed cells
             statistic = (self._mean - np.asarray(value)) / np.asarray(self.se_mean)
+        scaled = statistic * self.dist.std(*self.dist_args)
         if alternative == "two-sided":
-            pvalue = 2 * self.dist.sf(np.abs(statistic), *self.dist_args)
+            pvalue = 2 * self.dist.sf(np.abs(scaled), *self.dist_args)
         else:
-            pvalue = self.dist.sf(
-                statistic if alternative == "larger" else -statistic, *self.dist_args
-            )
+            pvalue = self.dist.sf(scaled if alternative == "larger" else -scaled, *self.dist_args)
         return self._label(statistic), self._label(pvalue)
 
     def _bounds(self, alpha: float) -> Floats:

@@ -69,7 +69,8 @@ class Autoregression:
 
     def quantiles(self, frame):
         forecast = self._predict(frame, 1)
-        return forecast.mean[1] + np.outer(stats.t.ppf(LEVELS, forecast.df), forecast.se[1])
+        quantiles = stats.t.ppf(LEVELS, forecast.df) * np.sqrt(1 - 2 / forecast.df)
+        return forecast.mean[1] + np.outer(quantiles, forecast.se[1])
 
 
 def _default_model(endog, endog_quarterly=None, **_hints):
