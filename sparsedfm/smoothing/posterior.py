@@ -82,6 +82,17 @@ class Posterior:
         means = self._states.moments(given, rows)[0]
         return [group.aggregates(means, rows.start) for group in self._smoother.groups]
 
+    def aggregate_covs(self) -> list[Floats]:
+        """Return the smoothed covariances of each group's aggregated factors, (n, r, r)."""
+        rows = self._rows(0, self.data.nobs)
+        covs = self._states.moments("smoothed", rows)[1]
+
+        def one_side(group: SeriesGroup, matrices: Floats) -> Floats:
+            columns = np.moveaxis(matrices, 2, 0)
+            return np.stack([group.aggregates(column, rows.start) for column in columns], axis=1)
+
+        return [one_side(group, one_side(group, covs)) for group in self._smoother.groups]
+
     @cached_property
     def factors(self) -> Floats:
         """The smoothed factors, (lead + n, r)."""

@@ -23,6 +23,7 @@ from sparsedfm.statespace.results.inference import ResultsInference
 from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
 from sparsedfm.statespace.results.prediction import ResultsPrediction
+from sparsedfm.statespace.results.stability import ResultsStability
 from sparsedfm.statespace.sample import new_data
 from sparsedfm.statespace.sample.new_mixed_data import LowerData
 from sparsedfm.statespace.stock import compat
@@ -39,6 +40,7 @@ class SparseDFMResults(
     ResultsNews,
     ResultsInference,
     ResultsDiagnostics,
+    ResultsStability,
     ResultsPlots,
 ):
     """A fitted sparse dynamic factor model, from `SparseDFM.fit` or `SparseDFM.smooth`.
