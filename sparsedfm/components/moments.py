@@ -78,13 +78,22 @@ class Moments:
     s00: Floats  # Σ s[t] s[t]' over the VAR's transitions
     s10: Floats  # Σ f[t + 1] s[t]'
     s11: Floats  # Σ f[t + 1] f[t + 1]'
-    transitions: int
+    transitions: float  # their number
     first: Floats  # the second moment of the state before those transitions
     first_mean: Floats
     second: Floats  # (r, r), the mean of f f'
     rms: Floats  # (r,), each factor's root mean square
     errors: Sequence[FurtherSums] = ()  # for the series' parameters other than λ and σ²
     weights: Weights | None = None  # of a robust fit, for these sums and the next E-step
+
+    def weigh_transitions(
+        self, terms: tuple[Floats, Floats, Floats], weights: Floats, earlier: float
+    ) -> None:
+        """Give the sample's `transition_moments` these weights, and any before it `earlier`."""
+        self.s00, self.s10, self.s11 = (
+            earlier * sums + ((weights - earlier) @ by_period).reshape(sums.shape)
+            for sums, by_period in zip((self.s00, self.s10, self.s11), terms, strict=True)
+        )
 
     def mixed(self, mixing: Floats) -> "Moments":
         """Return the moments of the factors ``mixing @ f``."""

@@ -35,24 +35,27 @@ def log_constant(df: float, size: int) -> float:
     )
 
 
-def shock_weights(
-    states: States, parameters: Parameters, df: float
-) -> tuple[Floats, float, tuple[Floats, Floats, Floats]]:
-    """Return w = (df + r) / (df + E u' Q⁻¹ u), its terms in the bound, and how it moves the sums.
+def transition_moments(states: States, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+    """Return the terms of s00, s10 and s11, a row for each transition.
 
-    Those are s00, s10 and s11. Every period must be a pattern of its own.
+    Every period must be a pattern of its own.
     """
-    transition, (r, width) = parameters.transition, parameters.transition.shape
-    means, precision = states.smoothed, np.linalg.inv(parameters.factor_cov)
+    means, (r, width) = states.smoothed, parameters.transition.shape
     cross = states.lag_cov()[:-1, :, :width] + means[1:, :r, None] * means[:-1, None, :width]
-    moments = states.second[:-1, :width, :width], cross, states.second[1:, :r, :r]
-    forms = transition.T @ precision @ transition, -2 * precision @ transition, precision
-    flat = [
-        moment.reshape(len(cross), form.size) for moment, form in zip(moments, forms, strict=True)
-    ]
-    weights = (df + r) / (df + sum(x @ form.ravel() for x, form in zip(flat, forms, strict=True)))
-    terms = df * (np.log(weights) - weights + 1) / 2 + log_constant(df, r)
-    s00, s10, s11 = (
-        ((weights - 1) @ x).reshape(form.shape) for x, form in zip(flat, forms, strict=True)
+    return (
+        states.second[:-1, :width, :width].reshape(-1, width * width),
+        cross.reshape(-1, r * width),
+        states.second[1:, :r, :r].reshape(-1, r * r),
     )
-    return np.r_[weights, 1.0], float(terms.sum()), (s00, s10, s11)
+
+
+def shock_weights(
+    moments: tuple[Floats, Floats, Floats], parameters: Parameters, df: float
+) -> tuple[Floats, Floats]:
+    """Return each transition's w = (df + r) / (df + E u' Q⁻¹ u), and its term in the bound."""
+    transition, r = parameters.transition, parameters.k_factors
+    precision = np.linalg.inv(parameters.factor_cov)
+    forms = transition.T @ precision @ transition, -2 * precision @ transition, precision
+    squares = sum(x @ form.ravel() for x, form in zip(moments, forms, strict=True))
+    weights = (df + r) / (df + np.asarray(squares))
+    return weights, df * (np.log(weights) - weights + 1) / 2 + log_constant(df, r)

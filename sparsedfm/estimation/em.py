@@ -47,12 +47,17 @@ class EM:
     maximize: Maximization
     maxiter: int
     tolerance: float
+    share: float = 1.0  # of the periods that count in effect, under a half-life
     on_iteration: Callable[[], object] = lambda: None
     iterations: int = 0  # of all runs
 
     @property
     def data(self) -> Observations:
         return self.smoother.observations
+
+    @property
+    def n_cells(self) -> float:
+        return self.share * self.data.n_cells
 
     def evaluate(self, parameters: Parameters, previous: Iterate | None = None) -> Iterate:
         """Take an E-step."""
@@ -90,7 +95,7 @@ class EM:
         """
         tolerance = self.tolerance if tolerance is None else tolerance
         maxiter = maxiter or self.maxiter
-        n_cells = self.data.n_cells
+        n_cells = self.n_cells
         extrapolator = Extrapolator(current.parameters, self.maximize.bounds)
         slack = _PENALIZED_SLACK if regularizer.is_active else 0.0
         objective, change = self._objective(current, regularizer), math.inf

@@ -39,8 +39,8 @@ def fit(
     with own_threads(observations.values.size):
         prior, blocks = options.prior(structure.own_lags), structure.error_blocks()
         step: Smoother | JointStep
-        if structure.own_lags or options.df:
-            step = JointStep(structure, observations, options.df, prior)
+        if structure.own_lags or options.df or options.halflife:
+            step = JointStep(structure, observations, options.df, prior, options.halflife)
             blocks += structure.regression_blocks(observations.k_regressors)
         else:
             step = Smoother(structure, observations.net_of(start.coefficients))
@@ -50,7 +50,8 @@ def fit(
         maximize = Maximization(
             blocks, Identification(restrictions, *start.loadings.shape), floors, prior
         )
-        em = EM(step, maximize, options.maxiter, options.tolerance)
+        share = float(options.discount(observations.observed).mean())
+        em = EM(step, maximize, options.maxiter, options.tolerance, share)
         return _fit(em, observations, start, options, whole_path)
 
 
@@ -127,7 +128,7 @@ def _sparsest_path(
     mixing = sparsest_basis(dense_fit.loadings, dense.moments.second, penalty, identification)
     origins = [descended := _in_basis(em, dense, mixing)]
     if penalty.is_adaptive:
-        price = math.log(em.data.n_cells)
+        price = math.log(em.n_cells)
         other = searched_basis(
             descended.parameters, descended.moments, penalized, identification, price
         )

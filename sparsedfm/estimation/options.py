@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.components.discount import period_weights
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.priors import USUAL_TIGHTNESS, Minnesota
 from sparsedfm.components.weights import USUAL_DF
@@ -29,11 +32,16 @@ class FitOptions:
     alpha_transition: float = 0.0
     robust: bool | float = False  # or the degrees of freedom
     shrink_dynamics: bool | float = False  # or the tightness
+    halflife: float | None = None  # in rows
 
     @property
     def df(self) -> float | None:
         """The degrees of freedom of a robust fit."""
         return USUAL_DF if self.robust is True else self.robust or None
+
+    def discount(self, observed: Flags) -> Floats:
+        """Return how much each row counts."""
+        return period_weights(observed, self.halflife) if self.halflife else np.ones(len(observed))
 
     def prior(self, own_lags: tuple[int, ...]) -> Minnesota | None:
         tightness = USUAL_TIGHTNESS if self.shrink_dynamics is True else self.shrink_dynamics

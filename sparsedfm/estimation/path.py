@@ -9,7 +9,6 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm.components.dynamics import independence
-from sparsedfm.components.observations import Observations
 from sparsedfm.components.transition import TransitionPenalty
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
@@ -89,7 +88,7 @@ class Path:
         # No criterion can gain once the fit lost is worth more than all loadings are priced at.
         order = np.argsort(vanishing[counted])
         lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
-        budget = len(lost) * math.log(self._em.data.n_cells)
+        budget = len(lost) * math.log(self._em.n_cells)
         highest = min(
             emptying, vanishing[counted][order][min(lost.searchsorted(budget), len(lost) - 1)]
         )
@@ -98,7 +97,7 @@ class Path:
 
     def _likely_best(self) -> int:
         """Return the rung nearest to `likely_alpha`."""
-        alpha = likely_alpha(self._em.data.nobs, self._em.data.n_cells)
+        alpha = likely_alpha(self._em.share * self._em.data.nobs, self._em.n_cells)
         return min(max(round(math.log(alpha / self._lowest, self._ratio)), 0), GRID_POINTS - 1)
 
     def _grid(self, rung: int) -> float:
@@ -129,7 +128,7 @@ class Path:
 
     def _score(self, point: PathPoint) -> float:
         criterion = self._options.criterion
-        return float(getattr(point, criterion) / _prices(self._em.data)[criterion])
+        return float(getattr(point, criterion) / _prices(self._em)[criterion])
 
     def _penalized(self, alpha: float) -> Run:
         """Return the fit at `alpha`. From the anchor on, calls must come in increasing order."""
@@ -248,7 +247,7 @@ class Path:
         return low
 
 
-def likely_alpha(nobs: int, n_cells: int) -> float:
+def likely_alpha(nobs: float, n_cells: float) -> float:
     """Return where the adaptive lasso drops a loading whose t² is below its price in panel_bic."""
     return math.log(n_cells) * math.sqrt(nobs)
 
@@ -267,23 +266,23 @@ def refit(em: EM, start: Iterate, support: Flags, options: FitOptions) -> list[R
     return runs
 
 
-def _prices(data: Observations) -> dict[str, float]:
+def _prices(em: EM) -> dict[str, float]:
     """Return what each criterion charges for a non-zero loading."""
-    size = data.nobs * data.k_series
-    return {"panel_bic": math.log(data.n_cells), "residual_bic": math.log(size) / size}
+    size = em.share * em.data.nobs * em.data.k_series
+    return {"panel_bic": math.log(em.n_cells), "residual_bic": math.log(size) / size}
 
 
 def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
-    data, end = em.data, runs[-1].end
-    nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(data)
+    end = runs[-1].end
+    nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), _prices(em)
     squares = max(em.smoother.residual_squares(end.parameters, end.moments), 1e-300)
     point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,
         llf=end.moments.llf,
         panel_bic=-2 * end.moments.llf + nonzero * prices["panel_bic"],
-        residual_bic=math.log(squares / data.n_cells) + nonzero * prices["residual_bic"],
+        residual_bic=math.log(squares / em.n_cells) + nonzero * prices["residual_bic"],
         iterations=sum(len(run.llf_history) for run in runs),
         converged=all(run.converged for run in runs),
     )

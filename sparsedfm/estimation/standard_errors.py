@@ -48,8 +48,8 @@ def covariance_blocks(
     structure, cov, size = posterior.structure, parameters.factor_cov, parameters.transition.size
     require_memory(40 * size**2, f"The covariance of {size:,} VAR coefficients", "Use fewer lags.")
     df, prior = options.df, options.prior(structure.own_lags)
-    if is_joint := bool(structure.own_lags or df):
-        step = JointStep(structure, observations, df, prior)
+    if is_joint := bool(structure.own_lags or df or options.halflife):
+        step = JointStep(structure, observations, df, prior, options.halflife)
         moments, groups = step.settled(parameters), step.smoother.groups
     else:
         moments, groups = posterior.moments, posterior.groups
@@ -69,7 +69,7 @@ def covariance_blocks(
         "transition": _invert_free(
             on_transition, (is_free("transition") & (parameters.transition != 0)).ravel()
         ),
-        "factor_cov": wishart / max(observations.nobs - 1, 1),
+        "factor_cov": wishart / max(options.discount(observations.observed).sum() - 1, 1),
     }
     for field in ("variances", *(block.field for block in structure.error_blocks())):
         by_field = [found.get(field, 0 * found["variances"]) for found in by_group]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sparsedfm._support.arrays import Floats
+from sparsedfm.components.discount import recent_centres
 from sparsedfm.components.dynamics import first_state
 from sparsedfm.components.lags import regression_part
 from sparsedfm.components.observations import Observations
@@ -75,14 +76,19 @@ class Replicator:
         """Return the estimated loadings, and the true ones on the drawn sample's scale."""
         like, rng, df = self.observations, np.random.default_rng(seed), self.options.df
         values, factors = draw_panel(self.structure, like, self.source, rng, df)
-        mean, scale = np.zeros(like.k_series), np.ones(like.k_series)
-        rms = np.sqrt((factors**2).mean(axis=0))
+        mean: Floats = np.zeros(like.k_series)
+        scale, rms = np.ones(like.k_series), np.sqrt((factors**2).mean(axis=0))
         if self.deviations is not None and df:
             mean = np.nanmedian(values, axis=0)
             rms = np.sqrt(((factors - np.median(factors, axis=0)) ** 2).mean(axis=0))
         elif self.deviations is not None:
             mean, rms = np.nanmean(values, axis=0), factors.std(axis=0)
             scale = np.nanstd(values, axis=0, ddof=1) / self.deviations
+        if halflife := self.options.halflife:
+            if self.deviations is not None:
+                mean, centre = (recent_centres(x, halflife, bool(df)) for x in (values, factors))
+                factors = factors - centre
+            rms = np.sqrt(recent_centres(factors**2, halflife, False))
         data = Observations.from_values(values, mean, scale, like.regressors)
         start = self.start(data) if callable(self.start) else self.start
         estimate = fitting.fit(self.structure, data, start, self.restrictions, self.options)

@@ -1,10 +1,11 @@
-"""The E-step of a model with own lags or Student-t weights."""
+"""The E-step of a model with own lags, Student-t weights or a half-life."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
+from sparsedfm.components.discount import period_weights
 from sparsedfm.components.lags import Innovations, OwnLags, affordable_lags
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
@@ -18,7 +19,13 @@ from sparsedfm.components.series_regression import (
     unstacked,
 )
 from sparsedfm.components.structure import Structure
-from sparsedfm.components.weights import LARGEST_ORDINARY, Weights, log_constant, shock_weights
+from sparsedfm.components.weights import (
+    LARGEST_ORDINARY,
+    Weights,
+    log_constant,
+    shock_weights,
+    transition_moments,
+)
 from sparsedfm.smoothing.smoother import STEADY_TOLERANCE, Smoother
 
 _WITH_MISSING_LAGS = 0.05  # the weight of such a cell in the first regression
@@ -104,11 +111,17 @@ class JointStep:
     """A smoother on what lags and regressors leave, whose sums also serve to estimate those.
 
     With `df` degrees of freedom this is variational EM: the likelihood is a lower bound on that of
-    Student's t, and the weights pass from step to step in the moments.
+    Student's t, and the weights pass from step to step in the moments. With a `halflife`, each
+    period's terms in the sums and in the likelihood are discounted.
     """
 
     def __init__(
-        self, structure: Structure, data: Observations, df: float | None, prior: Minnesota | None
+        self,
+        structure: Structure,
+        data: Observations,
+        df: float | None,
+        prior: Minnesota | None,
+        halflife: float | None = None,
     ) -> None:
         self.structure, self._df, self._regressions = (
             structure,
@@ -116,8 +129,9 @@ class JointStep:
             SeriesRegressions(structure, data),
         )
         self.observations = first_innovations(structure, data, df is not None)[0]
-        self._is_weighted = df is not None or self._regressions.innovations.has_gaps
-        self.smoother = Smoother(structure, self.observations, self._is_weighted)
+        self._is_weighted = bool(df or halflife or self._regressions.innovations.has_gaps)
+        self._discount = period_weights(data.observed, halflife) if halflife else None
+        self.smoother = Smoother(structure, self.observations, self._is_weighted, self._discount)
         self._prior = np.zeros(self._regressions.free.shape[1])
         if prior is not None:
             self._prior[: len(structure.own_lags)] = prior.on_lags()
@@ -136,9 +150,11 @@ class JointStep:
         # The weight must fall much faster than the lag's square grows, or the slope is halved.
         return (1 + any_lag.part(excess).clip(min=0, max=1e8)) ** -4
 
-    @staticmethod
-    def _weights(cells: Floats) -> Weights:
-        return Weights(cells, None, float(np.log(cells[(cells > 0) & (cells < 1)]).sum()) / 2)
+    def _weights(self, cells: Floats) -> Weights:
+        logs = np.log(cells[reduced := (cells > 0) & (cells < 1)])
+        if self._discount is not None:
+            logs *= self._discount[reduced.nonzero()[0]]
+        return Weights(cells, None, float(logs.sum()) / 2)
 
     def run(self, parameters: Parameters) -> float:
         """Return the log-likelihood, or its bound."""
@@ -173,20 +189,25 @@ class JointStep:
         if self._is_weighted:
             smoother.weigh(weights.cells, weights.shocks)
         llf = smoother.run(parameters, STEADY_TOLERANCE) + weights.log_terms
-        if not self._df:
+        if not self._df and smoother.discount is None:
             return self._with_regressions(smoother.moments(parameters, llf), parameters, filled)
 
-        cells, terms = smoother.reweigh(parameters, base.cells, self._df)
-        shocks, shock_terms, (s00, s10, s11) = shock_weights(smoother.states, parameters, self._df)
-        terms += base.log_terms + shock_terms
-        terms += log_constant(self._df, 1) * float(self.observations.counts @ self._takes_weights)
-        moments = smoother.moments(parameters, llf)
-        moments.s00, moments.s10, moments.s11 = (
-            moments.s00 + s00,
-            moments.s10 + s10,
-            moments.s11 + s11,
+        by_period = transition_moments(smoother.states, parameters)
+        discount = (
+            np.ones(len(by_period[0]) + 1) if smoother.discount is None else smoother.discount
         )
-        moments.weights = Weights(cells, shocks, terms)
+        shocks: Floats = np.ones(len(discount) - 1)
+        following = None
+        if self._df:
+            cells, terms = smoother.reweigh(parameters, base.cells, self._df)
+            shocks, shock_terms = shock_weights(by_period, parameters, self._df)
+            terms += base.log_terms + float(discount[1:] @ shock_terms)
+            count = sum(group.counts.sum() for group in smoother.groups if group.takes_weights)
+            terms += log_constant(self._df, 1) * float(count)
+            following = Weights(cells, np.r_[shocks, 1.0], terms)
+        moments = smoother.moments(parameters, llf)
+        moments.weigh_transitions(by_period, discount[1:] * shocks, discount[0])
+        moments.weights = following
         return self._with_regressions(moments, parameters, filled)
 
     def _with_regressions(
@@ -216,7 +237,7 @@ class JointStep:
             (present + solved[:, :, 0]) * regressions.free,
             solved[:, :, 1:],
             gram,
-            prior / moments.counts.clip(min=1)[:, None],
+            prior / np.where(moments.counts > 0, moments.counts, 1)[:, None],
             regressions.k_lags,
         )
         for group in self.smoother.groups:
@@ -237,4 +258,6 @@ class JointStep:
         squares = (
             self.structure.residuals(left, moments.factors, parameters.loadings, slice(None)) ** 2
         )
+        if self._discount is not None:
+            squares *= self._discount[:, None]
         return float(np.vdot(squares, (moments.weights or self._base).cells))

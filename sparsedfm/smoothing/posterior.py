@@ -16,7 +16,7 @@ from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.states import InformationSet
 from sparsedfm.components.structure import Structure
-from sparsedfm.smoothing.smoother import LOG_2PI, Smoother
+from sparsedfm.smoothing.smoother import Smoother
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,11 +67,8 @@ class Posterior:
 
     @cached_property
     def llf_obs(self) -> Floats:
-        parts = (group.period_deviance(self.parameters) for group in self._smoother.groups)
-        deviance = sum(parts, self._states.deviance)[self.structure.run_up :]
-        return np.asarray(
-            -0.5 * (deviance + LOG_2PI * self.innovations.observed.sum(axis=1) - self._log_weights)
-        )
+        deviance = self._smoother.period_deviance(self.parameters)[self.structure.run_up :]
+        return np.asarray(-0.5 * (deviance - self._log_weights))
 
     def _rows(self, start: int, stop: int) -> slice:
         return slice(self.structure.run_up + start, self.structure.run_up + stop)

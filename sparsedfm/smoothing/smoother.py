@@ -25,11 +25,16 @@ class Smoother:
     """The state space form of one panel, which can be run at any number of parameters.
 
     The state holds the factors, their lags, and then each group's own entries. If it is
-    `weighted`, every period is a pattern of its own.
+    `weighted`, every period is a pattern of its own. Only then can a `discount` (n,) weigh the
+    periods in the log-likelihood and in all sums but the VAR's; it leaves the states as they are.
     """
 
     def __init__(
-        self, structure: Structure, observations: Observations, weighted: bool = False
+        self,
+        structure: Structure,
+        observations: Observations,
+        weighted: bool = False,
+        discount: Floats | None = None,
     ) -> None:
         self.structure, self.observations = structure, observations
         # The groups and the states count their rows from the first empty one.
@@ -38,8 +43,12 @@ class Smoother:
         r, n = structure.k_factors, padded.nobs
         lags = max(structure.lags, *(group.least_lags for group in groups))
         self._shown, self._lagged, m = structure.k_states, r * lags, r * lags
+        self.discount = (
+            None if discount is None else np.pad(discount, (structure.run_up, 0), "edge")
+        )
         for group in groups:
             group.place(padded.select(group.columns), r, lags, m)
+            group.discount = self.discount
             m += group.size
 
         used = [group.used for group in groups]
@@ -114,7 +123,17 @@ class Smoother:
         y, design, counts, deviance = self._observe(parameters)
         observed, equation = (y, design, self._noise, counts), self._equation(parameters)
         deviance += self.states.run(observed, equation, tolerance, reuse)
+        if self.discount is not None:
+            return -0.5 * float(self.discount @ self.period_deviance(parameters))
         return -0.5 * float(self.observations.n_cells * LOG_2PI + deviance)
+
+    def period_deviance(self, parameters: Parameters) -> Floats:
+        """Return -2 log p(x[t] | earlier rows) in the last run, the run-up's rows included."""
+        parts = (
+            group.period_deviance(parameters) + LOG_2PI * group.data.observed.sum(axis=1)
+            for group in self.groups
+        )
+        return sum(parts, self.states.deviance)
 
     def _observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         """Stack the groups' measurement equations."""
@@ -158,6 +177,18 @@ class Smoother:
         s00, s10, s11, second, rms = transition_sums(
             states.totals, states.lagged, n, width, earlier
         )
+        transitions: float = n - 1 + earlier
+        first_second = states.totals[1, first, first].copy()
+        if (discount := self.discount) is not None:
+            second = np.average(states.second[:, :r, :r], axis=0, weights=discount)
+            rms, transitions = (
+                np.sqrt(second.diagonal()),
+                discount[1:].sum() + earlier * discount[0],
+            )
+            if parameters.initial_mean is None:
+                # The present covariance pulls nowhere, so this discounts the first state's pull.
+                present = first_state(parameters, len(first_second))[1]
+                first_second = present + discount[0] * (first_second - present)
         return Moments(
             llf=llf,
             factors=self.factors(),
@@ -168,8 +199,8 @@ class Smoother:
             s00=s00,
             s10=s10,
             s11=s11,
-            transitions=n - 1 + earlier,
-            first=states.totals[1, first, first].copy(),
+            transitions=transitions,
+            first=first_second,
             first_mean=states.smoothed[0, first].copy(),
             second=second,
             rms=rms,

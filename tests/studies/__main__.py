@@ -8,6 +8,7 @@ import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
 from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, robust, simulated
+from tests.studies.evidence.halflife import print_halflives
 from tests.studies.evidence.tables import print_contests
 from tests.tables import print_table
 
@@ -100,6 +101,7 @@ PAGES = {
     "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
     "robust": (robust.print_simulations, None),
     "evidence": (None, print_contests),
+    "halflife": (None, print_halflives),
 }
 
 

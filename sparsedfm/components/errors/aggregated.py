@@ -71,8 +71,10 @@ class Aggregated(SeriesGroup):
         self._seen = self.used[rows].astype(float)  # (patterns, k)
         self._summing, self._error_rows = self.aggregation.summing(self._r, m), np.zeros((k, m))
         np.put_along_axis(self._error_rows, self._entries, weights[None], axis=1)
-        self._counts = np.full(k, self.data.nobs + self.aggregation.lead, dtype=float)
-        gaps, counts = np.repeat([1, 0], k).astype(np.intp), np.r_[self._counts - 1, np.ones(k)]
+        periods = np.ones(self.data.nobs) if self.discount is None else self.discount
+        self._counts = np.full(k, periods.sum() + periods[0] * self.aggregation.lead)
+        gaps = np.repeat([1, 0], k).astype(np.intp)
+        counts = np.r_[self._counts - periods[0], np.full(k, periods[0])]
         self._terms = np.arange(k, 2 * k + 1, dtype=np.intp), gaps, counts
         return slice(None), 1 - self._seen
 
@@ -87,9 +89,14 @@ class Aggregated(SeriesGroup):
     def sums(self, parameters: Parameters) -> SeriesSums:
         """Each series has two terms: its errors' transitions, and its first error."""
         loadings, (total, first, _) = parameters.loadings[self.columns], self.states.totals
+        if self.discount is not None:
+            total, first = (
+                np.tensordot(self.discount, self.states.second, 1),
+                self.discount[0] * first,
+            )
         (k, r), regressor = loadings.shape, self._summing / self.aggregation.weights[_MIDDLE]
         by_pattern = (regressor @ self.states.second).reshape(len(self._seen), -1)
-        half = (self._seen.T @ by_pattern).reshape(k, r, -1)
+        half = (self._discounted(self._seen).T @ by_pattern).reshape(k, r, -1)
         gg = half @ regressor.T  # Σ g g' of the regressor g, and Σ g e' with the five errors
         ge = np.take_along_axis(half, self._entries[:, None, :], axis=2)
         newer, own, older = (ge[:, :, _MIDDLE + shift] for shift in (-1, 0, 1))
@@ -118,7 +125,7 @@ class Aggregated(SeriesGroup):
             factors @ parameters.loadings[self.columns].T
             + middle * means[:, self._entries[:, _MIDDLE]]
         )
-        return factors, response, self.used / middle**2
+        return factors, response, self._discounted(self.used / middle**2)
 
     def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
         design = self._design(parameters)
@@ -138,6 +145,8 @@ class Aggregated(SeriesGroup):
             uncertain = row @ self.states.smoothed_cov(seen, width).mean(axis=0) @ row
             kept = max(1 - uncertain / (variance * unit_cov[0, 0]), 1e-6)
             summed = self.states.smoothed[seen, :width] @ summing.T
+            if self.discount is not None:
+                summed *= np.sqrt(self.discount[seen, None])
             information[i] = summed.T @ precision @ summed * kept / variance
             # Fisher's information on (log σ², ρ) is half of [[count, trace], [trace, square]].
             slope = precision @ (self._autocovariances(rho + 1e-7, seen) - unit_cov) / 1e-7
@@ -147,6 +156,7 @@ class Aggregated(SeriesGroup):
                 np.vdot(slope, slope.T),
             )
             size = 2 / (kept**2 * max(count * square - trace**2, 1e-12))
+            size *= count / self.counts[i]
             found[:, i] = size * square * variance**2, size * count
         return information, {"variances": found[0], "persistence": found[1]}
 

@@ -147,8 +147,17 @@ class SeriesGroup(ABC):
         self.used = data.observed  # (n, k): periods share a pattern only if they share these flags
         self.marks: list[Positions] = []  # and these numbers, each (n,)
         self.weights: Floats | None = None  # (n, k), if the group takes them
+        self.discount: Floats | None = None  # (n,), of each period's sums, under a half-life
         self.partialled: Floats | float = 0.0  # (k, r, r), what regressors take of the gram
         self.size = 0  # of the group's own entries of the state
+
+    @property
+    def counts(self) -> Floats:
+        """Each series' effective number of observations."""
+        return self.data.counts if self.discount is None else self.discount @ self.data.observed
+
+    def _discounted(self, cells: Floats) -> Floats:
+        return cells if self.discount is None else self.discount[:, None] * cells
 
     def links(self, start: int, stop: int) -> Links:
         """Return how the own entries follow from the state. Factor j % r flows into entry j."""

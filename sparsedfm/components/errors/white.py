@@ -80,7 +80,7 @@ class Collapsed(SeriesGroup):
         means = self._regressors()[0]
         known = self._sums(parameters, means, self._patterns.products(means, self._pattern)).gram
         leverage = np.einsum("ij,ijk,ik->i", loadings, gram - known, loadings)
-        kept = (1 - leverage / (self.data.counts.clip(min=1) * variances)).clip(min=1e-6)
+        kept = (1 - leverage / (self.counts.clip(min=1) * variances)).clip(min=1e-6)
         return (known - self.partialled) * (kept / variances)[:, None, None], kept
 
 
@@ -130,13 +130,16 @@ class White(Collapsed):
         self.weights, terms = cell_weights(
             self._values, means @ loadings.T, squares, precisions, variances, df
         )
+        if self.discount is not None:
+            ratios = np.divide(self.weights, precisions, out=1 - 0 * precisions, where=self.used)
+            terms = self.discount @ ((df + 1) * np.log(ratios) + df * (1 - ratios)).sum(axis=1) / 2
         return self.weights, terms
 
     def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
         return (
             self._regressors()[0],
             self._values,
-            self.used * 1.0 if self.weights is None else self.weights,
+            self.used * 1.0 if self.weights is None else self._discounted(self.weights),
         )
 
     def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
@@ -153,12 +156,10 @@ class White(Collapsed):
 
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
         if self.weights is not None:
-            (weighted, squares), (rows, columns) = (
-                self._weighted_values(self.weights),
-                _triangle(self._r),
-            )
-            gram = _unpacked(self.weights.T @ second[:, rows, columns], self._r)
-            return SeriesSums(gram, weighted.T @ means, squares, self.data.counts)
+            weights, (rows, columns) = self._discounted(self.weights), _triangle(self._r)
+            weighted, squares = self._weighted_values(weights)
+            gram = _unpacked(weights.T @ second[:, rows, columns], self._r)
+            return SeriesSums(gram, weighted.T @ means, squares, self.counts)
         cross, gram = products.cross_products(
             self._values, means, beside=lambda: self._patterns.by_series(second)
         )
@@ -174,7 +175,7 @@ class White(Collapsed):
         self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
         information, kept = self._information(parameters, gram)
-        variances, counts = parameters.variances[self.columns], self.data.counts.clip(min=1)
+        variances, counts = parameters.variances[self.columns], self.counts.clip(min=1)
         return information, {"variances": 2 * (variances / kept) ** 2 / counts}
 
     def forecast(

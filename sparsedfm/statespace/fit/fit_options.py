@@ -31,6 +31,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         alpha_transition=check_number("alpha_transition", given.alpha_transition, 0),
         robust=_flag_or_number("robust", given.robust, 2),
         shrink_dynamics=_flag_or_number("shrink_dynamics", given.shrink_dynamics, 0),
+        halflife=None if given.halflife is None else _check_halflife(given.halflife, setup),
         variance_floor=given.variance_floor,
         maxiter=check_integer("maxiter", given.maxiter, 1),
         tolerance=check_number("tolerance", given.tolerance, 0),
@@ -56,16 +57,31 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
             f"method={given.method!r} has no penalty, so groups and alpha_transition would have no "
             "effect. Leave them out, or use method='em'."
         )
-    if options.method != "em" and (options.robust or options.shrink_dynamics):
+    if options.method != "em" and (options.robust or options.shrink_dynamics or options.halflife):
         raise ValueError(
-            f"robust and shrink_dynamics need EM, not method={given.method!r}. Use method='em'."
+            f"robust, halflife and shrink_dynamics need EM, not method={given.method!r}. Use "
+            "method='em'."
         )
-    if options.robust and setup.specification.idiosyncratic_ar1:
+    if (options.robust or options.halflife) and setup.specification.idiosyncratic_ar1:
         raise ValueError(
-            "robust does not work with idiosyncratic_ar1=True. Give the model lags= instead, "
+            f"{'robust' if options.robust else 'halflife'} does not work with "
+            "idiosyncratic_ar1=True, whose sums pool the periods. Give the model lags= instead, "
             "which also lets each series persist."
         )
     return options
+
+
+def _check_halflife(halflife: Any, setup: Setup) -> float:
+    """A half-life of h leaves about 2.9 h periods, so this allows three for each coefficient."""
+    model, regressors = setup.specification, setup.sample.regressors.names
+    by_series = model.k_factors + len(model.lags) + len(regressors)
+    least = 1 + max(by_series, model.k_factors * model.factor_order)
+    if (halflife := check_number("halflife", halflife, 0, strict=True)) < least:
+        raise ValueError(
+            f"halflife={halflife:g} leaves too few periods for this model. It counts rows of "
+            f"endog: use {least} or more, or fewer factors, lags and regressors."
+        )
+    return float(halflife)
 
 
 def _flag_or_number(name: str, value: Any, above: float) -> bool | float:

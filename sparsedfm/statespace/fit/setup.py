@@ -8,6 +8,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.checks import warn_caller
+from sparsedfm.components.discount import recent_centres
 from sparsedfm.components.lags import Innovations, affordable_lags
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Names, Parameters
@@ -111,13 +112,21 @@ class Setup:
             )
         return setup.counted(True) if self.factor_count and not (start or fixed) else setup, start
 
-    @property
-    def log_scales(self) -> float:
+    def _with_recent_centres(self, options: FitOptions) -> "Setup":
+        """Return the model centred as the half-life, if there is one, weighs the periods."""
+        if not options.halflife or not self.specification.standardize:
+            return self
+        centres = recent_centres(self.sample.values, options.halflife, bool(options.robust))
+        return replace(self, sample=replace(self.sample, mean=centres))
+
+    def log_scales(self, options: FitOptions) -> float:
         """The standardised log-likelihood of a fit less that in the data's units."""
         observed, structure = self.sample.observations.observed, self.structure
+        discount = options.discount(observed)
         if structure.own_lags:
             observed = Innovations(structure, observed, affordable_lags(structure, observed)).used
-        return float(observed.sum(axis=0) @ np.log(self.sample.scale))
+        counts = discount @ observed if options.halflife else observed.sum(axis=0)
+        return float(counts @ np.log(self.sample.scale))
 
     def estimate(
         self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
@@ -136,6 +145,7 @@ class Setup:
             self.specification.check_size(sample.panel)
             unidentified = check_regressors(sample)
         setup, start = self._for_robust_fit(start, fixed) if options.robust else (self, start)
+        setup = setup._with_recent_centres(options)
         structure, sample, usual = (
             setup.structure,
             setup.sample,
@@ -152,7 +162,7 @@ class Setup:
             options=options,
             alpha=float(estimate.alpha),
             notes=tuple(message for message, _ in notes),
-            estimate=_in_data_units(estimate, setup.log_scales),
+            estimate=_in_data_units(estimate, setup.log_scales(options)),
             start=start,
         )
         for message, category in notes:
@@ -170,7 +180,7 @@ class Setup:
         )
         quiet = replace(options, disp=False)
         whole = fitting.fit(self.structure, self.sample.observations, start, held, quiet, True)
-        path = _in_data_units(whole, self.log_scales).path
+        path = _in_data_units(whole, self.log_scales(options)).path
         return replace(estimate, path=path, path_is_complete=True)
 
 

@@ -38,7 +38,7 @@ class ModelCore(SetupModel):
     """A sample and a specification, which never change, and the present parameters."""
 
     _present: Parameters | None = None
-    _robust_params: Floats | None = None  # of the last fit, if it has scales of its own
+    _rescaled_params: Floats | None = None  # of the last fit, if it has scales of its own
 
     k_factors = _specified("k_factors", "The number of factors.")
     factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
@@ -160,10 +160,11 @@ class ModelCore(SetupModel):
     ) -> Floats:
         """Check parameters, make them those of `ssm`, and return their whole vector."""
         vector: Floats = self.handle_params(params, transformed, includes_fixed)
-        if self._robust_params is not None and np.array_equal(vector, self._robust_params):
+        if self._rescaled_params is not None and np.array_equal(vector, self._rescaled_params):
             warn_caller(
-                "These are the parameters of a robust fit, which standardises the series in its "
-                "own way, so they mean something else in this model. Use results.model.",
+                "These are the parameters of a robust fit or one with a half-life, which "
+                "standardises the series in its own way, so they mean something else in this "
+                "model. Use results.model.",
                 ValueWarning,
             )
         present = self._setup.layout.checked(vector.real)

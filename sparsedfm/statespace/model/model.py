@@ -192,6 +192,7 @@ class SparseDFM(ModelDerivatives):
         alpha_transition: float = _DEFAULT.alpha_transition,
         robust: bool | float = False,
         shrink_dynamics: bool | float = False,
+        halflife: float | None = None,
         maxiter: int = _DEFAULT.maxiter,
         tolerance: float = _DEFAULT.tolerance,
         disp: bool | str = _DEFAULT.disp,
@@ -228,6 +229,9 @@ class SparseDFM(ModelDerivatives):
         shrink_dynamics : bool or float, default False
             Pull the factors' VAR and the own lags towards zero, by a Minnesota prior of tightness
             0.2 or this. A smaller number pulls harder.
+        halflife : float, optional
+            Let a period count half as much as one this many rows later, in all the parameters
+            and the series' means. The results then have a `model` of their own.
         maxiter : int
             The most E-steps in each run of EM.
         tolerance : float, default 1e-6
@@ -261,6 +265,7 @@ class SparseDFM(ModelDerivatives):
             alpha_transition=alpha_transition,
             robust=robust,
             shrink_dynamics=shrink_dynamics,
+            halflife=halflife,
             maxiter=maxiter,
             tolerance=tolerance,
             disp=disp,
@@ -272,13 +277,13 @@ class SparseDFM(ModelDerivatives):
                 f"method={method!r} takes neither start_params nor fixed parameters. Leave them "
                 "out, or use method='em'."
             )
-        self._robust_params = None  # as a start they do no harm
+        self._rescaled_params = None  # as a start they do no harm
         if start_params is not None:
             includes_fixed = np.size(start_params) == self.k_params
             start = self._fit_at(start_params, True, includes_fixed).parameters
         fit = Fit(*self._setup.estimate(options, start, fixed))
-        if options.robust and not np.array_equal(fit.sample.mean, self._setup.sample.mean):
-            self._robust_params = fit.params
+        if not np.array_equal(fit.sample.mean, self._setup.sample.mean):
+            self._rescaled_params = fit.params
         return wrapped_results(self, fit)
 
     def fit_constrained(

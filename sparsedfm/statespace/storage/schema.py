@@ -158,6 +158,7 @@ _OPTIONS = Section(
     alpha_transition=NUMBER,
     robust=Key(NUMBER, version_1=False),
     shrink_dynamics=Key(NUMBER, version_1=False),
+    halflife=Nullable(NUMBER, version_1=None, optional=True),
 )
 _PATH_POINT = Section(
     PathPoint,

@@ -82,6 +82,11 @@ def _estimator(fit: Fit) -> Iterator[str]:
             "freedom; see results.observation_weights. The log likelihood, AIC and BIC are "
             "Gaussian, at the robust parameters, so outliers weigh fully in them."
         )
+    if halflife := fit.options.halflife:
+        yield (
+            f"Older periods count less in the estimates, with a half-life of {halflife:g}. The "
+            "log likelihood, AIC, BIC and R² weigh all periods alike."
+        )
     if prior := fit.options.prior(fit.specification.lags):
         own = " and the own lags are" if prior.own_lags else " is"
         yield (

@@ -28,6 +28,11 @@ def _cell(value):
     return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:.3f}"
 
 
+def print_scores(title, scores):
+    table = pd.DataFrame(scores.values(), list(scores)).T
+    print_table([title, *table], table.map(_cell).itertuples())
+
+
 def print_contests(folder):
     for title, contest in CONTESTS.items():
         scores = {
@@ -37,5 +42,4 @@ def print_contests(folder):
         }
         if contest is gdp.real_time:
             scores |= gdp.published_nowcasts(folder)
-        table = pd.DataFrame(scores.values(), list(scores)).T
-        print_table([title, *table], table.map(_cell).itertuples())
+        print_scores(title, scores)
