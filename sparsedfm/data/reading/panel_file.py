@@ -40,6 +40,10 @@ def read_panel(
     na_values: str | float | Iterable[str | float] | None = None,
     header_row: int | None = None,
     last_row: int | None = None,
+    columns: str | Iterable[str] | None = None,
+    drop: str | Iterable[str] | None = None,
+    timezone: str | None = None,
+    frequency: str | None = None,
 ) -> pd.DataFrame:
     """Read a panel from a CSV, TSV, xlsx, xls or Parquet file.
 
@@ -123,7 +127,21 @@ def read_panel(
         frame.attrs["codes"] = _read_codes(table.codes, names)
     elif "codes" in attrs:
         frame.attrs["codes"] = attrs["codes"]
-    return frame
+    return _chosen(frame, columns, drop)
+
+
+def read_panels(paths: Iterable[Any], **options: Any) -> list[pd.DataFrame]:
+    """Return each file's frame before the join; an empty one if none of its series is chosen."""
+    columns, drop = options.pop("columns", None), options.pop("drop", None)
+    return [_chosen(read_panel(path, **options), columns, drop) for path in paths]
+
+
+def _chosen(frame: pd.DataFrame, columns: Any, drop: Any) -> pd.DataFrame:
+    if columns is not None:
+        frame = frame.loc[:, frame.columns.isin(np.atleast_1d(columns))]
+    if drop is not None:
+        frame = frame.loc[:, ~frame.columns.isin(np.atleast_1d(drop))]
+    return frame if frame.shape[1] else pd.DataFrame()
 
 
 def _check_options(
