@@ -40,6 +40,13 @@ def read_codes(codes: Any, frame: pd.DataFrame) -> list[str]:
             "'diff', 'logdiff', or a dict with a code for each series."
         )
     names = unique_names(frame.columns)
+    if isinstance(codes, pd.DataFrame):
+        if "code" not in codes:
+            raise ValueError(
+                "codes is a table without a column 'code'. Pass the column that holds the codes, "
+                "or the result of suggest_transformations."
+            )
+        codes = codes["code"]
     if isinstance(codes, pd.Series):
         if codes.index.equals(frame.columns):
             codes = codes.tolist()  # by position, since labels may be repeated
