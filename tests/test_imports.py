@@ -46,7 +46,7 @@ def read(path):
 # A public name belongs to the layer that defines it.
 EXPORTS = {
     f"sparsedfm.{name.rpartition('.')[2]}": name
-    for name in imported_names(ast.parse(read(PACKAGE / "__init__.py")), "sparsedfm")
+    for name in imported_names(ast.parse(read(PACKAGE / "__init__.pyi")), "sparsedfm")
 }
 
 
@@ -118,7 +118,7 @@ def test_there_is_no_cycle_even_through_functions():
         for module, path in paths.items()
     }
     order = list(TopologicalSorter(graph).static_order())  # raises an error that names any cycle
-    assert order.index("sparsedfm.statespace.fit.fit") < order.index("sparsedfm")
+    assert order.index("sparsedfm.data.panel") < order.index("sparsedfm.statespace.fit.fit")
 
 
 def test_no_model_or_output_is_typed_as_any():

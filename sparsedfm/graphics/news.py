@@ -1,5 +1,6 @@
 """The change in one estimate between two vintages, as a waterfall."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
 from sparsedfm.statespace.news.impacts import Impacts
 from sparsedfm.statespace.sample import labels
 
+Step = tuple[str, float]
 _ROUNDING = 1e-12
 
 
@@ -34,12 +36,23 @@ def plot_news(
     by_series = by_series.sort_values(key=np.abs, ascending=False, kind="stable")
     shown = max_series + (len(by_series) == max_series + 1)  # one series is no "others"
 
-    ax = canvas.one(2.4 + 0.28 * min(len(by_series), shown + 1))
-    short = names.side_names(ax, panel.names)
     steps = [("Revisions", impacts.of_revisions[row, series])] if len(impacts.revisions) else []
-    steps += [(short[j], size) for j, size in by_series.iloc[:shown].items()]
+    steps += [(panel.names[j], size) for j, size in by_series.iloc[:shown].items()]
     if len(rest := by_series.iloc[shown:]):
         steps.append((f"{len(rest):,} other series", rest.sum()))
+    ends = ("Previous estimate", before), ("Updated estimate", after)
+    ax = draw_waterfall(canvas, ends, steps)
+    ax.set_xlabel("Estimate" if len(by_series) else "Estimate (no new data moved it)")
+    name = names.shorten(panel.names, max(int(7 * inches(ax)[0]), 16))[series]
+    names.set_title(ax, f"{name}, {format_label(impacts.dates[row])}")
+    return canvas.figure
+
+
+def draw_waterfall(
+    canvas: Canvas, ends: Sequence[Step], steps: Sequence[Step], style: str | None = None
+) -> Any:
+    """Draw the steps between two estimates, with numbers in any `style`, and return the Axes."""
+    ax, ((first, before), (final, after)) = canvas.one(2.4 + 0.28 * len(steps)), ends
     sizes = np.array([size for _, size in steps])
     levels, last = before + np.r_[0, np.cumsum(sizes)], len(steps) + 1
 
@@ -47,20 +60,19 @@ def plot_news(
     bars = ax.barh(range(1, last), sizes, left=levels[:-1], height=0.65, color=colours)
     ax.vlines(levels, range(last), range(1, last + 1), color=GREY, linewidth=0.8, zorder=0)
     ax.plot([before, after], [0, last], "D", color=DARK)
-    ax.bar_label(bars, [f"{size:+.3g}" for size in sizes], padding=3, fontsize="small")
-    digits = _digits(before, after)
+    ax.bar_label(
+        bars, [format(size, "+" + (style or ".3g")) for size in sizes], padding=3, fontsize="small"
+    )
+    style = style or f".{_digits(before, after)}g"
     for level, y in ((before, 0), (after, last)):
         place = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
-        ax.annotate(f"{level:.{digits}g}", (level, y), fontweight="bold", **place)
-    names.name_rows(ax, ["Previous estimate", *(name for name, _ in steps), "Updated estimate"])
+        ax.annotate(format(level, style), (level, y), fontweight="bold", **place)
+    names.name_rows(ax, [first, *names.side_names(ax, [name for name, _ in steps]), final])
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel("Estimate" if len(by_series) else "Estimate (no new data moved it)")
-    name = names.shorten(panel.names, max(int(7 * inches(ax)[0]), 16))[series]
-    names.set_title(ax, f"{name}, {format_label(impacts.dates[row])}")
-    return canvas.figure
+    return ax
 
 
 def _digits(before: float, after: float) -> int:

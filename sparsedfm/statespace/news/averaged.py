@@ -57,6 +57,10 @@ class AveragedImpacts(Impacts):
     def revision_weights(self, impacted: Positions) -> Floats:
         return self._ratios(lambda one: one.detailed, Impacts.revision_weights, impacted)
 
+    def by_series(self, impacted: int) -> Floats:
+        parts = [part.by_series(impacted) for part in self._parts]
+        return np.asarray(average(self._shares, parts) / self._scale[impacted])
+
     def _ratios(
         self, pick: _Pick, weigh: Callable[[Impacts, Positions], Floats], impacted: Positions
     ) -> Floats:

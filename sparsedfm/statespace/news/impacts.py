@@ -158,6 +158,28 @@ class Impacts:
             _reconcile(weights, cells.size, total[:, impacted], _LEAST_REVISION * scale[impacted])
         return weights
 
+    def by_series(self, impacted: int) -> Floats:
+        """Return the impacts (2, p) of each series' news and revisions on one in the first row.
+
+        That takes a pass of the smoother for each series, where weights take one for each cell.
+        """
+        found, hidden = np.zeros((2, len(self._scale))), self.updated.sample.n_presample
+        scale, row = self.updated.sample.scale / self._scale, hidden + self.span[0]
+        kinds = (
+            (self.updated, self.updates, self.of_updates),
+            (self.previous, self.revisions, self.of_revisions),
+        )
+        for impacts, (vintage, cells, total) in zip(found, kinds, strict=True):
+            data = vintage.posterior.data
+            smoothed = vintage.posterior.linear_map(data.nobs, slice(row, row + 1))
+            for j in np.unique(cells.columns):
+                own, moves = cells.subset(cells.columns == j), np.zeros(data.values.shape)
+                moves[hidden + own.rows, j] = own.size / scale[j]
+                impacts[j] = smoothed(moves)[0, impacted] * scale[impacted]
+            rounding = _LEAST_REVISION * scale[impacted]
+            _reconcile(impacts[:, None, None], np.ones(len(scale)), total[0, impacted], rounding)
+        return found
+
     def raw(self) -> SimpleNamespace:
         """Return the arrays of statsmodels' ``SmootherResults.news``, for every series."""
         every = np.arange(len(self._scale))

@@ -245,6 +245,10 @@ class News(NewsResults):
         return plot_news(Canvas(fig, ax, figsize), self._impacts, series, impact_date, max_series)
 
 
+def impacts_of(news: News) -> Impacts:
+    return news._impacts
+
+
 def _by_cell(
     cells: Changes, places: pd.DataFrame, after_name: str | None, size_name: str
 ) -> tuple[pd.Series, pd.Series, pd.Series]:
