@@ -1,4 +1,4 @@
-"""The command line: ``sparsedfm demo`` and ``sparsedfm fit``."""
+"""The command line: ``sparsedfm nowcast``, ``backtest``, ``fit`` and ``demo``."""
 
 from sparsedfm.cli.commands import main
 

@@ -3,12 +3,15 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import click
+from click.core import ParameterSource
+
+from sparsedfm._support.atomic_write import write_files
 
 # Quoted text is the user's own, such as a series' name, so it matches first and stays.
 _QUOTED = r"(?<!\w)'[^']*'"
@@ -84,12 +87,49 @@ def blaming(file: Path | None = None) -> Iterator[None]:
         yield
     except (ValueError, OSError, MemoryError, ImportError) as error:
         message = in_flags(" ".join(str(error).splitlines()))
+        if isinstance(error, MemoryError) and (not message or message.startswith("Unable to")):
+            message = "There is not enough memory. Use fewer series with --columns, or fewer rows."
         if file is not None and file.name not in message:
             message = f"{click.format_filename(file)}: {message}"
         raise InputError(message) from error
 
 
-def distinct(caught: list[warnings.WarningMessage], *notes: str) -> list[str]:
-    """Return each warning once."""
-    messages = [*(str(warning.message) for warning in caught), *notes]
-    return list(dict.fromkeys(map(in_flags, messages)))
+class Console:
+    """Holds a run's warnings until its result is made, so that a failure prints one message."""
+
+    def __init__(self, caught: list[warnings.WarningMessage]) -> None:
+        self._caught = caught
+
+    def warnings(self, *notes: str) -> list[str]:
+        """Return each warning so far once."""
+        messages = [*(str(warning.message) for warning in self._caught), *notes]
+        return list(dict.fromkeys(in_flags(" ".join(text.splitlines())) for text in messages))
+
+    def deliver(self, text: str, out: Path | None, files: dict[str, bytes]) -> None:
+        """Replace all the files or none, leaving the folder's others, and only then print."""
+        if out:
+            out.mkdir(parents=True, exist_ok=True)
+            write_files({out / name: content for name, content in files.items()})
+            text += f"\n\nWrote {', '.join(files)} to {click.format_filename(out)}"
+        # Left to choose the stream, click would write UTF-8 to one that is declared as ASCII.
+        click.echo(text, sys.stdout)
+        for message in self.warnings():
+            click.echo(f"Warning: {message}", sys.stderr)
+
+
+@contextmanager
+def running() -> Iterator[Console]:
+    """Surround a command's work."""
+    with blaming(), warnings.catch_warnings(record=True) as caught:
+        yield Console(caught)
+
+
+def refuse_settled(names: Iterable[str], flag: str) -> None:
+    """Refuse the options that the saved model of `flag` would ignore."""
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise InputError(
+                f"--{name.replace('_', '-')} is settled by the saved model. Leave it out, or leave "
+                f"out {flag} to estimate a new one."
+            )

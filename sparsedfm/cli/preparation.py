@@ -2,22 +2,30 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm import remove_outliers, transform
-from sparsedfm._support.checks import check_choice, list_names
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import check_choice, list_names, warn_caller
 from sparsedfm.cli.messages import InputError, blaming
+from sparsedfm.cli.options import CODES_HELP
+from sparsedfm.cli.reading import Source
+from sparsedfm.data.calendars import last_days
+from sparsedfm.data.own_frequencies import is_dated
 from sparsedfm.data.panel import unique_names
+from sparsedfm.data.suggestions import suggest_transformations
 from sparsedfm.data.transformation_codes import CODE_NAMES
+from sparsedfm.data.transformations import remove_outliers, transform
 from sparsedfm.statespace.model.files import reporting_damage
 
-Source: TypeAlias = tuple[Path, pd.DataFrame]
-
-_MEANINGS = {
+_AUTO = "auto"
+_FILE, _FLAG, _SAVED = "the file's own codes", "--transform", "the saved model"
+MEANINGS = {
     "level": "unchanged",
     "diff": "change",
     "diff2": "change in the change",
@@ -28,11 +36,10 @@ _MEANINGS = {
     "pct_change_diff": "change in growth",
 }
 _SPELLINGS = (
-    {name: name for name in _MEANINGS}
+    {name: name for name in MEANINGS}
     | {str(number): name for number, name in CODE_NAMES.items()}
-    | {"none": "level"}
+    | {"none": "level", _AUTO: _AUTO}
 )
-CODES_HELP = f"CODE is none, {', '.join(list(_MEANINGS)[1:])}, or FRED-MD's 1 to 7."
 
 
 @dataclass(frozen=True)
@@ -40,53 +47,78 @@ class Preparation:
     """Each series' transformation, by its unique name, and whether outliers then become gaps."""
 
     codes: dict[str, str]
+    reasons: dict[str, str]  # who asked for each code, or what in the data suggests it
     removes_outliers: bool
-    authority: str  # who asked for the codes, for the description
 
     @classmethod
-    def chosen(cls, sources: Sequence[Source], flags: Sequence[str], outliers: bool | None) -> Self:
-        """Take a series' code from its own flag, or else the general one, or else its file."""
+    def chosen(
+        cls,
+        sources: Sequence[Source],
+        flags: Sequence[str],
+        outliers: bool | None,
+        suggests: bool = False,
+    ) -> Self:
+        """Take a series' code from its own flag, or else the general one, or else its file.
+
+        A series without any stays as it is, unless the preparation `suggests` one.
+        """
         general, by_name = _parse(flags)
-        codes, known, uses_file = {}, set(), False
+        codes, reasons, known, uses_file = {}, {}, set(), False
         for path, frame in sources:
-            own = {} if general else frame.attrs.get("codes", {})
+            own, names = (
+                {} if general else frame.attrs.get("codes", {}),
+                unique_names(frame.columns),
+            )
             uses_file |= bool(own)
-            for name, label in zip(unique_names(frame.columns), frame.columns, strict=True):
+            for name, label in zip(names, frame.columns, strict=True):
                 known |= {name, label}
-                code = by_name.get(name, by_name.get(label, own.get(name, own.get(label))))
-                if code is None and own:
+                flagged, filed = (table.get(name, table.get(label)) for table in (by_name, own))
+                if own and not (flagged or filed or suggests):
                     raise InputError(
                         f"{path}: series '{name}' has no transformation code, though others do. "
                         f'Give it one there, or with --transform "{name}=CODE".'
                     )
-                codes[name] = _code(code or general or "level")
+                codes[name] = _code(flagged or filed or general or (_AUTO if suggests else "level"))
+                reasons[name] = _FLAG if flagged or general else _FILE if filed else ""
+            if wanted := [name for name in names if codes[name] == _AUTO]:
+                with blaming(path):
+                    suggested = suggest_transformations(frame.set_axis(names, axis=1)[wanted])
+                codes |= suggested["code"].to_dict()
+                reasons |= suggested["reason"].to_dict()
         if unknown := [name for name in by_name if name not in known]:
             raise InputError(
                 f"--transform names series that are not in the data: {list_names(unknown)}. The "
                 f"series are {list_names(list(codes))}."
             )
-        authorities = ["the file's own codes"] * uses_file + ["--transform"] * bool(flags)
-        return cls(codes, uses_file if outliers is None else outliers, " and ".join(authorities))
+        return cls(codes, reasons, uses_file if outliers is None else outliers)
 
     @classmethod
-    def saved(cls, record: dict[str, Any], path: Path, outliers: bool | None) -> Self:
-        """Read what `record` wrote into a model file."""
+    def saved(
+        cls, record: dict[str, Any], names: Sequence[str], path: Path, outliers: bool | None
+    ) -> Self:
+        """Read what `record` wrote into a file, for the series of its model."""
         with reporting_damage(path):
             kept = record["preparation"]
             codes = {
-                name: check_choice("a transformation", kept["transformations"][name], _MEANINGS)
-                for name in record["series"]
+                name: check_choice("a transformation", kept["transformations"][name], MEANINGS)
+                for name in names
             }
             removed = check_choice("remove_outliers", kept["remove_outliers"], (True, False))
-        return cls(codes, removed if outliers is None else outliers, "the saved model")
+        return cls(codes, dict.fromkeys(codes, _SAVED), removed if outliers is None else outliers)
 
     def record(self) -> dict[str, Any]:
-        """Return the part of a model file that lets --model do the same."""
+        """Return the part of a file that lets --model and --previous do the same."""
         return {"transformations": self.codes, "remove_outliers": self.removes_outliers}
 
-    def run(self, sources: Sequence[Source]) -> tuple[list[pd.DataFrame], list[str]]:
+    def of(self, names: Sequence[str]) -> Self:
+        """Return the preparation of some of the series."""
+        return replace(self, codes={name: self.codes[name] for name in names})
+
+    def run(
+        self, sources: Sequence[Source], in_levels: bool = False
+    ) -> tuple[list[pd.DataFrame], list[str]]:
         """Return the prepared frames, and sentences that say what was done."""
-        frames, removed = [], Counter[str]()
+        frames, removed, recent = [], Counter[str](), []
         for path, frame in sources:
             names = unique_names(frame.columns)
             # A series that a saved model does not know is refused when the model is applied.
@@ -97,21 +129,33 @@ class Preparation:
                 emptied = prepared.isna().all(axis=1).cummin() & frame.notna().any(axis=1).cummin()
                 prepared = prepared[~emptied.to_numpy()]
                 frames.append(remove_outliers(prepared) if self.removes_outliers else prepared)
-            lost = prepared.count().to_numpy() - frames[-1].count().to_numpy()
-            removed += Counter(dict(zip(names, lost.tolist(), strict=True)))
-        return frames, self._describe(removed)
+            lost = prepared.notna().to_numpy() & frames[-1].isna().to_numpy()
+            removed += Counter(dict(zip(names, lost.sum(axis=0).tolist(), strict=True)))
+            recent += [names[j] for j in np.flatnonzero(lost[_latest_year(prepared)].any(axis=0))]
+        if recent:
+            warn_caller(
+                f"The outlier rule blanked values of the latest year in {list_names(recent)}. If "
+                "they are true, the nowcasts miss them. Fit with --robust and without the rule.",
+                ValueWarning,
+            )
+        return frames, self._describe(removed, in_levels)
 
-    def _describe(self, removed: Counter[str]) -> list[str]:
-        counts = Counter(self.codes.values())
-        if set(counts) == {"level"}:
-            transformations = "Transformations: none."
-            units = "Units: nowcasts and forecasts, printed or in CSV files, are in the file's own."
-        else:
-            kinds = (f"{n:,} series {code} ({_MEANINGS[code]})" for code, n in counts.most_common())
-            transformations = f"Transformations, from {self.authority}: {', '.join(kinds)}."
+    def _describe(self, removed: Counter[str], in_levels: bool) -> list[str]:
+        counts, suggested = Counter(self.codes.values()), dict[str, list[str]]()
+        for name, reason in self.reasons.items():
+            if reason not in ("", _FILE, _FLAG, _SAVED):
+                suggested.setdefault(f"{self.codes[name]} ({reason})", []).append(name)
+        transformations = "Transformations: none."
+        units = "Units: nowcasts and forecasts, printed or in CSV files, are in the file's own."
+        if is_changed := set(counts) != {"level"}:
+            sources = [s for s in (_SAVED, _FILE, _FLAG) if s in self.reasons.values()]
+            authority = " and ".join(sources + ["the data"] * bool(suggested))
+            kinds = (f"{n:,} series {code} ({MEANINGS[code]})" for code, n in counts.most_common())
+            transformations = f"Transformations, from {authority}: {', '.join(kinds)}."
+        if is_changed and not in_levels:
             units = (
                 "Units: nowcasts and forecasts, printed or in CSV files, are of the transformed "
-                "series, not of their levels."
+                "series, and with --levels of their levels."
             )
             if any("logdiff" in code or "pct" in code for code in counts):
                 units += " Growth is a fraction: 0.01 is 1%."
@@ -122,7 +166,22 @@ class Preparation:
                 f"treated as missing (FRED-MD's rule): {removed.total():,} in {len(removed):,} "
                 "series."
             )
-        return [transformations, outliers, f"{units} Loadings are of the standardised series."]
+        choices = [f"Suggested {why}: {list_names(own, 30)}." for why, own in suggested.items()]
+        return [
+            transformations,
+            *choices,
+            outliers,
+            f"{units} Loadings are of the standardised series.",
+        ]
+
+
+def _latest_year(frame: pd.DataFrame) -> Flags:
+    """Flag the rows within a year of the last with data, or without dates the last twelve."""
+    last = int(np.flatnonzero(frame.notna().any(axis=1)).max(initial=0))
+    if not is_dated(frame):
+        return np.arange(len(frame)) > last - 12
+    days = last_days(frame.index)
+    return np.asarray(days > days[last] - 364)
 
 
 def _parse(flags: Sequence[str]) -> tuple[str | None, dict[str, str]]:

@@ -1,69 +1,70 @@
-"""The options that settle how a file is read."""
+"""Reading the files as the options say."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import click
 import pandas as pd
 
-from sparsedfm import read_panel
 from sparsedfm.cli.messages import InputError, blaming
+from sparsedfm.cli.options import LAYOUT
+from sparsedfm.data.panel import locate_series
+from sparsedfm.data.reading.panel_file import read_panels
 
-_ROW = {"type": click.IntRange(min=1), "metavar": "ROW"}
-# Where the table is differs between two files, so --quarterly has its own four of these.
-_LAYOUT: dict[str, dict[str, Any]] = {
-    "sheet": {"metavar": "NAME", "help": "The workbook's sheet."},
-    "date-column": {"metavar": "NAME", "help": "The column of dates, or 'none'."},
-    "header-row": _ROW | {"help": "The row of names, counted from 1."},
-    "last-row": _ROW | {"help": "The last row of data, counted from 1."},
-}
-_SPELLING: dict[str, dict[str, Any]] = {
-    "--dayfirst/--monthfirst": {"default": None, "help": "How to read 01/02/2004."},
-    "--min-year": {
-        "type": click.IntRange(min=1000),
-        "metavar": "YEAR",
-        "help": "The earliest year that two digits can mean.",
-    },
-    "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
-    "--separator": {"metavar": "CHAR", "help": "The character between cells, or 'tab'."},
-    "--encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1250."},
-    "--na-value": {
-        "multiple": True,
-        "metavar": "TEXT",
-        "help": "A further mark for a gap, such as -999; may be repeated.",
-    },
-}
+Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
+_SPELLING = ("dayfirst", "min_year", "decimal", "encoding", "timezone")
+_SELECTION = ("columns", "drop")
 
 
-def reader_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that `read` takes."""
-    twins = {
-        f"--quarterly-{name}": settings | {"help": f"As --{name}, for --quarterly."}
-        for name, settings in _LAYOUT.items()
-    }
-    options = _SPELLING | {f"--{name}": settings for name, settings in _LAYOUT.items()} | twins
-    for flag, settings in reversed(options.items()):
-        command = click.option(flag, **settings)(command)
-    return command
-
-
-def read(path: Path, options: dict[str, Any], quarterly: bool = False) -> pd.DataFrame:
-    """Read FILE or the file of --quarterly."""
-    keys = [name.replace("-", "_") for name in _LAYOUT]
-    arguments = {key: options["quarterly_" * quarterly + key] for key in keys}
-    arguments |= {key: options[key] for key in ("dayfirst", "min_year", "decimal", "encoding")}
+def read(paths: Sequence[Path], options: dict[str, Any], prefix: str = "") -> list[pd.DataFrame]:
+    """Return each file's chosen series. `prefix` starts the options that give their layout."""
+    keys = [name.replace("-", "_") for name in LAYOUT]
+    arguments = {key: options[prefix + key] for key in keys}
+    arguments |= {key: options[key] for key in _SPELLING}
     if arguments["date_column"] == "none":
         arguments["date_column"] = False
-    separator = "\t" if options["separator"] in ("tab", r"\t") else options["separator"]
+    separator, marks = options["separator"], options["na_value"]
+    arguments["separator"] = "\t" if separator in ("tab", r"\t") else separator
+    arguments["na_values"] = [mark for mark in marks if mark != "none"] if marks else None
+    with blaming(paths[0] if len(paths) == 1 else None):
+        return _with_selection(lambda **chosen: read_panels(paths, **arguments, **chosen), options)
+
+
+def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str, Any]) -> Any:
+    """Take a value with commas as one name, and as a list of names if no series has it."""
+    chosen = {key: list(options[key]) for key in _SELECTION}
+    while True:
+        try:
+            return choose(**{key: names or None for key, names in chosen.items()})
+        except ValueError as error:
+            given = [name for names in chosen.values() for name in names]
+            unknown = next((n for n in given if "," in n and f"'{n}'" in str(error)), None)
+            if unknown is None:
+                raise
+            for names in (names for names in chosen.values() if unknown in names):
+                at = names.index(unknown)
+                names[at : at + 1] = filter(None, map(str.strip, unknown.split(",")))
+
+
+def read_for_fit(file: Path, quarterly: Path | None, options: dict[str, Any]) -> list[Source]:
+    """Read FILE and any file of --quarterly."""
+    if quarterly is None:
+        if any(value for key, value in options.items() if key.startswith("quarterly_")):
+            raise InputError("The --quarterly-... options need a file. Give it with --quarterly.")
+        return [(file, read([file], options)[0])]
+    whole = options | dict.fromkeys(_SELECTION, ())
+    frames = read([file], whole)
     try:
-        with blaming(path):
-            return read_panel(
-                path, separator=separator, na_values=options["na_value"] or None, **arguments
-            )
+        frames += read([quarterly], whole, "quarterly_")
     except InputError as error:
-        if quarterly:
-            message = re.sub(f"--({'|'.join(_LAYOUT)})", r"--quarterly-\1", error.message)
-            raise InputError(message) from error
-        raise
+        message = re.sub(f"--({'|'.join(LAYOUT)})", r"--quarterly-\1", error.message)
+        raise InputError(message) from error
+
+    def choose(columns: list[str] | None, drop: list[str] | None) -> list[pd.DataFrame]:
+        names = frames[0].columns.append(frames[1].columns)
+        kept = set(names[locate_series(names, columns or list(names), "--columns")])
+        kept -= set(names[locate_series(names, drop or [], "--drop")])
+        return [frame.loc[:, frame.columns.isin(kept)] for frame in frames]
+
+    return list(zip((file, quarterly), _with_selection(choose, options), strict=True))

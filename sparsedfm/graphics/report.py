@@ -1,4 +1,4 @@
-"""A fit as one HTML page that needs no other file and no network."""
+"""Reports, each one HTML page that needs no other file and no network."""
 
 import base64
 import io
@@ -13,17 +13,17 @@ from matplotlib.figure import Figure
 
 from sparsedfm import __version__
 from sparsedfm.data.dates import format_label
+from sparsedfm.graphics import answers
 from sparsedfm.graphics.canvas import band_width
 from sparsedfm.graphics.missing import plot_missing
 from sparsedfm.graphics.outlook import number_style, outlook
+from sparsedfm.graphics.page import Factors, Picture, Section
 from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 
-_LEADING_SERIES = 8
 _RECENT_PERIODS = 3
 _MOST_STEPS = 12
 _OPEN_ROWS = 15
-_LONG_NAME = 45
 _PLOTTED_SERIES = 4
 
 
@@ -48,16 +48,9 @@ def render_report(
         "missing": _picture(partial(plot_missing, data)) if data.isna().any(axis=None) else None,
         "path": _picture(results.plot_path) if len(results.path) > 1 else None,
     }
-    environment = Environment(
-        loader=PackageLoader("sparsedfm.graphics", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html.jinja").render(
+    return _render(
+        "report",
         title=title,
-        version=__version__,
         k_series=len(panel.names),
         span=[format_label(label) for label in panel.index[[0, -1]]],
         explained=np.nanmean(fit_of(results).r_squared),
@@ -66,24 +59,57 @@ def render_report(
         preparation=preparation,
         warnings=warnings,
         codes=codes if set(codes.values()) != {"level"} else {},
-        has_long_names=max(map(len, panel.names)) > _LONG_NAME,
         overview=summary.tables[0],
         tables=summary.tables[1:],
-        factors=[
-            _factor(name, column, panel.names, np.abs(loadings).max())
-            for name, column in zip(model.factor_names, loadings.T, strict=True)
-        ],
+        factors=Factors(results.loadings.set_axis(panel.names)),
         unloaded=[panel.names[j] for j in np.flatnonzero(~loadings.any(axis=1))],
         outlook=_outlook(results, horizon),
         pictures=pictures,
     )
 
 
-def _picture(plot: Callable[..., Any]) -> str:
+def render_page(title: str, lead: str, sections: Sequence[Section], warnings: Sequence[str]) -> str:
+    """Return a page of sections, with any warnings after the first."""
+    labelled = [(s.heading, [(type(part).__name__, part) for part in s.parts]) for s in sections]
+    return _render(
+        "page",
+        title=title,
+        lead=lead,
+        sections=labelled,
+        warnings=warnings,
+        source_of=lambda picture: _picture(_plot(picture)),
+    )
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("sparsedfm.graphics", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(f"{template}.html.jinja").render(version=__version__, **values)
+
+
+def _plot(picture: Picture) -> Callable[..., Any]:
+    plot = picture.plot
+    return partial(getattr(answers, plot) if isinstance(plot, str) else plot, *picture.arguments)
+
+
+def as_png(picture: Picture) -> bytes:
+    return _png(_plot(picture))
+
+
+def _png(plot: Callable[..., Any]) -> bytes:
     """Draw outside pyplot, so that no window system is needed and no figure stays open."""
     buffer = io.BytesIO()
     plot(fig=Figure()).savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()
+
+
+def _picture(plot: Callable[..., Any]) -> str:
+    return "data:image/png;base64," + base64.b64encode(_png(plot)).decode()
 
 
 def _plotted_series(results: SparseDFMResults) -> list[int]:
@@ -92,13 +118,6 @@ def _plotted_series(results: SparseDFMResults) -> list[int]:
     leaders = np.abs(results.loadings.to_numpy()).argmax(axis=0).tolist()
     candidates = [*range(panel.k_base, len(panel.names)), 0, *leaders, *range(panel.k_base)]
     return list(dict.fromkeys(candidates))[:_PLOTTED_SERIES]
-
-
-def _factor(name: str, loadings: np.ndarray, names: list[str], largest: float) -> dict[str, Any]:
-    count = np.count_nonzero(loadings)
-    leading = np.argsort(-np.abs(loadings), kind="stable")[: min(count, _LEADING_SERIES)]
-    members = [(names[j], loadings[j], 100 * abs(loadings[j]) / largest) for j in leading]
-    return {"name": name, "count": count, "members": members}
 
 
 def _outlook(results: SparseDFMResults, horizon: int) -> dict[str, Any]:

@@ -132,7 +132,8 @@ def read_model(path: Path) -> tuple[Record, Fit]:
     record, size = _read_record(path)
     if _is_average(record):
         raise ValueError(
-            f"'{path}' holds an average of models from AutoDFM. Use load_model in Python."
+            f"'{path}' holds an average of models from AutoDFM. Give its folder to sparsedfm "
+            "nowcast --previous, or use load_model in Python."
         )
     with reporting_damage(path):
         return _checked(record, size)

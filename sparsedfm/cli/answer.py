@@ -1,0 +1,179 @@
+"""The estimates of a target's unpublished periods, and what moved the first of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.auto.results import AutoDFMResults
+from sparsedfm.cli.dataset import Dataset
+from sparsedfm.cli.quoting import Quoter
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.own_frequencies import frequency_name
+from sparsedfm.data.panel import Panel
+from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.news.impacts import Changes
+from sparsedfm.statespace.news.tables import News, impacts_of
+from sparsedfm.statespace.sample.labels import continued_index
+from sparsedfm.statespace.sample.row_spans import Position
+
+COVERAGES = (95, 80, 50)
+_MOST_PERIODS = 400  # each one takes a pass of the smoother
+
+
+def panel_of(results: AutoDFMResults) -> Panel:
+    return fit_of(results.members[0]).sample.panel
+
+
+def data_of(results: AutoDFMResults) -> pd.DataFrame:
+    """Return the model's data as one frame, which `apply` takes."""
+    panel = panel_of(results)
+    return pd.DataFrame(panel.values, panel.index, panel.names, copy=True)
+
+
+@dataclass(frozen=True)
+class Move:
+    """A change in the headline estimate, in its quoted units."""
+
+    before: float  # on the earlier data, and today's levels
+    impacts: pd.DataFrame  # by series: of its "releases" and its "revisions"
+    releases: pd.DataFrame  # by series, transformed: its last new "period", "actual", "expected"
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The target's periods from the first that is not published to `horizon` after the present."""
+
+    results: AutoDFMResults
+    dataset: Dataset
+    target: str
+    horizon: int
+
+    @cached_property
+    def published(self) -> pd.Series:
+        """The target's levels, up to the last."""
+        levels = self.dataset.frame_of(self.target)[self.target]
+        return levels.loc[: levels.last_valid_index()]
+
+    @cached_property
+    def frequency(self) -> str:
+        return frequency_name(self.dataset.frame_of(self.target))
+
+    @cached_property
+    def quoter(self) -> Quoter:
+        code = self.dataset.preparation.codes[self.target]
+        return Quoter(self.published.to_numpy(), code, self.frequency == "quarterly")
+
+    @cached_property
+    def column(self) -> int:
+        return panel_of(self.results).names.index(self.target)
+
+    @cached_property
+    def _rows(self) -> tuple[Positions, int]:
+        """The model's rows in which the periods end, and how many of them are nowcasts."""
+        panel = panel_of(self.results)
+        nobs, spacing = len(panel.index), panel.spacings[self.column]
+        changes = next(frame for frame in self.dataset.changes if self.target in frame)
+        # After a gap, the last levels have no change.
+        skipped = len(self.published.loc[changes[self.target].last_valid_index() :]) - 1
+        first = np.flatnonzero(~np.isnan(panel.values[:, self.column]))[-1] + 1
+        ahead = min(self.horizon, _MOST_PERIODS) + skipped + 2
+        due = panel.due(first, nobs + int(1.2 * spacing * ahead))[:, self.column]
+        rows = first + np.flatnonzero(due)[skipped:]
+        nowcasts = int(rows.searchsorted(nobs - 1)) + 1
+        if nowcasts + self.horizon > _MOST_PERIODS:
+            raise ValueError(
+                f"'{self.target}' was last published for {format_label(self.published.index[-1])}"
+                f", so this run would estimate over {_MOST_PERIODS} of its periods. Lower "
+                "--horizon, or choose a --target that is up to date."
+            )
+        return rows[: nowcasts + self.horizon], nowcasts
+
+    @property
+    def rows(self) -> Positions:
+        return self._rows[0]
+
+    @cached_property
+    def periods(self) -> pd.Index:
+        """The target's own labels of the published periods, and then of those estimated."""
+        return continued_index(self.published.index, len(self.published) + len(self.rows))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By period, kind and measure: the estimate, and the limits of its intervals."""
+        frames = {c: self._estimates(self.results, c) for c in COVERAGES}
+        means = frames[COVERAGES[0]]["mean"].to_numpy()
+        columns = {"estimate": self.quoter.quoted(means)}
+        cov = self._covariance() if len(self.quoter.measures) > 1 else None
+        for coverage, frame in frames.items():
+            for side in ("lower", "upper"):
+                reach = frame[f"mean_ci_{side}"].to_numpy() - means
+                columns[f"{side} {coverage}%"] = self.quoter.quoted(means, reach, cov)
+        periods = [format_label(label) for label in self.periods[len(self.published) :]]
+        kinds = np.where(np.arange(len(periods)) < self._rows[1], "nowcast", "forecast")
+        keys = [(*key, m) for key in zip(periods, kinds, strict=True) for m in self.quoter.measures]
+        return pd.DataFrame(
+            {name: np.array(list(found.values())).T.ravel() for name, found in columns.items()},
+            pd.MultiIndex.from_tuples(keys, names=["period", "kind", "measure"]),
+        )
+
+    @property
+    def headlines(self) -> pd.DataFrame:
+        """The rows of `table` for the headline measure, by period."""
+        return self.table.xs(self.quoter.measures[0], level="measure").droplevel("kind")
+
+    def _estimates(self, results: AutoDFMResults, coverage: int = 95) -> pd.DataFrame:
+        nobs = len(panel_of(results).index)
+        parts = results.get_nowcast(), results.get_forecast(max(int(self.rows[-1]) + 1 - nobs, 1))
+        now, later = (part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
+        return pd.concat([now.iloc[:nobs], later]).iloc[self.rows]
+
+    def _covariance(self) -> Floats:
+        """Return the covariance between the periods' errors, by learning each period in turn."""
+        data, rows = data_of(self.results), self.rows
+        data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
+        root, before = np.zeros((len(rows),) * 2), self._estimates(self.results)
+        for k, row in enumerate(rows[:-1]):
+            data.iloc[row, self.column] = before["mean"].iloc[k] + before["mean_se"].iloc[k]
+            after = self._estimates(self.results.apply(data))
+            root[k:, k], before = (after["mean"] - before["mean"]).iloc[k:], after
+        root[-1, -1] = before["mean_se"].iloc[-1]
+        return np.asarray(root @ root.T)
+
+    def move_from(self, earlier: pd.DataFrame) -> Move:
+        """Split the change in the headline since some data, on rows like the model's, by series."""
+        before, names = self.results.apply(earlier), panel_of(self.results).names
+        where = Position(int(self.rows[0])), self.target
+        impacts = impacts_of(
+            cast(News, before.news(self.results, *where, comparison_type="updated"))
+        )
+        old, new = impacts.before[0, self.column], impacts.after[0, self.column]
+        # The quoted units are nearly linear in the model's, so one slope serves every series.
+        end = new if abs(new - old) > 1e-9 * abs(old) else old + 1e-6 * (abs(old) or 1)
+        start, stop = (self._headline(value) for value in (old, end))
+        by_series = impacts.by_series(self.column).T * (stop - start) / (end - old)
+        table = pd.DataFrame(by_series, names, ["releases", "revisions"])
+        return Move(start, table, self._releases(impacts.updates))
+
+    def _headline(self, change: float) -> float:
+        return float(self.quoter.quoted(np.array([change]))[self.quoter.measures[0]][0])
+
+    def _releases(self, cells: Changes) -> pd.DataFrame:
+        panel = panel_of(self.results)
+        table = pd.DataFrame(
+            {"row": cells.rows, "actual": cells.after, "expected": cells.before},
+            np.array(panel.names)[cells.columns],
+        )
+        return table[~table.index.duplicated(keep="last")]
+
+    def drivers(self) -> tuple[str, Move]:
+        """Return the last period without the newest data, and the move that those data made."""
+        data, panel = data_of(self.results), panel_of(self.results)
+        due = np.flatnonzero(panel.due(0, int(self.rows[0]))[:, self.column])
+        # With no data after the target's last period, that period's own data do the work.
+        back = 1 + (due[-1] + 1 >= len(data))
+        data.iloc[due[-back] + 1 :] = np.nan
+        return format_label(self.published.index[-back]), self.move_from(data)

@@ -1,0 +1,111 @@
+"""``sparsedfm backtest``: whether the nowcasts would have beaten simple methods."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Positions
+from sparsedfm.auto.model import AutoDFM
+from sparsedfm.cli import output, verdict
+from sparsedfm.cli.dataset import load
+from sparsedfm.cli.messages import Console, InputError
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.panel import Panel
+from sparsedfm.evaluation.backtest import backtest
+from sparsedfm.graphics.page import Picture, Section, as_text
+from sparsedfm.statespace.fit.holders import setup_of
+from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.sample.labels import locate_row
+
+_FILES = ("report.html", "backtest.png", "scores.csv", "forecasts.csv")
+_REFITS = 5
+_USUAL_ORIGINS, _LEAST_PERIODS = 120, 12  # the default takes whichever spans more rows
+_LEAST_TRAINING = 12  # rows
+
+
+def run(
+    console: Console,
+    files: tuple[Path, ...],
+    target: str | None,
+    start: str | None,
+    horizon: int,
+    out: Path | None,
+    transform: tuple[str, ...],
+    **reading: Any,
+) -> None:
+    if out:
+        output.check_folder(out, _FILES, files)
+    dataset = load(files, target, transform, reading)
+    model = AutoDFM(**dataset.arguments, target=target)
+    panel = setup_of(SparseDFM(k_factors=1, **dataset.arguments)).sample.panel
+    scored = (
+        np.arange(len(panel.names)) if target is None else np.array([panel.names.index(target)])
+    )
+    delays, spacing = publication_delays(panel), panel.spacings[scored].min()
+    horizons = {round(k * spacing): k for k in range(not delays[scored].any(), horizon + 1)}
+    if not horizons:
+        raise InputError(
+            "The series to score are known up to the last row, so there is no nowcast to test. "
+            "Use --horizon 1 or more."
+        )
+    first = _first_origin(panel, scored, start, max(horizons))
+    every = -(-(len(panel.index) - first) // _REFITS)
+    tested = backtest(
+        model,
+        first - len(panel.index),
+        list(horizons),
+        delays=delays,
+        refit_every=every,
+        benchmarks=list(verdict.BENCHMARKS),
+    )
+    result = verdict.Verdict(tested, dataset, panel, target, horizons)
+    method = (
+        f"From {format_label(panel.index[first])} on, each estimate used only the data up to its "
+        "date, and each series was as late as it is at the end of the files. The models were "
+        f"fitted again every {every:,} rows. The data are today's, with their revisions, and the "
+        "transformations were chosen on all of them, so real time would have been a little harder."
+    )
+    sections = [result.section(), Section("How it was tested", [method]), dataset.section()]
+    contents = {}
+    if out:
+        from sparsedfm.graphics.report import as_png, render_page
+
+        title = f"Backtest of {target or 'every series'}"
+        report = render_page(title, f"From {dataset.title}.", sections, console.warnings())
+        picture = next(part for part in sections[0].parts if isinstance(part, Picture))
+        tables = map(output.as_csv, (result.scores, result.forecasts()))
+        contents = dict(zip(_FILES, (report.encode(), as_png(picture), *tables), strict=True))
+    console.deliver(as_text(sections), out, contents)
+
+
+def publication_delays(panel: Panel) -> Positions:
+    """Return the fewest rows by which each series must be late to give the ragged edge.
+
+    A slower series is never known in the last row of its period.
+    """
+    seen, nobs = ~np.isnan(panel.values), len(panel.index)
+    waiting = panel.due(0, nobs) & ~np.logical_or.accumulate(seen[::-1], axis=0)[::-1]
+    late = np.where(waiting.any(axis=0), nobs - waiting.argmax(axis=0), 0)
+    return np.asarray(np.maximum(late, panel.spacings > 1))
+
+
+def _first_origin(panel: Panel, scored: Positions, start: str | None, reach: int) -> int:
+    rows = np.flatnonzero(~np.isnan(panel.values[:, scored]).all(axis=1))
+    if start is None:
+        usual = max(_USUAL_ORIGINS, _LEAST_PERIODS * panel.spacings[scored].min())
+        first = int(rows[-1] - min(usual, (rows[-1] - rows[0]) // 4))
+    else:
+        is_number = isinstance(panel.index, pd.RangeIndex) and start.isdigit()
+        row = panel.index.searchsorted(int(start)) if is_number else None
+        first = locate_row(panel, start, "--start") if row is None else int(row)
+    low, high = int(rows[0]) + _LEAST_TRAINING, int(rows[-1]) - reach
+    if low > high or (start is None and not low <= first <= high):
+        raise InputError("The sample is too short to test. Give more data, or lower --horizon.")
+    if not low <= first <= high:
+        span = " to ".join(format_label(panel.index[row]) for row in (low, high))
+        raise InputError(
+            f"--start {start} leaves too little to fit or to score. Give a date from {span}."
+        )
+    return first

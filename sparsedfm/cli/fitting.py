@@ -1,0 +1,115 @@
+"""``sparsedfm fit``: one model, for reading its factors."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from sparsedfm.cli import output
+from sparsedfm.cli.messages import Console, InputError, blaming, refuse_settled
+from sparsedfm.cli.preparation import Preparation
+from sparsedfm.cli.reading import Source, read_for_fit
+from sparsedfm.data.levels import to_levels
+from sparsedfm.data.panel import unique_names
+from sparsedfm.graphics.outlook import forecast_table
+from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.model import files as model_file
+from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.statespace.results.results import SparseDFMResults
+
+_OUT_HORIZON = 6
+_SETTLED_BY_MODEL = ("factors", "factor_order", "ar1", "alpha", "robust", "lags")
+
+
+def run(
+    console: Console,
+    file: Path,
+    factors: int | None,
+    horizon: int | None,
+    transform: tuple[str, ...],
+    levels: bool,
+    outliers: bool | None,
+    robust: bool,
+    out: Path | None,
+    model: Path | None,
+    quarterly: Path | None,
+    lags: int | None,
+    ar1: bool,
+    factor_order: int,
+    alpha: float | None,
+    **reading: Any,
+) -> None:
+    if horizon is None:
+        horizon = _OUT_HORIZON if out else 0
+    if out:
+        output.check_folder(out, output.FILES, [file, quarterly])
+    sources, record = read_for_fit(file, quarterly, reading), None
+    if model:
+        record, saved = model_file.read_model(model)
+        _check_saved(saved, record, quarterly)
+    if model and record and "preparation" in record:
+        preparation = Preparation.saved(record, record["series"], model, outliers)
+    else:
+        removes = False if robust and outliers is None else outliers
+        preparation = Preparation.chosen(sources, transform, removes)
+    panels, lines = preparation.run(sources, levels)
+    data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
+    with blaming(file):
+        if model is None or record is None:
+            results = SparseDFM(
+                k_factors=factors or "auto",
+                factor_order=factor_order,
+                idiosyncratic_ar1=ar1,
+                lags=lags or None,
+                **data,
+            ).fit(alpha="auto" if alpha is None else alpha, robust=robust)
+        else:
+            results = model_file.on_data(record, saved, **data)
+            lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
+        estimates = results.nowcast(), forecast_table(results, horizon)
+        if levels:
+            estimates = _in_levels(results, estimates, sources, preparation.codes)
+    files = {}
+    if out:
+        from sparsedfm.graphics.report import render_report
+
+        title, notes = click.format_filename(file.name), console.warnings(*fit_of(results).notes)
+        report = render_report(results, title, horizon, lines, notes, preparation.codes)
+        record = (record or model_file.file_record(results)) | {"preparation": preparation.record()}
+        files = output.model_files(results, *estimates, model_file.encode(record), report)
+    console.deliver(output.printout(results, *estimates, lines), out, files)
+
+
+def _in_levels(
+    results: SparseDFMResults,
+    estimates: tuple[pd.DataFrame, pd.DataFrame],
+    sources: list[Source],
+    codes: dict[str, str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the nowcasts and the forecasts in the files' own units."""
+    names = results.model.endog_names
+    nowcast, forecast = (table.set_axis(names, axis=1) for table in estimates)
+    path = pd.concat([nowcast, forecast.iloc[len(nowcast) - results.nobs :]])
+    for _, frame in sources:
+        own = unique_names(frame.columns)
+        path[own] = to_levels(path[own], frame.set_axis(own, axis=1), codes)
+    return path.iloc[: len(nowcast)], path.iloc[results.nobs : results.nobs + len(forecast)]
+
+
+def _check_saved(saved: Fit, record: dict[str, Any], quarterly: Path | None) -> None:
+    """Refuse options that a saved model would ignore, and models that need more than the files."""
+    refuse_settled(_SETTLED_BY_MODEL + ("transform",) * ("preparation" in record), "--model")
+    if saved.sample.regressors.exog_names:
+        raise InputError("The model has regressors. Use load_model(..., exog=...) in Python.")
+    if saved.setup.specification.mixed:
+        raise InputError("The model has mixed frequencies. Use load_model in Python.")
+    if not saved.sample.panel.is_pandas:
+        raise InputError("The model's series have no names. Use load_model in Python.")
+    if bool(saved.sample.panel.lower) != bool(quarterly):
+        raise InputError(
+            "The model has no quarterly series. Leave --quarterly out."
+            if quarterly
+            else "The model has quarterly series. Give their file with --quarterly."
+        )

@@ -1,0 +1,234 @@
+"""A nowcast in words, tables and pictures, for the terminal and the report alike."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.cli.answer import Answer, Move, panel_of
+from sparsedfm.cli.quoting import ANNUAL, CHANGE, GROWTH, LEVEL
+from sparsedfm.cli.runs import Entry
+from sparsedfm.data.dates import format_label
+from sparsedfm.data.transformation_codes import STEPS
+from sparsedfm.graphics.page import Factors, OnPage, Picture, Section
+from sparsedfm.statespace.summary.tables import ReportTable
+
+_SERIES_SHOWN, _PERIODS_SHOWN = 8, 24
+_PERIOD_NAMES = {"annual": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week"}
+
+
+def _decimals(size: float, least: int = 0) -> int:
+    """Return enough decimals for two digits of `size`."""
+    return int(np.clip(1 - np.floor(np.log10(size or 1)), least, 12))
+
+
+def _style(answer: Answer, measure: str | None = None, finer: int = 0) -> str:
+    """Return a format that suits the first period's margin of error."""
+    measure = measure or answer.quoter.measures[0]
+    first = answer.table.xs(measure, level="measure").iloc[0]
+    margin = (first["upper 95%"] - first["lower 95%"]) / 2
+    return f"z,.{_decimals(margin, {GROWTH: 2, ANNUAL: 1}.get(measure, 0)) + finer}f"
+
+
+def _said(answer: Answer, value: float, measure: str | None = None) -> str:
+    measure = measure or answer.quoter.measures[0]
+    sign, unit = "+" * (measure != LEVEL), "%" * (measure in (GROWTH, ANNUAL))
+    return format(value, sign + _style(answer, measure)) + unit
+
+
+def _axis_label(answer: Answer) -> str:
+    return f"{answer.target}, {answer.quoter.measures[0]}"
+
+
+def opening(answer: Answer) -> Section:
+    """State the answer, and show its fan chart and the later periods."""
+    period, head = answer.headlines.index[0], answer.headlines.iloc[0]
+    first, measures = answer.table["estimate"].xs(period).xs("nowcast"), answer.quoter.measures
+    earlier = f"the previous {_PERIOD_NAMES.get(answer.frequency, 'period')}"
+    phrases = {
+        GROWTH: f"{{}} on {earlier}",
+        ANNUAL: "{} at an annual rate",
+        LEVEL: "{}" if measures[0] == LEVEL else "a level of {}",
+        CHANGE: f"{{}} on {earlier}",
+    }
+    lead, *others = (phrases[m].format(_said(answer, first[m], m)) for m in measures)
+    low, high = (_said(answer, head[f"{side} 95%"]) for side in ("lower", "upper"))
+    history = answer.quoter.history()
+    latest = f"{format_label(answer.published.index[-1])}"
+    latest += "" if np.isnan(history[-1]) else f": {_said(answer, history[-1])}"
+    rows = []
+    for (period_label, kind), own in answer.table.groupby(level=["period", "kind"], sort=False):
+        cells = [period_label, kind]
+        for measure, (value, lower, upper) in zip(measures, own.to_numpy()[:, :3], strict=True):
+            style = _style(answer, measure)
+            cells.append(f"{value:{style}} ({lower:{style}} to {upper:{style}})")
+        rows.append(cells)
+    notes = ["In brackets are 95% intervals, which take the model as known."]
+    notes += ["target.csv has the later periods."] * (len(rows) > _PERIODS_SHOWN)
+    heading = ["Period", "Kind", *map(str.capitalize, measures)]
+    fan = (answer.periods, history, answer.headlines, _axis_label(answer))
+    return Section(
+        f"{answer.target} in {period}: {lead}",
+        [
+            (f"That is {', and '.join(others)}. " if others else "")
+            + f"The 95% interval runs from {low} to {high}. The last published figure is {latest}.",
+            Picture("plot_fan", fan, "The published figures, and the estimates with their bands."),
+            ReportTable("Nowcast and forecast", heading, rows[:_PERIODS_SHOWN], notes, (0, 1)),
+        ],
+    )
+
+
+def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
+    """Say what changed since the run before, which is the last but one of `history`."""
+    period, after = answer.headlines.index[0], answer.headlines["estimate"].iloc[0]
+    earlier, style = history[-2], _style(answer, finer=1)
+    before = earlier.estimates.get(period, [move.before])[0]
+    totals = {
+        f"new {kind}" if kind == "releases" else kind: x for kind, x in move.impacts.sum().items()
+    }
+    # A level, or a growth rate that is differenced again, builds on the last published figure.
+    base = move.before - before
+    extra = {"the figure that it builds on": base} if abs(base) > 1e-7 * abs(before) else {}
+    causes = ", ".join(f"{name} {size:+{style}}" for name, size in (totals | extra).items())
+    lines = [
+        f"The estimate for {period} moved from {_said(answer, before)} to {_said(answer, after)} "
+        f"since {earlier.files}: {causes}."
+        if move.impacts.any(axis=None) or extra
+        else f"Nothing has been released or revised since {earlier.files}."
+    ]
+    known = pd.Series(answer.quoter.history(), answer.published.index.map(format_label))
+    lines += [
+        f"{name} is now published at {_said(answer, known[name])}, against an estimate of "
+        f"{_said(answer, estimate)}."
+        for name, (estimate, *_) in earlier.estimates.items()
+        if pd.notna(known.get(name))
+    ]
+    steps = move.impacts.rename(columns={"releases": "", "revisions": ", revised"}).stack()
+    steps = steps.set_axis([name + suffix for name, suffix in steps.index])
+    ends = ("Previous run", before), ("This run", after)
+    extra = {name.capitalize(): size for name, size in extra.items()}
+    runs = [entry for entry in history if period in entry.estimates]
+    labels = [entry.files for entry in runs]
+    if len(set(labels)) < len(labels):
+        labels = [entry.date for entry in runs]
+    path = (labels, np.array([entry.estimates[period] for entry in runs]), _axis_label(answer))
+    return Section(
+        "What moved it",
+        [
+            " ".join(lines),
+            _waterfall(answer, ends, steps, extra, "From the previous run's estimate to this one."),
+            _impacts(answer, move, "Releases and revisions"),
+            Picture(
+                "plot_runs", path, f"The estimate for {period} in each run, with its interval."
+            ),
+        ],
+    )
+
+
+def drivers(answer: Answer, move: Move, since: str) -> Section:
+    """Say what the data after the period `since` have done to the estimate."""
+    after = answer.headlines["estimate"].iloc[0]
+    ends = (f"With data to {since}", move.before), ("With all the data", after)
+    return Section(
+        "What drives it",
+        [
+            f"With only the data up to {since}, the estimate would be "
+            f"{_said(answer, move.before)}. Later data take it to {_said(answer, after)}.",
+            _waterfall(answer, ends, move.impacts["releases"], {}, "Each series' part in that."),
+            _impacts(answer, move, f"Data after {since}"),
+        ],
+    )
+
+
+def _largest(sizes: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Split the sizes that are not zero into those that are shown and the rest."""
+    ranked = sizes[sizes != 0].sort_values(key=np.abs, ascending=False, kind="stable")
+    shown = _SERIES_SHOWN + (len(ranked) == _SERIES_SHOWN + 1)  # one is no "others"
+    return ranked.iloc[:shown], ranked.iloc[shown:]
+
+
+def _waterfall(
+    answer: Answer,
+    ends: Sequence[tuple[str, float]],
+    sizes: pd.Series,
+    extra: dict[str, float],
+    caption: str,
+) -> Picture:
+    shown, rest = _largest(sizes)
+    steps = [
+        *extra.items(),
+        *shown.items(),
+        *[(f"{len(rest):,} others", rest.sum())] * bool(len(rest)),
+    ]
+    arguments = ends, steps, _style(answer, finer=1), _axis_label(answer)
+    return Picture("plot_move", arguments, caption)
+
+
+def _impacts(answer: Answer, move: Move, title: str) -> ReportTable:
+    """Tabulate the series that matter most, each with its newest value and what was expected."""
+    impacts = move.impacts if move.impacts["revisions"].any() else move.impacts[["releases"]]
+    (shown, rest), style = _largest(impacts.abs().sum(axis=1)), _style(answer, finer=1)
+
+    def sizes(values: pd.Series) -> list[str]:
+        return [format(size, "+" + style) if size else "" for size in values]
+
+    rows = [
+        [name, *_release(answer, move, name), *sizes(impacts.loc[name])] for name in shown.index
+    ]
+    if len(rest):
+        rows.append([f"{len(rest):,} others", "", "", "", *sizes(impacts.loc[rest.index].sum())])
+    rows.append(["Total", "", "", "", *sizes(impacts.sum())])
+    kinds = ["Impact"] if impacts.shape[1] == 1 else ["Impact of news", "Of revisions"]
+    unit = "percentage points" if answer.quoter.measures[0] == GROWTH else "the target's units"
+    note = (
+        f"Impacts are in {unit}, and cover all of a series' new values. Only a surprise moves the "
+        "estimate. The newest value and what the model expected are as transformed."
+    )
+    return ReportTable(title, ["Series", "Newest", "Actual", "Expected", *kinds], rows, [note])
+
+
+def _release(answer: Answer, move: Move, name: str) -> list[str]:
+    if name not in move.releases.index:
+        return ["", "", ""]
+    row, *values = move.releases.loc[name]
+    first, differences = STEPS[answer.dataset.preparation.codes[name]]
+    panel = panel_of(answer.results)
+    (period,) = answer.dataset.own_periods(name, panel.index[[int(row)]])
+    if first == "growth" or (first == "log" and differences):
+        percent = np.expm1(values) if (first, differences) == ("log", 1) else np.array(values)
+        return [format_label(period), *(f"{value:+z.2%}" for value in percent)]
+    spread = np.nanstd(panel.values[:, panel.names.index(name)])
+    style = "+" * bool(differences) + f"z,.{_decimals(spread)}f"
+    return [format_label(period), *(format(value, style) for value in values)]
+
+
+def factors(answer: Answer) -> Section:
+    best = answer.results.best
+    return Section(
+        "The factors",
+        [
+            "A factor is a movement that several series share. These are the largest loadings, in "
+            "standard deviations, of the model that predicts the target best.",
+            Factors(best.loadings),
+            Picture(best.plot_factors, (), "The factors, with the series that load on them most."),
+        ],
+    )
+
+
+def model(answer: Answer, kept: bool) -> Section:
+    count, panel = len(answer.results.members), panel_of(answer.results)
+    span = " to ".join(format_label(label) for label in panel.index[[0, -1]])
+    models = (
+        f"The average of {count} sparse factor models" if count > 1 else "A sparse factor model"
+    )
+    source = ", kept from an earlier run and not estimated again" if kept else ""
+    members = answer.results.summary().tables[1]
+    notes = ["Error is the mean absolute one-step error in the sample, relative to the median's."]
+    return Section(
+        "The model",
+        [
+            f"{models} of {len(panel.names):,} series from {span}{source}. To see whether it "
+            "beats simple methods on these data, run sparsedfm backtest on the same files.",
+            OnPage(ReportTable(members.title, members.heading, members.body, notes)),
+        ],
+    )

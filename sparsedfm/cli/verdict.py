@@ -1,0 +1,119 @@
+"""A backtest in words, a table and a picture."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm.cli.dataset import Dataset
+from sparsedfm.cli.preparation import MEANINGS
+from sparsedfm.data.panel import Panel
+from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
+from sparsedfm.graphics.page import Picture, Section
+from sparsedfm.statespace.summary.tables import ReportTable
+
+BENCHMARKS = {"ar1": "AR(1)", "robust_ar": "Robust AR(4)", "mean": "Mean"}
+_METHODS = {MODEL: "Factor model"} | BENCHMARKS
+_SIGNIFICANT = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How the model did on the target, or on all series if there is none."""
+
+    tested: BacktestResults
+    dataset: Dataset
+    panel: Panel
+    target: str | None
+    horizons: dict[int, int]  # from the model's rows to the target's periods
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The backtest's summary against AR(1), for the horizons that have errors."""
+        table = self.tested.summary("ar1", series=self.target)
+        if not (table := table[table["count"] > 0]).index.isin([MODEL], "model").any():
+            raise ValueError("No estimate could be scored. Give an earlier --start, or more data.")
+        return table
+
+    @cached_property
+    def _units(self) -> tuple[float, str]:
+        """The multiple in which the target's errors are shown, and what they then measure."""
+        code = self.dataset.preparation.codes.get(self.target or "", "level")
+        if "log" in code or "pct" in code:
+            return 100, f"100 times its {MEANINGS[code]}, or about per cent"
+        return 1, "its own units" if code == "level" else f"its {MEANINGS[code]}"
+
+    def forecasts(self) -> pd.DataFrame:
+        """Return each scored estimate with its outcome, as transformed."""
+        names = self.panel.names if self.target is None else [self.target]
+        estimates, errors = (
+            table[names].rename_axis(columns="series").stack()
+            for table in (self.tested.forecasts, self.tested.errors)
+        )
+        return pd.DataFrame({"estimate": estimates, "actual": estimates + errors}).dropna()
+
+    def _name(self, horizon: int) -> str:
+        return f"{k} ahead" if (k := self.horizons[horizon]) else "Nowcast"
+
+    def section(self) -> Section:
+        first = self.scores.xs(MODEL, level="model").index[0]
+        errors = self.scores.xs(first)["relative_mae"].drop(MODEL)
+        rival = errors.idxmin() if len(errors) else "ar1"
+        against = self.tested.summary(rival, series=self.target).loc[first, MODEL]
+        ratio, pvalue = against["relative_mae"], against["dm_pvalue"]
+        is_clear = pvalue < _SIGNIFICANT and (against["dm_statistic"] < 0) == (ratio < 1)
+        outcome = "beats" if ratio < 1 else "loses to"
+        heading = f"The model {outcome} the best simple method"
+        chance = (
+            "There are too few to tell whether that is chance."
+            if np.isnan(pvalue)
+            else f"That {'is unlikely to' if is_clear else 'could'} be chance (p = {pvalue:.2f})."
+        )
+        what = "one-step forecasts" if self.horizons[first] else "nowcasts"
+        lead = (
+            f"Over {against['count']:,.0f} {what} of {self.target or 'all the series'}, its mean "
+            f"absolute error was {abs(1 - ratio):.0%} {'below' if ratio < 1 else 'above'} that of "
+            f"the best benchmark ({_METHODS[rival]}). {chance} Its 95% intervals covered "
+            f"{against['coverage']:.0%} of the outcomes."
+        )
+        heading += "" if is_clear else ", but not clearly"
+        return Section(heading, [lead, self._table(), self._picture(first, rival)])
+
+    def _table(self) -> ReportTable:
+        scale, unit = self._units
+        rows = []
+        for (horizon, method), row in self.scores.iterrows():
+            sizes = [f"{scale * row[key]:#.3g}".rstrip(".") for key in ("mae", "rmse")]
+            won = [f"{row['series_won']:.0f} of {row['series']:.0f}" if method != "ar1" else ""]
+            pvalue = "" if np.isnan(row["dm_pvalue"]) else f"{row['dm_pvalue']:.2f}"
+            rows.append(
+                [
+                    self._name(horizon),
+                    _METHODS[method],
+                    *(won if self.target is None else sizes),
+                    f"{row['relative_mae']:.2f}",
+                    pvalue,
+                    f"{row['coverage']:.0%}",
+                ]
+            )
+        own = ["Series won"] if self.target is None else ["MAE", "RMSE"]
+        notes = [
+            "Relative MAE is the mean absolute error over AR(1)'s, so below 1 is better, and the "
+            "p-value tests that gap. Covered is the share of outcomes within the 95% interval."
+        ]
+        notes += [f"The errors of {self.target} are in {unit}."] * (self.target is not None)
+        heading = ["Horizon", "Method", *own, "Relative MAE", "p-value", "Covered"]
+        return ReportTable("Errors out of sample", heading, rows, notes, (0, 1))
+
+    def _picture(self, horizon: int, rival: str) -> Picture:
+        if self.target is None:
+            return Picture(self.tested.plot, (horizon,), "Each series' error, relative to AR(1)'s.")
+        scored = self.forecasts().xs((horizon, self.target), level=["horizon", "series"])
+        ours, theirs = scored.xs(MODEL), scored["estimate"].unstack("model").get(rival)
+        columns = {"Outcome": ours["actual"], _METHODS[MODEL]: ours["estimate"]}
+        table = self._units[0] * pd.DataFrame(columns).assign(**{_METHODS[rival]: theirs})
+        ends = self.panel.index[self.panel.index.get_indexer(table.index) + horizon]
+        table.index = self.dataset.own_periods(self.target, ends)
+        label = f"{self.target}: {self._name(horizon).lower()}, in {self._units[1]}"
+        return Picture("plot_record", (table, label), "The estimates against what happened.")

@@ -1,0 +1,139 @@
+"""Sorting the series of some tables by the frequency at which each has values."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm.data.calendar_finding import find_calendar
+from sparsedfm.data.calendars import LowerFrequency, first_days, last_days
+from sparsedfm.data.dates import build_timeline
+from sparsedfm.data.frequency import PERIODS_BY_MONTHS, as_periods
+
+_DAILY = LowerFrequency("D", 1, 0, "")
+_SLOWER = 1.5  # the ratio of steps that makes another frequency
+
+
+def by_frequency(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Return a frame on regular rows for each frequency, the fastest first. Names are unique."""
+    if len(frames) > 1 and not all(map(is_dated, frames)):
+        undated = next(frame for frame in frames if not is_dated(frame))
+        raise ValueError(
+            f"Files are joined on their dates, but the one with {list_names(undated.columns, 3)} "
+            "has none. Put dates in its first column."
+        )
+    groups: dict[object, list[pd.DataFrame]] = {}
+    for part in (part for frame in frames for part in _parts(frame)):
+        rows = part.index
+        is_daily = isinstance(rows, pd.DatetimeIndex) and 1 <= step_days(rows) < 3
+        calendar = find_calendar(rows, "") if is_dated(part) and step_days(rows) >= 3 else None
+        key = "D" if is_daily else calendar or (is_dated(part) and step_days(rows))
+        groups.setdefault(key, []).append(part)
+    joined = (regular(pd.concat(parts, axis=1, sort=True)) for parts in groups.values())
+    return sorted(joined, key=lambda frame: is_dated(frame) and step_days(frame.index))
+
+
+def is_dated(frame: pd.DataFrame) -> bool:
+    return isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def step_days(dates: pd.Index) -> float:
+    """Return the usual time between some dates, in days."""
+    times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    return float((times[1:] - times[:-1]).median() / pd.Timedelta(days=1))
+
+
+def frequency_name(frame: pd.DataFrame) -> str:
+    """Say how often a regular frame's rows come."""
+    if not is_dated(frame):
+        return "undated"
+    if (days := step_days(frame.index)) <= 1:
+        return {1: "daily", 1 / 24: "hourly"}.get(days, f"every {1440 * days:g} minutes")
+    calendar = find_calendar(frame.index, "")
+    return calendar.name.lower() if calendar else f"every {days:g} days"
+
+
+def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Yield the series that share a calendar, on rows of their own."""
+    if not is_dated(frame):
+        yield frame
+        return
+    if isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.set_axis(as_periods(frame.index))
+    alike: dict[LowerFrequency | None, list[str]] = {}
+    for name, column in frame.items():
+        alike.setdefault(_slower_calendar(column.dropna().index, frame.index), []).append(name)
+    for calendar, names in alike.items():
+        part = frame[names]
+        if calendar is not None:
+            yield averaged(part.set_axis(_first_moments(part.index)), calendar)
+        else:  # the slower series' dates may fall between this frequency's, as on a weekend
+            yield part.dropna(how="all") if len(alike) > 1 and part.index.freq is None else part
+
+
+def _first_moments(dates: pd.Index) -> pd.DatetimeIndex:
+    is_period = isinstance(dates, pd.PeriodIndex)
+    return pd.DatetimeIndex(last_days(first_days(dates) if is_period else dates))
+
+
+def _slower_calendar(dates: pd.Index, rows: pd.Index) -> LowerFrequency | None:
+    """Return the calendar of a series' dates, if they are clearly rarer than the rows."""
+    if len(dates) < 3 or step_days(dates) < max(_SLOWER * step_days(rows), 1):
+        return None
+    days = _first_moments(dates)
+    calendar = _DAILY if step_days(dates) == 1 else find_calendar(days, "")
+    if calendar is not None and calendar.unit == "M" and calendar.length == 3:
+        calendar = replace(calendar, phase=0)  # publishers date a quarter by any of its months
+    return calendar if calendar and pd.Index(calendar.numbers(days)).is_unique else None
+
+
+def averaged(frame: pd.DataFrame, calendar: LowerFrequency) -> pd.DataFrame:
+    """Return each series' mean in every period of a calendar, from the first with values."""
+    frame = frame.dropna(how="all")
+    means = frame.groupby(calendar.numbers(frame.index)).mean()
+    numbers = np.arange(means.index[0], means.index[-1] + 1)
+    ends = pd.DatetimeIndex(calendar.last_day(numbers).astype("datetime64[ns]"), freq="infer")
+    if calendar.unit == "M" and (alias := PERIODS_BY_MONTHS.get(calendar.length)):
+        months = {"Q": 3, "Y": 12}.get(alias)
+        closing = months and pd.Timestamp(2000, 12 - (-calendar.phase % months), 1).month_name()
+        ends = ends.to_period(f"{alias}-{closing[:3].upper()}" if closing else alias)
+    return means.reindex(numbers).set_axis(ends)
+
+
+def with_usable_base(groups: list[pd.DataFrame], kept: Sequence[str]) -> list[pd.DataFrame]:
+    """Average the fastest series over longer periods, where they cannot carry a model's rows.
+
+    Frequencies mix only over days or longer, and a factor would copy a lone fastest series. The
+    series in `kept` stay as they are, and none is averaged over their periods.
+    """
+    while len(groups) > 1 and not groups[0].columns.isin(kept).any():
+        fastest, following, *rest = groups
+        days = step_days(following.index)
+        calendar = _DAILY if days <= 1 else find_calendar(following.index, "")
+        is_hours = step_days(fastest.index) < 1
+        is_alone = fastest.shape[1] == 1 and bool(rest) and not following.columns.isin(kept).any()
+        if not is_hours and not (is_alone and calendar):
+            break
+        means = averaged(fastest, _DAILY if is_hours or not calendar else calendar)
+        warn_caller(
+            f"{list_names(fastest.columns)} came {frequency_name(fastest)}, and went into the "
+            f"model as {frequency_name(means)} averages.",
+            ValueWarning,
+        )
+        groups = by_frequency([means, following, *rest])
+    return groups
+
+
+def regular(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return every period from the first with a value to the last, warning of any added."""
+    filled = np.flatnonzero(frame.notna().any(axis=1))
+    frame = frame.iloc[filled[0] : filled[-1] + 1]
+    timeline = build_timeline(frame.index)
+    for note in timeline.notes:
+        warn_caller(note, ValueWarning)
+    values = np.full((len(timeline.index), frame.shape[1]), np.nan)
+    values[slice(None) if timeline.rows is None else timeline.rows] = frame
+    return pd.DataFrame(values, timeline.index, frame.columns)
