@@ -3,7 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from sparsedfm._support.arrays import Flags, Positions
+from sparsedfm.data.calendar_finding import find_calendar
+from sparsedfm.data.dates import typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.panel import unique_names
@@ -21,11 +25,13 @@ def transform(df: Any, codes: Any = None) -> Any:
     Parameters
     ----------
     df : DataFrame, Series or array
-        Levels, with periods in rows.
-    codes : int, str, dict, Series or list, optional
+        Levels, with periods in rows. A slower series, such as a quarterly one among months,
+        changes over its own periods.
+    codes : int, str, dict, Series, list or DataFrame, optional
         One code for all series, or one for each, by name or in order: 1 or "level", 2 or "diff",
         3 or "diff2", 4 or "log", 5 or "logdiff", 6 or "logdiff2", 7 or "pct_change_diff", and
-        "pct_change". Growth is a fraction, not per cent. The default is ``df.attrs["codes"]``.
+        "pct_change". Growth is a fraction, not per cent. Or the table from
+        `suggest_transformations`. The default is ``df.attrs["codes"]``.
 
     Returns
     -------
@@ -34,33 +40,52 @@ def transform(df: Any, codes: Any = None) -> Any:
         ``attrs["codes"]``, so that they cannot be applied twice.
     """
     frame = read_frame(df := as_pandas(df), "df")
-    rows = period_numbers(frame.index)
-    result = np.empty(frame.shape)
+    labels = typed_labels(frame.index)
+    all_rows = period_numbers(labels)
+    result = np.full(frame.shape, np.nan)
     names = unique_names(frame.columns)
     for j, code in enumerate(read_codes(codes, frame)):
         first, differences = STEPS[code]
         given = frame.iloc[:, j].to_numpy()
+        if not (seen := ~np.isnan(given)).any():
+            continue
+        rows = own_periods(labels, all_rows, seen)
         series = np.full(rows.max() + 1, np.nan)
-        series[rows] = given
+        series[rows] = given[seen]
         if first == "log":
             check_logarithm(given, frame.index, names[j], code)
             series = np.log(series)
         elif first == "growth":
             is_base = (series == 0) & ~np.isnan(np.append(series[1:], np.nan))
-            refuse_values(is_base[rows], given, frame.index, names[j], f"'{code}' divides by it")
+            reason = f"'{code}' divides by it"
+            refuse_values(is_base[rows], given[seen], frame.index[seen], names[j], reason)
             series = series / np.append(np.nan, series[:-1]) - 1
         for _ in range(differences):
             series = np.diff(series, prepend=np.nan)
-        result[:, j] = series[rows]
-        if np.isnan(series).all() and not np.isnan(given).all():
+        result[seen, j] = series[rows]
+        if np.isnan(series).all():
             raise ValueError(
                 f"'{code}' leaves nothing of series '{names[j]}', which has too few values in "
-                "consecutive periods. If it is quarterly, transform it apart from the monthly "
-                "series, on its own rows: transform(df[quarterly].dropna(how='all'), ...)."
+                "consecutive periods. Give it the code 'level', or drop it."
             )
     transformed = as_given(result, df)
     getattr(transformed, "attrs", {}).pop("codes", None)
     return transformed
+
+
+def own_periods(labels: pd.Index, rows: Positions, seen: Flags) -> Positions:
+    """Number the periods of a series' values: the panel's `rows`, unless the series is slower."""
+    rows = rows[seen]
+    steps = np.diff(np.sort(rows))
+    if len(steps) < 2 or steps.min() == 1:
+        return rows
+    # Months are not equally many days or weeks long, so equal steps would not find them.
+    is_dated = isinstance(dates := labels[seen], pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and (calendar := find_calendar(dates.sort_values(), "")):
+        numbers = calendar.numbers(dates)
+        if len(set(numbers)) == len(numbers):
+            return numbers - numbers.min()
+    return rows // np.gcd.reduce(steps)
 
 
 def remove_outliers(df: Any) -> Any:

@@ -65,8 +65,28 @@ def test_refusals(levels, codes, message):
         transform(levels, codes)
 
 
-def test_a_quarterly_series_among_months_is_not_wiped(levels):
+@pytest.mark.parametrize(("number", "name", "oracle"), ORACLES)
+@pytest.mark.parametrize("labels", [MONTHS, MONTHS.to_timestamp(), MONTHS.astype(str), range(12)])
+def test_a_quarterly_series_among_months_changes_by_quarter(levels, labels, number, name, oracle):
     levels.loc[MONTHS.month % 3 > 0, "b"] = np.nan
+    levels = levels.set_axis(labels)
+    expected = oracle(levels["b"].dropna()).reindex(levels.index)
+    assert_series_equal(transform(levels, name)["b"], expected)
+
+
+@pytest.mark.parametrize("rows", ["D", "B", "W-SAT"])
+def test_a_monthly_series_among_days_or_weeks_keeps_its_gap(rows):
+    dates = pd.date_range("2020-01-01", "2020-12-31", freq=rows)
+    ends = dates.to_series().groupby(dates.month).max()
+    monthly = pd.Series(np.arange(12.0) ** 2, pd.DatetimeIndex(ends))
+    monthly.iloc[5] = np.nan
+    changes = transform(monthly.reindex(dates)[::-1], "diff")[::-1]
+    np.testing.assert_array_equal(changes, monthly.diff().reindex(dates))
+
+
+@pytest.mark.parametrize("kept", [[2], [2, 5], [0, 2, 5, 7, 10]])
+def test_a_series_without_consecutive_periods_is_not_wiped(levels, kept):
+    levels.loc[~np.isin(range(12), kept), "b"] = np.nan
     with pytest.raises(ValueError, match="leaves nothing of series 'b'"):
         transform(levels, "diff")
 

@@ -1,0 +1,121 @@
+"""Suggested transformations against publishers' codes, growth rates and simulated series."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from sparsedfm import read_panel, transform
+from sparsedfm.data.suggestions import suggest_transformations
+from sparsedfm.data.transformation_codes import STEPS, read_codes
+from tests.panels import _workbook, hopp_frame
+from tests.tables import print_table
+
+LENGTHS, DRAWS = (40, 120, 600), 1000
+NYFED_CODES = {"lin": "level", "chg": "diff", "pch": "pct_change", "pca": "pct_change"}
+
+
+def autoregression(shocks, root):
+    start = shocks[:1] / np.sqrt(1 - root**2)
+    return lfilter([1], [1, -root], np.vstack([start, shocks[1:]]), axis=0)
+
+
+DESIGNS = {
+    "Random walk": lambda e: e.cumsum(axis=0),
+    "Random walk, drift 0.3": lambda e: (e + 0.3).cumsum(axis=0),
+    "Random walk and noise of twice its steps": lambda e: e.cumsum(axis=0) + 2 * np.roll(e, 1, 1),
+    "AR(1), 0.9": lambda e: autoregression(e, 0.9),
+    "AR(1), 0.5": lambda e: autoregression(e, 0.5),
+    "White noise": lambda e: e,
+}
+
+
+def share_differenced(values):
+    return (suggest_transformations(values)["code"] != "level").mean()
+
+
+def print_simulations():
+    rng = np.random.default_rng(0)
+    rows = []
+    for name, design in DESIGNS.items():
+        panels = [design(rng.standard_normal((n, DRAWS))) for n in LENGTHS]
+        cells = [f"{share_differenced(x):.0%} / {share_differenced(x + 500):.0%}" for x in panels]
+        rows.append([name, *cells])
+    print_table(["Differenced: around 0 / around 500", *(f"n = {n}" for n in LENGTHS)], rows)
+
+
+def read_levels(path):
+    if path.suffix == ".gz":
+        return pd.read_csv(path, index_col=0, parse_dates=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the reader's notes on layouts
+        return read_panel(path)
+
+
+def published(data_dir):
+    """Yield each panel's name, levels and publisher's codes."""
+    for name, file in [("FRED-MD", "fred_md.csv"), ("FRED-QD", "fred_qd_later.csv")]:
+        levels = read_levels(data_dir / file)
+        yield name, levels, pd.Series(read_codes(None, levels), levels.columns)
+    spec = _workbook(data_dir / "nyfed" / "spec.xls").set_index("SeriesID")
+    levels = read_levels(data_dir / "nyfed" / "2016-11-17.xls")
+    yield "New York Fed", levels, spec["Transformation"].map(NYFED_CODES)[levels.columns]
+
+
+def is_relative(codes):
+    return codes.map(lambda code: STEPS[code][0] is not None)
+
+
+def is_differenced(codes):
+    return ~codes.isin(["level", "log"])
+
+
+def count(flags):
+    return f"{flags.sum()} of {len(flags)}"
+
+
+def print_agreement(data_dir):
+    rows = []
+    for name, levels, theirs in published(data_dir):
+        ours = suggest_transformations(levels)["code"]
+        logs, changes = (kind(ours) == kind(theirs) for kind in (is_relative, is_differenced))
+        rows.append([name, count(logs), count(changes), (is_differenced(theirs) & ~changes).sum()])
+        misses = (theirs + " -> " + ours)[~(logs & changes)]
+        for miss, series in misses.groupby(misses):
+            print(f"{name}, {miss}: {', '.join(series.index)}")
+    print()
+    print_table(["Panel", "Same on logarithms", "Same on differencing", "Wrongly in levels"], rows)
+
+
+def print_growth_rates(data_dir):
+    panels = {"Hopp's growth rates": hopp_frame(data_dir)}
+    for name, levels, codes in published(data_dir):
+        changes = transform(levels, codes).loc[:, is_differenced(codes)]
+        panels[f"{name}, changes by its codes"] = changes
+        panels[f"{name}, by the suggestions"] = transform(levels, suggest_transformations(levels))
+    rows = []
+    for name, panel in panels.items():
+        kept = suggest_transformations(panel)["code"] == "level"
+        rows.append([name, count(kept), ", ".join(kept.index[~kept])])
+    print_table(["Already transformed", "Left alone", "Others"], rows)
+
+
+def print_other_panels(data_dir):
+    files = ["uk_exports.csv", "uk_inflation.csv", "ETTh1.csv.gz"]
+    rows = []
+    for path in [*(data_dir / file for file in files), *sorted(data_dir.glob("mixed/*.csv"))]:
+        codes = suggest_transformations(read_levels(path))["code"]
+        rows.append([path.name, *((codes == code).sum() for code in ("level", "diff", "logdiff"))])
+    print_table(["File", "`level`", "`diff`", "`logdiff`"], rows)
+
+
+if __name__ == "__main__":
+    print_simulations()
+    if folder := os.environ.get("SPARSEDFM_DATA"):
+        for print_real in (print_agreement, print_growth_rates, print_other_panels):
+            print_real(Path(folder))
+    else:
+        print("Set SPARSEDFM_DATA for the tables of real data.")
