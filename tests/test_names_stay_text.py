@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from sparsedfm import SparseDFM, backtest, plot_missing, simulate_panel
-from sparsedfm.cli.output import write_folder
+from sparsedfm.cli.output import model_files
 from sparsedfm.graphics.report import render_report
 
 
@@ -157,11 +157,11 @@ def test_plots(output):
     figure.draw_without_rendering()
 
 
-def test_the_report_and_the_files_beside_it(tmp_path):
+def test_the_report_and_the_files_beside_it():
     report = render_report(
         plain_fit(), name("title"), 1, [name("p")], [name("w")], dict.fromkeys(SERIES, "diff")
     )
     check_html(report)
-    write_folder(tmp_path, plain_fit(), 1, b"", report)
+    files = model_files(plain_fit(), plain_fit().nowcast(), plain_fit().forecast(), b"", report)
     for file in ("loadings", "factors", "nowcast", "forecast"):
-        check_csv((tmp_path / f"{file}.csv").read_text())
+        check_csv(files[f"{file}.csv"].decode("utf-8-sig"))

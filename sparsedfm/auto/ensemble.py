@@ -22,7 +22,7 @@ from sparsedfm.statespace.fit.mixture import average
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
 # Notes with these words advise on settings that AutoDFM chooses, so only its summary has them.
-_ABOUT_SETTINGS = ("variance_floor=", "maxiter=", "results.lag_coefficients")
+_ABOUT_SETTINGS = ("variance_floor=", "maxiter=", "results.lag_coefficients", "or harmonics")
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from sparsedfm.data.panel import Panel
 from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.news.impacts import Changes
 from sparsedfm.statespace.news.tables import News, impacts_of
+from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.statespace.sample.labels import continued_index
 from sparsedfm.statespace.sample.row_spans import Position
 
@@ -107,7 +108,7 @@ class Answer:
         frames = {c: self._estimates(self.results, c) for c in COVERAGES}
         means = frames[COVERAGES[0]]["mean"].to_numpy()
         columns = {"estimate": self.quoter.quoted(means)}
-        cov = self._covariance() if len(self.quoter.measures) > 1 else None
+        cov = self._covariance(means) if len(self.quoter.measures) > 1 else None
         for coverage, frame in frames.items():
             for side in ("lower", "upper"):
                 reach = frame[f"mean_ci_{side}"].to_numpy() - means
@@ -125,23 +126,37 @@ class Answer:
         """The rows of `table` for the headline measure, by period."""
         return self.table.xs(self.quoter.measures[0], level="measure").droplevel("kind")
 
-    def _estimates(self, results: AutoDFMResults, coverage: int = 95) -> pd.DataFrame:
-        nobs = len(panel_of(results).index)
-        parts = results.get_nowcast(), results.get_forecast(max(int(self.rows[-1]) + 1 - nobs, 1))
-        now, later = (part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
-        return pd.concat([now.iloc[:nobs], later]).iloc[self.rows]
+    def _estimates(
+        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95
+    ) -> pd.DataFrame:
+        """Return the periods' means, deviations and limits, as transformed."""
+        parts = [results.get_nowcast()]
+        if (stop := int(self.rows[-1]) + 1) > len(parts[0].row_labels):
+            parts.append(results.get_forecast(stop - len(panel_of(self.results).index)))
+        found = pd.concat(part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
+        return found[~found.index.duplicated()].iloc[self.rows]
 
-    def _covariance(self) -> Floats:
-        """Return the covariance between the periods' errors, by learning each period in turn."""
+    def _covariance(self, means: Floats) -> Floats:
+        """Return the covariance between the periods' errors, with the members' disagreement."""
+        cov = np.zeros((len(means),) * 2)
+        for weight, member in zip(self.results.weights, self.results.members, strict=True):
+            own, root = self._root(member)
+            cov += weight * (root @ root.T + np.outer(own - means, own - means))
+        return cov
+
+    def _root(self, member: SparseDFMResults) -> tuple[Floats, Floats]:
+        """Return a member's means and a root of their covariance, by learning each in turn."""
         data, rows = data_of(self.results), self.rows
         data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
-        root, before = np.zeros((len(rows),) * 2), self._estimates(self.results)
+        root, start = np.zeros((len(rows),) * 2), self._estimates(member).to_numpy().T
+        mean, error = start[:2]
         for k, row in enumerate(rows[:-1]):
-            data.iloc[row, self.column] = before["mean"].iloc[k] + before["mean_se"].iloc[k]
-            after = self._estimates(self.results.apply(data))
-            root[k:, k], before = (after["mean"] - before["mean"]).iloc[k:], after
-        root[-1, -1] = before["mean_se"].iloc[-1]
-        return np.asarray(root @ root.T)
+            data.iloc[row, self.column] = mean[k] + error[k]
+            following, error = self._estimates(member.apply(data)).to_numpy().T[:2]
+            root[k:, k], mean = (following - mean)[k:], following
+        root[-1, -1] = error[-1]
+        # What was learnt also moved a robust member's volatility, so restore the deviations.
+        return start[0], root * (start[1] / np.linalg.norm(root, axis=1))[:, None]
 
     def move_from(self, earlier: pd.DataFrame) -> Move:
         """Split the change in the headline since some data, on rows like the model's, by series."""

@@ -11,8 +11,8 @@ from sparsedfm.cli.dataset import prepare
 from sparsedfm.cli.messages import Console
 
 _PREFACE = (
-    "These data are simulated. Industry, households and prices move 18 monthly series and "
-    "quarterly GDP. The model is not told of these three forces. It is fitted in November 2024, "
+    "These data are simulated. Industry, spending, jobs and prices move 20 monthly series and "
+    "quarterly GDP. The model is not told of these four forces. It is fitted in November 2024, "
     "and then given December's releases."
 )
 # By force: each series' mean monthly growth and its deviation in per cent, and its delay.
@@ -22,27 +22,31 @@ _SERIES = {
         "Factory orders": (0.3, 1.8, 2),
         "Exports": (0.4, 1.6, 2),
         "Freight": (0.2, 1.2, 1),
-        "Steel output": (0.2, 1.5, 1),
         "Power use": (0.2, 0.9, 0),
     },
-    "households": {
+    "spending": {
         "Retail sales": (0.3, 0.8, 1),
         "Car sales": (0.3, 2.0, 1),
         "Card spending": (0.4, 1.0, 0),
         "Restaurant sales": (0.3, 1.1, 1),
         "Hotel stays": (0.3, 1.4, 2),
-        "Consumer credit": (0.4, 0.5, 2),
+    },
+    "jobs": {
+        "Employment": (0.1, 0.2, 1),
+        "Hours worked": (0.1, 0.4, 1),
+        "Job adverts": (0.4, 2.0, 0),
+        "Temporary staff": (0.3, 1.0, 1),
+        "New hires": (0.3, 1.5, 2),
     },
     "prices": {
         "Consumer prices": (0.2, 0.25, 1),
         "Producer prices": (0.2, 0.5, 1),
-        "Import prices": (0.2, 0.9, 1),
+        "Import prices": (0.2, 0.9, 2),
         "Food prices": (0.2, 0.4, 1),
         "Fuel prices": (0.4, 2.0, 0),
-        "Rents": (0.25, 0.2, 2),
     },
 }
-_IN_GDP = (0.22, 0.22, -0.1)  # each force's part in its monthly growth, in per cent
+_IN_GDP = (0.16, 0.16, 0.1, -0.08)  # each force's part in its monthly growth, in per cent
 _MONTHS = pd.period_range("2000-01", "2024-12", freq="M", name="date")
 _FILES = ("november.csv", "december.csv")
 
@@ -59,7 +63,7 @@ def simulated_vintages() -> tuple[pd.DataFrame, pd.DataFrame]:
     levels = 100 * np.exp(pd.DataFrame(growth, _MONTHS).cumsum() / 100)
     levels["GDP"] = levels["GDP"].rolling(3).mean().where(_MONTHS.month % 3 == 0)
     age = np.arange(n)[::-1, None] - pd.Series(delays).to_numpy()
-    first_estimates = 1 + 0.003 * rng.normal(size=levels.shape[1]) * (age == 1)
+    first_estimates = 1 + 0.002 * rng.normal(size=levels.shape[1]) * (age == 1)
     first_estimates[:, 1::2] = 1
     november = (levels * first_estimates).mask(age < 1).iloc[:-1]
     return november.round(2), levels.mask(age < 0).round(2)

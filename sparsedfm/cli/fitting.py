@@ -5,12 +5,15 @@ from typing import Any
 
 import click
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
+from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli import output
 from sparsedfm.cli.messages import Console, InputError, blaming, refuse_settled
 from sparsedfm.cli.preparation import Preparation
 from sparsedfm.cli.reading import Source, read_for_fit
 from sparsedfm.data.levels import to_levels
+from sparsedfm.data.own_frequencies import slower_series
 from sparsedfm.data.panel import unique_names
 from sparsedfm.graphics.outlook import forecast_table
 from sparsedfm.statespace.fit.fit import Fit
@@ -54,6 +57,13 @@ def run(
     else:
         removes = False if robust and outliers is None else outliers
         preparation = Preparation.chosen(sources, transform, removes)
+    if slower := slower_series(sources[0][1]):
+        warn_caller(
+            f"These series have a lower frequency than the rows, and are fitted as if they had "
+            f"gaps: {list_names(slower)}. Give quarterly ones in --quarterly, or use sparsedfm "
+            "nowcast, which mixes frequencies.",
+            ValueWarning,
+        )
     panels, lines = preparation.run(sources, levels)
     data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
     with blaming(file):

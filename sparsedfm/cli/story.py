@@ -14,7 +14,14 @@ from sparsedfm.graphics.page import Factors, OnPage, Picture, Section
 from sparsedfm.statespace.summary.tables import ReportTable
 
 _SERIES_SHOWN, _PERIODS_SHOWN = 8, 24
-_PERIOD_NAMES = {"annual": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week"}
+_PERIOD_NAMES = {
+    "annual": "year",
+    "quarterly": "quarter",
+    "monthly": "month",
+    "weekly": "week",
+    "daily": "day",
+    "hourly": "hour",
+}
 
 
 def _decimals(size: float, least: int = 0) -> int:
@@ -27,7 +34,7 @@ def _style(answer: Answer, measure: str | None = None, finer: int = 0) -> str:
     measure = measure or answer.quoter.measures[0]
     first = answer.table.xs(measure, level="measure").iloc[0]
     margin = (first["upper 95%"] - first["lower 95%"]) / 2
-    return f"z,.{_decimals(margin, {GROWTH: 2, ANNUAL: 1}.get(measure, 0)) + finer}f"
+    return f"z,.{_decimals(margin / 2, {GROWTH: 2, ANNUAL: 1}.get(measure, 0)) + finer}f"
 
 
 def _said(answer: Answer, value: float, measure: str | None = None) -> str:
@@ -198,7 +205,7 @@ def _release(answer: Answer, move: Move, name: str) -> list[str]:
         percent = np.expm1(values) if (first, differences) == ("log", 1) else np.array(values)
         return [format_label(period), *(f"{value:+z.2%}" for value in percent)]
     spread = np.nanstd(panel.values[:, panel.names.index(name)])
-    style = "+" * bool(differences) + f"z,.{_decimals(spread)}f"
+    style = "+" * bool(differences) + f"z,.{_decimals(float(spread) / 2)}f"
     return [format_label(period), *(format(value, style) for value in values)]
 
 

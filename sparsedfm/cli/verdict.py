@@ -41,7 +41,7 @@ class Verdict:
         """The multiple in which the target's errors are shown, and what they then measure."""
         code = self.dataset.preparation.codes.get(self.target or "", "level")
         if "log" in code or "pct" in code:
-            return 100, f"100 times its {MEANINGS[code]}, or about per cent"
+            return 100, f"per cent, as the {MEANINGS[code]}"
         return 1, "its own units" if code == "level" else f"its {MEANINGS[code]}"
 
     def forecasts(self) -> pd.DataFrame:
@@ -91,6 +91,7 @@ class Verdict:
                 [
                     self._name(horizon),
                     _METHODS[method],
+                    f"{row['count']:,.0f}",
                     *(won if self.target is None else sizes),
                     f"{row['relative_mae']:.2f}",
                     pvalue,
@@ -103,7 +104,7 @@ class Verdict:
             "p-value tests that gap. Covered is the share of outcomes within the 95% interval."
         ]
         notes += [f"The errors of {self.target} are in {unit}."] * (self.target is not None)
-        heading = ["Horizon", "Method", *own, "Relative MAE", "p-value", "Covered"]
+        heading = ["Horizon", "Method", "Count", *own, "Relative MAE", "p-value", "Covered"]
         return ReportTable("Errors out of sample", heading, rows, notes, (0, 1))
 
     def _picture(self, horizon: int, rival: str) -> Picture:

@@ -126,7 +126,13 @@ def affordable_lags(structure: Structure, observed: Flags) -> Flags:
         len(observed.T), -1
     )
     needed = _CELLS_A_COEFFICIENT * (np.arange(left.shape[1]) + 2 + structure.k_factors)
-    return np.asarray(left >= np.maximum(needed, observed.sum(axis=0)[:, None] / 2))
+    pairs = np.zeros(left.shape)  # of values one lag apart; a series in every third row has none
+    for group in structure.groups:
+        seen = observed[own_cells(group, 0, len(observed))]
+        for k, lag in enumerate(structure.own_lags):
+            pairs[group.columns, k] = (seen[lag:] & seen[:-lag]).sum(axis=0)
+    enough = left >= np.maximum(needed, observed.sum(axis=0)[:, None] / 2)
+    return np.asarray(enough & (pairs >= _CELLS_A_COEFFICIENT))
 
 
 class Innovations:

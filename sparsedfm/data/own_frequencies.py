@@ -14,6 +14,11 @@ from sparsedfm.data.dates import build_timeline
 from sparsedfm.data.frequency import PERIODS_BY_MONTHS, as_periods
 
 _DAILY = LowerFrequency("D", 1, 0, "")
+_CALENDARS = (
+    _DAILY,
+    LowerFrequency("D", 7, 4, ""),  # from Monday
+    *(LowerFrequency("M", months, 0, "") for months in PERIODS_BY_MONTHS),
+)
 _SLOWER = 1.5  # the ratio of steps that makes another frequency
 
 
@@ -56,6 +61,14 @@ def frequency_name(frame: pd.DataFrame) -> str:
     return calendar.name.lower() if calendar else f"every {days:g} days"
 
 
+def slower_series(frame: pd.DataFrame) -> list[str]:
+    """Name the series that have one value in each of some periods longer than the rows."""
+    columns = frame.items() if is_dated(frame) and len(frame) > 1 else ()
+    return [
+        name for name, x in columns if x.hasnans and _slower_calendar(x.dropna().index, frame.index)
+    ]
+
+
 def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Yield the series that share a calendar, on rows of their own."""
     if not is_dated(frame):
@@ -71,7 +84,28 @@ def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
         if calendar is not None:
             yield averaged(part.set_axis(_first_moments(part.index)), calendar)
         else:  # the slower series' dates may fall between this frequency's, as on a weekend
-            yield part.dropna(how="all") if len(alike) > 1 and part.index.freq is None else part
+            is_split = len(alike) > 1 and part.index.freq is None
+            yield _on_a_calendar(part.dropna(how="all") if is_split else part)
+
+
+def _on_a_calendar(frame: pd.DataFrame) -> pd.DataFrame:
+    """Average readings at irregular dates over the shortest periods that hold one as a rule."""
+    try:
+        build_timeline(frame.index)
+    except ValueError:
+        days = step_days(frame.index)
+        calendar = next((c for c in _CALENDARS if days <= 1.1 * c.days), _CALENDARS[-1])
+        return _announced(frame, "at irregular dates", averaged(frame, calendar))
+    return frame
+
+
+def _announced(frame: pd.DataFrame, how: str, means: pd.DataFrame) -> pd.DataFrame:
+    warn_caller(
+        f"{list_names(frame.columns)} came {how}, and went into the model as "
+        f"{frequency_name(means)} averages.",
+        ValueWarning,
+    )
+    return means
 
 
 def _first_moments(dates: pd.Index) -> pd.DatetimeIndex:
@@ -87,6 +121,8 @@ def _slower_calendar(dates: pd.Index, rows: pd.Index) -> LowerFrequency | None:
     calendar = _DAILY if step_days(dates) == 1 else find_calendar(days, "")
     if calendar is not None and calendar.unit == "M" and calendar.length == 3:
         calendar = replace(calendar, phase=0)  # publishers date a quarter by any of its months
+    elif calendar is not None and calendar.phase and isinstance(dates, pd.PeriodIndex):
+        calendar = find_calendar(pd.DatetimeIndex(last_days(dates)), "")  # they end fiscal years
     return calendar if calendar and pd.Index(calendar.numbers(days)).is_unique else None
 
 
@@ -118,12 +154,9 @@ def with_usable_base(groups: list[pd.DataFrame], kept: Sequence[str]) -> list[pd
         if not is_hours and not (is_alone and calendar):
             break
         means = averaged(fastest, _DAILY if is_hours or not calendar else calendar)
-        warn_caller(
-            f"{list_names(fastest.columns)} came {frequency_name(fastest)}, and went into the "
-            f"model as {frequency_name(means)} averages.",
-            ValueWarning,
+        groups = by_frequency(
+            [_announced(fastest, frequency_name(fastest), means), following, *rest]
         )
-        groups = by_frequency([means, following, *rest])
     return groups
 
 

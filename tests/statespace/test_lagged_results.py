@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from sparsedfm import load_model, save_model, to_levels
-from tests.statespace.lagged import CASES, ROWS, N, case
+from sparsedfm import SparseDFM, load_model, save_model, to_levels
+from tests.statespace.lagged import CASES, ROWS, N, case, monthly_paths
 
 EXACT = {"atol": 1e-7, "rtol": 1e-7}
 each_case = pytest.mark.parametrize("name", CASES)
@@ -279,3 +279,11 @@ def test_a_missing_lag_does_not_make_an_outlier():
     weights = case("all").results.observation_weights
     assert weights.iloc[40, 5] < 0.02
     assert weights.iloc[[22, 51], 3].mean() > 0.7
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_lag_that_is_never_observed_is_held_at_zero(robust):
+    data = monthly_paths().assign(gdp=lambda frame: frame["gdp"][2::3])
+    with pytest.warns(SpecificationWarning, match="'gdp' had too few observations"):
+        results = SparseDFM(data, 2, lags=3).fit(robust=robust)
+    assert (results.lag_coefficients.loc["gdp"] != 0).tolist() == [False, False, True]

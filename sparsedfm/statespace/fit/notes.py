@@ -42,7 +42,7 @@ def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
         return
     if short := [names[i] for i in np.flatnonzero(~phi.all(axis=1))]:
         message = (
-            f"{list_names(short)} had too few observations for all the lags, so the longest are "
+            f"{list_names(short)} had too few observations for all the lags, so some are "
             "held at zero; see results.lag_coefficients. Use fewer lags, or a longer sample."
         )
         yield message, SpecificationWarning

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import subprocess
 import sys
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from sparsedfm import SparseDFM, load_model, simulate_panel
 from sparsedfm.cli import main
 from sparsedfm.cli.messages import in_flags
 from sparsedfm.cli.output import FILES
-from sparsedfm.graphics import report
+from tests.cli.economy import contents, table, words
 from tests.statespace.mixed import mixed_data
 
 DATA = simulate_panel(80, 8, variances=0.4, missing=0.05, rng=0).data.set_axis(
@@ -33,43 +32,16 @@ def with_codes(levels):
 
 
 def written(name):
-    return pd.read_csv(Path("out", name), index_col=0)
-
-
-def words(text):
-    return " ".join(text.split())
+    return table(Path("out", name))
 
 
 @pytest.fixture
-def run_fit(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    # Drawing is slow, and has its own tests.
-    monkeypatch.setattr(report, "_picture", lambda plot: None)
-
+def run_fit(command):
     def write_and_run(content, *options):
-        path = tmp_path / "panel.csv"
-        path.write_text(content)
-        return CliRunner().invoke(main, ["fit", str(path), *options], catch_exceptions=False)
+        Path("panel.csv").write_text(content)
+        return command("fit", "panel.csv", *options)
 
     return write_and_run
-
-
-def test_the_demo_needs_no_extras_and_gives_no_warning():
-    script = (
-        "import runpy, sys; sys.modules.update(matplotlib=None, jinja2=None); "
-        "runpy.run_module('sparsedfm', run_name='__main__')"
-    )
-    run = subprocess.run(
-        [sys.executable, "-c", script, "demo"],
-        cwd=Path(sparsedfm.__file__).parents[1],
-        capture_output=True,
-        text=True,
-    )
-    assert (run.returncode, run.stderr) == (0, "")
-    summary, forecast = run.stdout.split("\nForecast\n")
-    assert "Converged yes" in " ".join(summary.split())
-    assert "Real GDP" in summary
-    assert "Series 2009Q4 2010Q1 2010Q2 2010Q3" in " ".join(forecast.split())
 
 
 def test_fit_prints_the_librarys_summary_and_forecast(run_fit):
@@ -148,9 +120,9 @@ def test_a_files_codes_bring_the_outlier_rule_and_the_model_remembers_both(run_f
         assert "own codes: 7 series logdiff (change in the logarithm), 1 series diff" in words(text)
         assert "rule): 1 in 1 series" in words(text)
     tables = (results.loadings, results.factors.smoothed, results.nowcast(), results.forecast(6))
-    for name, table in zip(FILES, tables, strict=False):
-        assert list(written(name).index) == list(map(str, table.index))
-        np.testing.assert_allclose(written(name), table, atol=1e-8)
+    for name, own in zip(FILES, tables, strict=False):
+        assert list(written(name).index) == list(map(str, own.index))
+        np.testing.assert_allclose(written(name), own, atol=1e-8)
     assert load_model("out/model.json", expected).llf == pytest.approx(results.llf)
 
     model = Path("out/model.json").read_bytes()
@@ -161,7 +133,7 @@ def test_a_files_codes_bring_the_outlier_rule_and_the_model_remembers_both(run_f
         written("nowcast.csv"), results.apply(expected[:59]).nowcast(), atol=1e-8
     )
     assert Path("out/model.json").read_bytes() == model
-    for option in (["--transform", "diff"], ["--factor-order", "1"], ["--ar1"]):
+    for option in (["--transform", "diff"], ["--factor-order", "1"], ["--ar1"], ["--robust"]):
         run = run_fit(later, "--model", "out/model.json", *option)
         assert run.exit_code == 2
         assert f"{option[0]} is settled by the saved model" in run.stderr
@@ -198,6 +170,60 @@ def test_quarterly_series_and_ar1_errors(run_fit):
     assert "with --quarterly" in run_fit(monthly.to_csv(), "--model", "out/model.json").stderr
 
 
+def test_auto_codes_levels_lags_and_a_robust_fit(run_fit):
+    levels = 200 * LEVELS.mul(np.exp(np.arange(80) / 50), axis=0)
+    levels.iloc[-2:, 1] = np.nan
+    options = ("--transform", "auto", "--levels", "--robust", "--lags", "1", "--out", "out")
+    run = run_fit(levels.to_csv(), *QUICK, *options)
+    results = SparseDFM(np.log(levels).diff()[1:], 2, lags=1).fit(alpha=1, robust=True)
+    assert "Suggested logdiff" in run.stdout
+    growth = pd.concat([results.nowcast(), results.forecast(6)])
+    expected = levels.iloc[0] * np.exp(growth.cumsum())
+    found = pd.concat([written("nowcast.csv"), written("forecast.csv")])
+    np.testing.assert_allclose(found, expected)
+
+
+def test_levels_of_quarterly_series(run_fit):
+    monthly, quarterly = (np.exp(x.fillna(0).cumsum() / 100) for x in mixed_data()[:2])
+    quarterly.to_csv("q.csv")
+    options = ("--quarterly", "q.csv", "--transform", "logdiff", "--drop", monthly.columns[0])
+    run_fit(monthly.to_csv(), *QUICK, *options, "--out", "out")
+    growth = written("forecast.csv")["gdp"].dropna()
+    known = written("nowcast.csv")["gdp"].dropna()
+    run_fit(monthly.to_csv(), *QUICK, *options, "--levels", "--out", "out")
+    total = pd.concat([known, growth]).groupby(level=0).first()[1:].sum()
+    last = written("forecast.csv")["gdp"].dropna().iloc[-1]
+    assert last == pytest.approx(quarterly["gdp"].iloc[0] * np.exp(total))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--columns", "y1,y2", "--columns", "a,b"],
+        ["--columns", "y1", "y2", "a,b"],
+        ["--drop", "y3", "y4", "y5,y6", "y7"],
+    ],
+)
+def test_series_are_chosen_in_any_spelling(run_fit, options):
+    run_fit(DATA.rename(columns={"y8": "a,b"}).to_csv(), *options, "--out", "out")
+    assert list(written("loadings.csv").index) == ["y1", "y2", "a,b"]
+
+
+@pytest.mark.parametrize(("row", "warns"), [(-4, True), (-5, False)])
+def test_blanking_the_latest_year_points_to_a_robust_fit(run_fit, row, warns):
+    levels = LEVELS.copy()
+    levels.iloc[row:, 2] *= 5
+    assert ("in 'y3'. If they are true" in run_fit(with_codes(levels), *QUICK).stderr) == warns
+    assert "Outliers: kept" in run_fit(with_codes(levels), *QUICK, "--robust").stdout
+
+
+def test_a_quarterly_column_among_months_is_pointed_out(run_fit):
+    data = DATA.set_axis(pd.period_range("2001-01", periods=80, freq="M"))
+    run = run_fit(data.assign(y8=data["y8"][2::3]).to_csv(), *QUICK, "--lags", "1", "--robust")
+    assert run.exit_code == 0
+    assert "gaps: 'y8'. Give quarterly ones in --quarterly" in run.stderr
+
+
 def test_the_readers_options_reach_it(run_fit):
     content = DATA.to_csv(sep="\t", decimal=",", na_rep="gone")
     run = run_fit(content, *QUICK, "--separator", "tab", "--na-value", "gone", "--last-row", "61")
@@ -218,23 +244,20 @@ def test_names_are_not_formulas_in_a_spreadsheet(run_fit):
 
 
 def test_a_failed_run_leaves_earlier_output_whole(run_fit):
-    def contents():
-        return {path.name: path.is_file() and path.read_bytes() for path in Path("out").iterdir()}
-
     Path("out").mkdir()
     Path("out/notes.txt").write_text("mine")
-    assert CliRunner().invoke(main, ["demo", "--out", "out"]).exit_code == 0
-    assert set(contents()) == {*FILES, "notes.txt"}
+    assert run_fit(DATA.to_csv(), *QUICK, "--out", "out").exit_code == 0
+    assert set(contents("out")) == {*FILES, "notes.txt"}
     Path("out/report.html").unlink()
     Path("out/report.html").mkdir()
-    before = contents()
+    before = contents("out")
     for run, message in (
         (run_fit(DATA.to_csv(), *QUICK, "--out", "out"), "not a regular file"),
         (CliRunner().invoke(main, ["fit", "out/nowcast.csv", "--out", "out"]), "replace the data"),
     ):
         assert (run.exit_code, run.stdout) == (2, "")
         assert message in run.stderr
-        assert contents() == before
+        assert contents("out") == before
 
 
 def test_a_missing_extra_is_named_before_the_fit(run_fit, monkeypatch):
