@@ -1,24 +1,24 @@
 """The many spellings of a date, rewritten as 2004Q1, 2004-01, 2004-01-31 or 31/01/2004."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch.
+# English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février fevrier febrero febbraio fevereiro februari",
-    "march märz maerz mrz mars marzo março maart mrt",
+    "march märz maerz mrz mars marzo março maart mrt marts",
     "april avril abril aprile",
-    "may mai mayo maggio maio mei",
+    "may mai mayo maggio maio mei maj",
     "june juni juin junio giugno junho",
     "july juli juillet julio luglio julho",
-    "august août aout agosto augustus",
-    "september septembre septiembre settembre setembro",
+    "august août aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro setiembre",
     "october oktober octobre octubre ottobre outubro",
     "november novembre noviembre novembro",
-    "december dezember décembre decembre diciembre dicembre dezembro",
+    "december dezember décembre decembre diciembre dicembre dezembro desember",
 )
 _MONTHS = {
     name[:length]: month
@@ -27,12 +27,13 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"  # juin or juillet
 }
-_GAP = r"[\s,./:_'-]*"
+_GAP = r"[\s,./:_'-]*(?:de )?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FULL_YEAR = r"(?P<year>\d{4})"
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_QUARTER = r"(?:quarter|quartal|qtr|trimestre|[qtk])"
+_QUARTER = r"(?:quarter|quartal|kwartaal|kvartal|qtr|trimestre|trim|[qtk])"
+_NTH = r"(?:st|nd|rd|th|er|e|ème|º|°|\.)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -40,10 +41,14 @@ _FORMS = [
         rf"{_FULL_YEAR}{_GAP}{_QUARTER}{_GAP}0?(?P<quarter>[1-4])",
         rf"{_QUARTER}\s?(?P<quarter>[1-4]){_GAP}{_FULL_YEAR}",
         rf"q(?P<quarter>[1-4])[ /'-]{_YEAR}",
-        rf"(?P<quarter>[1-4])(?:st|nd|rd|th|\.)?\s?{_QUARTER}{_GAP}{_YEAR}",
-        rf"{_FULL_YEAR}[ :-]?(?P<roman>i{{1,3}}|iv)",
+        rf"(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}{_GAP}{_YEAR}",
+        rf"{_FULL_YEAR}{_GAP}(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}",
+        rf"{_FULL_YEAR}[ :/.-]?(?P<roman>i{{1,3}}|iv)",
+        rf"(?P<roman>i{{1,3}}|iv)(?:\s?{_QUARTER})?[ /.-]+{_FULL_YEAR}",
+        rf"{_FULL_YEAR}[ -]?[sh]0?(?P<half>[12])",
+        rf"{_FULL_YEAR}mm(?P<month>\d\d)",
         rf"{_FULL_YEAR}[ -]?w(?P<week>\d\d?)",
-        rf"{_FULL_YEAR}年\s?(?P<month>\d\d?)月(?:\s?{_DAY}日)?",
+        rf"{_FULL_YEAR}[年년]\s?(?P<month>\d\d?)[月월](?:\s?{_DAY}[日일])?",
         rf"(?P<month>\d\d?)[/-]{_FULL_YEAR}",
         rf"{_FULL_YEAR}{_GAP}{_NAME}\.?(?:{_GAP}{_DAY})?",
         rf"{_NAME}{_GAP}{_YEAR}",
@@ -62,32 +67,49 @@ def respell(text: str, min_year: int | None) -> str:
 
     A year of two digits is the first from `min_year` on that ends in them.
     """
-    for parts, time in _readings(text):
+    if len(text) > 60 or is_plain(text):
+        return text
+    day, time = _split_time(" ".join(text.split()))
+    if (spelt := _respell_day(day, min_year)) is not None:
+        return spelt + time
+    return day + time if time and time[-1].isdigit() and text[-1] in "mM" else text
+
+
+def is_plain(text: str) -> bool:
+    """Whether text is a number or an ISO date, which need no respelling."""
+    return _ISO.fullmatch(text) is not None
+
+
+def short_year(text: str) -> int | None:
+    """Return a date's year if it is written with two digits."""
+    if len(text) > 60 or is_plain(text):
+        return None
+    years = (parts["year"] for parts in _readings(_split_time(" ".join(text.split()))[0]))
+    return next((int(year) for year in years if len(year) == 2), None)
+
+
+def month_number(name: str) -> int | None:
+    """Return the month that a name or its abbreviation stands for."""
+    return _MONTHS.get(name.lower().removesuffix("."))
+
+
+def _respell_day(text: str, min_year: int | None) -> str | None:
+    for parts in _readings(text):
         year = int(parts["year"])
         if len(parts["year"]) == 2:
             if min_year is None:
                 break
             year = min_year + (year - min_year) % 100
         with suppress(ValueError):  # a week that the year does not have
-            return _spell(year, parts) + time
-    date_part, time = _split_time(text)
-    return date_part + time if time and time[-1].isdigit() and text[-1] in "mM" else text
+            return _spell(year, parts)
+    return None
 
 
-def has_short_year(text: str) -> bool:
-    """Whether text is a date with a year of two digits."""
-    return any(len(parts["year"]) == 2 for parts, _ in _readings(text))
-
-
-def _readings(text: str) -> Iterator[tuple[dict[str, str], str]]:
-    if len(text) > 60 or _ISO.fullmatch(text):
-        return
-    text, time = _split_time(" ".join(text.split()))
-    for form in _FORMS:
-        if match := form.fullmatch(text):
-            parts = {key: part.lower() for key, part in match.groupdict().items() if part}
-            if "name" not in parts or parts["name"] in _MONTHS:
-                yield parts, time
+@lru_cache(maxsize=1024)  # the hours of a day share it
+def _readings(text: str) -> list[dict[str, str]]:
+    matches = filter(None, (form.fullmatch(text) for form in _FORMS))
+    found = ({key: part.lower() for key, part in m.groupdict().items() if part} for m in matches)
+    return [parts for parts in found if "name" not in parts or parts["name"] in _MONTHS]
 
 
 def _split_time(text: str) -> tuple[str, str]:
@@ -105,6 +127,8 @@ def _spell(year: int, parts: dict[str, str]) -> str:
         return date.fromisocalendar(year, int(parts["week"]), 7).isoformat()
     if "roman" in parts:
         return f"{year}Q{['i', 'ii', 'iii', 'iv'].index(parts['roman']) + 1}"
+    if "half" in parts:
+        return f"{year}-{6 * int(parts['half']) - 5:02}"
     if "quarter" in parts:
         return f"{year}Q{parts['quarter']}"
     month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])

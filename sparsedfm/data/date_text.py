@@ -1,11 +1,14 @@
 """Reading row labels that are dates written as text."""
 
 import re
+from collections.abc import Callable
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsedfm.data.date_spellings import has_short_year, respell
+from sparsedfm.data.date_spellings import is_plain, respell, short_year
 from sparsedfm.data.frequency import is_regular, on_one_clock
 
 _QUARTER = r"(\d{4})[ :-]?[Qq]([1-4])"
@@ -17,11 +20,28 @@ _UTC_OFFSET = r"(:\d{2}(?:\.\d+)?) ?(Z|[+-]\d{2}:?(?:\d{2})?)$"
 _INTEGER = r"-?\d{1,18}"
 _DATES = (_QUARTER, _MONTH, _YEAR_FIRST, _YEAR_LAST)
 _ANY_DATE = re.compile("|".join(_DATES))
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def looks_like_date(text: str) -> bool:
     """Whether text has the form of a date, and not that of a number."""
     return _ANY_DATE.fullmatch(respell(text, min_year=2000)) is not None
+
+
+def by_shape(labels: Any, judge: Callable[[str], Any]) -> np.ndarray:
+    """Judge one label of each shape for all that differ from it only in their digits."""
+    labels = list(labels)
+    shapes = "\0".join(labels).encode(errors="replace").translate(_ZEROS).split(b"\0")
+    if len(shapes) != len(labels):
+        return np.array([judge(label) for label in labels])
+    examples = dict(zip(reversed(shapes), reversed(labels), strict=True))
+    verdicts = {shape: judge(label) for shape, label in examples.items()}
+    return np.array([verdicts[shape] for shape in shapes])
+
+
+def matching(labels: Any, pattern: str) -> np.ndarray:
+    """Mark the labels that match a pattern in which all digits are alike."""
+    return by_shape(labels, lambda label: bool(re.fullmatch(pattern, label))).astype(bool)
 
 
 def parse_dates(
@@ -37,18 +57,16 @@ def parse_dates(
     `in_file`, messages name the arguments of `read_panel`.
     """
     given = labels.astype(object).fillna("").astype(str).str.strip()
-    if in_file and min_year is None and (short := next(filter(has_short_year, given), None)):
-        raise ValueError(
-            f"The date '{short}' has no century. Pass min_year=, the earliest year that two digits "
-            "can mean (with 1950, 59 is 1959 and 04 is 2004). If the year is not the last part of "
-            "the date, write it in full."
-        )
-    text = pd.Index([respell(label, min_year) for label in given], dtype=object)
+    text = pd.Index(given, dtype=object)
+    if not by_shape(text.to_numpy(), is_plain).all():
+        if in_file and min_year is None:
+            _require_centuries(text)
+        text = pd.Index([respell(label, min_year) for label in text], dtype=object)
     # 2004:1 is a month, unless the years end at 4.
-    if len(text) > 4 and text.str.fullmatch(r"\d{4}:0?[1-4]").all():
+    if len(text) > 4 and all(re.fullmatch(r"\d{4}:0?[1-4]", label) for label in text):
         text = text.str.replace(":0?", "Q", regex=True)
     for pattern in (*_DATES, _INTEGER):
-        matches = text.str.fullmatch(pattern)
+        matches = matching(text.to_numpy(), pattern)
         if 2 * matches.sum() > len(text):
             break
     else:
@@ -57,11 +75,26 @@ def parse_dates(
         raise ValueError(
             f"The row label '{given[~matches][0]}' is not a date like '{given[matches][0]}'. "
             "Correct it, or drop that row."
-            + (" If the data end above it, pass last_row=." if in_file else "")
         )
     if pattern == _YEAR_LAST:
         return _parse_year_last(text, dayfirst, in_file).rename(labels.name)
     return _parse(text, pattern).rename(labels.name)
+
+
+def _require_centuries(text: pd.Index) -> None:
+    is_short = by_shape(text.to_numpy(), lambda label: short_year(label) is not None)
+    if not is_short.any():
+        return
+    years = np.array(sorted({short_year(label) or 0 for label in text[is_short]}))
+    # The years run on from the widest gap between them, and do not end far in the future.
+    first = years[np.diff(years, prepend=years[-1] - 100).argmax()]
+    span = ((years - first) % 100).max()
+    latest_start = date.today().year + 10 - span
+    raise ValueError(
+        f"The date '{text[is_short][0]}' has no century. Give the earliest year that two digits "
+        f"can mean, which seems to be min_year={latest_start - (latest_start - first) % 100}. If "
+        "the year is not the last part of the date, write it in full."
+    )
 
 
 def _parse(text: pd.Index, pattern: str) -> pd.Index:
@@ -79,7 +112,8 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
 
 
 def _timestamps(text: pd.Index) -> pd.DatetimeIndex:
-    offsets = text.str.extract(_UTC_OFFSET)[1].unique()
+    has_offsets = matching(text.to_numpy(), ".*" + _UTC_OFFSET).any()
+    offsets = text.str.extract(_UTC_OFFSET)[1].unique() if has_offsets else []
     if len(offsets) > 1 and pd.isna(offsets).any():
         raise ValueError(
             "Some dates have a UTC offset and some have none. Write them all in the same way."

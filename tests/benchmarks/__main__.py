@@ -16,6 +16,7 @@ SECTIONS = (
     "frequencies",
     "forecasting",
     "backtest",
+    "reading",
 )
 
 

@@ -1,11 +1,14 @@
-"""Unpacking a table from gzip or zip."""
+"""Unpacking a table from gzip, bzip2, xz or zip."""
 
+import bz2
 import gzip
+import lzma
 import os
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,48 +16,67 @@ from typing import Any
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import limits
 
+_STREAMS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_BESIDE_THE_TABLE = re.compile(r"^\.|^readme|metadata", re.IGNORECASE)
+_DAMAGE = (OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
+
 
 @contextmanager
 def unpacked(path: Any) -> Iterator[Path]:
     """Give the file itself, or a temporary copy of the one table that it holds."""
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file or folder, not a {type(path).__name__}.")
+        raise TypeError(f"path must be the path of a file, not a {type(path).__name__}.")
     if "://" in str(path):
         raise ValueError(f"Only local files are read. Download '{path}' first.")
     file = Path(path).expanduser()
     limits.check_bytes("The file has", file.stat().st_size, limits.MAX_FILE_BYTES)
     if not file.is_file():
-        raise ValueError(f"'{path}' is not a regular file. Give the path of a file or a folder.")
-    try:
-        content = _packed_table(file, limits.MAX_FILE_BYTES + 1)
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(f"The file cannot be unpacked ({error}). Download it again.") from None
-    if content is None:
+        raise ValueError(f"'{path}' is not a regular file. Give the path of one data file.")
+    with ExitStack() as stack:
+        if (packed := _packed_table(file, stack)) is not None:
+            file = Path(stack.enter_context(TemporaryDirectory()), file.name)
+            _copy(packed, file)
         yield file
-        return
-    limits.check_bytes("The file unpacks to at least", len(content), limits.MAX_FILE_BYTES)
-    with TemporaryDirectory() as folder:
-        (copy := Path(folder, file.name)).write_bytes(content)
-        yield copy
 
 
-def _packed_table(file: Path, most: int) -> bytes | None:
+def _copy(packed: Any, file: Path) -> None:
+    with file.open("wb") as copy:
+        try:
+            while block := packed.read(2**24):
+                size = copy.tell() + len(block)
+                limits.check_bytes("The file unpacks to at least", size, limits.MAX_UNPACKED_BYTES)
+                copy.write(block)
+        except _DAMAGE as error:
+            raise _damaged(error) from None
+
+
+def _damaged(error: Exception) -> ValueError:
+    return ValueError(f"The file is not text, and cannot be unpacked ({error}). It may be damaged.")
+
+
+def _packed_table(file: Path, stack: ExitStack) -> Any:
     with file.open("rb") as raw:
-        start = raw.read(4)
-    if start.startswith(b"\x1f\x8b"):
-        with gzip.open(file) as stream:
-            return stream.read(most)
-    if start != b"PK\x03\x04":
+        start = raw.read(10)
+    for magic, opener in _STREAMS.items():
+        if re.match(magic, start):
+            return stack.enter_context(opener(file))
+    if not start.startswith(b"PK\x03\x04"):
         return None
-    with zipfile.ZipFile(file) as archive:
+    try:
+        archive = stack.enter_context(zipfile.ZipFile(file))
         names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        if "[Content_Types].xml" in names:  # a workbook
+        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
             return None
-        tables = [n for n in names if not Path(n).name.lower().startswith((".", "readme"))]
+        tables = [name for name in names if not _BESIDE_THE_TABLE.search(Path(name).name)]
         if len(tables) != 1:
             raise ValueError(
                 f"The archive should hold one table, but has {list_names(names)}. Unpack it, and "
-                "give the path of the table or of the folder."
+                "give the paths of the tables."
             )
-        with archive.open(tables[0]) as member:
-            return member.read(most)
+        return stack.enter_context(archive.open(tables[0]))
+    except _DAMAGE as error:
+        raise _damaged(error) from None

@@ -1,18 +1,46 @@
 """The cells of a file, and what each one looks like."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 Cell = str | float  # text without surrounding space, or a workbook's own number
 
 GAPS = frozenset(
-    {"", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan"}
-    | {"null", "none"}
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        "....",
+        "…",
+        ":",
+        "--",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "#n/a",
+        "#na",
+        "<na>",
+    }
+    | {"(na)", "nan", "null", "none", "nd", "n.d.", "n/d", "n/e", "not available", "no data"}
 )
 UNITS = "%$€£¥"
-_NUMBER = re.compile(
+# Marks such as "provisional" after a number. Letters that could be a scale, as in 5k, are not.
+FLAG = r"(?:\s+(?!bn)[bcdefinprsuz]{1,3}|\s*[peErPR]|\s*\*{1,3}|\s*[(\[][A-Za-z]{1,2}[)\]])"
+_FLAGGED_GAP = re.compile(r":\s*[a-z@|A-Z]{1,3}")
+_DIGITS = (
     rf"[-+−–]?[{UNITS}]?\s?[-+−–]?[.,]?[0-9](?:[0-9.,]|['’\s][0-9]{{3}})*"
     rf"(?:[eE][-+−]?[0-9]+)?\s?[{UNITS}]?"
+)
+_NUMBER = re.compile(rf"(?:{_DIGITS}[-−]?|[{UNITS}]?\({_DIGITS}\)[{UNITS}]?){FLAG}?")
+# Neither a spreadsheet's error, such as #DIV/0!, nor a starred date starts a note.
+_NOTE = re.compile(r"(?!#[A-Z/0]+[!?]?$|\W+\d)[#*©]|(?i:sources?|notes?|quelle|fuente|copyright)\b")
+_FLAG_NAME = re.compile(
+    r"(?:^|[\W_])(flags?|status|conf|(foot)?notes?|remarks?|comments?)$"
+    r"|^(flags?|footnotes?|obs_(?!value))[\W_]?",
+    re.IGNORECASE,
 )
 
 
@@ -32,6 +60,15 @@ class Row:
         """Whether the row holds nothing but separators."""
         return all(cell == "" for cell in self.cells)
 
+    @property
+    def first_text(self) -> str:
+        """The first cell that is not empty."""
+        return next((as_text(cell) for cell in self.cells if cell != ""), "")
+
+    def outside(self, columns: Container[int | None]) -> list[Cell]:
+        """Return the cells that are not in some columns."""
+        return [cell for j, cell in enumerate(self.cells) if j not in columns]
+
     def __str__(self) -> str:
         text = ", ".join(as_text(cell) for cell in self.cells[:8] if cell != "")
         return f"{self.number} ('{text if len(text) <= 50 else text[:47] + '...'}')"
@@ -44,7 +81,22 @@ def as_text(cell: Cell) -> str:
 
 def is_gap(cell: Cell) -> bool:
     """Whether a cell is empty or holds a usual mark for a missing value."""
-    return isinstance(cell, str) and cell.lower() in GAPS
+    return isinstance(cell, str) and (cell.lower() in GAPS or bool(_FLAGGED_GAP.fullmatch(cell)))
+
+
+def is_word(cell: Cell) -> bool:
+    """Whether a cell is neither a number nor a gap."""
+    return not is_number(cell) and not is_gap(cell)
+
+
+def is_note_text(text: str) -> bool:
+    """Whether text starts as a comment, a source or a footnote does."""
+    return _NOTE.match(text) is not None
+
+
+def is_flag_name(name: str) -> bool:
+    """Whether a column with this name holds flags or remarks on the values beside it."""
+    return _FLAG_NAME.search(name) is not None
 
 
 def is_number(cell: Cell) -> bool:

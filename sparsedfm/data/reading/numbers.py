@@ -1,15 +1,24 @@
 """From cells to numbers, with one decimal mark for the whole file."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from sparsedfm._support.arrays import Floats
-from sparsedfm.data.reading.cells import UNITS, Row, is_gap
+from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm.data.reading.cells import FLAG, UNITS, Cell, as_text, is_gap, is_number
+from sparsedfm.data.reading.grids import Grid
+from sparsedfm.data.reading.request import Request, note
 
+_CHUNK_CELLS, _FEWEST_ROWS = 2**20, 400
 _MINUS = str.maketrans("−–", "--")
 _UNIT = re.compile(rf"^([-+]?)[{UNITS}]\s?|\s?[{UNITS}]$")
+_FLAGGED = re.compile(rf"{FLAG}$")
+_NEGATIVE = re.compile(r"\(([^-+]+)\)|([^-+]+)-")
+_MOST_HINTED = 6
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -23,81 +32,181 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _GROUPING = {".": re.compile(r"[,'’\s]"), ",": re.compile(r"[.'’\s]")}
 
 
-def read_numbers(
-    rows: list[Row], names: dict[int, str], decimal: str | None, separator: str | None
-) -> Floats:
-    """Return the values of the columns in `names`, with NaN in the gaps."""
-    decimal = decimal or _find_decimal(rows, names, separator)
-    values = np.empty((len(rows), len(names)))
-    for j, (column, name) in enumerate(names.items()):
-        values[:, j] = list(_column(rows, column, name, decimal))
-        if (infinite := np.isinf(values[:, j])).any():
-            raise _not_a_number(rows[infinite.argmax()], column, name, decimal)
-    return values
+@dataclass(frozen=True, slots=True)
+class Region:
+    """Some rows and columns of a grid, and the series that each of their cells belongs to."""
+
+    grid: Grid
+    rows: Positions
+    columns: Sequence[int]
+    series: Positions  # positions in `names`, or -1 for none; broadcast over the cells
+    names: Sequence[str]
+
+    @property
+    def owners(self) -> Positions:
+        """The series of every cell."""
+        return np.broadcast_to(self.series, (len(self.rows), len(self.columns)))
+
+    def cell(self, i: int, j: int) -> tuple[int, str, str]:
+        """Return a cell's row number, series and text, for a message."""
+        row = self.grid.row(self.rows[i])
+        return row.number, self.names[self.owners[i, j]], as_text(row.cell(self.columns[j]))
 
 
-def _without_unit(text: str) -> str:
-    """Drop a sign of per cent or currency, and write the minus as Python does."""
-    return _UNIT.sub(r"\1", text.translate(_MINUS))
+def read_numbers(region: Region, request: Request, may_be_text: bool) -> tuple[Floats, Flags]:
+    """Return the values, with NaN in the gaps, and mark the series that are only text."""
+    decimal = request.decimal or _find_decimal(region)
+    reader = _Reader(region, decimal)
+    step = max(_CHUNK_CELLS // len(region.columns), _FEWEST_ROWS)
+    for start in range(0, len(region.rows), step):
+        reader.read(slice(start, start + step))
+    is_text = reader.text_series() if may_be_text else np.zeros(len(region.names), dtype=bool)
+    reader.check_words(is_text, request)
+    reader.check_units()
+    if reader.flagged:
+        note(f"Flags were dropped from values such as '{reader.flagged}'.")
+    return reader.values, is_text
+
+
+class _Reader:
+    """Leaves plain numbers to the grid's parser, and reads every other cell itself."""
+
+    def __init__(self, region: Region, decimal: str) -> None:
+        self._region, self._decimal = region, decimal
+        self.values = np.empty((len(region.rows), len(region.columns)), order="F")
+        self.flagged = ""
+        self._units = np.zeros(self.values.shape, np.uint8, order="F")
+        self._has_units = False
+        # For each series, a few of its words and the first cell that holds each.
+        self._words: dict[int, dict[str, tuple[int, int]]] = defaultdict(dict)
+        marks = (_value(m, decimal) or _value(m, ".") for m in region.grid.gap_marks)
+        self._marked = [mark[0] for mark in marks if mark]
+
+    def read(self, chunk: slice) -> None:
+        region = self._region
+        values, others = region.grid.parse(region.rows[chunk], region.columns, self._decimal)
+        for j, cells in others.items():
+            values[:, j] = self._read_column(cells, chunk, j)
+        if self._marked:
+            values[np.isin(values, self._marked)] = np.nan
+        self.values[chunk] = values
+
+    def _read_column(self, cells: np.ndarray, chunk: slice, j: int) -> Floats:
+        owners = self._region.owners[chunk, j]
+        places, distinct = pd.factorize(np.where(owners < 0, "", cells.astype(object)))
+        values, units = np.full(len(distinct), np.nan), np.zeros(len(distinct), np.uint8)
+        is_word = np.zeros(len(distinct), dtype=bool)
+        for k, cell in enumerate(distinct):
+            if cell in self._region.grid.gap_marks:
+                continue
+            if found := _value(cell, self._decimal):
+                values[k], units[k], has_flag = found
+                self.flagged = self.flagged or (cell if has_flag else "")
+            else:
+                is_word[k] = not is_gap(cell)
+        if units.any():
+            self._units[chunk, j], self._has_units = units[places], True
+        for i in np.flatnonzero(is_word[places]).tolist():
+            words, text = self._words[owners[i]], as_text(cells[i])
+            if len(words) <= _MOST_HINTED:
+                words.setdefault(text, (chunk.start + i, j))
+        return values[places]
+
+    def text_series(self) -> Flags:
+        is_text = np.zeros(len(self._region.names), dtype=bool)
+        for series, words in self._words.items():
+            is_text[series] = not any(map(is_number, words))
+        for j in range(len(self._region.columns)) if is_text.any() else ():
+            owners = self._region.owners[:, j]
+            is_text[owners[(owners >= 0) & ~np.isnan(self.values[:, j])]] = False
+        return is_text
+
+    def check_words(self, is_text: Flags, request: Request) -> None:
+        faulty = [words for series, words in self._words.items() if not is_text[series]]
+        if not faulty:
+            return
+        number, name, cell = self._region.cell(*min(min(words.values()) for words in faulty))
+        start = f"Row {number}: series '{name}' holds '{cell[:40]}', which is not a"
+        if (marks := _decimal_marks(cell)) and self._decimal not in marks:
+            raise ValueError(
+                f"{start} number with the decimal mark '{self._decimal}'. Use one mark "
+                "throughout the file, and name it with decimal=."
+            )
+        words = list(dict.fromkeys(word for found in faulty for word in found))
+        names = [self._region.names[series] for series in self._words if not is_text[series]]
+        remedies = []
+        if len(names) <= _MOST_HINTED:
+            remedies.append(f"drop={[*(request.drop or ()), *names]!r} to leave out the series")
+        if len(words) <= _MOST_HINTED and max(map(len, words)) <= 40:
+            remedies.insert(0, f"na_values={[*(request.na_values or ()), *words]!r} for a gap")
+        hint = f", or pass {', or '.join(remedies)}" if remedies else ""
+        raise ValueError(f"{start} finite number. Write it like -1234.5{hint}.")
+
+    def check_units(self) -> None:
+        if not self._has_units:
+            return
+        region = self._region
+        rows, columns = np.nonzero(~np.isnan(self.values) & (region.owners >= 0))
+        owners = region.owners[rows, columns]
+        _, first = np.unique(owners * 8 + self._units[rows, columns], return_index=True)
+        for k in np.flatnonzero(np.diff(owners[first]) == 0)[:1]:
+            cells = sorted(region.cell(rows[i], columns[i]) for i in first[k : k + 2])
+            examples = " and ".join(f"'{text}' in row {number}" for number, _, text in cells)
+            raise ValueError(
+                f"Series '{cells[0][1]}' mixes units: {examples}. Write them all in one way."
+            )
+
+
+def _value(cell: Cell, decimal: str) -> tuple[float, int, bool] | None:
+    """Return a finite number, its unit's place among the units from 1, and if it is flagged."""
+    unit, has_flag = 0, False
+    if isinstance(cell, str):
+        if not _PATTERNS[decimal].fullmatch(cell):
+            unit = next((k for k, sign in enumerate(UNITS, 1) if sign in cell), 0)
+            has_flag, cell = bool(_FLAGGED.search(cell)), _bare(cell)
+            if not _PATTERNS[decimal].fullmatch(cell):
+                return None
+        cell = float(_GROUPING[decimal].sub("", cell).replace(",", "."))
+    return (cell, unit, has_flag) if abs(cell) < np.inf else None
+
+
+def _bare(text: str) -> str:
+    """Drop a flag and a sign of per cent or currency, and write the minus as Python does."""
+    text = _UNIT.sub(r"\1", _FLAGGED.sub("", text).translate(_MINUS))
+    if negative := _NEGATIVE.fullmatch(text):  # as accountants write it
+        return "-" + _UNIT.sub(r"\1", negative[1] or negative[2])
+    return text
 
 
 def _decimal_marks(cell: str) -> list[str]:
-    return [mark for mark, form in _PATTERNS.items() if form.fullmatch(_without_unit(cell))]
+    bare = _bare(cell)
+    return [mark for mark, form in _PATTERNS.items() if form.fullmatch(bare)]
 
 
-def _find_decimal(rows: list[Row], names: dict[int, str], separator: str | None) -> str:
+def _find_decimal(region: Region) -> str:
     """Go by the first number that only one mark explains. The rest must then agree with it."""
-    ambiguous = None
-    for row in rows:
-        for column, name in names.items():
+    grid, owners, ambiguous = region.grid, region.owners, None
+    if not grid.has_text(region.columns):
+        return "."
+    # Where commas separate the cells, 1.234 has a decimal point.
+    has_point = grid.separator == ","
+    for i, at in enumerate(region.rows.tolist()):
+        if not grid.may_hold(at, "," if has_point and not ambiguous and i > 10 else ".,"):
+            continue
+        row = grid.row(at)
+        for j, column in enumerate(region.columns):
             cell = row.cell(column)
             if not isinstance(cell, str) or ("." not in cell and "," not in cell):
                 continue
-            if len(marks := _decimal_marks(cell)) == 1:
+            marks = _decimal_marks(cell) if owners[i, j] >= 0 else []
+            if len(marks) == 1:
                 return marks[0]
-            # Where commas separate the cells, 1.234 has a decimal point.
-            if marks and not ambiguous and ("," in cell or separator != ","):
-                ambiguous = f"Row {row.number}: '{cell}' in series '{name}'"
+            if marks and not ambiguous and ("," in cell or not has_point):
+                ambiguous = region.cell(i, j)
     if ambiguous:
+        number, name, cell = ambiguous
         raise ValueError(
-            f"{ambiguous} could have a decimal mark or a thousands mark, and no other number "
-            "settles it. Pass decimal='.' or decimal=','."
+            f"Row {number}: '{cell}' in series '{name}' could have a decimal mark or a thousands "
+            "mark, and no other number settles it. Pass decimal='.' or decimal=','."
         )
     return "."
-
-
-def _column(rows: list[Row], column: int, name: str, decimal: str) -> Iterator[float]:
-    form, grouping = _PATTERNS[decimal], _GROUPING[decimal]
-    units: dict[str, Row] = {}
-    for row in rows:
-        cell, unit = row.cell(column), ""
-        if is_gap(cell):
-            yield np.nan
-            continue
-        if isinstance(cell, str):
-            if not form.fullmatch(cell):
-                unit, cell = "".join(sign for sign in UNITS if sign in cell), _without_unit(cell)
-                if not form.fullmatch(cell):
-                    raise _not_a_number(row, column, name, decimal)
-            cell = float(grouping.sub("", cell).replace(",", "."))
-        units.setdefault(unit, row)
-        yield cell
-    if len(units) > 1:
-        examples = (f"'{row.cell(column)}' in row {row.number}" for row in units.values())
-        raise ValueError(
-            f"Series '{name}' mixes units: {' and '.join(examples)}. Write them all in one way."
-        )
-
-
-def _not_a_number(row: Row, column: int, name: str, decimal: str) -> ValueError:
-    cell = str(row.cell(column))
-    start = f"Row {row.number}: series '{name}' holds '{cell[:40]}', which is not a"
-    if (marks := _decimal_marks(cell)) and decimal not in marks:
-        return ValueError(
-            f"{start} number with the decimal mark '{decimal}'. Use one mark throughout the "
-            "file, and name it with decimal=."
-        )
-    return ValueError(
-        f"{start} finite number. Write it like -1234.5, or pass na_values=[{cell[:40]!r}] if it "
-        "marks a gap. Remove any column of text, or pass date_column= if it holds the dates."
-    )

@@ -1,34 +1,36 @@
-"""Reading a panel from a file."""
+"""Reading a panel from one file or several."""
 
+import difflib
 import os
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sparsedfm._support.checks import check_integer
-from sparsedfm.data.panel import unique_names
+from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
 from sparsedfm.data.reading import limits
-from sparsedfm.data.reading.binary_files import read_parquet, read_xls, read_xlsx
-from sparsedfm.data.reading.cells import Row, as_text, is_gap
+from sparsedfm.data.reading.archives import unpacked
+from sparsedfm.data.reading.dates_across import read_across
+from sparsedfm.data.reading.formats import opened
+from sparsedfm.data.reading.hints import asking_at_once
+from sparsedfm.data.reading.joining import frequency_code, on_finest_index
 from sparsedfm.data.reading.layout import find_table
-from sparsedfm.data.reading.numbers import read_numbers
-from sparsedfm.data.reading.row_labels import (
-    find_label_columns,
-    is_row_counter,
-    read_index,
-    with_frequency,
-)
-from sparsedfm.data.reading.text_file import read_text
-from sparsedfm.data.transformation_codes import CODE_NAMES
+from sparsedfm.data.reading.long_table import read_long
+from sparsedfm.data.reading.name_clashes import merged_attrs, settle_clashes, short_names
+from sparsedfm.data.reading.request import FREQUENCIES, Request, listed, note
+from sparsedfm.data.reading.sentinels import check_sentinels
+from sparsedfm.data.reading.stacked_frequencies import one_frequency
+from sparsedfm.data.reading.wide_table import read_wide
+from sparsedfm.data.reading.year_grid import read_year_grid
 
-_WORKBOOKS = {b"PK\x03\x04": read_xlsx, b"\xd0\xcf\x11\xe0": read_xls}
+FilePath = str | os.PathLike[str]
 
 
 def read_panel(
-    path: str | os.PathLike[str],
+    path: FilePath | Iterable[FilePath],
     *,
     sheet: str | int | None = None,
     date_column: str | int | None = None,
@@ -45,17 +47,20 @@ def read_panel(
     timezone: str | None = None,
     frequency: str | None = None,
 ) -> pd.DataFrame:
-    """Read a panel from a CSV, TSV, xlsx, xls or Parquet file.
+    """Read a panel from CSV, TSV, Excel, Parquet, Stata or R data files.
 
     The format, the layout and the spelling of dates and numbers are found from the content. When
-    a file can be read in two ways, the error names the argument that settles it.
+    a file can be read in two ways, the error names the argument that settles it. One warning says
+    what was reshaped or left out.
 
     Parameters
     ----------
-    path : str or path
-        A local file, with a row of names and then a row for each period.
+    path : str, path or list of them
+        A local file, perhaps zipped. Several files are joined on their dates, with each slower
+        value in the last row of its period.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0. By default, the only one with numbers.
+        Also the table in an R data file.
     date_column : str, int or False, optional
         The column of dates, by name or by position from 0. False makes every column a series.
     dayfirst : bool, optional
@@ -69,134 +74,134 @@ def read_panel(
     encoding : str, optional
         The encoding of a text file, such as "cp1250".
     na_values : str, float or list of them, optional
-        Further marks for a gap, such as "-" or -999.
+        Further marks for a gap, such as "-" or -999. An empty list says that every number is data.
     header_row, last_row : int, optional
         The row of names and the last row of data, counted from 1 as an editor shows them.
+    columns, drop : str or list of str, optional
+        The series to read, in that order, and those to leave out.
+    timezone : str, optional
+        The zone of the times of day, such as "Europe/Berlin". Times with an offset are converted.
+    frequency : str, optional
+        Which to read of a file's several frequencies: "M" or "monthly", "Q", "Y" and so on. By
+        default, each series' finest.
 
     Returns
     -------
     DataFrame
         Floats, oldest row first. Months, quarters and years have a PeriodIndex, and other dates a
         DatetimeIndex. Parquet keeps its own periods and time zone. A file's transformation codes
-        are in ``attrs["codes"]``, by name.
+        are in ``attrs["codes"]``, by name, and its other rows about the series in
+        ``attrs["metadata"]``, by label and name.
 
     See Also
     --------
     transform : Apply the codes.
     """
-    _check_options(sheet, date_column, dayfirst, decimal, separator)
-    min_year = None if min_year is None else check_integer("min_year", min_year, 1000)
-    header_row = None if header_row is None else check_integer("header_row", header_row, 1)
-    last_row = None if last_row is None else check_integer("last_row", last_row, 1)
-    content = _read_bytes(path)
-    attrs: dict[str, Any] = {}
-    typed: dict[int, pd.Series] = {}
-    if content[:4] in _WORKBOOKS:
-        rows = _WORKBOOKS[content[:4]](content, sheet)
-    elif sheet is not None:
-        raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook.")
-    elif content.startswith((b"PAR1\x15", b"PAR1\x00")):
-        rows, attrs, typed = read_parquet(content)
-        header_row, last_row = 1, last_row or len(rows)
-    else:
-        rows, separator = read_text(content, encoding, separator)
-    if na_values is not None:
-        _mark_gaps(rows, na_values)
-
-    table = find_table(rows, date_column, header_row, last_row)
-    header, body = table.header, table.body
-    labels = [] if date_column is False else find_label_columns(header, body, table.date_column)
-    index = None
-    if labels:
-        body = [row for row in body if not row.is_empty]
-        index = read_index(header, body, labels, dayfirst, min_year, typed.get(labels[0]))
-        index = index.rename(header[labels[0]] or None if len(labels) == 1 else None)
-    names = {
-        j: name
-        for j, name in enumerate(header)
-        if j not in labels
-        and (name or not all(is_gap(row.cell(j)) for row in body))
-        and not (labels and j < labels[0] and is_row_counter(name, body, j))
-    }
-    if not names:
-        raise ValueError("The file has dates but no series. If it has some, pass separator=.")
-    values = read_numbers(body, names, decimal, separator)
-    frame = pd.DataFrame(values, index=index, columns=list(names.values())).sort_index()
-    frame.index = with_frequency(frame.index)
-    if table.codes:
-        frame.attrs["codes"] = _read_codes(table.codes, names)
-    elif "codes" in attrs:
-        frame.attrs["codes"] = attrs["codes"]
-    return _chosen(frame, columns, drop)
+    options = {name: value for name, value in locals().items() if name != "path"}
+    paths: list[Any] = list(path) if isinstance(path, list | tuple | Generator | map) else [path]
+    options |= {name: listed(options[name]) for name in ("columns", "drop", "na_values")}
+    with recording_own_warnings() as notes, limits.explaining_memory():
+        frame = _joined(read_panels(paths, **options), paths)
+    _tell(notes)
+    return _in_order(frame, Request(**options).columns)
 
 
-def read_panels(paths: Iterable[Any], **options: Any) -> list[pd.DataFrame]:
-    """Return each file's frame before the join; an empty one if none of its series is chosen."""
-    columns, drop = options.pop("columns", None), options.pop("drop", None)
-    return [_chosen(read_panel(path, **options), columns, drop) for path in paths]
+def read_panels(paths: Iterable[FilePath], **options: Any) -> list[pd.DataFrame]:
+    """Return each file's frame before the join; an empty one if it is left without series.
+
+    The options are those of `read_panel`. No two of the frames share a name.
+    """
+    reject_unknown("read_panels", options, read_panel.__kwdefaults__ or ())
+    request, files = Request(**options), list(paths)
+    if not files:
+        raise ValueError("path is an empty list. Give at least one file.")
+    stems: list[Any] = short_names(files) if len(files) > 1 else [None]
+    requests = [replace(request, stem=stem) for stem in stems]
+    with recording_own_warnings() as notes, limits.explaining_memory():
+        frames = [*map(_read_named_file, files, requests)]
+        _check_choice(frames, requests)
+        frames = settle_clashes(frames, requests) if len(frames) > 1 else frames
+    _tell(notes)
+    return [frame if frame.shape[1] else pd.DataFrame() for frame in frames]
 
 
-def _chosen(frame: pd.DataFrame, columns: Any, drop: Any) -> pd.DataFrame:
-    if columns is not None:
-        frame = frame.loc[:, frame.columns.isin(np.atleast_1d(columns))]
-    if drop is not None:
-        frame = frame.loc[:, ~frame.columns.isin(np.atleast_1d(drop))]
-    return frame if frame.shape[1] else pd.DataFrame()
+def _read_named_file(path: FilePath, request: Request) -> pd.DataFrame:
+    """Say which of several files an error or a note is about."""
+    start = f"In '{path}': " if request.stem else ""
+    try:
+        with recording_own_warnings() as notes, unpacked(path) as file:
+            frame = asking_at_once(partial(_read_file, file), request)
+    except ValueError as error:
+        raise ValueError(f"{start}{error}") from error.__cause__
+    _tell(notes, start)
+    return frame
 
 
-def _check_options(
-    sheet: Any, date_column: Any, dayfirst: Any, decimal: Any, separator: Any
-) -> None:
-    by_name_or_position = "a name, or a position from 0"
-    is_column = isinstance(date_column, str | int) and date_column is not True
-    is_character = isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
-    for name, value, is_valid, wanted in (
-        ("sheet", sheet, type(sheet) in (str, int), by_name_or_position),
-        ("date_column", date_column, is_column, by_name_or_position + ", or False"),
-        ("dayfirst", dayfirst, isinstance(dayfirst, bool | np.bool_), "True or False"),
-        ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
-        ("separator", separator, is_character, r"one character, such as ';' or '\t'"),
-    ):
-        if value is not None and not is_valid:
-            raise ValueError(f"{name} must be {wanted}, not {value!r}.")
-
-
-def _read_bytes(path: Any) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, not a {type(path).__name__}.")
-    if "://" in str(path):
-        raise ValueError(f"Only local files are read. Download '{path}' first.")
-    file = Path(path).expanduser()
-    limits.check_bytes("The file has", file.stat().st_size, limits.MAX_FILE_BYTES)
-    if not file.is_file():
-        raise ValueError(f"'{path}' is not a regular file. Give the path of one data file.")
-    return file.read_bytes()
-
-
-def _mark_gaps(rows: list[Row], na_values: Any) -> None:
-    given = na_values if pd.api.types.is_list_like(na_values) else [na_values]
-    marks = {str(mark).strip() for mark in given}
-    marks |= {mark.removesuffix(".0") for mark in marks}
-    # -999 is also written -999.00 or -999,0.
-    for row in rows:
-        for j, text in enumerate(map(as_text, row.cells)):
-            whole, _, fraction = text.replace(",", ".").partition(".")
-            if text and (text in marks or (whole and whole in marks and set(fraction) == {"0"})):
-                row.cells[j] = "NaN"
-
-
-def _read_codes(row: Row, names: dict[int, str]) -> dict[str, int]:
-    known = {f"{code}{end}": code for code in CODE_NAMES for end in ("", ".0", ",0")}
-    codes: dict[str, int] = {}
-    numbered = unique_names(pd.Index(list(names.values())))
-    for (column, name), own_name in zip(names.items(), numbered, strict=True):
-        if is_gap(cell := row.cell(column)):
-            continue
-        if (code := known.get(as_text(cell))) is None:
-            raise ValueError(
-                f"Row {row.number}: the transformation code of '{name}' is '{as_text(cell)}'. "
-                "Codes run from 1 to 7."
+def _read_file(file: Path, request: Request) -> pd.DataFrame:
+    with opened(file, request) as grid:
+        block = read_across(grid, request)
+        if block is None:
+            table = find_table(grid, request)
+            block = (
+                read_year_grid(table, request)
+                or read_long(table, request)
+                or read_wide(table, request)
             )
-        if codes.setdefault(name, code) != code:  # a repeated name with another code
-            codes[own_name] = code
-    return codes
+    if not block.names:
+        return pd.DataFrame()
+    frame = one_frequency(block, request)
+    check_sentinels(frame, request)
+    frame.attrs = block.attrs
+    return frame
+
+
+def _tell(notes: list[str], start: str = "") -> None:
+    if notes:
+        note(start + " ".join(dict.fromkeys(notes)))
+
+
+def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
+    asked = requests[0]
+    offered = [name for request in requests for name in request.offered if name]
+    known = {a for r in requests for name in r.offered for a in r.aliases(name, r.is_alone(name))}
+    dropped = set(asked.drop or ()).difference(*(request.unread for request in requests))
+    for name in (*(asked.columns or ()), *sorted(dropped)):
+        if name not in known:
+            alike = [other for other in offered if name.lower() in other.lower()]
+            close = [*dict.fromkeys(difflib.get_close_matches(name, offered) + alike)]
+            names = (
+                f"Did you mean {list_names(close)}?"
+                if close
+                else f"There are {list_names(offered)}."
+            )
+            raise ValueError(f"No series is named '{name}'. {names}")
+    if not any(frame.shape[1] for frame in frames):
+        raise ValueError(
+            "No series is left to read: every column was dropped, or holds text and no numbers."
+        )
+    codes = [frequency_code(frame.index) for frame in frames if frame.shape[1] and asked.frequency]
+    if asked.frequency and asked.frequency not in codes:
+        raise ValueError(
+            f"No series is {FREQUENCIES[asked.frequency][0]}. The frequency only chooses among "
+            "those that a file has, and converts none, so leave it out."
+        )
+
+
+def _joined(frames: list[pd.DataFrame], paths: list[Any]) -> pd.DataFrame:
+    filled = [(frame, path) for frame, path in zip(frames, paths, strict=True) if frame.shape[1]]
+    if len(filled) == 1:
+        return filled[0][0]
+    is_counted = all(frame.index.dtype.kind == "i" for frame, _ in filled)
+    for frame, path in filled:
+        is_undated = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+        if is_undated or (frame.index.dtype.kind == "i" and not is_counted):
+            raise ValueError(f"'{path}' has no dates on which to join it. Add a column of dates.")
+    joined = on_finest_index([frame for frame, _ in filled])
+    joined.attrs = merged_attrs(frames)
+    return joined
+
+
+def _in_order(frame: pd.DataFrame, columns: list[str] | None) -> pd.DataFrame:
+    places = {name: k for k, name in reversed(list(enumerate(columns or ())))}
+    order = sorted(range(frame.shape[1]), key=lambda j: places.get(frame.columns[j], len(places)))
+    return frame.iloc[:, order] if columns else frame

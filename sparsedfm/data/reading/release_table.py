@@ -1,21 +1,21 @@
 """A long table of releases, with a row for each new or revised value."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.arrays import Floats
-from sparsedfm._support.checks import check_choice, check_integer, list_names
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import parse_dates
-from sparsedfm.data.reading.binary_files import read_parquet, read_xls, read_xlsx
 from sparsedfm.data.reading.cells import Row, as_text, is_gap
-from sparsedfm.data.reading.layout import find_table
-from sparsedfm.data.reading.numbers import read_numbers
-from sparsedfm.data.reading.row_labels import is_row_counter
-from sparsedfm.data.reading.text_file import read_text
+from sparsedfm.data.reading.date_columns import find_date_column, is_row_counter, locate
+from sparsedfm.data.reading.grids import Grid
+from sparsedfm.data.reading.layout import asked_rows
+from sparsedfm.data.reading.numbers import Region, read_numbers
+from sparsedfm.data.reading.request import Request
+from sparsedfm.data.reading.table_end import check_lengths, without_notes, wrong_length
 
 # The names that each column may have, the likeliest first.
 _ROLES = {
@@ -28,36 +28,37 @@ _ROLES = {
     "value": "value obs_value",
 }
 _HEADER_ROWS = 50
-_WORKBOOKS = {b"PK\x03\x04": read_xlsx, b"\xd0\xcf\x11\xe0": read_xls}
 
 
-def read_release_table(file: Path, options: dict[str, Any]) -> pd.DataFrame | None:
+def read_release_table(grid: Grid, stem: str, request: Request) -> pd.DataFrame | None:
     """Return vintage, series, date and value, or None if no column is of vintages."""
-    rows, separator = _read_rows(file, options)
-    named = ((i, _find_roles(row)) for i, row in enumerate(rows[:_HEADER_ROWS]))
+    rows = asked_rows(grid, request)
+    named = ((i, _find_roles(row)) for i, row in enumerate(grid.rows(rows[:_HEADER_ROWS])))
     found = [(i, roles) for i, roles in named if "vintage" in roles]
     if not found:
         return None
     at, roles = max(found, key=lambda entry: len(entry[1]))
-    table = find_table(rows, options.get("date_column"), rows[at].number, options.get("last_row"))
-    header, body = table.header, [row for row in table.body if not row.is_empty]
-    if options.get("date_column") is not None and table.date_column is not None:
-        roles["date"] = table.date_column
+    header = [as_text(cell) for cell in grid.row(rows[at]).cells]
+    body = _body(grid, rows[at:], request)
+    if request.date_column is not None and request.date_column is not False:
+        roles["date"] = locate(request.date_column, header)
     if "date" not in roles:
         raise ValueError(
             f"None of the columns {list_names(header)} is known to hold the periods that the "
             "values are for. Call it 'date', or pass date_column=."
         )
-    names = _value_columns(header, body, roles)
-    values = _read_values(body, names, options, separator)
-    keys = pd.DataFrame({"row": [row.number for row in body]})
+    names = _value_columns(grid, body, header, roles)
+    region = Region(grid, body, list(names), np.arange(len(names))[None], list(names.values()))
+    values, _ = read_numbers(region, request, may_be_text=False)
+    keys = pd.DataFrame({"row": grid.numbers[body]})
     for role in roles.keys() & {"vintage", "date", "end"}:
-        keys[role] = _read_dates(body, roles[role], header[roles[role]], role, options)
+        text = _text(grid, body, roles[role], header, may_be_empty=role == "end")
+        keys[role] = _read_dates(text, header[roles[role]], role, request)
     if "series" in roles:
-        labels: list[Any] = [_filled_text(body, roles["series"], header[roles["series"]])]
+        labels: list[Any] = [_text(grid, body, roles["series"], header)]
         _check_spellings(pd.Index(labels[0]).unique())
     else:  # one series, as FRED gives it, has only the file's name
-        labels = [file.name.partition(".")[0]] if "value" in roles else list(names.values())
+        labels = [stem] if "value" in roles else list(names.values())
     parts = [keys.assign(series=s, value=v) for s, v in zip(labels, values.T, strict=True)]
     releases = _without_repeats(pd.concat(parts, ignore_index=True))
     return _with_withdrawals(releases) if "end" in roles else releases
@@ -68,44 +69,20 @@ def as_timestamps(dates: pd.Index) -> pd.DatetimeIndex:
     return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
 
 
-def _read_rows(file: Path, options: dict[str, Any]) -> tuple[list[Row], str | None]:
-    get, content = options.get, file.read_bytes()
-    separator = get("separator")
-    check_choice("decimal", get("decimal"), (None, ".", ","))
-    check_choice("dayfirst", get("dayfirst"), (None, True, False))
-    for name, least in (("min_year", 1000), ("header_row", 1), ("last_row", 1)):
-        if get(name) is not None:
-            check_integer(name, get(name), least)
-    if content[:4] in _WORKBOOKS:
-        rows = _WORKBOOKS[content[:4]](content, get("sheet"))
-    elif content.startswith(b"PAR1"):
-        rows = read_parquet(content)[0]
-    else:
-        rows, separator = read_text(content, get("encoding"), separator or _separator(content))
-    return [row for row in rows if row.number >= (get("header_row") or 1)], separator
-
-
-def _separator(content: bytes) -> str | None:
-    """Go by the header, since these rows have too few numbers to show their separator."""
-    lines = content[: 2**14].replace(b"\0", b"").decode("ascii", "ignore").splitlines()
-    counts = {
-        separator: len(roles)
-        for separator in ",;\t|"
-        for line in lines[:_HEADER_ROWS]
-        if len(roles := _find_roles(Row(0, [*line.split(separator)]))) > 1 and "vintage" in roles
-    }
-    return max(counts, key=counts.__getitem__, default=None)
-
-
-def _read_values(
-    body: list[Row], names: dict[int, str], options: dict[str, Any], separator: str | None
-) -> Floats:
-    given = options.get("na_values")
-    marks = [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
-    words = {str(mark).strip() for mark in marks}
-    body = [Row(row.number, ["" if cell in words else cell for cell in row.cells]) for row in body]
-    values = read_numbers(body, names, options.get("decimal"), separator)
-    return np.where(np.isin(values, pd.to_numeric(marks, errors="coerce")), np.nan, values)
+def _body(grid: Grid, rows: Positions, request: Request) -> Positions:
+    """Return the rows of releases below the header, which is the first of `rows`."""
+    header, rows = grid.row(rows[0]), rows[1:]
+    if request.last_row is None and not grid.has_names:
+        rows = without_notes(grid, rows, len(header.cells), find_date_column(grid, rows))
+    rows = rows[~grid.is_empty[rows]]
+    if not len(rows):
+        raise ValueError(f"The file has no rows of numbers below the names in row {header}.")
+    check_lengths(grid, rows, header)
+    # An empty value withdraws the one before it, so a row that ends early cannot pass for that.
+    named = max(j for j, cell in enumerate(header.cells) if cell != "") + 1
+    if len(short := rows[grid.widths[rows] < named]):
+        raise wrong_length(grid.row(short[0]), header, "Give every row one cell for each column.")
+    return rows
 
 
 def _find_roles(row: Row) -> dict[str, int]:
@@ -118,13 +95,15 @@ def _find_roles(row: Row) -> dict[str, int]:
     return roles
 
 
-def _value_columns(header: list[str], body: list[Row], roles: dict[str, int]) -> dict[int, str]:
+def _value_columns(
+    grid: Grid, body: Positions, header: list[str], roles: dict[str, int]
+) -> dict[int, str]:
     if "value" in roles:
         return {roles["value"]: header[roles["value"]]}
     others = {
         j: name
         for j, name in enumerate(header)
-        if name and j not in roles.values() and not is_row_counter(name, body, j)
+        if name and j not in roles.values() and not is_row_counter(name, grid, body, j)
     }
     if not others or ("series" in roles and len(others) > 1):
         raise ValueError(
@@ -133,10 +112,13 @@ def _value_columns(header: list[str], body: list[Row], roles: dict[str, int]) ->
     return others
 
 
-def _filled_text(body: list[Row], column: int, name: str) -> list[str]:
-    text = [as_text(row.cell(column)) for row in body]
-    if "" in text:
-        raise ValueError(f"Row {body[text.index('')]} has nothing under '{name}'. Fill it in.")
+def _text(
+    grid: Grid, body: Positions, column: int, header: list[str], may_be_empty: bool = False
+) -> list[str]:
+    text = list(grid.text(body, column))
+    if "" in text and not may_be_empty:
+        row = grid.row(body[text.index("")])
+        raise ValueError(f"Row {row} has nothing under '{header[column]}'. Fill it in.")
     return text
 
 
@@ -150,21 +132,19 @@ def _check_spellings(names: pd.Index) -> None:
         )
 
 
-def _read_dates(
-    body: list[Row], column: int, name: str, role: str, options: dict[str, Any]
-) -> pd.DatetimeIndex:
+def _read_dates(cells: list[str], name: str, role: str, request: Request) -> pd.DatetimeIndex:
     """Read a column of dates. The vintages are days, and an open end is NaT."""
-    if role == "end":
-        cells = (as_text(row.cell(column)) for row in body)
-        text = [None if is_gap(cell) or "9999" in cell else cell for cell in cells]
-    else:
-        text = [*_filled_text(body, column, name)]
+    text = [None if role == "end" and (is_gap(cell) or "9999" in cell) else cell for cell in cells]
     places, unique = pd.Index(text, dtype=object).factorize()
     if unique.empty:
-        return pd.DatetimeIndex([pd.NaT] * len(body))
-    order = {option: options.get(option) for option in ("dayfirst", "min_year")}
+        return pd.DatetimeIndex([pd.NaT] * len(cells))
     try:
-        dates = parse_dates(unique.map(_spelt_out), **order, in_file=True)
+        dates = parse_dates(
+            unique.map(_spelt_out),
+            dayfirst=request.dayfirst,
+            min_year=request.min_year,
+            in_file=True,
+        )
     except ValueError as error:
         raise ValueError(f"In the column '{name}': {error}") from None
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):

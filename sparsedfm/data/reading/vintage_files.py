@@ -10,15 +10,23 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import list_names, reject_unknown, warn_caller
+from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.archives import unpacked
+from sparsedfm.data.reading.formats import opened
 from sparsedfm.data.reading.panel_file import read_panel
 from sparsedfm.data.reading.release_table import as_timestamps, read_release_table
+from sparsedfm.data.reading.request import Request
 from sparsedfm.data.vintages import Vintages
 
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(\d\d)[-_.]?(\d\d)|(?:[-_.mM]|(?=\d\d))(\d\d?))(?!\d)"
 )
 _TABLES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip"}
+_OPTIONS = [
+    name
+    for name in read_panel.__kwdefaults__ or ()
+    if name not in ("columns", "drop", "timezone", "frequency")
+]
 _LAYOUTS = (
     "Vintages are a table with the columns vintage, series, date and value; or ALFRED's download, "
     "with columns such as GDPC1_20200130 or realtime_start; or a folder of files such as "
@@ -41,7 +49,8 @@ def read_vintages(path: str | os.PathLike[str], **options: Any) -> Vintages:
 
         A vintage that is named by its month counts as published on that month's last day.
     **options
-        The arguments of `read_panel` that settle how a file is read, such as `dayfirst`.
+        The arguments of `read_panel` that settle how a file is read, such as `dayfirst`;
+        not `columns`, `drop`, `timezone` or `frequency`.
 
     Returns
     -------
@@ -52,11 +61,14 @@ def read_vintages(path: str | os.PathLike[str], **options: Any) -> Vintages:
     --------
     backtest : Replay the vintages.
     """
-    reject_unknown("read_vintages", options, read_panel.__kwdefaults__ or ())
+    reject_unknown("read_vintages", options, _OPTIONS)
+    request = Request(**options)
     if isinstance(path, str | os.PathLike) and (folder := Path(path).expanduser()).is_dir():
         return _read_folder(folder, options)
     with unpacked(path) as file:
-        if (releases := read_release_table(file, options)) is not None:
+        with limits.explaining_memory(), opened(file, request) as grid:
+            releases = read_release_table(grid, file.name.partition(".")[0], request)
+        if releases is not None:
             return Vintages(releases)
         try:
             table = _dated_panel(file, options)
@@ -148,8 +160,7 @@ def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
     def snapshots() -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
         for day, path in sorted(files.items()):
             try:
-                with unpacked(path) as file:
-                    frame = _dated_panel(file, options)
+                frame = _dated_panel(path, options)
             except ValueError as error:
                 raise ValueError(f"In '{path.name}': {error}") from None
             codes.update(frame.attrs.pop("codes", {}))

@@ -105,7 +105,7 @@ def test_a_workbook_with_too_many_cells(read, monkeypatch):
 
 
 def test_a_missing_library_is_named(read, monkeypatch):
-    content = workbook(data=ROWS)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match=r'openpyxl.*pip install "\.\[all\]"'):
+    content = CLEAN.to_parquet()
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(ImportError, match=r'pyarrow.*pip install "\.\[all\]"'):
         read(content)

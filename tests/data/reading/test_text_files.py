@@ -173,8 +173,6 @@ def test_codes_of_repeated_names(read):
         (dated(["Dec-99", "Jan-00"]), "min_year="),
         (dated([*(f"{m}/1/{y}" for y in (2003, 2004) for m in range(1, 13)), "13/1/2005"]), "13/1"),
         (PLAIN.replace("2004-0", "wave "), "neither dates nor integers"),
-        ("name,2004-01,2004-02\ngdp,1,2\ncpi,3,4\n", "Transpose"),
-        ("name,2004,2005,2006\ngdp,1,2,3\ncpi,3,4,5\n", "Transpose|header_row="),
         (PLAIN.replace("a\n", "a\ntransform,1,9\n"), "code of 'a' is '9'"),
     ],
 )

@@ -1,0 +1,254 @@
+"""Finding the columns that date the rows, and joining them into one label for each row."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
+from sparsedfm.data.date_text import by_shape, matching, parse_dates
+from sparsedfm.data.frequency import as_periods, is_mostly_filled
+from sparsedfm.data.reading.cells import Cell, Row, as_text, is_mostly_numbers, is_number
+from sparsedfm.data.reading.date_cells import (
+    CLOCK,
+    day_numbers,
+    is_date,
+    is_written_date,
+    is_year,
+    part_of_year,
+    plain_labels,
+    spell_out,
+    with_years,
+)
+from sparsedfm.data.reading.grids import HEAD_ROWS, Grid
+from sparsedfm.data.reading.request import muted
+
+_UNITS = {
+    "year": "year yr yyyy jahr année annee año ano anno jaar år 年",
+    "quarter": "quarter qtr quartal trimestre kwartaal",
+    "month": "month mo mon mm monat mois mes mês mese maand 月",
+    "week": "week wk woche kw semaine semana",
+    "day": "day dy dd tag jour día dia giorno dag 日",
+    "hour": "hour hr hh he hour_ending stunde heure hora ora",
+    "minute": "minute",
+}
+_UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
+_COUNTER_NAMES = frozenset({"", "t", "index", "obs", "unnamed:_0"})
+_DATE_NAMES = frozenset(
+    {"date", "dates", "datetime", "time", "timestamp", "period", "week", "day", "quarter", "qtr"}
+    | {"month", "sasdate", "observation_date", "time_period", "ref_date", "datum", "fecha", "zeit"}
+    | {"periode", "période", "periodo", "período", "yyyyq", "yyyymm", "yyyymmdd", "fiscal_year"}
+    | {"monat", "mois", "mes", "quartal", "trimestre", "perioden", *_UNITS["year"].split()}
+)
+_NOT_THE_PERIOD = re.compile(r"updat|releas|publi|vintage|realtime|extract")
+_SAMPLE = 25
+
+
+def _key(name: str) -> str:
+    return name.lower().replace(" ", "_")
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column with this header labels the rows."""
+    return _key(name) in _DATE_NAMES or is_counter_name(name)
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a column with this header may hold the numbers of the rows."""
+    return _key(name) in _COUNTER_NAMES
+
+
+def is_row_counter(name: str, grid: Grid, rows: Positions, column: int) -> bool:
+    """Whether a column holds the row numbers that R and pandas write beside the dates."""
+    if not is_counter_name(name):
+        return False
+    text = list(grid.text(rows, column))
+    return any(text == [str(first + i) for i in range(len(text))] for first in (0, 1))
+
+
+def spread(rows: Positions, count: int = _SAMPLE) -> Positions:
+    """Return a few rows from top to bottom."""
+    return rows[np.unique(np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int))]
+
+
+def is_dated(row: Row, dates: int | None) -> bool:
+    """Whether a row has a date, or a month or quarter of the year above it."""
+    text = "" if dates is None else as_text(row.cell(dates))
+    return is_date(text) or bool(part_of_year(text))
+
+
+def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None) -> int | None:
+    """Return the column whose first cells are dates, before the header is known."""
+    top = [*grid.rows(rows[:40])]
+    backwards = (row for row in grid.rows(rows[:HEAD_ROWS][::-1]) if any(map(is_number, row.cells)))
+    sample = [row for _, row in zip(range(_SAMPLE), backwards, strict=False)][::-1]
+    sample = sample or [*grid.rows(rows[~grid.is_empty[rows]][-_SAMPLE:])]
+    ranks = {}
+    for column in _columns_with_dates(sample):
+        cells = [as_text(row.cell(column)) for row in sample]
+        above = [as_text(row.cell(column)) for row in top]
+        is_asked = named in above or (named == column and named is not False)
+        is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
+        is_written = any(map(is_written_date, cells))
+        if _holds_dates(sample, column, is_named, is_written):
+            further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
+            varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
+            is_other = any(_NOT_THE_PERIOD.search(name.lower()) for name in above[:1])
+            ranks[column] = (is_asked, not is_other, varies, is_written, is_named)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _columns_with_dates(sample: list[Row]) -> Iterator[int]:
+    """Pass quickly over the columns of plain numbers, of which there may be thousands."""
+    for column in range(max((len(row.cells) for row in sample), default=0)):
+        probes = sample if column < 8 else sample[:: max(len(sample) // 2, 1)]
+        if any(_may_be_date(row.cell(column)) for row in probes):
+            yield column
+
+
+def _may_be_date(cell: Cell) -> bool:
+    return is_date(as_text(cell)) if isinstance(cell, str) or cell >= 1500 else False
+
+
+def _holds_dates(sample: list[Row], column: int, is_named: bool, is_written: bool) -> bool:
+    filled = [row for row in sample if row.cell(column) != ""]
+    if 2 * sum(is_dated(row, column) for row in filled) < len(filled):
+        return False
+    parts = sum(bool(part_of_year(as_text(row.cell(column + 1)))) for row in sample)
+    if 2 * parts > len(sample) or (is_named and not is_written):
+        return True
+    if is_written or 2 * len(filled) < len(sample):
+        return 2 * len(filled) >= len(sample)
+    # Numbers under any header are dates if they come first, and run as no series would.
+    if any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
+        return False
+    cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
+    usual = max(map(len, cells), key=[*map(len, cells)].count)
+    alike = [cell for cell in cells if len(cell) == usual]
+    return any(counts_periods(pd.unique(np.array(c, dtype=object))) for c in (cells, alike))
+
+
+def guess_label_column(grid: Grid, rows: Positions, header: list[str]) -> int | None:
+    """Return the column that labels the rows of a table without evident dates."""
+    first = grid.row(rows[0])
+    used = [j for j, name in enumerate(header) if name or first.cell(j) != ""]
+    named = [j for j in used[:2] if _key(header[j]) in _DATE_NAMES]
+    column = named[0] if named and is_time_name(header[used[0]]) else used[0]
+    text = grid.text(rows[~grid.is_empty[rows]], column)
+    is_text = not is_mostly_numbers([*text]) and len(set(text)) == len(text) > 1
+    days = day_numbers(text)
+    steps = set() if days is None or len(days) < 4 else set(np.abs(np.diff(days)))
+    is_calendar = bool(steps) and steps <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
+    is_label = is_time_name(header[column]) or is_text or is_calendar or counts_periods(text)
+    return column if is_label else None
+
+
+def counts_periods(text: np.ndarray) -> bool:
+    """Whether numbers under any header are consecutive dates, as no series would be."""
+    with muted():
+        spelt = spell_out(text)
+    if spelt is text or len(text) < 3 or len(set(text)) < len(text):
+        return False
+    try:
+        dates = parse_dates(pd.Index(spelt))
+    except ValueError:
+        return False
+    dates = as_periods(dates) if isinstance(dates, pd.DatetimeIndex) else dates
+    is_sorted = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+    if isinstance(dates, pd.PeriodIndex):
+        return is_sorted and is_mostly_filled(np.sort(dates.asi8))
+    return is_sorted and len(text[0]) >= len("yyyymmdd")
+
+
+def locate(date_column: str | int, header: list[str]) -> int:
+    """Return the position of the column that the caller named."""
+    if isinstance(date_column, int) and 0 <= date_column < len(header):
+        return date_column
+    if isinstance(date_column, str) and header.count(date_column) == 1:
+        return header.index(date_column)
+    raise ValueError(
+        f"The date_column {date_column!r} is not one column among {list_names(header)}. Give its "
+        "name, or its position from 0."
+    )
+
+
+class Labels:
+    """Each row's date as text, and the columns that it was put together from."""
+
+    def __init__(self, grid: Grid, rows: Positions, header: list[str], column: int) -> None:
+        self._grid, self._rows, self._header = grid, rows, header
+        self.columns = [column]
+        self.text = plain_labels(grid.text(rows, column))
+        for step in (self._carry_years, self._add_part, self._add_day, self._add_time):
+            step()
+
+    def _first(self, column: int) -> list[str]:
+        if not 0 <= column < len(self._header):
+            return []
+        return [text for text in self._grid.text(self._rows[:_SAMPLE], column) if text]
+
+    def _take(self, column: int) -> np.ndarray:
+        self.columns.append(column)
+        return self._grid.text(self._rows, column)
+
+    def _named(self, unit: str) -> int | None:
+        near = range(max(min(self.columns) - 2, 0), min(max(self.columns) + 3, len(self._header)))
+        found = (j for j in near if _UNIT_OF.get(_key(self._header[j])) == unit)
+        return next((j for j in found if j not in self.columns), None)
+
+    def _carry_years(self) -> None:
+        """2019 Jan, then Feb and Mar alone."""
+        is_part = by_shape(self.text, lambda text: bool(part_of_year(text))).astype(bool)
+        if is_part.any():
+            years = [re.search(r"\b\d{4}|$", text)[0] for text in self.text]  # type: ignore[index]
+            self.text = np.where(is_part, with_years(np.array(years), self.text), self.text)
+
+    def _add_part(self) -> None:
+        """A year in one column, and its month, quarter or week in another."""
+        years = [text for text in self.text[:_SAMPLE] if text]
+        if not _mostly([*map(is_year, years)]):
+            return
+        for j in (self.columns[0] + 1, self.columns[0] - 1):
+            if _mostly([part_of_year(text) is not None for text in self._first(j)]):
+                self.text = with_years(self.text, self._take(j))
+                return
+        for unit, letter in (("month", "M"), ("quarter", "Q"), ("week", "W")):
+            if (column := self._named(unit)) is not None:
+                parts = self._take(column)
+                years = pd.Series(self.text).mask((self.text == "") & (parts != "")).ffill()
+                marks = np.where(matching(parts, r"\d+"), letter, " ").astype(object)
+                self.text = np.where(parts == "", self.text, years.fillna("") + marks + parts)
+                return
+
+    def _add_day(self) -> None:
+        """A day of the month in a third column."""
+        if len(self.columns) == 2 and (column := self._named("day")) is not None:
+            pairs = zip(self.text, self._take(column), strict=True)
+            days = [f"{month.replace('M', '-')}-{day}" if day else month for month, day in pairs]
+            self.text = np.array(days, dtype=object)
+
+    def _add_time(self) -> None:
+        """The time of day beside the date, on the clock or as the number of the hour."""
+        following = max(self.columns) + 1
+        if ":" in self.text[0] or not is_written_date(self.text[0]):
+            return
+        if _mostly([bool(re.match(CLOCK, text)) for text in self._first(following)]):
+            times = [
+                re.sub(rf"^({CLOCK}) ?[-–] ?{CLOCK}$", r"\1", t) for t in self._take(following)
+            ]
+        elif (column := self._named("hour")) is not None and len(set(self.text)) < len(self.text):
+            hours = pd.to_numeric(self._take(column), errors="coerce")
+            hours -= np.nanmin(hours) == 1 and np.nanmax(hours) >= 24  # hour 1 starts at midnight
+            column = self._named("minute")
+            minutes = ["0"] * len(hours) if column is None else self._take(column)
+            times = [f"{h:02.0f}:{m:0>2}" for h, m in zip(hours, minutes, strict=True)]
+        else:
+            return
+        pairs = zip(self.text, times, strict=True)
+        self.text = plain_labels(np.array([f"{d} {t}".strip() if d else "" for d, t in pairs], "O"))
+
+
+def _mostly(verdicts: list[bool]) -> bool:
+    return 2 * sum(verdicts) > len(verdicts)

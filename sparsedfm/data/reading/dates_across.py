@@ -1,0 +1,209 @@
+"""A table with the dates across the top and a row for each series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Positions
+from sparsedfm.data.reading import year_grid
+from sparsedfm.data.reading.blocks import NOTHING, Block, fewest_keys, tell_left_out
+from sparsedfm.data.reading.cells import (
+    Cell,
+    Row,
+    as_text,
+    is_flag_name,
+    is_gap,
+    is_mostly_numbers,
+    is_note_text,
+    is_number,
+    is_word,
+)
+from sparsedfm.data.reading.date_cells import (
+    is_date,
+    is_written_date,
+    is_year,
+    part_of_year,
+    plain_label,
+    with_years,
+)
+from sparsedfm.data.reading.date_columns import counts_periods, find_date_column, is_time_name
+from sparsedfm.data.reading.grids import Grid
+from sparsedfm.data.reading.layout import asked_rows
+from sparsedfm.data.reading.numbers import Region, read_numbers
+from sparsedfm.data.reading.request import Request, note
+from sparsedfm.data.reading.table_end import check_early_ends, check_lengths
+
+_HEAD_ROWS, _MOST_LABEL_COLUMNS = 40, 40
+
+
+@dataclass(frozen=True, slots=True)
+class _Dates:
+    row: Row
+    by_column: dict[int, str]
+
+
+def read_across(grid: Grid, request: Request) -> Block | None:
+    """Transpose a table whose dates run across, and return None for any other."""
+    rows = asked_rows(grid, request)
+    if request.date_column is not None or (dates := _find_dates(grid, rows, request)) is None:
+        return None
+    columns, labels = list(dates.by_column), np.array(list(dates.by_column.values()), dtype=object)
+    rows, sections = _series_rows(grid, rows[grid.numbers[rows] > dates.row.number], dates, request)
+    if not len(rows):
+        return None
+    check_lengths(grid, rows, dates.row)
+    check_early_ends(grid, rows, dates.row, request.last_row)
+    names = _names(grid, rows, dates.row, columns[0], sections)
+    parts = year_grid.parts_of_a_year(dict(enumerate(names))) if all(map(is_year, labels)) else {}
+    if parts:
+        rows, names = rows[list(parts)], [year_grid.NAME]
+    owners = np.zeros(len(rows), dtype=int) if parts else np.arange(len(rows))
+    is_chosen = request.choose(names)[owners]
+    if not is_chosen.any():
+        return NOTHING
+    rows, owners = rows[is_chosen], owners[is_chosen]
+    values, _ = read_numbers(Region(grid, rows, columns, owners[:, None], names), request, False)
+    others = range(columns[0], len(dates.row.cells))
+    unread = [as_text(dates.row.cell(j)) for j in others if j not in dates.by_column]
+    request.unread = [name for name in unread if name]
+    tell_left_out(request.untold(), "have no date")
+    if parts:
+        labels = labels + np.array(list(parts.values()), dtype=object)[:, None]
+        return year_grid.unfold(values, labels, grid.numbers[rows], owners, names)
+    note(f"The dates run across row {dates.row.number}, so the table was transposed.")
+    return Block(
+        values.T, [names[k] for k in owners], labels, np.array(columns) + 1, axis="columns"
+    )
+
+
+def _find_dates(grid: Grid, rows: Positions, request: Request) -> _Dates | None:
+    head = rows[: 1 if grid.has_names else 2 if request.header_row else _HEAD_ROWS]
+    above = Row(0, [])
+    for i, row in enumerate(grid.rows(head)):
+        dates = _years_over_parts(above, row) or _dates_in(row)
+        if dates and not (request.header_row and i and _dates_in(row)):
+            following = grid.row(rows[min(i + 1, len(rows) - 1)])
+            if not _years_over_parts(row, following):
+                found = _Dates(row, dates)
+                return None if _has_dates_down(grid, rows[i:], found) else found
+        elif sum(map(is_number, row.cells[:_MOST_LABEL_COLUMNS])) > 3 and not _years_in(row):
+            return None
+        above = row
+    return None
+
+
+def _years_in(row: Row) -> bool:
+    return all(is_year(as_text(cell)) for cell in row.cells if is_number(cell))
+
+
+def _dates_in(row: Row) -> dict[int, str]:
+    cells = [as_text(cell) for cell in row.cells[:_MOST_LABEL_COLUMNS]]
+    first = next((j for j, cell in enumerate(cells) if is_date(cell)), 0)
+    if not first or any(map(is_number, cells[:first])):
+        return {}
+    filled = {j: as_text(cell) for j, cell in enumerate(row.cells) if j >= first and cell != ""}
+    filled = {j: text for j, text in filled.items() if not is_flag_name(text)}
+    dated = {j: plain_label(text) for j, text in filled.items() if is_date(text)}
+    if len(dated) < 2 or 2 * len(dated) <= len(filled) or len(set(dated.values())) < len(dated) / 2:
+        return {}
+    labels = np.array(list(dated.values()), dtype=object)
+    if not any(map(is_written_date, labels)) and not _runs_evenly(labels):
+        return {}
+    # A mistyped date among the others is kept, to be refused by name.
+    return {
+        j: dated.get(j, text)
+        for j, text in filled.items()
+        if j in dated or (j < max(dated) and sum(map(str.isdigit, text)) > 2)
+    }
+
+
+def _runs_evenly(labels: np.ndarray) -> bool:
+    if not all(map(is_year, labels)):
+        return counts_periods(labels)
+    steps = np.diff(labels.astype(int))
+    return bool((steps > 0).all() or (steps < 0).all()) and np.median(abs(steps)) <= 10
+
+
+def _years_over_parts(years: Row, row: Row) -> dict[int, str]:
+    """Join a row of years, each perhaps written once, to the months or quarters below it."""
+    front = row.cells[:_MOST_LABEL_COLUMNS]
+    if sum(isinstance(cell, str) and bool(part_of_year(cell)) for cell in front) < 2:
+        return {}
+    upper = [plain_label(as_text(years.cell(j))) for j in range(len(row.cells))]
+    first = next((j for j, text in enumerate(upper) if is_year(text)), 0)
+    parts = [as_text(cell) for cell in row.cells[first:]]
+    labels = with_years(np.array(upper[first:]), np.array(parts)) if first else ()
+    return {first + k: str(label) for k, label in enumerate(labels) if is_date(label)}
+
+
+def _has_dates_down(grid: Grid, rows: Positions, dates: _Dates) -> bool:
+    """Whether the rows are periods after all, and the dates on top are vintages or properties."""
+    column = find_date_column(grid, rows)
+    if column is None:
+        return False
+    if column in dates.by_column:  # the row was data, with several dates
+        return any(is_written_date(as_text(row.cell(column))) for row in grid.rows(rows[1:3]))
+    cells = [text for text in grid.text(rows[:200], column) if is_date(text)]
+    name = as_text(dates.row.cell(column))
+    return (is_time_name(name) or 2 * len(set(cells)) > len(cells)) and len(set(cells)) > 1
+
+
+def _series_rows(
+    grid: Grid, rows: Positions, dates: _Dates, request: Request
+) -> tuple[Positions, np.ndarray]:
+    """Return the rows of series, and the heading under which each stands."""
+    first = min(dates.by_column)
+    found: dict[int, str] = {}
+    heading, follows_blank = "", False
+    for at, row in zip(rows.tolist(), grid.rows(rows), strict=True):
+        cells = row.cells[first:]
+        if request.last_row is None and found and _dates_in(row) and _is_header(row, dates):
+            note(
+                f"Only the first table was read: everything from row {row} on was left out. Pass "
+                f"header_row={row.number} for the next."
+            )
+            break
+        has_values = any(map(is_number, cells)) or any(c != "" and is_gap(c) for c in cells)
+        labelled = sum(cell != "" for cell in row.cells[:first])
+        is_unobserved = labelled == first > 1 and len(cells) >= len(dates.by_column)
+        is_unobserved = is_unobserved and not (follows_blank or any(map(is_word, cells)))
+        if has_values and labelled and not (follows_blank and _is_legend(row, cells)):
+            found[at], follows_blank = heading, False
+        elif is_unobserved:
+            found[at] = heading
+        elif has_values and not labelled and found:
+            raise ValueError(f"Row {row} has values but no name. Give it one, or remove it.")
+        else:
+            heading, follows_blank = row.first_text or heading, follows_blank or row.is_empty
+    return np.array(list(found), dtype=int), np.array(list(found.values()), dtype=object)
+
+
+def _is_header(row: Row, dates: _Dates) -> bool:
+    first = min(dates.by_column)
+    return row.cell(first) == dates.row.cell(first) or is_written_date(as_text(row.cell(first)))
+
+
+def _is_legend(row: Row, cells: list[Cell]) -> bool:
+    return is_note_text(row.first_text) or (sum(c != "" for c in cells) == 1 and len(cells) != 1)
+
+
+def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.ndarray) -> list[str]:
+    """Name each row by the labels that vary."""
+    columns: list[np.ndarray] = []
+    for j in range(count):
+        text = grid.text(rows, j)
+        # Several labels may share a cell, as their names share the header's.
+        commas = as_text(header.cell(j)).count(",")
+        is_packed = commas and all(cell.count(",") == commas for cell in text)
+        columns += [*np.array([cell.split(",") for cell in text], "O").T] if is_packed else [text]
+    # A label that is written once spans the rows below it, as a merged cell does.
+    for j, text in enumerate(columns[:-1]):
+        if text[0] and "" in text and len(set(columns[-1])) < len(rows):
+            columns[j] = pd.Series(text).mask(text == "").ffill().to_numpy()
+    order = sorted(range(len(columns)), key=lambda j: is_mostly_numbers([*columns[j][:50]]))
+    candidates = {j: columns[j] for j in order if not is_mostly_numbers([*columns[j][:50]])}
+    candidates |= {-1: sections} | {j: columns[j] for j in order}
+    keys = sorted(fewest_keys(candidates, np.zeros(len(rows), dtype=int)))
+    keys = keys or [next((j for j in order if columns[j][0]), 0)]
+    return [" ".join(filter(None, (candidates[j][i] for j in keys))) for i in range(len(rows))]

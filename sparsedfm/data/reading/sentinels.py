@@ -1,0 +1,65 @@
+"""Noticing a number such as -99.99 or -200 that stands for a gap."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm.data.reading.cells import as_text
+from sparsedfm.data.reading.request import Request, note
+
+_NEGATIVE_NINES = re.compile(r"-99+(\.9+)?|-(888+|777+)(\.\d)?")
+_ROUND_OR_NINES = re.compile(r"-[1-9]00+|999+(\.9+)?")
+
+
+def check_sentinels(frame: pd.DataFrame, request: Request) -> None:
+    """Ask about such numbers. A caller who has named the gaps is only told of further ones."""
+    if request.na_values == [] or frame.empty:
+        return
+    values, found = frame.to_numpy(), {}
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    for j in np.flatnonzero((lowest <= -99) | (highest >= 999)):
+        if _is_suspect(lowest[j]) or _is_suspect(highest[j]):
+            for value in _sentinels(values[:, j]):
+                found.setdefault(value, j)
+    if not found:
+        return
+    value, j = next(iter(found.items()))
+    count = np.count_nonzero(values[:, j] == value)
+    marks = [*(request.na_values or ()), *(int(v) if v.is_integer() else v for v in found)]
+    message = (
+        f"Series '{frame.columns[j]}' holds {as_text(value)} in {count} of its rows, far from any "
+        f"other value, which looks like a mark for a gap. Pass na_values={marks!r} if it is one"
+    )
+    if request.na_values is None:
+        raise ValueError(f"{message}, or na_values=[] if it is data.")
+    if request.asks_about_sentinels:
+        raise ValueError(f"{message}.")
+    note(f"{message}.")
+
+
+def _is_suspect(value: float) -> bool:
+    text = as_text(float(value))
+    return bool(_NEGATIVE_NINES.fullmatch(text) or _ROUND_OR_NINES.fullmatch(text))
+
+
+def _sentinels(column: Floats) -> list[float]:
+    distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    ends = [*range(min(2, len(distinct))), len(distinct) - 1]
+    suspects = {float(distinct[k]): counts[k] for k in ends if _is_suspect(distinct[k])}
+    rest = distinct[~np.isin(distinct, list(suspects))]
+    return [value for value, count in suspects.items() if _stands_apart(value, count, rest)]
+
+
+def _stands_apart(value: float, count: int, rest: Floats) -> bool:
+    """The less a number looks like a mark, the more often and further out it must lie."""
+    text = as_text(value)
+    is_telling = bool(_NEGATIVE_NINES.fullmatch(text)) and len(text) > len("-99")
+    if len(rest) < 5:
+        return is_telling and bool(np.all(rest > value / 2))
+    distance = rest[0] - value if value < 0 else value - rest[-1]
+    if is_telling:
+        middle_half = np.subtract(*np.percentile(rest, [75, 25]))
+        return bool(distance > (1 if count > 1 else 5) * middle_half)
+    return bool(count > 2 and distance > (1 if value < 0 else 3) * (rest[-1] - rest[0]))

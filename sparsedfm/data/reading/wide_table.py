@@ -1,0 +1,87 @@
+"""The usual layout: a row for each period and a column for each series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.checks import list_names
+from sparsedfm.data.panel import unique_names
+from sparsedfm.data.reading.blocks import NOTHING, Block, read_series, tell_left_out
+from sparsedfm.data.reading.cells import Row, as_text, is_flag_name, is_gap
+from sparsedfm.data.reading.layout import Table
+from sparsedfm.data.reading.numbers import Region
+from sparsedfm.data.reading.request import Request
+from sparsedfm.data.transformation_codes import CODE_NAMES
+
+
+def read_wide(table: Table, request: Request) -> Block:
+    """Read the chosen columns, and leave out those of text and empty ones of flags."""
+    offered = table.other_columns()
+    if not any(offered.values()):
+        raise ValueError("The file has dates but no series. If it has some, give its separator=.")
+    columns = np.array(list(offered))[request.choose(offered.values())].tolist()
+    if not columns:
+        return NOTHING
+    names = [offered[j] for j in columns]
+    region = Region(table.grid, table.rows, columns, np.arange(len(names))[None], names)
+    values, kept = read_series(region, request)
+    if not kept.all() and not table.dates and request.date_column is None:
+        raise ValueError(
+            f"No column holds dates, and {list_names(np.array(names)[~kept])} holds text. Write "
+            "dates like 2004-01-31, or pass date_column=False if the rows have none."
+        )
+    spare = [k for k in np.flatnonzero(kept) if not names[k] or is_flag_name(names[k])]
+    spare = [k for k in spare if np.isnan(values[:, k]).all()]
+    kept[spare] = False
+    tell_left_out([names[k] for k in spare if names[k]], "are for flags and empty")
+    found = {columns[k]: names[k] for k in np.flatnonzero(kept)}
+    values = values if kept.all() else values[:, kept]
+    return dated_block(table, values, list(found.values()), attrs=_attrs(table, found))
+
+
+def dated_block(
+    table: Table, values: Any, names: list[str], at: Any = slice(None), **more: Any
+) -> Block:
+    """Label values with the dates of the table's rows, or of those in `at`."""
+    grid, rows = table.grid, table.rows[at]
+    if table.labels is None:
+        return Block(values, names, None, grid.numbers[rows], **more)
+    name = table.header.names[table.dates[0]] if len(table.dates) == 1 else ""
+    typed = grid.typed[table.dates[0]][rows - 1] if table.dates[0] in grid.typed else None
+    return Block(
+        values, names, table.labels[at], grid.numbers[rows], name or None, typed=typed, **more
+    )
+
+
+def _attrs(table: Table, names: dict[int, str]) -> dict[str, Any]:
+    attrs: dict[str, Any] = {}
+    if table.header.codes:
+        attrs["codes"] = _read_codes(table.header.codes, names)
+    elif "codes" in table.grid.attrs:
+        attrs["codes"] = table.grid.attrs["codes"]
+    for row in table.header.metadata:
+        label = as_text(row.cell(table.dates[0])) if table.dates else ""
+        cells = {name: as_text(row.cell(j)) for j, name in names.items() if row.cell(j) != ""}
+        if cells:
+            attrs.setdefault("metadata", {})[label.rstrip(": ") or f"row {row.number}"] = cells
+    return attrs
+
+
+def _read_codes(row: Row, names: dict[int, str]) -> dict[str, int]:
+    known = {f"{code}{end}": code for code in CODE_NAMES for end in ("", ".0", ",0")}
+    codes: dict[str, int] = {}
+    numbered = unique_names(pd.Index(list(names.values())))
+    for (column, name), own_name in zip(names.items(), numbered, strict=True):
+        if column >= len(row.cells):
+            raise ValueError(f"Row {row} ends before the code of '{name}'. Give each series one.")
+        if is_gap(cell := row.cell(column)):
+            continue
+        if (code := known.get(as_text(cell))) is None:
+            raise ValueError(
+                f"Row {row.number}: the transformation code of '{name}' is '{as_text(cell)}'. "
+                "Codes run from 1 to 7."
+            )
+        if codes.setdefault(name, code) != code:  # a repeated name with another code
+            codes[own_name] = code
+    return codes
