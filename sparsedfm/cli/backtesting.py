@@ -97,15 +97,24 @@ def _first_origin(panel: Panel, scored: Positions, start: str | None, reach: int
         usual = max(_USUAL_ORIGINS, _LEAST_PERIODS * panel.spacings[scored].min())
         first = int(rows[-1] - min(usual, (rows[-1] - rows[0]) // 4))
     else:
-        is_number = isinstance(panel.index, pd.RangeIndex) and start.isdigit()
-        row = panel.index.searchsorted(int(start)) if is_number else None
-        first = locate_row(panel, start, "--start") if row is None else int(row)
+        first = _row_of(panel, start)
     low, high = int(rows[0]) + _LEAST_TRAINING, int(rows[-1]) - reach
     if low > high or (start is None and not low <= first <= high):
         raise InputError("The sample is too short to test. Give more data, or lower --horizon.")
     if not low <= first <= high:
         span = " to ".join(format_label(panel.index[row]) for row in (low, high))
         raise InputError(
-            f"--start {start} leaves too little to fit or to score. Give a date from {span}."
+            f"--start {start} is not a date with enough to fit before it and to score after it. "
+            f"Give a date from {span}."
         )
     return first
+
+
+def _row_of(panel: Panel, label: str) -> int:
+    """Return the first row of a date or of an undated row's number, or -1 if there is none."""
+    if isinstance(panel.index, pd.RangeIndex) and label.isdigit():
+        return int(panel.index.searchsorted(int(label)))
+    try:
+        return locate_row(panel, label, "start")
+    except (KeyError, ValueError):
+        return -1

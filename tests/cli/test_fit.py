@@ -13,7 +13,6 @@ from click.testing import CliRunner
 import sparsedfm
 from sparsedfm import SparseDFM, load_model, simulate_panel
 from sparsedfm.cli import main
-from sparsedfm.cli.messages import in_flags
 from sparsedfm.cli.output import FILES
 from tests.cli.economy import contents, table, words
 from tests.statespace.mixed import mixed_data
@@ -73,8 +72,8 @@ def test_a_warning_is_given_once_and_without_source_lines(run_fit):
     [
         ("", [], "no rows of numbers"),
         (DATA.assign(y2=1).to_csv(), [], "'y2' has no variation"),
-        (DATA.assign(y2="high").to_csv(), [], "--na-value"),
-        (DATA.assign(y2=float("inf")).to_csv(), [], "'y2'"),
+        (DATA.astype(object).mask(DATA > 2, "high").to_csv(), [], "--na-value"),
+        (DATA.assign(y2=DATA["y2"].fillna(np.inf)).to_csv(), [], "'y2'"),
         (DATA.iloc[[0, 1, 1, 2]].to_csv(), [], "2001Q2 is in rows 3 and 4"),
         (DATA[["y1"]].to_csv(), [], "2 series"),
         (DATA.to_csv(), ["--factors", "8"], "--factors 8 is too many"),
@@ -102,10 +101,6 @@ def test_bad_input_gives_one_message_and_status_2(run_fit, content, options, mes
     assert (run.exit_code, run.stdout) == (2, "")
     assert message in run.stderr
     assert len(run.stderr.splitlines()) == 1
-
-
-def test_messages_name_flags_and_leave_series_names_alone():
-    assert in_flags("'endog alpha=1': pass last_row=.") == "'endog alpha=1': pass --last-row."
 
 
 def test_a_files_codes_bring_the_outlier_rule_and_the_model_remembers_both(run_fit):

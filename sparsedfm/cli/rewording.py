@@ -1,0 +1,92 @@
+"""The library's errors and warnings, with flags in place of Python's arguments."""
+
+import ast
+import re
+from typing import Any
+
+# Quoted text is the user's own, such as a series' name, so it matches as a whole and stays.
+_QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
+_INSIDE = rf"""(?:{_QUOTED}|[^]}}'"])*"""
+_VALUE = rf"{_QUOTED}|\[{_INSIDE}\]|\{{{_INSIDE}\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan"
+_SAME_NAME = (
+    "alpha columns date_column decimal drop encoding factor_order frequency header_row lags "
+    "last_row min_year separator sheet timezone"
+)
+_FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
+    "dayfirst": "--dayfirst",
+    "endog_quarterly": "--quarterly",
+    "idiosyncratic_ar1": "--ar1",
+    "k_factors": "--factors",
+    "na_values": "--na-value",
+}
+_ARGUMENT = rf"(?<![-\w])(?P<name>{'|'.join(_FLAGS)})=(?P<value>{_VALUE})?"
+_PHRASES = {
+    r"Use fewer factors, or k_factors='auto'": "Lower --factors, or leave it out",
+    r"alpha=[\"']auto[\"']": "no --alpha",
+    r"dayfirst=False": "--monthfirst",
+    r"lags and idiosyncratic_ar1=True": "--lags and --ar1",
+    r"The sheet(?= '.* was given)": "--sheet",
+    r"Use lags of": "Use --lags of",
+    r"^robust does": "--robust does",
+    r"Give the model lags= instead": "Use --lags instead",
+    r"Use variance_floor='auto', or drop": "Drop",
+    r" with a higher maxiter; see results\.path": " with more iterations",
+    r"maxiter=(?=\d)": "",
+    r"Raise maxiter, or use a larger tolerance": "Try fewer factors or lags",
+    r"; see results\.[a-z_]+(?:\(\))?": "",
+    r" The backtest's \.refits has each refit\.": "",
+    r", or choose the settings yourself with SparseDFM": "",
+    r", or use initial_state='estimated'": "",
+    r"another code, such as 'diff', or set that value to NaN": (
+        "another code, as with --transform SERIES=diff, or empty that cell"
+    ),
+    r"data\.diff\(\) or sparsedfm\.transform": '--transform "SERIES=diff"',
+    r"Pass its nowcasts too, as in .*": "Leave out --levels.",
+    r"With endog_mixed": "With slower series",
+    r"Resample it, for example.*": "Leave those out with --drop, or choose one as --target.",
+    r" (?:of|in) endog_mixed": "",
+    r"as (?:columns|rows) of NaN": "with empty cells",
+    r", for example with df\.[^ ]*\(\)": "",
+    r", (?:as in|or convert them with) (?:df|pandas)\.[^ ]*\)": "",
+    r" To avoid this warning, add those rows yourself with df\.reindex\(\.\.\.\)\.": "",
+    r" If they have a frequency and many periods are left out, pass freq=\.": "",
+    r", or pass freq='\w+' if each date stands for the period that it is in": "",
+    r"Pass freq=, or use an index that has one": "Give more rows",
+    r"Give it a date index, or pass dates=": "Put dates in its first column",
+    r"Give the data a date index, or confirm this order with df\.reset_index\(drop=True\)": (
+        "To date them, put dates in the first column"
+    ),
+    r"\bendog\b": "FILE",
+    **{rf"^{name}(?= must)": flag for name, flag in _FLAGS.items()},
+    **{rf"\b{name}\b(?!=)": flag for name, flag in _FLAGS.items() if "_" in name},
+}
+_PATTERN = re.compile("|".join([*(f"({phrase})" for phrase in _PHRASES), _ARGUMENT, _QUOTED]))
+
+
+def in_flags(message: str) -> str:
+    """Return a message as the command line says it, on one line."""
+    return _PATTERN.sub(_reworded, " ".join(message.splitlines()))
+
+
+def _reworded(found: re.Match[str]) -> str:
+    if name := found["name"]:
+        try:
+            return _as_flags(_FLAGS[name], ast.literal_eval(found["value"] or "True"))
+        except (ValueError, SyntaxError):
+            return f"{_FLAGS[name]} {found['value']}"
+    return list(_PHRASES.values())[found.lastindex - 1] if found.lastindex else found[0]
+
+
+def _as_flags(flag: str, value: Any) -> str:
+    """Write an argument's value as a shell takes it."""
+    if value is True:
+        return flag
+    if value is False or value == []:
+        return f"{flag} none"
+    if isinstance(value, dict):
+        value = [f"{file}={'none' if own is False else own}" for file, own in value.items()]
+    if isinstance(value, list):
+        return " ".join(_as_flags(flag, item) for item in value)
+    if isinstance(value, str):
+        return f"{flag} '" + value.replace("'", "'\\''").replace("\t", "tab") + "'"
+    return f"{flag} {value:g}" if isinstance(value, float) and value % 1 == 0 else f"{flag} {value}"
