@@ -99,14 +99,14 @@ def prepare(
         own = frame.attrs.get("codes", {})
         pairs = zip(named[-1].columns, frame.columns, strict=True)
         file_codes |= {name: own.get(name, own.get(label)) for name, label in pairs}
-    if target is not None:
+    if target is not None and not saved:
         _require_series([target], list(file_codes), "--target names")
     if saved:
         _require_series(list(saved.codes), list(file_codes), "The model of --previous needs")
         named = _only(named, set(saved.codes), "the model of --previous does not have them")
     else:
         named = _usable(named, target)
-    groups = with_usable_base(by_frequency(named), [target] if target else [])
+    groups = with_usable_base(by_frequency(named), target)
     for frame in groups:
         frame.attrs["codes"] = {name: file_codes[name] for name in frame if file_codes[name]}
     sources = [(None, frame) for frame in groups]

@@ -43,7 +43,7 @@ _PHRASES = {
     r"data\.diff\(\) or sparsedfm\.transform": '--transform "SERIES=diff"',
     r"Pass its nowcasts too, as in .*": "Leave out --levels.",
     r"With endog_mixed": "With slower series",
-    r"Resample it, for example.*": "Leave those out with --drop, or choose one as --target.",
+    r"Resample it, for example.*": "Use --drop on the slower ones, or make one the --target.",
     r" (?:of|in) endog_mixed": "",
     r"as (?:columns|rows) of NaN": "with empty cells",
     r", for example with df\.[^ ]*\(\)": "",

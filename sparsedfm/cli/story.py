@@ -109,7 +109,7 @@ def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
         f"{_said(answer, estimate)}."
         for name, (estimate, *_) in earlier.estimates.items()
         if pd.notna(known.get(name))
-    ]
+    ][-2:]
     steps = move.impacts.rename(columns={"releases": "", "revisions": ", revised"}).stack()
     steps = steps.set_axis([name + suffix for name, suffix in steps.index])
     ends = ("Previous run", before), ("This run", after)

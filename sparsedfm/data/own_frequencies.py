@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.data.calendar_finding import find_calendar
 from sparsedfm.data.calendars import LowerFrequency, first_days, last_days
-from sparsedfm.data.dates import build_timeline
+from sparsedfm.data.dates import build_timeline, format_label
 from sparsedfm.data.frequency import PERIODS_BY_MONTHS, as_periods
 
 _DAILY = LowerFrequency("D", 1, 0, "")
@@ -19,6 +19,7 @@ _CALENDARS = (
     LowerFrequency("D", 7, 4, ""),  # from Monday
     *(LowerFrequency("M", months, 0, "") for months in PERIODS_BY_MONTHS),
 )
+_MOST_ROWS_A_PERIOD = 14  # of the target's; a factor on finer rows forgets within the period
 _SLOWER = 1.5  # the ratio of steps that makes another frequency
 
 
@@ -102,7 +103,7 @@ def _on_a_calendar(frame: pd.DataFrame) -> pd.DataFrame:
 def _announced(frame: pd.DataFrame, how: str, means: pd.DataFrame) -> pd.DataFrame:
     warn_caller(
         f"{list_names(frame.columns)} came {how}, and went into the model as "
-        f"{frequency_name(means)} averages.",
+        f"{frequency_name(means)} averages, the last for {format_label(means.index[-1])}.",
         ValueWarning,
     )
     return means
@@ -139,25 +140,39 @@ def averaged(frame: pd.DataFrame, calendar: LowerFrequency) -> pd.DataFrame:
     return means.reindex(numbers).set_axis(ends)
 
 
-def with_usable_base(groups: list[pd.DataFrame], kept: Sequence[str]) -> list[pd.DataFrame]:
-    """Average the fastest series over longer periods, where they cannot carry a model's rows.
-
-    Frequencies mix only over days or longer, and a factor would copy a lone fastest series. The
-    series in `kept` stay as they are, and none is averaged over their periods.
-    """
-    while len(groups) > 1 and not groups[0].columns.isin(kept).any():
-        fastest, following, *rest = groups
-        days = step_days(following.index)
-        calendar = _DAILY if days <= 1 else find_calendar(following.index, "")
-        is_hours = step_days(fastest.index) < 1
-        is_alone = fastest.shape[1] == 1 and bool(rest) and not following.columns.isin(kept).any()
-        if not is_hours and not (is_alone and calendar):
-            break
-        means = averaged(fastest, _DAILY if is_hours or not calendar else calendar)
-        groups = by_frequency(
-            [_announced(fastest, frequency_name(fastest), means), following, *rest]
-        )
+def with_usable_base(groups: list[pd.DataFrame], target: str | None) -> list[pd.DataFrame]:
+    """Average the fastest series over other periods, until their rows can carry a model."""
+    while len(groups) > 1 and (change := _next_average(groups, target)):
+        frame = groups[change[0]]
+        how, means = frequency_name(frame), averaged(frame, change[1])
+        _announced(frame, how + " on another calendar" * (how == frequency_name(means)), means)
+        groups = by_frequency([means if group is frame else group for group in groups])
     return groups
+
+
+def _next_average(
+    groups: list[pd.DataFrame], target: str | None
+) -> tuple[int, LowerFrequency] | None:
+    """Return which group to average and over which periods. The target stays as it is."""
+    (fastest, following, *rest), steps = groups, [step_days(frame.index) for frame in groups]
+    calendars = [
+        _DAILY if days <= 1 else find_calendar(frame.index, "")
+        for frame, days in zip(groups[:2], steps, strict=False)
+    ]
+    if steps[0] >= 1 and steps[1] < _SLOWER * steps[0]:  # such as weeks that end on other days
+        kept = max((0, 1), key=lambda i: (target in groups[i], groups[i].shape[1]))
+        return (1 - kept, calendar) if (calendar := calendars[kept]) else None
+    if target in fastest:
+        return None
+    own = next((days for frame, days in zip(groups, steps, strict=True) if target in frame), 0)
+    shortest = max(own / _MOST_ROWS_A_PERIOD, 1)
+    # A factor would copy a lone fastest series.
+    is_unusable = steps[0] < shortest or fastest.shape[1] == 1
+    if is_unusable and rest and target not in following and calendars[1]:
+        return 0, calendars[1]
+    if steps[0] < shortest:
+        return 0, next(calendar for calendar in _CALENDARS if calendar.days >= shortest)
+    return None
 
 
 def regular(frame: pd.DataFrame) -> pd.DataFrame:

@@ -51,7 +51,12 @@ def test_irregular_readings_are_averaged_with_a_note():
 @pytest.mark.parametrize(
     ("freqs", "target", "expected"),
     [
-        (["h", "MS"], "MS", ["daily", "monthly"]),
+        (["h", "MS"], None, ["daily", "monthly"]),
+        (["h", "MS"], "MS", ["weekly", "monthly"]),
+        (["B", "MS", "QS"], "QS", ["monthly", "quarterly"]),
+        (["D", "YS"], "YS", ["monthly", "annual"]),
+        (["W-SAT", "W-WED", "MS"], "W-WED", ["weekly", "monthly"]),
+        (["h", "30min", "MS"], "MS", ["weekly", "monthly"]),
         (["D", "W", "QS"], "QS", ["weekly", "quarterly"]),
         (["D", "W", "QS"], "D", ["daily", "weekly", "quarterly"]),
         (["MS", "QS", "YS"], "QS", ["monthly", "quarterly", "annual"]),
@@ -59,7 +64,7 @@ def test_irregular_readings_are_averaged_with_a_note():
 )
 @pytest.mark.filterwarnings("ignore:.*averages")
 def test_the_fastest_series_are_averaged_only_where_they_must(freqs, target, expected):
-    found = with_usable_base(by_frequency([series(freq, freq) for freq in freqs]), [target])
+    found = with_usable_base(by_frequency([series(freq, freq) for freq in freqs]), target)
     assert list(map(frequency_name, found)) == expected
 
 
