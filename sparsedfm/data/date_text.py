@@ -30,8 +30,11 @@ def looks_like_date(text: str) -> bool:
 
 def by_shape(labels: Any, judge: Callable[[str], Any]) -> np.ndarray:
     """Judge one label of each shape for all that differ from it only in their digits."""
-    labels = list(labels)
-    shapes = "\0".join(labels).encode(errors="replace").translate(_ZEROS).split(b"\0")
+    labels = np.asarray(labels, dtype=object).tolist()
+    joined = "\0".join([*labels, ""]).encode(errors="replace").translate(_ZEROS)
+    if labels and joined == joined[: joined.index(b"\0") + 1] * len(labels):
+        return np.full(len(labels), judge(labels[0]))
+    shapes = joined.split(b"\0")[:-1]
     if len(shapes) != len(labels):
         return np.array([judge(label) for label in labels])
     examples = dict(zip(reversed(shapes), reversed(labels), strict=True))
@@ -58,7 +61,7 @@ def parse_dates(
     """
     given = labels.astype(object).fillna("").astype(str).str.strip()
     text = pd.Index(given, dtype=object)
-    if not by_shape(text.to_numpy(), is_plain).all():
+    if not by_shape(text, is_plain).all():
         if in_file and min_year is None:
             _require_centuries(text)
         text = pd.Index([respell(label, min_year) for label in text], dtype=object)
@@ -66,7 +69,7 @@ def parse_dates(
     if len(text) > 4 and all(re.fullmatch(r"\d{4}:0?[1-4]", label) for label in text):
         text = text.str.replace(":0?", "Q", regex=True)
     for pattern in (*_DATES, _INTEGER):
-        matches = matching(text.to_numpy(), pattern)
+        matches = matching(text, pattern)
         if 2 * matches.sum() > len(text):
             break
     else:
@@ -82,7 +85,7 @@ def parse_dates(
 
 
 def _require_centuries(text: pd.Index) -> None:
-    is_short = by_shape(text.to_numpy(), lambda label: short_year(label) is not None)
+    is_short = by_shape(text, lambda label: short_year(label) is not None)
     if not is_short.any():
         return
     years = np.array(sorted({short_year(label) or 0 for label in text[is_short]}))
@@ -101,7 +104,10 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
     if pattern == _INTEGER:
         return text.astype("int64")
     if pattern == _YEAR_FIRST:
-        return _require_valid(_timestamps(text.str.replace("/", "-")), text)
+        has_slashes = matching(text, ".*/.*").any()
+        return _require_valid(
+            _timestamps(text.str.replace("/", "-") if has_slashes else text), text
+        )
     if pattern == _MONTH:
         first_days = text.str.replace(pattern, r"\1-\2-01", regex=True)
         months = _require_valid(_timestamps(first_days), text)
@@ -112,7 +118,7 @@ def _parse(text: pd.Index, pattern: str) -> pd.Index:
 
 
 def _timestamps(text: pd.Index) -> pd.DatetimeIndex:
-    has_offsets = matching(text.to_numpy(), ".*" + _UTC_OFFSET).any()
+    has_offsets = matching(text, ".*" + _UTC_OFFSET).any()
     offsets = text.str.extract(_UTC_OFFSET)[1].unique() if has_offsets else []
     if len(offsets) > 1 and pd.isna(offsets).any():
         raise ValueError(

@@ -35,7 +35,7 @@ def read_series(region: Region, request: Request) -> tuple[Floats, Flags]:
     """Return a region's values, and mark the series to keep: those that are not only text."""
     values, is_text = read_numbers(region, request, may_be_text=request.columns is None)
     if is_text.any():
-        names = [region.names[k] for k in np.flatnonzero(is_text)]
+        names = [region.names[k] for k in np.flatnonzero(is_text).tolist()]
         tell_left_out([name if re.search(r"\w", name) else "" for name in names], "hold no numbers")
     return values, ~is_text
 

@@ -109,7 +109,11 @@ def _columns_with_dates(sample: list[Row]) -> Iterator[int]:
 
 
 def _may_be_date(cell: Cell) -> bool:
-    return is_date(as_text(cell)) if isinstance(cell, str) or cell >= 1500 else False
+    text = as_text(cell)
+    whole, _, fraction = text.partition(".")
+    if whole.lstrip("-").isdigit() and (fraction.isdigit() or not fraction):
+        return len(whole) > 3 and "15" <= whole[:2] <= "21" and is_date(text)
+    return text != "" and is_date(text)
 
 
 def _holds_dates(sample: list[Row], column: int, is_named: bool, is_written: bool) -> bool:
@@ -210,8 +214,11 @@ class Labels:
         years = [text for text in self.text[:_SAMPLE] if text]
         if not _mostly([*map(is_year, years)]):
             return
-        for j in (self.columns[0] + 1, self.columns[0] - 1):
-            if _mostly([part_of_year(text) is not None for text in self._first(j)]):
+        near = [self.columns[0] + 1, self.columns[0] - 1]
+        # In a long table, the month may be any of the columns that describe a row.
+        far = range(min(len(self._header), 30) * (len(set(years)) < len(years)))
+        for j in (*near, *(j for j in far if len(set(self._first(j))) > 3)):
+            if _mostly([bool(part_of_year(text)) for text in self._first(j)]):
                 self.text = with_years(self.text, self._take(j))
                 return
         for unit, letter in (("month", "M"), ("quarter", "Q"), ("week", "W")):

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import year_grid
-from sparsedfm.data.reading.blocks import NOTHING, Block, fewest_keys, tell_left_out
+from sparsedfm.data.reading.blocks import NOTHING, Block, fewest_keys, group_codes, tell_left_out
 from sparsedfm.data.reading.cells import (
-    Cell,
     Row,
     as_text,
     is_flag_name,
     is_gap,
     is_mostly_numbers,
-    is_note_text,
     is_number,
     is_word,
 )
@@ -57,6 +56,8 @@ def read_across(grid: Grid, request: Request) -> Block | None:
     names = _names(grid, rows, dates.row, columns[0], sections)
     parts = year_grid.parts_of_a_year(dict(enumerate(names))) if all(map(is_year, labels)) else {}
     if parts:
+        if others := [name for k, name in enumerate(names) if k not in parts]:
+            note(f"Rows that are no month or quarter were left out: {list_names(others)}.")
         rows, names = rows[list(parts)], [year_grid.NAME]
     owners = np.zeros(len(rows), dtype=int) if parts else np.arange(len(rows))
     is_chosen = request.choose(names)[owners]
@@ -64,8 +65,8 @@ def read_across(grid: Grid, request: Request) -> Block | None:
         return NOTHING
     rows, owners = rows[is_chosen], owners[is_chosen]
     values, _ = read_numbers(Region(grid, rows, columns, owners[:, None], names), request, False)
-    others = range(columns[0], len(dates.row.cells))
-    unread = [as_text(dates.row.cell(j)) for j in others if j not in dates.by_column]
+    beside = range(columns[0], len(dates.row.cells))
+    unread = [as_text(dates.row.cell(j)) for j in beside if j not in dates.by_column]
     request.unread = [name for name in unread if name]
     tell_left_out(request.untold(), "have no date")
     if parts:
@@ -122,7 +123,7 @@ def _runs_evenly(labels: np.ndarray) -> bool:
     if not all(map(is_year, labels)):
         return counts_periods(labels)
     steps = np.diff(labels.astype(int))
-    return bool((steps > 0).all() or (steps < 0).all()) and np.median(abs(steps)) <= 10
+    return bool(((steps > 0).all() or (steps < 0).all()) and np.median(abs(steps)) <= 10)
 
 
 def _years_over_parts(years: Row, row: Row) -> dict[int, str]:
@@ -164,15 +165,11 @@ def _series_rows(
                 f"header_row={row.number} for the next."
             )
             break
-        has_values = any(map(is_number, cells)) or any(c != "" and is_gap(c) for c in cells)
         labelled = sum(cell != "" for cell in row.cells[:first])
-        is_unobserved = labelled == first > 1 and len(cells) >= len(dates.by_column)
-        is_unobserved = is_unobserved and not (follows_blank or any(map(is_word, cells)))
-        if has_values and labelled and not (follows_blank and _is_legend(row, cells)):
+        has_values = any(map(is_number, cells))
+        if labelled and (has_values or _is_unobserved(row, first, follows_blank, bool(found))):
             found[at], follows_blank = heading, False
-        elif is_unobserved:
-            found[at] = heading
-        elif has_values and not labelled and found:
+        elif has_values and found:
             raise ValueError(f"Row {row} has values but no name. Give it one, or remove it.")
         else:
             heading, follows_blank = row.first_text or heading, follows_blank or row.is_empty
@@ -184,8 +181,13 @@ def _is_header(row: Row, dates: _Dates) -> bool:
     return row.cell(first) == dates.row.cell(first) or is_written_date(as_text(row.cell(first)))
 
 
-def _is_legend(row: Row, cells: list[Cell]) -> bool:
-    return is_note_text(row.first_text) or (sum(c != "" for c in cells) == 1 and len(cells) != 1)
+def _is_unobserved(row: Row, first: int, follows_blank: bool, follows_series: bool) -> bool:
+    """Tell a series without numbers from a heading, a row of units and a legend."""
+    filled = [cell for cell in row.cells[first:] if cell != ""]
+    if len(filled) > 1:
+        return follows_series or all(map(is_gap, filled))
+    is_whole = len(row.cells) > first + 1 and first > 1 and "" not in row.cells[:first]
+    return is_whole and not follows_blank and not any(map(is_word, filled))
 
 
 def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.ndarray) -> list[str]:
@@ -201,9 +203,11 @@ def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.nd
     for j, text in enumerate(columns[:-1]):
         if text[0] and "" in text and len(set(columns[-1])) < len(rows):
             columns[j] = pd.Series(text).mask(text == "").ffill().to_numpy()
-    order = sorted(range(len(columns)), key=lambda j: is_mostly_numbers([*columns[j][:50]]))
-    candidates = {j: columns[j] for j in order if not is_mostly_numbers([*columns[j][:50]])}
-    candidates |= {-1: sections} | {j: columns[j] for j in order}
-    keys = sorted(fewest_keys(candidates, np.zeros(len(rows), dtype=int)))
-    keys = keys or [next((j for j in order if columns[j][0]), 0)]
+    is_numeric = [is_mostly_numbers([*text[:50]]) for text in columns]
+    words = {j: text for j, text in enumerate(columns) if not is_numeric[j]} | {-1: sections}
+    candidates, same = words | dict(enumerate(columns)), np.zeros(len(rows), dtype=int)
+    keys = fewest_keys(words, same)
+    # Numbers, such as those of the lines, are added only where the words repeat.
+    keys += fewest_keys(candidates, group_codes([same, *(candidates[j] for j in keys)]))
+    keys = sorted(keys) or [next((j for j, text in candidates.items() if text[0]), 0)]
     return [" ".join(filter(None, (candidates[j][i] for j in keys))) for i in range(len(rows))]

@@ -95,7 +95,7 @@ class SheetGrid(Grid):
         return _texts(self._values[rows, column])
 
     def parse(self, rows: Positions, columns: Sequence[int], decimal: str) -> Parsed:
-        block = self._values[np.ix_(rows, columns)]
+        block = self._values[np.ix_(rows, np.array(columns))]
         is_float = np.frompyfunc(isinstance, 2, 1)(block, np.array(float, dtype=object)).astype(
             bool
         )
@@ -114,7 +114,8 @@ class FrameGrid(Grid):
     def __init__(self, frame: pd.DataFrame) -> None:
         attrs, frame.attrs = frame.attrs, {}
         names = [_joined(name) for name in frame.columns]
-        columns = [column for _, column in frame.items()]
+        is_plain = (frame.dtypes == float).all()  # then a Series for each would only take time
+        columns = [*frame.to_numpy().T] if is_plain else [column for _, column in frame.items()]
         if not frame.index.equals(pd.RangeIndex(len(frame))):
             levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
             names = [_joined(level.name) for level in levels] + names
@@ -177,7 +178,7 @@ def _joined(name: Any) -> str:
     return " ".join(as_text(as_cell(part)) for part in parts).strip()
 
 
-def _plain_column(column: pd.Series) -> np.ndarray:
+def _plain_column(column: Any) -> np.ndarray:
     """Return floats, or cells if the column is not of numbers."""
     if column.dtype.kind in "fiu":
         return (
@@ -189,14 +190,17 @@ def _plain_column(column: pd.Series) -> np.ndarray:
         column = column.dt.tz_localize(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
         times = column.to_numpy()
-        is_day = (times == times.astype("datetime64[D]")) | np.isnat(times)
-        text = np.datetime_as_string(times.astype("datetime64[D]") if is_day.all() else times)
-        # Trailing zeros would raise the resolution of the index.
-        return np.array(
-            ["" if cell == "NaT" else cell.removesuffix(".000000000") for cell in text.tolist()],
-            dtype=object,
-        )
+        text = np.datetime_as_string(times, _resolution(times))
+        return np.where(np.isnat(times), "", text).astype(object)
     return np.array([as_cell(value) for value in _filled(column, object, None)], dtype=object)
+
+
+def _resolution(times: np.ndarray) -> Any:
+    """Return the coarsest unit that loses nothing, as finer text would change the index's."""
+    is_exact = (
+        (u, np.isnat(times) | (times == times.astype(f"M8[{u}]"))) for u in ("D", "s", "us")
+    )
+    return next((unit for unit, exact in is_exact if exact.all()), "ns")
 
 
 def _filled(column: pd.Series, dtype: type, gap: Any) -> np.ndarray:

@@ -126,7 +126,9 @@ def _choose(above: list[Row], full: list[int], first: Row, dates: int | None) ->
     codes = [i for i in full if _ID_LABEL.search(_label(above[i], dates))]
     full = prefer(lambda i: i not in codes)
     at = next(i for i in full if _adjoins(above, i, full[-1]))
-    if at + 1 in codes:  # a title with its short name right below it
+    if at + 1 in codes and not is_mostly_numbers(
+        above[at + 1].cells[1:]
+    ):  # a title with its short name right below it
         return at + 1
     names = [cell for cell in above[at].outside([dates]) if cell != ""]
     if len(every) == 2 > len(full) and len(set(names)) < len(names):
@@ -180,6 +182,7 @@ def _stacked(rows: list[Row], dates: int, numeric: list[int]) -> list[str]:
 def _with_other_rows(
     header: Header, rows: list[Row], first: Row, dates: int | None, is_doubtful: bool = False
 ) -> Header:
+    is_joined = header.names != _plain(header.row).names
     for row in rows:
         if _is_fred_row(row):
             header.codes = row if _CODES.fullmatch(row.first_text) else header.codes
@@ -188,12 +191,13 @@ def _with_other_rows(
                 _check_is_no_period(row, header.row, first, dates)
                 is_doubtful = True
             header.metadata.append(row)
-        elif dates is not None and _is_time_row(row, dates) and dates < len(header.names):
-            header.names[dates] = as_text(row.cell(dates))
-    if is_doubtful and header.metadata:
-        labels = [_label(row, dates) for row in header.metadata]
-        if dates is not None and dates < len(header.names) and not _is_time_row(header.row, dates):
-            header.names[dates] = next(filter(is_time_name, labels[-1:]), "")
+    is_doubtful = is_doubtful and bool(header.metadata)
+    # The corner cell then labels its row, and the dates' name, if any, is further down.
+    is_unnamed = is_doubtful and not _is_time_row(header.row, dates)
+    if dates is not None and dates < len(header.names) and (is_unnamed or is_joined):
+        below = [_label(row, dates) for row in rows[-1:] if _is_time_row(row, dates)]
+        header.names[dates] = below[0] if below else "" if is_unnamed else header.names[dates]
+    if is_doubtful:
         naming = [row for row in header.metadata if not _describes(row, dates)]
         other = next((row for row in naming if "source" not in _label(row, dates).lower()), None)
         note(

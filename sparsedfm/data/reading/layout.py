@@ -1,5 +1,6 @@
 """Finding a table with a period in each row, among titles and notes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,17 @@ class Table:
             if j not in self.dates
             and not (j < first and is_row_counter(name, self.grid, self.rows, j))
         }
+
+    def restates_dates(self, column: int) -> bool:
+        """Whether a column beside the dates has them again as numbers: 2019000101 or 2019.042."""
+        if self.labels is None or min(abs(column - j) for j in self.dates) > 2:
+            return False
+        if not re.fullmatch(r"\d{4}[.,]?\d{2,}", self.grid.text(self.rows[:1], column)[0]):
+            return False
+        text = self.grid.text(self.rows, column)
+        is_telling = len({cell[:4] for cell in text}) > 1 or text[0].isdigit()
+        pairs = zip(text, self.labels, strict=True)
+        return is_telling and len(text) > 2 and all(c[:4] and c[:4] in label for c, label in pairs)
 
 
 def asked_rows(grid: Grid, request: Request) -> Positions:

@@ -23,11 +23,11 @@ from sparsedfm.data.reading.numbers import Region
 from sparsedfm.data.reading.request import VALUE_NAME, Request, note
 from sparsedfm.data.reading.wide_table import dated_block
 
-_IDENTITY = re.compile(
-    r"(^|[\W_])(series|variable|indicator|subject|ticker|symbol|country|geo|location|area|id|key"
-    r"|code|item|station|permno|fips|msn)($|[\W_])",
+_SERIES = re.compile(
+    r"(^|[\W_])(series|variable|indicator|subject|ticker|country|geo|location|station)($|[\W_])",
     re.IGNORECASE,
 )
+_CODE = re.compile(r"(^|[\W_])(id|key|code|symbol|permno|fips)$", re.IGNORECASE)
 _SAMPLE = 60
 
 
@@ -45,7 +45,8 @@ def read_long(table: Table, request: Request) -> Block | None:
     if not keys and not (named and words):
         return None
     groups, series = series_of_rows(keys, len(dates))
-    measures = [j for j in numeric if j not in keys]
+    measures = [j for j in numeric if j not in keys and not _CODE.search(columns[j])]
+    measures = [j for j in measures if not table.restates_dates(j)]
     if named:  # beside the values, a number that is fixed for each series only describes it
         measures = [j for j in measures if j in named or _varies(table, j, groups)]
     if not measures:
@@ -82,7 +83,8 @@ def find_keys(
 ) -> dict[int, np.ndarray]:
     """Return the cells of the columns that say which series a row belongs to."""
     names = table.header.names
-    identities = [j for j in (*words, *numeric) if _IDENTITY.search(names[j])]
+    identities = [j for j in (*words, *numeric) if _SERIES.search(names[j])]
+    identities += [j for j in (*words, *numeric) if _CODE.search(names[j])]
     identities = [j for j in identities if not is_flag_name(names[j])]
     ids = [j for j in numeric if j in identities or j < table.dates[0]]
     ids = [j for j in ids if not VALUE_NAME.fullmatch(names[j])]
@@ -93,7 +95,7 @@ def find_keys(
     cells = {j: text for j, text in cells.items() if _could_be_key(text, j in words)}
     keys = fewest_keys(cells, dates)
     # Series that share no date are told apart only by a column that is known to name them.
-    known = {j: cells[j] for j in identities if j in cells and j in words}
+    known = {j: cells[j] for j in words if j in cells and _SERIES.search(names[j])}
     keys += fewest_keys(known, group_codes([np.zeros(len(dates)), *(cells[j] for j in keys)]))
     return {j: cells[j] for j in sorted(keys)}
 

@@ -1,5 +1,8 @@
 """From a block's labels of one frequency to the index of a panel."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,7 +24,7 @@ def as_frame(block: Block, request: Request) -> pd.DataFrame:
     if block.labels is None:
         return frame
     index, places = _parse(block, block.labels, request), block.places
-    is_blank = np.zeros(len(index), dtype=bool)
+    is_blank: Any = np.zeros(len(index), dtype=bool)
     if isinstance(index, pd.DatetimeIndex) and (request.timezone or not index.is_unique):
         is_blank = np.isnan(block.values).all(axis=1)
         index = in_zone(index, request.timezone, is_blank) if request.timezone else index
@@ -72,7 +75,9 @@ def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | N
 def _dates(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
     labels = spell_out(labels)
     # Some clocks end the day at 24:00.
-    is_late = np.array([" 24:00" in label or "T24:00" in label for label in labels])
+    is_late = np.zeros(len(labels), dtype=bool)
+    if re.search("[ T]24:00", "\0".join(labels)):
+        is_late = np.array([bool(re.search("[ T]24:00", label)) for label in labels])
     if is_late.any():
         labels = np.where(is_late, [label.replace("24:00", "00:00") for label in labels], labels)
     try:

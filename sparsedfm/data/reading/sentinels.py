@@ -17,9 +17,10 @@ def check_sentinels(frame: pd.DataFrame, request: Request) -> None:
     """Ask about such numbers. A caller who has named the gaps is only told of further ones."""
     if request.na_values == [] or frame.empty:
         return
-    values, found = frame.to_numpy(), {}
+    values = frame.to_numpy()
+    found: dict[float, int] = {}
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    for j in np.flatnonzero((lowest <= -99) | (highest >= 999)):
+    for j in np.flatnonzero((lowest <= -99) | (highest >= 999)).tolist():
         if _is_suspect(lowest[j]) or _is_suspect(highest[j]):
             for value in _sentinels(values[:, j]):
                 found.setdefault(value, j)

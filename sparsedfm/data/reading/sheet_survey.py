@@ -49,7 +49,7 @@ def survey(archive: ZipFile, member: str) -> dict[tuple[int, int], str]:
             cells += block.count(b"</c>")
             limits.check_cells(cells, in_sheet=True)
     height = width = rows = 0
-    faults = {}
+    faults: dict[tuple[int, int], str] = {}
     for block in _blocks(archive, member):
         places = _FILLED.findall(block)
         height = max([height, *map(int, {row for _, row in places})])

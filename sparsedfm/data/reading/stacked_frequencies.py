@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm.data.date_spellings import respell
-from sparsedfm.data.date_text import by_shape
+from sparsedfm.data.date_text import by_shape, matching
 from sparsedfm.data.reading.blocks import Block
 from sparsedfm.data.reading.date_cells import is_unknown_week, spell_out
 from sparsedfm.data.reading.joining import on_finest_index
@@ -83,8 +83,9 @@ def _rows(block: Block, kept: Flags) -> Block:
 
 def _without_unknown_weeks(block: Block) -> Block:
     labels = np.asarray(block.labels)
-    is_unknown = np.array([label.endswith("W99") and is_unknown_week(label) for label in labels])
-    if not is_unknown.any():
+    if "W99" not in "".join(labels):
+        return block
+    if not (is_unknown := np.array([*map(is_unknown_week, labels)])).any():
         return block
     note(f"Values of an unknown week, such as '{labels[is_unknown][0]}', were left out.")
     return _rows(block, ~is_unknown)
@@ -92,8 +93,11 @@ def _without_unknown_weeks(block: Block) -> Block:
 
 def _with_yearly_averages(labels: np.ndarray) -> np.ndarray:
     """Read a thirteenth month as its year, if every twelfth has one."""
-    found = [i for i, label in enumerate(labels) if label.endswith("13")]
-    found = [i for i in found if _YEARLY_AVERAGE.fullmatch(labels[i])]
+    found = [
+        i
+        for i in np.flatnonzero(matching(labels, r"\d{4}[ -]?M?\d\d"))
+        if _YEARLY_AVERAGE.fullmatch(labels[i])
+    ]
     decembers = {label[:4] for label in labels if label.endswith("12")} if found else set()
     if len(found) < max(len(decembers) - 1, 1):
         return labels

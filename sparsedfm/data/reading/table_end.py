@@ -29,10 +29,10 @@ def without_notes(grid: Grid, rows: Positions, width: int, dates: int | None) ->
 
 def _is_note(row: Row, width: int, dates: int | None) -> bool:
     first = row.first_text
-    if is_note_text(first):
-        return True
     if is_dated(row, dates):
         return False
+    if is_note_text(first):
+        return True
     has_numbers = any(map(is_number, row.outside([dates])))
     if len(first) > 3 and not has_numbers and not any(map(str.isalnum, first)):  # a ruled line
         return True
@@ -50,13 +50,13 @@ def first_table(
     """Mark the dated rows down to the end of the first table, and refuse undated data in it."""
     is_empty = grid.is_empty[rows]
     kept = by_shape(labels, is_date).astype(bool) & ~is_empty
-    for at in np.flatnonzero(is_empty[:-1] & kept[1:]) + 1:
+    for at in (np.flatnonzero(is_empty[:-1] & kept[1:]) + 1).tolist():
         # A legend may start with a year.
         following = grid.row(rows[at]).outside(dates)
         if any(map(is_word, following)) and not any(map(is_number, following)):
             kept[at:] &= _has_data(grid, rows[at:], dates)
     headings, resumed = [], 0
-    for at in np.flatnonzero(~kept & ~is_empty):
+    for at in np.flatnonzero(~kept & ~is_empty).tolist():
         if at < resumed:
             continue
         resumed = at + int(kept[at:].argmax()) if kept[at:].any() else len(rows)

@@ -119,8 +119,8 @@ class TextGrid(Grid):
         values[:, is_plain] = (frame if is_plain.all() else frame.loc[:, is_plain]).to_numpy()[1:]
         is_plain &= ~np.isinf(values).any(axis=0)
         return values, {
-            int(j): self._unparsed(frame.iloc[1:, j], rows, columns[j])
-            for j in np.flatnonzero(~is_plain)
+            j: self._unparsed(frame.iloc[1:, j], rows, columns[j])
+            for j in np.flatnonzero(~is_plain).tolist()
         }
 
     def _unparsed(self, column: pd.Series, rows: Positions, position: int) -> np.ndarray:
@@ -148,7 +148,7 @@ def _skip_preamble(file: BinaryIO) -> tuple[int, str | None]:
             "spreadsheet and save it as CSV."
         )
     found = re.match(rb'(?:\xef\xbb\xbf)*(?:"?sep=([\t -~])"?(?=[\r\n]))?', start)
-    return (found.end(), found[1] and found[1].decode()) if found else (0, None)
+    return (found.end(), (found[1] or b"").decode() or None) if found else (0, None)
 
 
 def _check_size(file: BinaryIO, mark: bytes) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.checks import list_names
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.reading.blocks import NOTHING, Block, read_series, tell_left_out
 from sparsedfm.data.reading.cells import Row, as_text, is_flag_name, is_gap
@@ -18,6 +17,13 @@ from sparsedfm.data.transformation_codes import CODE_NAMES
 def read_wide(table: Table, request: Request) -> Block:
     """Read the chosen columns, and leave out those of text and empty ones of flags."""
     offered = table.other_columns()
+    again = [
+        j
+        for j, n in offered.items()
+        if n not in (request.columns or ()) and table.restates_dates(j)
+    ]
+    request.unread = [offered.pop(j) for j in again]
+    tell_left_out(request.untold(), "repeat the dates")
     if not any(offered.values()):
         raise ValueError("The file has dates but no series. If it has some, give its separator=.")
     columns = np.array(list(offered))[request.choose(offered.values())].tolist()
@@ -28,7 +34,7 @@ def read_wide(table: Table, request: Request) -> Block:
     values, kept = read_series(region, request)
     if not kept.all() and not table.dates and request.date_column is None:
         raise ValueError(
-            f"No column holds dates, and {list_names(np.array(names)[~kept])} holds text. Write "
+            f"No column holds dates, and '{names[kept.argmin()]}' holds text. Write "
             "dates like 2004-01-31, or pass date_column=False if the rows have none."
         )
     spare = [k for k in np.flatnonzero(kept) if not names[k] or is_flag_name(names[k])]

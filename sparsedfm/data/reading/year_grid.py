@@ -62,7 +62,8 @@ def unfold(
 ) -> Block:
     """Give each cell of a grid its own row. `places` and `groups` are by row of the grid."""
     note("The table is a grid of years and their months or quarters. It was unfolded.")
-    series, column = np.unique(groups, return_inverse=True)
+    series = np.unique(groups)
+    column = series.searchsorted(groups).tolist()
     seen: dict[tuple[str, int], int] = {}
     rows: dict[tuple[str, int], int] = {}
     wide, sources = np.full((labels.size, len(series)), np.nan), np.zeros(labels.size, dtype=int)
