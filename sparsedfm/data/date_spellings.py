@@ -46,7 +46,7 @@ _FORMS = [
         rf"{_FULL_YEAR}[ :/.-]?(?P<roman>i{{1,3}}|iv)",
         rf"(?P<roman>i{{1,3}}|iv)(?:\s?{_QUARTER})?[ /.-]+{_FULL_YEAR}",
         rf"{_FULL_YEAR}[ -]?[sh]0?(?P<half>[12])",
-        rf"{_FULL_YEAR}mm(?P<month>\d\d)",
+        rf"{_FULL_YEAR}(?:mm| )(?P<month>0[1-9]|1[0-2])",
         rf"{_FULL_YEAR}[ -]?w(?P<week>\d\d?)",
         rf"{_FULL_YEAR}[年년]\s?(?P<month>\d\d?)[月월](?:\s?{_DAY}[日일])?",
         rf"(?P<month>\d\d?)[/-]{_FULL_YEAR}",

@@ -30,6 +30,7 @@ GAPS = frozenset(
 UNITS = "%$€£¥"
 # Marks such as "provisional" after a number. Letters that could be a scale, as in 5k, are not.
 FLAG = r"(?:\s+(?!bn)[bcdefinprsuz]{1,3}|\s*[peErPR]|\s*\*{1,3}|\s*[(\[][A-Za-z]{1,2}[)\]])"
+NARROW = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")  # East Asian forms
 _FLAGGED_GAP = re.compile(r":\s*[a-z@|A-Z]{1,3}")
 _DIGITS = (
     rf"[-+−–]?[{UNITS}]?\s?[-+−–]?[.,]?[0-9](?:[0-9.,]|['’\s][0-9]{{3}})*"
@@ -102,7 +103,9 @@ def is_flag_name(name: str) -> bool:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell looks like a number, whatever its decimal and thousands marks."""
-    return not isinstance(cell, str) or _NUMBER.fullmatch(cell) is not None
+    if not isinstance(cell, str):
+        return True
+    return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(NARROW)) is not None
 
 
 def is_mostly_numbers(cells: list[Cell]) -> bool:

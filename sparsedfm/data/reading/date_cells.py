@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.date_spellings import month_number, respell
-from sparsedfm.data.date_text import by_shape, looks_like_date, matching
+from sparsedfm.data.date_text import by_shape, looks_like_date
+from sparsedfm.data.reading.cells import NARROW
 from sparsedfm.data.reading.request import note
 
 YEAR = r"(1[5-9]\d\d|2[01]\d\d)"
@@ -21,12 +22,15 @@ _COMPACT = (
     (YEAR + r"(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)", r"\1-\2-\3 \4:\5"),
 )
 _DECIMAL_YEAR = YEAR + r"(?:[.,](\d+))?"
-_NUMERIC_DATE = re.compile("|".join([*(pattern for pattern, _ in _COMPACT), _DECIMAL_YEAR]))
+_DAY_NUMBER = r"[1-6]\d{4}(?:[.,]\d+)?"  # Excel's, from 1927 to 2091
+_NUMERIC_DATE = re.compile("|".join([*(form for form, _ in _COMPACT), _DECIMAL_YEAR, _DAY_NUMBER]))
 _FISCAL = re.compile(rf"{YEAR} ?[-/–] ?(\d\d|\d{{4}})")
 _MARKS = re.compile(
     r"(?<=[\w.])(?:\s*(?:\([^()]*\)|\[[^][]*\]|\*+|[¹²³†]+)|\s+\d[)/]|(?:(?<=\d)\s*|\s+)[perPER])+$"
 )
-_YEAR_WORDS = re.compile(r"^[FC]Y ?(?=\d{4})|(?<=^\d{4})(?:年度?|년|JJ00)$")
+_YEAR_WORDS = re.compile(
+    r"^[FC]Y ?(?=\d{4})|(?<=^\d{4})(?:年度?|년|JJ00)$|(?<=^\d{6})[.,]0$|(?<=^\d{8})[.,]0$"
+)
 _INTERVAL = re.compile(r"(.+?\w)(?:\s+(?:[-–]|to|bis|à)\s+|/(?=\d{4}-\d\d-)|(?<=:\d\d)–)(.+)")
 _DOTTED_TIME = re.compile(r"(?<= )(\d\d?)\.(\d\d)\.(\d\d)$")
 _WHOLE_YEAR = re.compile(r"m13|q0?5|a01|annual( av\w+)?|year|jahr|année", re.IGNORECASE)
@@ -37,7 +41,7 @@ def plain_label(text: str) -> str:
     """Drop a date's footnote marks, and the end of an interval."""
     if len(text) > 100:
         return text
-    text = _YEAR_WORDS.sub("", _MARKS.sub("", text))
+    text = _YEAR_WORDS.sub("", _MARKS.sub("", text.translate(NARROW)))
     if ends := _INTERVAL.fullmatch(text):
         start, end = plain_label(ends[1]), ends[2]
         if looks_like_date(start) and (looks_like_date(end) or re.fullmatch(CLOCK, end)):
@@ -121,7 +125,7 @@ def _matches(labels: np.ndarray, pattern: str | re.Pattern[str]) -> list[re.Matc
 
 def _compact_dates(labels: np.ndarray) -> list[str] | None:
     for pattern, spelling in _COMPACT:
-        if found := _matches(labels, pattern):
+        if found := _matches(labels, pattern + r"(?:[.,]0+)?"):
             return [match.expand(spelling) for match in found]
     return None
 
@@ -162,8 +166,7 @@ def _dotted_months(labels: np.ndarray) -> list[str] | None:
 
 
 def day_numbers(labels: np.ndarray) -> np.ndarray | None:
-    """Return labels as numbers if they are Excel's days from 1927 to 2091."""
-    if not len(labels) or not matching(labels, r"\d{5}([.,]\d+)?").all():
+    """Return labels as numbers if they could be Excel's days."""
+    if not _matches(labels, _DAY_NUMBER):
         return None
-    days = np.array([label.replace(",", ".") for label in labels], dtype=float)
-    return days if days.max() < 70_000 else None
+    return np.array([label.replace(",", ".") for label in labels], dtype=float)

@@ -10,7 +10,7 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import by_shape, matching, parse_dates
 from sparsedfm.data.frequency import as_periods, is_mostly_filled
-from sparsedfm.data.reading.cells import Cell, Row, as_text, is_mostly_numbers, is_number
+from sparsedfm.data.reading.cells import Cell, Row, as_text, is_mostly_numbers, is_number, is_word
 from sparsedfm.data.reading.date_cells import (
     CLOCK,
     day_numbers,
@@ -92,7 +92,8 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
         is_asked = named in above or (named == column and named is not False)
         is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
         is_written = any(map(is_written_date, cells))
-        if _holds_dates(sample, column, is_named, is_written):
+        has_name = any(map(is_word, above))
+        if _holds_dates(sample, column, is_named, is_written, has_name):
             further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
             varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
             is_other = any(_NOT_THE_PERIOD.search(name.lower()) for name in above[:1])
@@ -112,11 +113,13 @@ def _may_be_date(cell: Cell) -> bool:
     text = as_text(cell)
     whole, _, fraction = text.partition(".")
     if whole.lstrip("-").isdigit() and (fraction.isdigit() or not fraction):
-        return len(whole) > 3 and "15" <= whole[:2] <= "21" and is_date(text)
+        return len(whole) > 3 and is_date(text)
     return text != "" and is_date(text)
 
 
-def _holds_dates(sample: list[Row], column: int, is_named: bool, is_written: bool) -> bool:
+def _holds_dates(
+    sample: list[Row], column: int, is_named: bool, is_written: bool, has_name: bool
+) -> bool:
     filled = [row for row in sample if row.cell(column) != ""]
     if 2 * sum(is_dated(row, column) for row in filled) < len(filled):
         return False
@@ -125,8 +128,8 @@ def _holds_dates(sample: list[Row], column: int, is_named: bool, is_written: boo
         return True
     if is_written or 2 * len(filled) < len(sample):
         return 2 * len(filled) >= len(sample)
-    # Numbers under any header are dates if they come first, and run as no series would.
-    if any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
+    # Numbers are dates if they run as no series would, and come first or unnamed.
+    if has_name and any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
         return False
     cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
     usual = max(map(len, cells), key=[*map(len, cells)].count)
@@ -142,10 +145,7 @@ def guess_label_column(grid: Grid, rows: Positions, header: list[str]) -> int | 
     column = named[0] if named and is_time_name(header[used[0]]) else used[0]
     text = grid.text(rows[~grid.is_empty[rows]], column)
     is_text = not is_mostly_numbers([*text]) and len(set(text)) == len(text) > 1
-    days = day_numbers(text)
-    steps = set() if days is None or len(days) < 4 else set(np.abs(np.diff(days)))
-    is_calendar = bool(steps) and steps <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
-    is_label = is_time_name(header[column]) or is_text or is_calendar or counts_periods(text)
+    is_label = is_time_name(header[column]) or is_text or counts_periods(text)
     return column if is_label else None
 
 
@@ -153,6 +153,8 @@ def counts_periods(text: np.ndarray) -> bool:
     """Whether numbers under any header are consecutive dates, as no series would be."""
     with muted():
         spelt = spell_out(text)
+    if spelt is text and len(text) > 3 and (days := day_numbers(text)) is not None:
+        return set(np.abs(np.diff(days))) <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
     if spelt is text or len(text) < 3 or len(set(text)) < len(text):
         return False
     try:
@@ -238,13 +240,13 @@ class Labels:
 
     def _add_time(self) -> None:
         """The time of day beside the date, on the clock or as the number of the hour."""
-        following = max(self.columns) + 1
         if ":" in self.text[0] or not is_written_date(self.text[0]):
             return
-        if _mostly([bool(re.match(CLOCK, text)) for text in self._first(following)]):
-            times = [
-                re.sub(rf"^({CLOCK}) ?[-–] ?{CLOCK}$", r"\1", t) for t in self._take(following)
-            ]
+        beside = (max(self.columns) + 1, min(self.columns) - 1)
+        clocks = [j for j in beside if _mostly([bool(re.match(CLOCK, t)) for t in self._first(j)])]
+        if clocks:
+            interval = re.compile(rf"^({CLOCK}) ?[-–] ?{CLOCK}$")
+            times = [interval.sub(r"\1", text) for text in self._take(clocks[0])]
         elif (column := self._named("hour")) is not None and len(set(self.text)) < len(self.text):
             hours = pd.to_numeric(self._take(column), errors="coerce")
             hours -= np.nanmin(hours) == 1 and np.nanmax(hours) >= 24  # hour 1 starts at midnight

@@ -41,6 +41,11 @@ class _Dates:
     row: Row
     by_column: dict[int, str]
 
+    @property
+    def label_columns(self) -> range:
+        """The columns before the dates, or else those after them."""
+        return range(min(self.by_column)) or range(max(self.by_column) + 1, len(self.row.cells))
+
 
 def read_across(grid: Grid, request: Request) -> Block | None:
     """Transpose a table whose dates run across, and return None for any other."""
@@ -53,7 +58,7 @@ def read_across(grid: Grid, request: Request) -> Block | None:
         return None
     check_lengths(grid, rows, dates.row)
     check_early_ends(grid, rows, dates.row, request.last_row)
-    names = _names(grid, rows, dates.row, columns[0], sections)
+    names = _names(grid, rows, dates.row, dates.label_columns, sections)
     parts = year_grid.parts_of_a_year(dict(enumerate(names))) if all(map(is_year, labels)) else {}
     if parts:
         if others := [name for k, name in enumerate(names) if k not in parts]:
@@ -65,7 +70,7 @@ def read_across(grid: Grid, request: Request) -> Block | None:
         return NOTHING
     rows, owners = rows[is_chosen], owners[is_chosen]
     values, _ = read_numbers(Region(grid, rows, columns, owners[:, None], names), request, False)
-    beside = range(columns[0], len(dates.row.cells))
+    beside = [j for j in range(len(dates.row.cells)) if j not in dates.label_columns]
     unread = [as_text(dates.row.cell(j)) for j in beside if j not in dates.by_column]
     request.unread = [name for name in unread if name]
     tell_left_out(request.untold(), "have no date")
@@ -87,7 +92,8 @@ def _find_dates(grid: Grid, rows: Positions, request: Request) -> _Dates | None:
             following = grid.row(rows[min(i + 1, len(rows) - 1)])
             if not _years_over_parts(row, following):
                 found = _Dates(row, dates)
-                return None if _has_dates_down(grid, rows[i:], found) else found
+                is_across = found.label_columns and not _has_dates_down(grid, rows[i:], found)
+                return found if is_across else None
         elif sum(map(is_number, row.cells[:_MOST_LABEL_COLUMNS])) > 3 and not _years_in(row):
             return None
         above = row
@@ -100,8 +106,10 @@ def _years_in(row: Row) -> bool:
 
 def _dates_in(row: Row) -> dict[int, str]:
     cells = [as_text(cell) for cell in row.cells[:_MOST_LABEL_COLUMNS]]
-    first = next((j for j, cell in enumerate(cells) if is_date(cell)), 0)
-    if not first or any(map(is_number, cells[:first])):
+    first = next((j for j, cell in enumerate(cells) if is_date(cell)), None)
+    if first is None or any(map(is_number, cells[:first])):
+        return {}
+    if first == 0 and not (len(cells) > 3 and is_word(row.cells[-1]) and is_date(cells[1])):
         return {}
     filled = {j: as_text(cell) for j, cell in enumerate(row.cells) if j >= first and cell != ""}
     filled = {j: text for j, text in filled.items() if not is_flag_name(text)}
@@ -154,20 +162,20 @@ def _series_rows(
     grid: Grid, rows: Positions, dates: _Dates, request: Request
 ) -> tuple[Positions, np.ndarray]:
     """Return the rows of series, and the heading under which each stands."""
-    first = min(dates.by_column)
+    labels = dates.label_columns
     found: dict[int, str] = {}
     heading, follows_blank = "", False
     for at, row in zip(rows.tolist(), grid.rows(rows), strict=True):
-        cells = row.cells[first:]
+        cells = row.outside(labels)
         if request.last_row is None and found and _dates_in(row) and _is_header(row, dates):
             note(
                 f"Only the first table was read: everything from row {row} on was left out. Pass "
                 f"header_row={row.number} for the next."
             )
             break
-        labelled = sum(cell != "" for cell in row.cells[:first])
+        labelled = any(row.cell(j) != "" for j in labels)
         has_values = any(map(is_number, cells))
-        if labelled and (has_values or _is_unobserved(row, first, follows_blank, bool(found))):
+        if labelled and (has_values or _is_unobserved(row, labels, follows_blank, bool(found))):
             found[at], follows_blank = heading, False
         elif has_values and found:
             raise ValueError(f"Row {row} has values but no name. Give it one, or remove it.")
@@ -181,19 +189,21 @@ def _is_header(row: Row, dates: _Dates) -> bool:
     return row.cell(first) == dates.row.cell(first) or is_written_date(as_text(row.cell(first)))
 
 
-def _is_unobserved(row: Row, first: int, follows_blank: bool, follows_series: bool) -> bool:
+def _is_unobserved(row: Row, labels: range, follows_blank: bool, follows_series: bool) -> bool:
     """Tell a series without numbers from a heading, a row of units and a legend."""
-    filled = [cell for cell in row.cells[first:] if cell != ""]
+    filled = [cell for cell in row.outside(labels) if cell != ""]
     if len(filled) > 1:
         return follows_series or all(map(is_gap, filled))
-    is_whole = len(row.cells) > first + 1 and first > 1 and "" not in row.cells[:first]
+    is_whole = len(row.cells) - 1 > len(labels) > 1 and all(row.cell(j) != "" for j in labels)
     return is_whole and not follows_blank and not any(map(is_word, filled))
 
 
-def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.ndarray) -> list[str]:
+def _names(
+    grid: Grid, rows: Positions, header: Row, labels: range, sections: np.ndarray
+) -> list[str]:
     """Name each row by the labels that vary."""
     columns: list[np.ndarray] = []
-    for j in range(count):
+    for j in labels:
         text = grid.text(rows, j)
         # Several labels may share a cell, as their names share the header's.
         commas = as_text(header.cell(j)).count(",")

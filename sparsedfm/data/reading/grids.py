@@ -114,7 +114,7 @@ class FrameGrid(Grid):
     def __init__(self, frame: pd.DataFrame) -> None:
         attrs, frame.attrs = frame.attrs, {}
         names = [_joined(name) for name in frame.columns]
-        is_plain = (frame.dtypes == float).all()  # then a Series for each would only take time
+        is_plain = frame.dtypes.eq("float64").all()  # then a Series for each would only take time
         columns = [*frame.to_numpy().T] if is_plain else [column for _, column in frame.items()]
         if not frame.index.equals(pd.RangeIndex(len(frame))):
             levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]

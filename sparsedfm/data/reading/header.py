@@ -192,11 +192,8 @@ def _with_other_rows(
                 is_doubtful = True
             header.metadata.append(row)
     is_doubtful = is_doubtful and bool(header.metadata)
-    # The corner cell then labels its row, and the dates' name, if any, is further down.
-    is_unnamed = is_doubtful and not _is_time_row(header.row, dates)
-    if dates is not None and dates < len(header.names) and (is_unnamed or is_joined):
-        below = [_label(row, dates) for row in rows[-1:] if _is_time_row(row, dates)]
-        header.names[dates] = below[0] if below else "" if is_unnamed else header.names[dates]
+    if dates is not None and dates < len(header.names) and (is_doubtful or is_joined):
+        header.names[dates] = _name_of_dates(header.names[dates], rows, dates)
     if is_doubtful:
         naming = [row for row in header.metadata if not _describes(row, dates)]
         other = next((row for row in naming if "source" not in _label(row, dates).lower()), None)
@@ -206,6 +203,15 @@ def _with_other_rows(
             + (f" Another row can name them, as with header_row={other.number}." if other else "")
         )
     return header
+
+
+def _name_of_dates(corner: str, others: list[Row], dates: int) -> str:
+    """Among several rows, the corner cell may only say what its own row holds."""
+    if corner and is_time_name(corner):
+        return corner
+    if others and _is_time_row(others[-1], dates):
+        return _label(others[-1], dates)
+    return "" if _NAME_LABEL.search(corner) or _ID_LABEL.search(corner) else corner
 
 
 def _check_is_no_period(row: Row, header: Row, first: Row, dates: int | None) -> None:

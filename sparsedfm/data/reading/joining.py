@@ -51,7 +51,7 @@ def _is_alike(index: pd.Index, finest: pd.Index) -> bool:
     if isinstance(index, pd.PeriodIndex) or isinstance(finest, pd.PeriodIndex):
         return bool(index.dtype == finest.dtype)
     if frequency_code(index) == frequency_code(finest) == "W":
-        return bool(index.weekday[-1] == finest.weekday[-1])
+        return bool(index[-1].day_of_week == finest[-1].day_of_week)
     return step(index) < 1.5 * step(finest)
 
 

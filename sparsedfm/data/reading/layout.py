@@ -7,10 +7,12 @@ import numpy as np
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm.data.reading.cells import Row, is_gap, is_mostly_numbers, is_note_text, is_number
+from sparsedfm.data.reading.date_cells import day_numbers
 from sparsedfm.data.reading.date_columns import (
     Labels,
     find_date_column,
     guess_label_column,
+    is_counter_name,
     is_dated,
     is_row_counter,
     is_time_name,
@@ -51,6 +53,9 @@ class Table:
         """Whether a column beside the dates has them again as numbers: 2019000101 or 2019.042."""
         if self.labels is None or min(abs(column - j) for j in self.dates) > 2:
             return False
+        name = self.header.names[column]
+        if is_time_name(name) and not is_counter_name(name):
+            return day_numbers(self.grid.text(self.rows, column)) is not None
         if not re.fullmatch(r"\d{4}[.,]?\d{2,}", self.grid.text(self.rows[:1], column)[0]):
             return False
         text = self.grid.text(self.rows, column)

@@ -91,13 +91,29 @@ def find_keys(
     # A remark on a date that is there twice by mistake does not make the table long.
     is_repeated = 2 * np.count_nonzero(np.bincount(dates)[dates] > 1) >= len(dates)
     is_possible = (j for j in (*words, *ids) if is_repeated or j in identities)
-    cells = {j: table.grid.text(table.rows, j) for j in is_possible}
+    cells = {j: _one_spelling(table.grid.text(table.rows, j), dates) for j in is_possible}
     cells = {j: text for j, text in cells.items() if _could_be_key(text, j in words)}
     keys = fewest_keys(cells, dates)
     # Series that share no date are told apart only by a column that is known to name them.
     known = {j: cells[j] for j in words if j in cells and _SERIES.search(names[j])}
     keys += fewest_keys(known, group_codes([np.zeros(len(dates)), *(cells[j] for j in keys)]))
     return {j: cells[j] for j in sorted(keys)}
+
+
+def _one_spelling(text: np.ndarray, dates: Positions) -> np.ndarray:
+    """Mend a stray spelling of a label, which would split its series in two."""
+    counts = pd.Series(text).value_counts()
+    plain = counts.index.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    usual = dict(zip(plain[::-1], counts.index[::-1], strict=True))
+    for label, form in zip(counts.index, plain, strict=True):
+        if label == usual[form]:
+            continue
+        # Labels that share most of their dates, such as m and M, are two series.
+        own, others = dates[text == label], dates[text == usual[form]]
+        if 10 * len(own) < len(others) or not np.isin(own, others).any():
+            note(f"The label '{label}' was read as '{usual[form]}'.")
+            text = np.where(text == label, usual[form], text)
+    return text
 
 
 def _could_be_key(text: np.ndarray, is_words: bool) -> bool:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm.data.reading.cells import FLAG, UNITS, Cell, as_text, is_gap, is_number
+from sparsedfm.data.reading.cells import FLAG, NARROW, UNITS, Cell, as_text, is_gap, is_number
 from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.request import Request, note
 
 _CHUNK_CELLS, _FEWEST_ROWS = 2**20, 400
-_MINUS = str.maketrans("−–", "--")
+_PLAIN_SIGNS = str.maketrans("−–", "--") | NARROW
 _UNIT = re.compile(rf"^([-+]?)[{UNITS}]\s?|\s?[{UNITS}]$")
 _FLAGGED = re.compile(rf"{FLAG}$")
 _NEGATIVE = re.compile(r"\(([^-+]+)\)|([^-+]+)-")
@@ -172,7 +172,7 @@ def _value(cell: Cell, decimal: str) -> tuple[float, int, bool] | None:
 
 def _bare(text: str) -> str:
     """Drop a flag and a sign of per cent or currency, and write the minus as Python does."""
-    text = _UNIT.sub(r"\1", _FLAGGED.sub("", text).translate(_MINUS))
+    text = _UNIT.sub(r"\1", _FLAGGED.sub("", text).translate(_PLAIN_SIGNS))
     if negative := _NEGATIVE.fullmatch(text):  # as accountants write it
         return "-" + _UNIT.sub(r"\1", negative[1] or negative[2])
     return text

@@ -36,13 +36,11 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     if request.frequency:
         if request.frequency not in found:
             raise ValueError(f"The file has only {words} values. Pass frequency={found[0]!r}.")
-        return as_frame(_rows(block, kinds == request.frequency), request)
+        return _frame(block, kinds, request.frequency, request)
     # A series that has no value at the finest frequency keeps its own finest.
     has_values = np.array([~np.isnan(block.values[kinds == code]).all(axis=0) for code in found])
     own = has_values.argmax(axis=0)
-    frames = [
-        as_frame(_rows(block, kinds == found[k]), request).iloc[:, own == k] for k in np.unique(own)
-    ]
+    frames = [_frame(block, kinds, found[k], request).iloc[:, own == k] for k in np.unique(own)]
     other = found[own.min() + 1 if own.min() + 1 < len(found) else 0]
     note(
         f"The file has {words} values, and each series was read at its finest frequency. Pass "
@@ -50,6 +48,13 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     )
     order = np.argsort(np.argsort(own, kind="stable"))
     return on_finest_index(frames).iloc[:, order] if len(frames) > 1 else frames[0]
+
+
+def _frame(block: Block, kinds: np.ndarray, code: str, request: Request) -> pd.DataFrame:
+    frame = as_frame(_rows(block, kinds == code), request)
+    # Too few years to show their frequency are still years.
+    is_unseen = code == "Y" and isinstance(frame.index, pd.DatetimeIndex)
+    return frame.to_period("Y") if is_unseen else frame
 
 
 def _frequency(label: str) -> str:

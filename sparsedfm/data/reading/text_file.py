@@ -45,7 +45,7 @@ class TextGrid(Grid):
         self._fronts: list[bytes] = []
         self._rests: dict[int, tuple[int, int]] = {}
         numbers, widths, is_empty, blank = array("q"), array("q"), array("b"), b" \t" + mark
-        for number, line, untouched in _lines(file, separator):
+        for number, line, untouched, end in _lines(file, separator):
             numbers.append(number)
             widths.append(line.count(mark) + 1 if line else 0)
             is_empty.append(line[:1] in blank and not line.strip(blank))
@@ -53,7 +53,7 @@ class TextGrid(Grid):
                 cut = line.find(mark, max(len(line) - untouched, _FRONT_BYTES))
                 if cut > 0:
                     rest = len(line) - cut
-                    self._rests[len(self._fronts)] = (_line_end(file) - rest, rest)
+                    self._rests[len(self._fronts)] = (end - rest, rest)
                     line = line[:cut]
             self._fronts.append(line)
         file.seek(max(file.tell() - 1, 0))
@@ -97,6 +97,7 @@ class TextGrid(Grid):
         content = b"\n".join(lines)
         del lines
         separator = self._mark
+        is_padded = separator != " " and f"{separator} ".encode() in content[: 2**14]
         if decimal == separator:  # the decimal marks were in quotes
             swap = bytes.maketrans(f"{decimal}\x01".encode(), f"\x03{decimal}".encode())
             content, separator = content.translate(swap), "\x03"
@@ -110,13 +111,16 @@ class TextGrid(Grid):
             keep_default_na=False,
             quoting=csv.QUOTE_NONE,
             skip_blank_lines=False,
-            skipinitialspace=separator != " ",
+            skipinitialspace=is_padded,  # which is slower
             low_memory=False,
             **_EXACT,
         )
         is_plain = np.array([dtype.kind == "f" for dtype in frame.dtypes])
-        values = np.full((len(rows), len(columns)), np.nan, order="F")
-        values[:, is_plain] = (frame if is_plain.all() else frame.loc[:, is_plain]).to_numpy()[1:]
+        if is_plain.all():
+            values = np.require(frame.to_numpy()[1:], requirements="W")
+        else:
+            values = np.full((len(rows), len(columns)), np.nan, order="F")
+            values[:, is_plain] = frame.loc[:, is_plain].to_numpy()[1:]
         is_plain &= ~np.isinf(values).any(axis=0)
         return values, {
             j: self._unparsed(frame.iloc[1:, j], rows, columns[j])
@@ -128,14 +132,6 @@ class TextGrid(Grid):
         if cells is None or pd.api.types.infer_dtype(cells) != "string":
             return self.text(rows, position)  # pandas took them for truth values or infinities
         return np.array([*map(self._restored, cells)], dtype=object)
-
-
-def _line_end(file: BinaryIO) -> int:
-    """Return where the text of the line just read ends."""
-    end = file.tell()
-    file.seek(end - 4)
-    last = file.read(4)
-    return end - len(last) + len(last.rstrip(b"\r\n\x1a"))
 
 
 def _skip_preamble(file: BinaryIO) -> tuple[int, str | None]:
@@ -176,7 +172,7 @@ def _find_separator(sample: bytes) -> str:
     scores = {separator: 0 for separator in _SEPARATORS if separator.encode() in sample}
     for separator in scores:
         with suppress(ValueError):  # with the wrong separator, a quote may seem never to close
-            for _, line, _ in _lines(io.BytesIO(sample), separator):
+            for _, line, *_ in _lines(io.BytesIO(sample), separator):
                 found = line.decode().split(separator, 60)[1:60]
                 scores[separator] += any(
                     is_number(cell.replace(_INNER_SEPARATOR, separator).strip()) for cell in found
@@ -186,12 +182,12 @@ def _find_separator(sample: bytes) -> str:
     return next((s for s in scores if s != " " or scores[" "]), ",")
 
 
-def _lines(file: BinaryIO, separator: str) -> Iterator[tuple[int, bytes, int]]:
-    """Yield each row's number, its text without quotes, and how much of its end is untouched."""
-    number, mark = 1, separator.encode()
+def _lines(file: BinaryIO, separator: str) -> Iterator[tuple[int, bytes, int, int]]:
+    """Yield each row's number, its text without quotes, its untouched tail's length and its end."""
+    number, mark, start = 1, separator.encode(), file.tell()
     for raw in file:
         line, count = raw.rstrip(b"\r\n\x1a"), 1
-        untouched = len(line)
+        untouched, end = len(line), start + len(line)
         if separator == " ":
             line, untouched = line.strip(), 0
         if b'"' in line:
@@ -206,8 +202,8 @@ def _lines(file: BinaryIO, separator: str) -> Iterator[tuple[int, bytes, int]]:
             line = b" ".join(line.split())
         elif line.isspace() and mark not in line:
             line, untouched = b"", 0
-        yield number, line, untouched
-        number += count
+        yield number, line, untouched, end
+        number, start = number + count, start + len(raw) if count == 1 else file.tell()
 
 
 def _unquoted(lines: Iterator[bytes], separator: str, number: int) -> tuple[bytes, int]:

@@ -51,7 +51,7 @@ def parts_of_a_year(names: dict[int, str]) -> dict[int, str]:
     parts = {j: part_of_year(name) for j, name in names.items()}
     for year in (_MONTHS, _QUARTERS):
         found = {j: str(part) for j, part in parts.items() if part in year}
-        order = list(found.values())
+        order = sorted(found.values())
         if len(order) >= 4 and order == year[: len(order)] and "Q5" not in names.values():
             return found
     return {}

@@ -1,5 +1,6 @@
 """Workbooks and Parquet files give the frame that a clean CSV file does."""
 
+import gzip
 import io
 import sys
 import zipfile
@@ -43,13 +44,15 @@ def test_a_table_away_from_the_corner_and_beside_a_sheet_of_notes(read):
 
 def test_several_sheets_of_numbers(read):
     content = workbook(short=ROWS[:3], full=ROWS)
-    with pytest.raises(ValueError, match=r"short.*full.*sheet="):
+    with pytest.raises(ValueError, match=r"short.*full.*sheet='full'"):
         read(content)
     assert_frame_equal(read(content, sheet="full"), CLEAN)
     assert len(read(content, sheet=1)) == 2
 
 
-@pytest.mark.parametrize(("cell", "message"), [("=1+1", "formula"), (True, "'True'")])
+@pytest.mark.parametrize(
+    ("cell", "message"), [("=1+1", "formula"), ("#DIV/0!", "#DIV/0!"), (True, "'True'")]
+)
 def test_cells_that_are_not_numbers(read, cell, message):
     with pytest.raises(ValueError, match=f"Row 5: series 'b'.*{message}"):
         read(workbook(data=[*ROWS, [date(2004, 4, 30), 1, cell]]))
@@ -109,3 +112,35 @@ def test_a_missing_library_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ImportError, match=r'pyarrow.*pip install "\.\[all\]"'):
         read(content)
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata(read, version):
+    content = io.BytesIO()
+    CLEAN.to_timestamp().to_stata(content, convert_dates={"date": "tm"}, version=version)
+    assert_frame_equal(read(content.getvalue()), CLEAN)
+
+
+@pytest.mark.parametrize("kind", ["rds", "rda"])
+def test_r_data(read, tmp_path, kind):
+    rdata = pytest.importorskip("rdata")
+    table = CLEAN.set_axis(CLEAN.index.astype(str)).reset_index().astype({"date": object})
+    table.index += 1
+    getattr(rdata, f"write_{kind}")(tmp_path / "saved", table if kind == "rds" else {"x": table})
+    assert_frame_equal(read((tmp_path / "saved").read_bytes()), CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"), [(gzip.compress(b"RDX3\nX\n"), "R data"), (b"$FL2@(#)", "SPSS")], ids="RS"
+)
+def test_a_format_that_cannot_be_read_is_named(read, monkeypatch, content, name):
+    monkeypatch.setitem(sys.modules, "rdata", None)
+    with pytest.raises((ValueError, ImportError), match=name):
+        read(content)
+
+
+def test_a_zipped_table_beside_its_metadata(read):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("Metadata_Country.csv", "code,region")
+        archive.writestr("data.csv", CLEAN.to_csv())
+    assert_frame_equal(read(content.getvalue()), CLEAN)
