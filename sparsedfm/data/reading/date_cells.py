@@ -23,7 +23,9 @@ _COMPACT = (
 )
 _DECIMAL_YEAR = YEAR + r"(?:[.,](\d+))?"
 _DAY_NUMBER = r"[1-6]\d{4}(?:[.,]\d+)?"  # Excel's, from 1927 to 2091
-_NUMERIC_DATE = re.compile("|".join([*(form for form, _ in _COMPACT), _DECIMAL_YEAR, _DAY_NUMBER]))
+_NUMERIC_DATE = re.compile(
+    "|".join([*(form for form, _ in _COMPACT), _DECIMAL_YEAR, _DAY_NUMBER, YEAR + "13"])
+)
 _FISCAL = re.compile(rf"{YEAR} ?[-/–] ?(\d\d|\d{{4}})")
 _MARKS = re.compile(
     r"(?<=[\w.])(?:\s*(?:\([^()]*\)|\[[^][]*\]|\*+|[¹²³†]+)|\s+\d[)/]|(?:(?<=\d)\s*|\s+)[perPER])+$"
@@ -82,6 +84,8 @@ def is_unknown_week(text: str) -> bool:
 def part_of_year(text: str) -> str | None:
     """Write a month, quarter or half without its year as M01, Q1 or H1, and all of it as ''."""
     text = plain_label(text)
+    if not any(map(str.isalpha, text)):
+        return None
     if _WHOLE_YEAR.fullmatch(text):
         return ""
     if month := re.fullmatch(r"[Mm](0?[1-9]|1[0-2])|(\d\d?)[月월]", text):

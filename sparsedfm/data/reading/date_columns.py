@@ -202,7 +202,15 @@ class Labels:
     def _named(self, unit: str) -> int | None:
         near = range(max(min(self.columns) - 2, 0), min(max(self.columns) + 3, len(self._header)))
         found = (j for j in near if _UNIT_OF.get(_key(self._header[j])) == unit)
-        return next((j for j in found if j not in self.columns), None)
+        found = (j for j in found if j not in self.columns)
+        if unit in ("month", "quarter") and (j := next(found, None)) is not None:
+            return j if self._header[j].lower() == unit or self._counts(j) else None
+        return next(filter(self._counts, found), None)
+
+    def _counts(self, column: int) -> bool:
+        """Whether a column counts within the dates, unlike rain in mm or degree days in dd."""
+        repeats = len(set(self.text)) < len(self.text)
+        return repeats and _mostly([t.isdigit() and int(t) < 60 for t in self._first(column)])
 
     def _carry_years(self) -> None:
         """2019 Jan, then Feb and Mar alone."""
@@ -247,7 +255,7 @@ class Labels:
         if clocks:
             interval = re.compile(rf"^({CLOCK}) ?[-–] ?{CLOCK}$")
             times = [interval.sub(r"\1", text) for text in self._take(clocks[0])]
-        elif (column := self._named("hour")) is not None and len(set(self.text)) < len(self.text):
+        elif (column := self._named("hour")) is not None:
             hours = pd.to_numeric(self._take(column), errors="coerce")
             hours -= np.nanmin(hours) == 1 and np.nanmax(hours) >= 24  # hour 1 starts at midnight
             column = self._named("minute")

@@ -39,7 +39,10 @@ def explaining_memory() -> Iterator[None]:
     """Give words to running out of memory, of which Python says nothing."""
     try:
         yield
-    except MemoryError:
+    except (MemoryError, ValueError) as error:
+        # pandas' parser has its own error for it.
+        if isinstance(error, ValueError) and "C error: out of memory" not in str(error):
+            raise
         raise MemoryError(
             "There is not enough memory to read the file. Close other programs, read fewer of its "
             "series, or split it into smaller files. Parquet and CSV need less than a workbook."

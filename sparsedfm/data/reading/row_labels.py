@@ -12,7 +12,6 @@ from sparsedfm.data.frequency import as_periods, infer_grid
 from sparsedfm.data.reading.blocks import Block
 from sparsedfm.data.reading.clock_changes import in_zone, likely_zone, steppable
 from sparsedfm.data.reading.date_cells import day_numbers, spell_out
-from sparsedfm.data.reading.date_columns import is_counter_name
 from sparsedfm.data.reading.request import Request, note
 
 _EXCEL_DAY_ZERO = pd.Timestamp("1899-12-30")
@@ -59,8 +58,10 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
 
 def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
     days = day_numbers(labels) if spell_out(labels) is labels else None
-    if days is None or (is_counter_name(name) and len(set(np.diff(days))) <= 1):
+    if days is None:
         return None
+    if len(set(np.diff(days))) <= 1 and not re.search("dat[eu]|fecha", name.lower()):
+        return None  # a count of periods
     times = _EXCEL_DAY_ZERO + pd.to_timedelta(days, unit="D").round("s")
     example = f"{labels[0]} is {format_label(times[0])}"
     if request.date_column is None:

@@ -10,8 +10,11 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
+import numpy as np
+
 from sparsedfm.data.reading import limits
 
+_BYTES_PER_CELL = 150
 _PREFIX = re.compile(rb"(</?)\w+:")
 _PLACE = rb"""r=["']([A-Za-z]+)(\d+)["']"""
 _FILLED = re.compile(_PLACE + rb"[^>]*+(?<!/)>")
@@ -60,6 +63,8 @@ def survey(archive: ZipFile, member: str) -> dict[tuple[int, int], str]:
             width = max([width, *(len(re.findall(rb"<c[\s/>]", r)) for r in block.split(b"<row"))])
         limits.check_cells(height * width, in_sheet=True)
         faults.update(_faults(block))
+    # calamine would end the whole process where this raises a MemoryError.
+    np.empty(height * width * _BYTES_PER_CELL, np.uint8)
     return faults
 
 

@@ -44,7 +44,7 @@ class TextGrid(Grid):
         file.seek(start)
         self._fronts: list[bytes] = []
         self._rests: dict[int, tuple[int, int]] = {}
-        numbers, widths, is_empty, blank = array("q"), array("q"), array("b"), b" \t" + mark
+        numbers, widths, is_empty, blank = array("q"), array("q"), array("b"), b" \t\x02" + mark
         for number, line, untouched, end in _lines(file, separator):
             numbers.append(number)
             widths.append(line.count(mark) + 1 if line else 0)

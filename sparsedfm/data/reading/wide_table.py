@@ -65,7 +65,8 @@ def _attrs(table: Table, names: dict[int, str]) -> dict[str, Any]:
     if table.header.codes:
         attrs["codes"] = _read_codes(table.header.codes, names)
     elif "codes" in table.grid.attrs:
-        attrs["codes"] = table.grid.attrs["codes"]
+        left_out = set(table.header.names) - set(names.values())
+        attrs["codes"] = {k: v for k, v in table.grid.attrs["codes"].items() if k not in left_out}
     for row in table.header.metadata:
         label = as_text(row.cell(table.dates[0])) if table.dates else ""
         cells = {name: as_text(row.cell(j)) for j, name in names.items() if row.cell(j) != ""}

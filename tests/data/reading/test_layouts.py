@@ -266,6 +266,11 @@ def test_times(read, text):
     assert read(text)["a"].to_dict() == {hours[0]: 1, hours[1]: 2}
 
 
+@pytest.mark.parametrize("name", ["mm", "dd", "week", "count"])
+def test_small_numbers_beside_the_year_are_a_series(read, name):
+    assert read(f"year,{name}\n2019,10\n2020,11\n2021,12\n")[name].tolist() == [10, 11, 12]
+
+
 def test_hours_counted_from_one(read):
     frame = read("year,month,day,hour,a\n" + "".join(f"2021,3,13,{h},{h}\n" for h in range(1, 25)))
     assert frame.index.equals(pd.date_range("2021-03-13", periods=24, freq="h"))
