@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm._support.memory import require_memory
 from sparsedfm.data.reading.cells import FLAG, NARROW, UNITS, Cell, as_text, is_gap, is_number
 from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.request import Request, note
@@ -73,6 +74,7 @@ class _Reader:
 
     def __init__(self, region: Region, decimal: str) -> None:
         self._region, self._decimal = region, decimal
+        require_memory(8 * region.owners.size, "the table", "Read fewer series.")
         self.values = np.empty((len(region.rows), len(region.columns)), order="F")
         self.flagged = ""
         self._units = np.zeros(self.values.shape, np.uint8, order="F")

@@ -12,6 +12,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from sparsedfm._support.memory import require_memory
 from sparsedfm.data.reading import limits
 
 _BYTES_PER_CELL = 150
@@ -51,21 +52,32 @@ def survey(archive: ZipFile, member: str) -> dict[tuple[int, int], str]:
         for block in _blocks(archive, member):  # counting alone is quick, and so is its refusal
             cells += block.count(b"</c>")
             limits.check_cells(cells, in_sheet=True)
-    height = width = rows = 0
+    height = width = rows = filled = 0
     faults: dict[tuple[int, int], str] = {}
     for block in _blocks(archive, member):
         places = _FILLED.findall(block)
         height = max([height, *map(int, {row for _, row in places})])
         width = max([width, *map(_column_number, {letters for letters, _ in places})])
         rows += block.count(b"<row")
-        if len(places) < block.count(b"</c>"):  # such cells follow the one before
+        filled += (closed := block.count(b"</c>"))
+        if len(places) < closed:  # such cells follow the one before
             rows = height = max([height, rows, *map(int, _ROW_NUMBER.findall(block))])
             width = max([width, *(len(re.findall(rb"<c[\s/>]", r)) for r in block.split(b"<row"))])
         limits.check_cells(height * width, in_sheet=True)
         faults.update(_faults(block))
-    # calamine would end the whole process where this raises a MemoryError.
-    np.empty(height * width * _BYTES_PER_CELL, np.uint8)
+    _check_rectangle(height, width, filled)
     return faults
+
+
+def _check_rectangle(height: int, width: int, filled: int) -> None:
+    if height * width > max(2**21, 50 * filled):
+        raise ValueError(
+            f"The sheet reaches to row {height:,} and column {width:,}, but has only {filled:,} "
+            "cells. Delete the stray cells outside the table, or save the table as CSV."
+        )
+    needed = height * width * _BYTES_PER_CELL
+    require_memory(needed, "the sheet", "Save it as CSV.")
+    np.empty(needed, np.uint8)  # where this raises a MemoryError, calamine would end the process
 
 
 def _faults(block: bytes) -> Iterator[tuple[tuple[int, int], str]]:

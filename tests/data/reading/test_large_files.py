@@ -76,6 +76,11 @@ def test_a_small_workbook_with_a_huge_sheet_is_refused(read, rows):
         read(with_sheet(rows))
 
 
+def test_a_stray_cell_far_from_the_table_is_named(read):
+    with pytest.raises(ValueError, match="row 30,000 and column 1,000, but has only 1 cells"):
+        read(with_sheet('<row><c r="ALL30000"><v>1</v></c></row>'))
+
+
 def test_a_far_cell_with_only_a_style_is_ignored(read):
     book, content = openpyxl.Workbook(), io.BytesIO()
     for row in (["date", "a"], ["2019-01", 1], ["2019-02", 2]):
