@@ -30,9 +30,8 @@ _FISCAL = re.compile(rf"{YEAR} ?[-/–] ?(\d\d|\d{{4}})")
 _MARKS = re.compile(
     r"(?<=[\w.])(?:\s*(?:\([^()]*\)|\[[^][]*\]|\*+|[¹²³†]+)|\s+\d[)/]|(?:(?<=\d)\s*|\s+)[perPER])+$"
 )
-_YEAR_WORDS = re.compile(
-    r"^[FC]Y ?(?=\d{4})|(?<=^\d{4})(?:年度?|년|JJ00)$|(?<=^\d{6})[.,]0$|(?<=^\d{8})[.,]0$"
-)
+_YEAR_WORDS = re.compile(r"^[FC]Y ?(?=\d{4})|(?<=^\d{4})(?:年度?|년|JJ00)$")
+_WHOLE_NUMBER = re.compile(r"^(\d{4}|\d{6}|\d{8})[.,]0+$")  # as pandas writes it beside a gap
 _INTERVAL = re.compile(r"(.+?\w)(?:\s+(?:[-–]|to|bis|à)\s+|/(?=\d{4}-\d\d-)|(?<=:\d\d)–)(.+)")
 _DOTTED_TIME = re.compile(r"(?<= )(\d\d?)\.(\d\d)\.(\d\d)$")
 _WHOLE_YEAR = re.compile(r"m13|q0?5|a01|annual( av\w+)?|year|jahr|année", re.IGNORECASE)
@@ -44,6 +43,7 @@ def plain_label(text: str) -> str:
     if len(text) > 100:
         return text
     text = _YEAR_WORDS.sub("", _MARKS.sub("", text.translate(NARROW)))
+    text = _WHOLE_NUMBER.sub(r"\1", text)
     if ends := _INTERVAL.fullmatch(text):
         start, end = plain_label(ends[1]), ends[2]
         if looks_like_date(start) and (looks_like_date(end) or re.fullmatch(CLOCK, end)):
@@ -129,7 +129,7 @@ def _matches(labels: np.ndarray, pattern: str | re.Pattern[str]) -> list[re.Matc
 
 def _compact_dates(labels: np.ndarray) -> list[str] | None:
     for pattern, spelling in _COMPACT:
-        if found := _matches(labels, pattern + r"(?:[.,]0+)?"):
+        if found := _matches(labels, pattern):
             return [match.expand(spelling) for match in found]
     return None
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import by_shape, matching, parse_dates
 from sparsedfm.data.frequency import as_periods, is_mostly_filled
-from sparsedfm.data.reading.cells import Cell, Row, as_text, is_mostly_numbers, is_number, is_word
+from sparsedfm.data.reading.cells import Row, as_text, is_mostly_numbers, is_number, is_word
 from sparsedfm.data.reading.date_cells import (
     CLOCK,
     day_numbers,
@@ -43,7 +45,8 @@ _DATE_NAMES = frozenset(
     | {"monat", "mois", "mes", "quartal", "trimestre", "perioden", *_UNITS["year"].split()}
 )
 _NOT_THE_PERIOD = re.compile(r"updat|releas|publi|vintage|realtime|extract")
-_SAMPLE = 25
+_PLAIN = re.compile(r"-?\d*[.,]?\d*")
+_SAMPLE, _NEAR_COLUMNS = 25, 8
 
 
 def _key(name: str) -> str:
@@ -86,13 +89,13 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
     sample = [row for _, row in zip(range(_SAMPLE), backwards, strict=False)][::-1]
     sample = sample or [*grid.rows(rows[~grid.is_empty[rows]][-_SAMPLE:])]
     ranks = {}
-    for column in _columns_with_dates(sample):
+    for column in _columns_with_dates(sample, top, named):
         cells = [as_text(row.cell(column)) for row in sample]
         above = [as_text(row.cell(column)) for row in top]
         is_asked = named in above or (named == column and named is not False)
         is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
         is_written = any(map(is_written_date, cells))
-        has_name = any(map(is_word, above))
+        has_name = any(map(is_word, takewhile(lambda text: not is_date(text), above)))
         if _holds_dates(sample, column, is_named, is_written, has_name):
             further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
             varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
@@ -101,20 +104,20 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
-def _columns_with_dates(sample: list[Row]) -> Iterator[int]:
-    """Pass quickly over the columns of plain numbers, of which there may be thousands."""
+def _columns_with_dates(sample: list[Row], top: list[Row], named: Any) -> Iterator[int]:
+    """Pass quickly over the series of plain numbers, of which there may be thousands."""
+    above = [*takewhile(lambda row: not is_mostly_numbers(row.cells[-20:]), top)]
     for column in range(max((len(row.cells) for row in sample), default=0)):
-        probes = sample if column < 8 else sample[:: max(len(sample) // 2, 1)]
-        if any(_may_be_date(row.cell(column)) for row in probes):
+        is_near = column < _NEAR_COLUMNS
+        probes = [row.cell(column) for row in sample[:: 1 if is_near else len(sample) // 2 + 1]]
+        names = [name for row in above if (name := as_text(row.cell(column)))]
+        is_series = names and named not in (column, *names) and not any(map(is_time_name, names))
+        if is_series and not is_near:
+            probes = [
+                cell for cell in probes if isinstance(cell, str) and not _PLAIN.fullmatch(cell)
+            ]
+        if any(cell != "" and is_date(as_text(cell)) for cell in probes):
             yield column
-
-
-def _may_be_date(cell: Cell) -> bool:
-    text = as_text(cell)
-    whole, _, fraction = text.partition(".")
-    if whole.lstrip("-").isdigit() and (fraction.isdigit() or not fraction):
-        return len(whole) > 3 and is_date(text)
-    return text != "" and is_date(text)
 
 
 def _holds_dates(
@@ -123,8 +126,10 @@ def _holds_dates(
     filled = [row for row in sample if row.cell(column) != ""]
     if 2 * sum(is_dated(row, column) for row in filled) < len(filled):
         return False
-    parts = sum(bool(part_of_year(as_text(row.cell(column + 1)))) for row in sample)
-    if 2 * parts > len(sample) or (is_named and not is_written):
+    beside = ([as_text(row.cell(j)) for row in sample] for j in (column + 1, max(column - 1, 0)))
+    if any(_mostly([bool(part_of_year(text)) for text in cells]) for cells in beside) or (
+        is_named and not is_written
+    ):
         return True
     if is_written or 2 * len(filled) < len(sample):
         return 2 * len(filled) >= len(sample)

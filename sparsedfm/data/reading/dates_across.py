@@ -40,11 +40,13 @@ _HEAD_ROWS, _MOST_LABEL_COLUMNS = 40, 40
 class _Dates:
     row: Row
     by_column: dict[int, str]
+    are_names_last: bool
 
     @property
     def label_columns(self) -> range:
         """The columns before the dates, or else those after them."""
-        return range(min(self.by_column)) or range(max(self.by_column) + 1, len(self.row.cells))
+        after = range(max(self.by_column) + 1, len(self.row.cells))
+        return after if self.are_names_last else range(min(self.by_column))
 
 
 def read_across(grid: Grid, request: Request) -> Block | None:
@@ -91,7 +93,9 @@ def _find_dates(grid: Grid, rows: Positions, request: Request) -> _Dates | None:
         if dates and not (request.header_row and i and _dates_in(row)):
             following = grid.row(rows[min(i + 1, len(rows) - 1)])
             if not _years_over_parts(row, following):
-                found = _Dates(row, dates)
+                below = [*grid.rows(rows[i + 1 : i + 11])]
+                are_names_last = all(r.cell(j) == "" for r in below for j in range(min(dates)))
+                found = _Dates(row, dates, are_names_last)
                 is_across = found.label_columns and not _has_dates_down(grid, rows[i:], found)
                 return found if is_across else None
         elif sum(map(is_number, row.cells[:_MOST_LABEL_COLUMNS])) > 3 and not _years_in(row):
@@ -193,7 +197,7 @@ def _is_unobserved(row: Row, labels: range, follows_blank: bool, follows_series:
     """Tell a series without numbers from a heading, a row of units and a legend."""
     filled = [cell for cell in row.outside(labels) if cell != ""]
     if len(filled) > 1:
-        return follows_series or all(map(is_gap, filled))
+        return (follows_series and not follows_blank) or all(map(is_gap, filled))
     is_whole = len(row.cells) - 1 > len(labels) > 1 and all(row.cell(j) != "" for j in labels)
     return is_whole and not follows_blank and not any(map(is_word, filled))
 

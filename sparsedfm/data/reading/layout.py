@@ -51,9 +51,11 @@ class Table:
 
     def restates_dates(self, column: int) -> bool:
         """Whether a column beside the dates has them again as numbers: 2019000101 or 2019.042."""
-        if self.labels is None or min(abs(column - j) for j in self.dates) > 2:
+        if self.labels is None or (column and min(abs(column - j) for j in self.dates) > 2):
             return False
         name = self.header.names[column]
+        if not name and (self.grid.text(self.rows, column) == self.labels).all():
+            return True
         if is_time_name(name) and not is_counter_name(name):
             return day_numbers(self.grid.text(self.rows, column)) is not None
         if not re.fullmatch(r"\d{4}[.,]?\d{2,}", self.grid.text(self.rows[:1], column)[0]):

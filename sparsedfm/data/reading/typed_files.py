@@ -84,8 +84,13 @@ def _r_time_series(values: Any, attrs: Any) -> pd.DataFrame:
     return pd.DataFrame(table, times, [None] if table.shape[1] == 1 and not names else names)
 
 
-def _r_times(unit: str) -> Any:
-    return lambda values, _: pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit=unit)
+def _r_days(values: Any, attrs: Any) -> pd.Index:
+    return pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit="D")
 
 
-_R_CLASSES = {"ts": _r_time_series, "Date": _r_times("D"), "POSIXct": _r_times("s")}
+def _r_times(values: Any, attrs: Any) -> pd.Index:
+    times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit="s", utc=True)
+    return times.tz_convert(str(attrs.get("tzone", [""])[0]) or "UTC")
+
+
+_R_CLASSES = {"ts": _r_time_series, "Date": _r_days, "POSIXct": _r_times}
