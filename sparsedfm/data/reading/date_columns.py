@@ -180,7 +180,7 @@ def locate(date_column: str | int, header: list[str]) -> int:
     if isinstance(date_column, str) and header.count(date_column) == 1:
         return header.index(date_column)
     raise ValueError(
-        f"The date_column {date_column!r} is not one column among {list_names(header)}. Give its "
+        f"date_column={date_column!r} is not one column among {list_names(header)}. Give its "
         "name, or its position from 0."
     )
 

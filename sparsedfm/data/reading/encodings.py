@@ -55,7 +55,7 @@ def _decode(content: bytes, name: str | None) -> str:
     try:
         text = content.decode(name or "utf-8")
     except LookupError:
-        raise ValueError(f"The encoding {name!r} is not known. Use a name like 'cp1252'.") from None
+        raise ValueError(f"encoding={name!r} is not known. Use a name like 'cp1252'.") from None
     except UnicodeError as error:
         if name:
             raise ValueError(

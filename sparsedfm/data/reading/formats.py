@@ -49,7 +49,7 @@ def _grid(file: Path, raw: BinaryIO, request: Request) -> Grid:
             return read_sheet(file, request.sheet)
     # Among several files, the sheet is meant for the workbooks.
     if request.sheet is not None and request.stem is None:
-        raise ValueError(f"The sheet {request.sheet!r} was given, but the file is not a workbook.")
+        raise ValueError(f"sheet={request.sheet!r} was given, but the file is not a workbook.")
     for magic, read_table in _SINGLE_TABLES.items():
         if re.match(magic, start):
             return read_table(file)

@@ -73,7 +73,9 @@ def asked_rows(grid: Grid, request: Request) -> Positions:
     if request.header_row and (
         not len(rows) or grid.numbers[rows[0]] != first or grid.is_empty[rows[0]]
     ):
-        raise ValueError(f"The header_row {first} is not a row with names. Rows count from 1.")
+        raise ValueError(
+            f"header_row={request.header_row} is not a row with names. Rows count from 1."
+        )
     return rows
 
 

@@ -68,7 +68,7 @@ def named_sheet(names: list[str], sheet: str | int) -> str:
     """Return the name of a sheet that is given by name or position."""
     name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else sheet
     if name not in names:
-        raise ValueError(f"The sheet {sheet!r} is not among the sheets, {list_names(names)}.")
+        raise ValueError(f"sheet={sheet!r} is not among the sheets, {list_names(names)}.")
     return str(name)
 
 
