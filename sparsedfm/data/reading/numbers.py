@@ -19,6 +19,7 @@ _PLAIN_SIGNS = str.maketrans("−–", "--") | NARROW
 _UNIT = re.compile(rf"^([-+]?)[{UNITS}]\s?|\s?[{UNITS}]$")
 _FLAGGED = re.compile(rf"{FLAG}$")
 _NEGATIVE = re.compile(r"\(([^-+]+)\)|([^-+]+)-")
+_FAILED = re.compile(r"[-+]?(?i:inf(inity)?)|#[A-Z/0]+[!?]|=formula.*")  # meant as numbers
 _MOST_HINTED = 6
 
 
@@ -117,7 +118,7 @@ class _Reader:
     def text_series(self) -> Flags:
         is_text = np.zeros(len(self._region.names), dtype=bool)
         for series, words in self._words.items():
-            is_text[series] = not any(map(is_number, words))
+            is_text[series] = not any(is_number(w) or _FAILED.fullmatch(w) for w in words)
         for j in range(len(self._region.columns)) if is_text.any() else ():
             owners = self._region.owners[:, j]
             is_text[owners[(owners >= 0) & ~np.isnan(self.values[:, j])]] = False

@@ -302,6 +302,12 @@ def test_what_is_no_number(read, cell):
         read(f"date,a\n2019-01,1.5\n2019-02,{cell}\n")
 
 
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "1.2.3"])
+def test_a_whole_series_of_failed_numbers_is_no_text(read, cell):
+    with pytest.raises(ValueError, match="Row 2: series 'b'"):
+        read(f"date,a,b\n2019-01,1,{cell}\n2019-02,2,{cell}\n")
+
+
 def test_a_remark_on_a_repeated_date_makes_no_long_table(read):
     rows = "".join(f"2019-0{m},{m},first\n" for m in range(1, 8))
     with pytest.raises(ValueError, match="2019-07 is in rows 8 and 9"):
