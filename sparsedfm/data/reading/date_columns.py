@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.date_text import by_shape, matching, parse_dates
 from sparsedfm.data.frequency import as_periods, is_mostly_filled
-from sparsedfm.data.reading.cells import Cell, Row, as_text, is_mostly_numbers, is_number
+from sparsedfm.data.reading.cells import Row, as_text, is_mostly_numbers, is_number, is_word
 from sparsedfm.data.reading.date_cells import (
     CLOCK,
     day_numbers,
@@ -43,7 +45,8 @@ _DATE_NAMES = frozenset(
     | {"monat", "mois", "mes", "quartal", "trimestre", "perioden", *_UNITS["year"].split()}
 )
 _NOT_THE_PERIOD = re.compile(r"updat|releas|publi|vintage|realtime|extract")
-_SAMPLE = 25
+_PLAIN = re.compile(r"-?\d*[.,]?\d*")
+_SAMPLE, _NEAR_COLUMNS = 25, 8
 
 
 def _key(name: str) -> str:
@@ -86,13 +89,14 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
     sample = [row for _, row in zip(range(_SAMPLE), backwards, strict=False)][::-1]
     sample = sample or [*grid.rows(rows[~grid.is_empty[rows]][-_SAMPLE:])]
     ranks = {}
-    for column in _columns_with_dates(sample):
+    for column in _columns_with_dates(sample, top, named):
         cells = [as_text(row.cell(column)) for row in sample]
         above = [as_text(row.cell(column)) for row in top]
         is_asked = named in above or (named == column and named is not False)
         is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
         is_written = any(map(is_written_date, cells))
-        if _holds_dates(sample, column, is_named, is_written):
+        has_name = any(map(is_word, takewhile(lambda text: not is_date(text), above)))
+        if _holds_dates(sample, column, is_named, is_written, has_name):
             further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
             varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
             is_other = any(_NOT_THE_PERIOD.search(name.lower()) for name in above[:1])
@@ -100,29 +104,37 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
-def _columns_with_dates(sample: list[Row]) -> Iterator[int]:
-    """Pass quickly over the columns of plain numbers, of which there may be thousands."""
+def _columns_with_dates(sample: list[Row], top: list[Row], named: Any) -> Iterator[int]:
+    """Pass quickly over the series of plain numbers, of which there may be thousands."""
+    above = [*takewhile(lambda row: not is_mostly_numbers(row.cells[-20:]), top)]
     for column in range(max((len(row.cells) for row in sample), default=0)):
-        probes = sample if column < 8 else sample[:: max(len(sample) // 2, 1)]
-        if any(_may_be_date(row.cell(column)) for row in probes):
+        is_near = column < _NEAR_COLUMNS
+        probes = [row.cell(column) for row in sample[:: 1 if is_near else len(sample) // 2 + 1]]
+        names = [name for row in above if (name := as_text(row.cell(column)))]
+        is_series = names and named not in (column, *names) and not any(map(is_time_name, names))
+        if is_series and not is_near:
+            probes = [
+                cell for cell in probes if isinstance(cell, str) and not _PLAIN.fullmatch(cell)
+            ]
+        if any(cell != "" and is_date(as_text(cell)) for cell in probes):
             yield column
 
 
-def _may_be_date(cell: Cell) -> bool:
-    return is_date(as_text(cell)) if isinstance(cell, str) or cell >= 1500 else False
-
-
-def _holds_dates(sample: list[Row], column: int, is_named: bool, is_written: bool) -> bool:
+def _holds_dates(
+    sample: list[Row], column: int, is_named: bool, is_written: bool, has_name: bool
+) -> bool:
     filled = [row for row in sample if row.cell(column) != ""]
     if 2 * sum(is_dated(row, column) for row in filled) < len(filled):
         return False
-    parts = sum(bool(part_of_year(as_text(row.cell(column + 1)))) for row in sample)
-    if 2 * parts > len(sample) or (is_named and not is_written):
+    beside = ([as_text(row.cell(j)) for row in sample] for j in (column + 1, max(column - 1, 0)))
+    if any(_mostly([bool(part_of_year(text)) for text in cells]) for cells in beside) or (
+        is_named and not is_written
+    ):
         return True
     if is_written or 2 * len(filled) < len(sample):
         return 2 * len(filled) >= len(sample)
-    # Numbers under any header are dates if they come first, and run as no series would.
-    if any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
+    # Numbers are dates if they run as no series would, and come first or unnamed.
+    if has_name and any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
         return False
     cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
     usual = max(map(len, cells), key=[*map(len, cells)].count)
@@ -138,10 +150,7 @@ def guess_label_column(grid: Grid, rows: Positions, header: list[str]) -> int | 
     column = named[0] if named and is_time_name(header[used[0]]) else used[0]
     text = grid.text(rows[~grid.is_empty[rows]], column)
     is_text = not is_mostly_numbers([*text]) and len(set(text)) == len(text) > 1
-    days = day_numbers(text)
-    steps = set() if days is None or len(days) < 4 else set(np.abs(np.diff(days)))
-    is_calendar = bool(steps) and steps <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
-    is_label = is_time_name(header[column]) or is_text or is_calendar or counts_periods(text)
+    is_label = is_time_name(header[column]) or is_text or counts_periods(text)
     return column if is_label else None
 
 
@@ -149,6 +158,8 @@ def counts_periods(text: np.ndarray) -> bool:
     """Whether numbers under any header are consecutive dates, as no series would be."""
     with muted():
         spelt = spell_out(text)
+    if spelt is text and len(text) > 3 and (days := day_numbers(text)) is not None:
+        return set(np.abs(np.diff(days))) <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
     if spelt is text or len(text) < 3 or len(set(text)) < len(text):
         return False
     try:
@@ -169,7 +180,7 @@ def locate(date_column: str | int, header: list[str]) -> int:
     if isinstance(date_column, str) and header.count(date_column) == 1:
         return header.index(date_column)
     raise ValueError(
-        f"The date_column {date_column!r} is not one column among {list_names(header)}. Give its "
+        f"date_column={date_column!r} is not one column among {list_names(header)}. Give its "
         "name, or its position from 0."
     )
 
@@ -196,7 +207,15 @@ class Labels:
     def _named(self, unit: str) -> int | None:
         near = range(max(min(self.columns) - 2, 0), min(max(self.columns) + 3, len(self._header)))
         found = (j for j in near if _UNIT_OF.get(_key(self._header[j])) == unit)
-        return next((j for j in found if j not in self.columns), None)
+        found = (j for j in found if j not in self.columns)
+        if unit in ("month", "quarter") and (j := next(found, None)) is not None:
+            return j if self._header[j].lower() == unit or self._counts(j) else None
+        return next(filter(self._counts, found), None)
+
+    def _counts(self, column: int) -> bool:
+        """Whether a column counts within the dates, unlike rain in mm or degree days in dd."""
+        repeats = len(set(self.text)) < len(self.text)
+        return repeats and _mostly([t.isdigit() and int(t) < 60 for t in self._first(column)])
 
     def _carry_years(self) -> None:
         """2019 Jan, then Feb and Mar alone."""
@@ -210,8 +229,11 @@ class Labels:
         years = [text for text in self.text[:_SAMPLE] if text]
         if not _mostly([*map(is_year, years)]):
             return
-        for j in (self.columns[0] + 1, self.columns[0] - 1):
-            if _mostly([part_of_year(text) is not None for text in self._first(j)]):
+        near = [self.columns[0] + 1, self.columns[0] - 1]
+        # In a long table, the month may be any of the columns that describe a row.
+        far = range(min(len(self._header), 30) * (len(set(years)) < len(years)))
+        for j in (*near, *(j for j in far if len(set(self._first(j))) > 3)):
+            if _mostly([bool(part_of_year(text)) for text in self._first(j)]):
                 self.text = with_years(self.text, self._take(j))
                 return
         for unit, letter in (("month", "M"), ("quarter", "Q"), ("week", "W")):
@@ -231,14 +253,14 @@ class Labels:
 
     def _add_time(self) -> None:
         """The time of day beside the date, on the clock or as the number of the hour."""
-        following = max(self.columns) + 1
         if ":" in self.text[0] or not is_written_date(self.text[0]):
             return
-        if _mostly([bool(re.match(CLOCK, text)) for text in self._first(following)]):
-            times = [
-                re.sub(rf"^({CLOCK}) ?[-–] ?{CLOCK}$", r"\1", t) for t in self._take(following)
-            ]
-        elif (column := self._named("hour")) is not None and len(set(self.text)) < len(self.text):
+        beside = (max(self.columns) + 1, min(self.columns) - 1)
+        clocks = [j for j in beside if _mostly([bool(re.match(CLOCK, t)) for t in self._first(j)])]
+        if clocks:
+            interval = re.compile(rf"^({CLOCK}) ?[-–] ?{CLOCK}$")
+            times = [interval.sub(r"\1", text) for text in self._take(clocks[0])]
+        elif (column := self._named("hour")) is not None:
             hours = pd.to_numeric(self._take(column), errors="coerce")
             hours -= np.nanmin(hours) == 1 and np.nanmax(hours) >= 24  # hour 1 starts at midnight
             column = self._named("minute")

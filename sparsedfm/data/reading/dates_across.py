@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import year_grid
-from sparsedfm.data.reading.blocks import NOTHING, Block, fewest_keys, tell_left_out
+from sparsedfm.data.reading.blocks import NOTHING, Block, fewest_keys, group_codes, tell_left_out
 from sparsedfm.data.reading.cells import (
-    Cell,
     Row,
     as_text,
     is_flag_name,
     is_gap,
     is_mostly_numbers,
-    is_note_text,
     is_number,
     is_word,
 )
@@ -41,6 +40,13 @@ _HEAD_ROWS, _MOST_LABEL_COLUMNS = 40, 40
 class _Dates:
     row: Row
     by_column: dict[int, str]
+    are_names_last: bool
+
+    @property
+    def label_columns(self) -> range:
+        """The columns before the dates, or else those after them."""
+        after = range(max(self.by_column) + 1, len(self.row.cells))
+        return after if self.are_names_last else range(min(self.by_column))
 
 
 def read_across(grid: Grid, request: Request) -> Block | None:
@@ -54,9 +60,11 @@ def read_across(grid: Grid, request: Request) -> Block | None:
         return None
     check_lengths(grid, rows, dates.row)
     check_early_ends(grid, rows, dates.row, request.last_row)
-    names = _names(grid, rows, dates.row, columns[0], sections)
+    names = _names(grid, rows, dates.row, dates.label_columns, sections)
     parts = year_grid.parts_of_a_year(dict(enumerate(names))) if all(map(is_year, labels)) else {}
     if parts:
+        if others := [name for k, name in enumerate(names) if k not in parts]:
+            note(f"Rows that are no month or quarter were left out: {list_names(others)}.")
         rows, names = rows[list(parts)], [year_grid.NAME]
     owners = np.zeros(len(rows), dtype=int) if parts else np.arange(len(rows))
     is_chosen = request.choose(names)[owners]
@@ -64,8 +72,8 @@ def read_across(grid: Grid, request: Request) -> Block | None:
         return NOTHING
     rows, owners = rows[is_chosen], owners[is_chosen]
     values, _ = read_numbers(Region(grid, rows, columns, owners[:, None], names), request, False)
-    others = range(columns[0], len(dates.row.cells))
-    unread = [as_text(dates.row.cell(j)) for j in others if j not in dates.by_column]
+    beside = [j for j in range(len(dates.row.cells)) if j not in dates.label_columns]
+    unread = [as_text(dates.row.cell(j)) for j in beside if j not in dates.by_column]
     request.unread = [name for name in unread if name]
     tell_left_out(request.untold(), "have no date")
     if parts:
@@ -85,8 +93,11 @@ def _find_dates(grid: Grid, rows: Positions, request: Request) -> _Dates | None:
         if dates and not (request.header_row and i and _dates_in(row)):
             following = grid.row(rows[min(i + 1, len(rows) - 1)])
             if not _years_over_parts(row, following):
-                found = _Dates(row, dates)
-                return None if _has_dates_down(grid, rows[i:], found) else found
+                below = [*grid.rows(rows[i + 1 : i + 11])]
+                are_names_last = all(r.cell(j) == "" for r in below for j in range(min(dates)))
+                found = _Dates(row, dates, are_names_last)
+                is_across = found.label_columns and not _has_dates_down(grid, rows[i:], found)
+                return found if is_across else None
         elif sum(map(is_number, row.cells[:_MOST_LABEL_COLUMNS])) > 3 and not _years_in(row):
             return None
         above = row
@@ -99,8 +110,10 @@ def _years_in(row: Row) -> bool:
 
 def _dates_in(row: Row) -> dict[int, str]:
     cells = [as_text(cell) for cell in row.cells[:_MOST_LABEL_COLUMNS]]
-    first = next((j for j, cell in enumerate(cells) if is_date(cell)), 0)
-    if not first or any(map(is_number, cells[:first])):
+    first = next((j for j, cell in enumerate(cells) if is_date(cell)), None)
+    if first is None or any(map(is_number, cells[:first])):
+        return {}
+    if first == 0 and not (len(cells) > 3 and is_word(row.cells[-1]) and is_date(cells[1])):
         return {}
     filled = {j: as_text(cell) for j, cell in enumerate(row.cells) if j >= first and cell != ""}
     filled = {j: text for j, text in filled.items() if not is_flag_name(text)}
@@ -122,7 +135,7 @@ def _runs_evenly(labels: np.ndarray) -> bool:
     if not all(map(is_year, labels)):
         return counts_periods(labels)
     steps = np.diff(labels.astype(int))
-    return bool((steps > 0).all() or (steps < 0).all()) and np.median(abs(steps)) <= 10
+    return bool(((steps > 0).all() or (steps < 0).all()) and np.median(abs(steps)) <= 10)
 
 
 def _years_over_parts(years: Row, row: Row) -> dict[int, str]:
@@ -153,26 +166,22 @@ def _series_rows(
     grid: Grid, rows: Positions, dates: _Dates, request: Request
 ) -> tuple[Positions, np.ndarray]:
     """Return the rows of series, and the heading under which each stands."""
-    first = min(dates.by_column)
+    labels = dates.label_columns
     found: dict[int, str] = {}
     heading, follows_blank = "", False
     for at, row in zip(rows.tolist(), grid.rows(rows), strict=True):
-        cells = row.cells[first:]
+        cells = row.outside(labels)
         if request.last_row is None and found and _dates_in(row) and _is_header(row, dates):
             note(
                 f"Only the first table was read: everything from row {row} on was left out. Pass "
                 f"header_row={row.number} for the next."
             )
             break
-        has_values = any(map(is_number, cells)) or any(c != "" and is_gap(c) for c in cells)
-        labelled = sum(cell != "" for cell in row.cells[:first])
-        is_unobserved = labelled == first > 1 and len(cells) >= len(dates.by_column)
-        is_unobserved = is_unobserved and not (follows_blank or any(map(is_word, cells)))
-        if has_values and labelled and not (follows_blank and _is_legend(row, cells)):
+        labelled = any(row.cell(j) != "" for j in labels)
+        has_values = any(map(is_number, cells))
+        if labelled and (has_values or _is_unobserved(row, labels, follows_blank, bool(found))):
             found[at], follows_blank = heading, False
-        elif is_unobserved:
-            found[at] = heading
-        elif has_values and not labelled and found:
+        elif has_values and found:
             raise ValueError(f"Row {row} has values but no name. Give it one, or remove it.")
         else:
             heading, follows_blank = row.first_text or heading, follows_blank or row.is_empty
@@ -184,14 +193,21 @@ def _is_header(row: Row, dates: _Dates) -> bool:
     return row.cell(first) == dates.row.cell(first) or is_written_date(as_text(row.cell(first)))
 
 
-def _is_legend(row: Row, cells: list[Cell]) -> bool:
-    return is_note_text(row.first_text) or (sum(c != "" for c in cells) == 1 and len(cells) != 1)
+def _is_unobserved(row: Row, labels: range, follows_blank: bool, follows_series: bool) -> bool:
+    """Tell a series without numbers from a heading, a row of units and a legend."""
+    filled = [cell for cell in row.outside(labels) if cell != ""]
+    if len(filled) > 1:
+        return (follows_series and not follows_blank) or all(map(is_gap, filled))
+    is_whole = len(row.cells) - 1 > len(labels) > 1 and all(row.cell(j) != "" for j in labels)
+    return is_whole and not follows_blank and not any(map(is_word, filled))
 
 
-def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.ndarray) -> list[str]:
+def _names(
+    grid: Grid, rows: Positions, header: Row, labels: range, sections: np.ndarray
+) -> list[str]:
     """Name each row by the labels that vary."""
     columns: list[np.ndarray] = []
-    for j in range(count):
+    for j in labels:
         text = grid.text(rows, j)
         # Several labels may share a cell, as their names share the header's.
         commas = as_text(header.cell(j)).count(",")
@@ -201,9 +217,11 @@ def _names(grid: Grid, rows: Positions, header: Row, count: int, sections: np.nd
     for j, text in enumerate(columns[:-1]):
         if text[0] and "" in text and len(set(columns[-1])) < len(rows):
             columns[j] = pd.Series(text).mask(text == "").ffill().to_numpy()
-    order = sorted(range(len(columns)), key=lambda j: is_mostly_numbers([*columns[j][:50]]))
-    candidates = {j: columns[j] for j in order if not is_mostly_numbers([*columns[j][:50]])}
-    candidates |= {-1: sections} | {j: columns[j] for j in order}
-    keys = sorted(fewest_keys(candidates, np.zeros(len(rows), dtype=int)))
-    keys = keys or [next((j for j in order if columns[j][0]), 0)]
+    is_numeric = [is_mostly_numbers([*text[:50]]) for text in columns]
+    words = {j: text for j, text in enumerate(columns) if not is_numeric[j]} | {-1: sections}
+    candidates, same = words | dict(enumerate(columns)), np.zeros(len(rows), dtype=int)
+    keys = fewest_keys(words, same)
+    # Numbers, such as those of the lines, are added only where the words repeat.
+    keys += fewest_keys(candidates, group_codes([same, *(candidates[j] for j in keys)]))
+    keys = sorted(keys) or [next((j for j, text in candidates.items() if text[0]), 0)]
     return [" ".join(filter(None, (candidates[j][i] for j in keys))) for i in range(len(rows))]

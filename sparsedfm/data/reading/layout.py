@@ -1,15 +1,18 @@
 """Finding a table with a period in each row, among titles and notes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm.data.reading.cells import Row, is_gap, is_mostly_numbers, is_note_text, is_number
+from sparsedfm.data.reading.date_cells import day_numbers
 from sparsedfm.data.reading.date_columns import (
     Labels,
     find_date_column,
     guess_label_column,
+    is_counter_name,
     is_dated,
     is_row_counter,
     is_time_name,
@@ -46,6 +49,22 @@ class Table:
             and not (j < first and is_row_counter(name, self.grid, self.rows, j))
         }
 
+    def restates_dates(self, column: int) -> bool:
+        """Whether a column beside the dates has them again as numbers: 2019000101 or 2019.042."""
+        if self.labels is None or (column and min(abs(column - j) for j in self.dates) > 2):
+            return False
+        name = self.header.names[column]
+        if not name and (self.grid.text(self.rows, column) == self.labels).all():
+            return True
+        if is_time_name(name) and not is_counter_name(name):
+            return day_numbers(self.grid.text(self.rows, column)) is not None
+        if not re.fullmatch(r"\d{4}[.,]?\d{2,}", self.grid.text(self.rows[:1], column)[0]):
+            return False
+        text = self.grid.text(self.rows, column)
+        is_telling = len({cell[:4] for cell in text}) > 1 or text[0].isdigit()
+        pairs = zip(text, self.labels, strict=True)
+        return is_telling and len(text) > 2 and all(c[:4] and c[:4] in label for c, label in pairs)
+
 
 def asked_rows(grid: Grid, request: Request) -> Positions:
     """Return the rows from `header_row` to `last_row`."""
@@ -54,7 +73,9 @@ def asked_rows(grid: Grid, request: Request) -> Positions:
     if request.header_row and (
         not len(rows) or grid.numbers[rows[0]] != first or grid.is_empty[rows[0]]
     ):
-        raise ValueError(f"The header_row {first} is not a row with names. Rows count from 1.")
+        raise ValueError(
+            f"header_row={request.header_row} is not a row with names. Rows count from 1."
+        )
     return rows
 
 

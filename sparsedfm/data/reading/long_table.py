@@ -23,11 +23,11 @@ from sparsedfm.data.reading.numbers import Region
 from sparsedfm.data.reading.request import VALUE_NAME, Request, note
 from sparsedfm.data.reading.wide_table import dated_block
 
-_IDENTITY = re.compile(
-    r"(^|[\W_])(series|variable|indicator|subject|ticker|symbol|country|geo|location|area|id|key"
-    r"|code|item|station|permno|fips|msn)($|[\W_])",
+_SERIES = re.compile(
+    r"(^|[\W_])(series|variable|indicator|subject|ticker|country|geo|location|station)($|[\W_])",
     re.IGNORECASE,
 )
+_CODE = re.compile(r"(^|[\W_])(id|key|code|symbol|permno|fips)$", re.IGNORECASE)
 _SAMPLE = 60
 
 
@@ -45,7 +45,8 @@ def read_long(table: Table, request: Request) -> Block | None:
     if not keys and not (named and words):
         return None
     groups, series = series_of_rows(keys, len(dates))
-    measures = [j for j in numeric if j not in keys]
+    measures = [j for j in numeric if j not in keys and not _CODE.search(columns[j])]
+    measures = [j for j in measures if not table.restates_dates(j)]
     if named:  # beside the values, a number that is fixed for each series only describes it
         measures = [j for j in measures if j in named or _varies(table, j, groups)]
     if not measures:
@@ -82,20 +83,37 @@ def find_keys(
 ) -> dict[int, np.ndarray]:
     """Return the cells of the columns that say which series a row belongs to."""
     names = table.header.names
-    identities = [j for j in (*words, *numeric) if _IDENTITY.search(names[j])]
+    identities = [j for j in (*words, *numeric) if _SERIES.search(names[j])]
+    identities += [j for j in (*words, *numeric) if _CODE.search(names[j])]
     identities = [j for j in identities if not is_flag_name(names[j])]
     ids = [j for j in numeric if j in identities or j < table.dates[0]]
     ids = [j for j in ids if not VALUE_NAME.fullmatch(names[j])]
     # A remark on a date that is there twice by mistake does not make the table long.
     is_repeated = 2 * np.count_nonzero(np.bincount(dates)[dates] > 1) >= len(dates)
     is_possible = (j for j in (*words, *ids) if is_repeated or j in identities)
-    cells = {j: table.grid.text(table.rows, j) for j in is_possible}
+    cells = {j: _one_spelling(table.grid.text(table.rows, j), dates) for j in is_possible}
     cells = {j: text for j, text in cells.items() if _could_be_key(text, j in words)}
     keys = fewest_keys(cells, dates)
     # Series that share no date are told apart only by a column that is known to name them.
-    known = {j: cells[j] for j in identities if j in cells and j in words}
+    known = {j: cells[j] for j in words if j in cells and _SERIES.search(names[j])}
     keys += fewest_keys(known, group_codes([np.zeros(len(dates)), *(cells[j] for j in keys)]))
     return {j: cells[j] for j in sorted(keys)}
+
+
+def _one_spelling(text: np.ndarray, dates: Positions) -> np.ndarray:
+    """Mend a stray spelling of a label, which would split its series in two."""
+    counts = pd.Series(text).value_counts()
+    plain = counts.index.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    usual = dict(zip(plain[::-1], counts.index[::-1], strict=True))
+    for label, form in zip(counts.index, plain, strict=True):
+        if label == usual[form]:
+            continue
+        # Labels that share most of their dates, such as m and M, are two series.
+        own, others = dates[text == label], dates[text == usual[form]]
+        if 10 * len(own) < len(others) or not np.isin(own, others).any():
+            note(f"The label '{label}' was read as '{usual[form]}'.")
+            text = np.where(text == label, usual[form], text)
+    return text
 
 
 def _could_be_key(text: np.ndarray, is_words: bool) -> bool:

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm.data.reading.cells import FLAG, UNITS, Cell, as_text, is_gap, is_number
+from sparsedfm._support.memory import require_memory
+from sparsedfm.data.reading.cells import FLAG, NARROW, UNITS, Cell, as_text, is_gap, is_number
 from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.request import Request, note
 
 _CHUNK_CELLS, _FEWEST_ROWS = 2**20, 400
-_MINUS = str.maketrans("−–", "--")
+_PLAIN_SIGNS = str.maketrans("−–", "--") | NARROW
 _UNIT = re.compile(rf"^([-+]?)[{UNITS}]\s?|\s?[{UNITS}]$")
 _FLAGGED = re.compile(rf"{FLAG}$")
 _NEGATIVE = re.compile(r"\(([^-+]+)\)|([^-+]+)-")
+_FAILED = re.compile(r"[-+]?(?i:inf(inity)?)|#[A-Z/0]+[!?]|=formula.*")  # meant as numbers
 _MOST_HINTED = 6
 
 
@@ -73,6 +75,7 @@ class _Reader:
 
     def __init__(self, region: Region, decimal: str) -> None:
         self._region, self._decimal = region, decimal
+        require_memory(8 * region.owners.size, "the table", "Read fewer series.")
         self.values = np.empty((len(region.rows), len(region.columns)), order="F")
         self.flagged = ""
         self._units = np.zeros(self.values.shape, np.uint8, order="F")
@@ -115,7 +118,7 @@ class _Reader:
     def text_series(self) -> Flags:
         is_text = np.zeros(len(self._region.names), dtype=bool)
         for series, words in self._words.items():
-            is_text[series] = not any(map(is_number, words))
+            is_text[series] = not any(is_number(w) or _FAILED.fullmatch(w) for w in words)
         for j in range(len(self._region.columns)) if is_text.any() else ():
             owners = self._region.owners[:, j]
             is_text[owners[(owners >= 0) & ~np.isnan(self.values[:, j])]] = False
@@ -172,7 +175,7 @@ def _value(cell: Cell, decimal: str) -> tuple[float, int, bool] | None:
 
 def _bare(text: str) -> str:
     """Drop a flag and a sign of per cent or currency, and write the minus as Python does."""
-    text = _UNIT.sub(r"\1", _FLAGGED.sub("", text).translate(_MINUS))
+    text = _UNIT.sub(r"\1", _FLAGGED.sub("", text).translate(_PLAIN_SIGNS))
     if negative := _NEGATIVE.fullmatch(text):  # as accountants write it
         return "-" + _UNIT.sub(r"\1", negative[1] or negative[2])
     return text

@@ -1,5 +1,8 @@
 """From a block's labels of one frequency to the index of a panel."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +12,6 @@ from sparsedfm.data.frequency import as_periods, infer_grid
 from sparsedfm.data.reading.blocks import Block
 from sparsedfm.data.reading.clock_changes import in_zone, likely_zone, steppable
 from sparsedfm.data.reading.date_cells import day_numbers, spell_out
-from sparsedfm.data.reading.date_columns import is_counter_name
 from sparsedfm.data.reading.request import Request, note
 
 _EXCEL_DAY_ZERO = pd.Timestamp("1899-12-30")
@@ -21,7 +23,7 @@ def as_frame(block: Block, request: Request) -> pd.DataFrame:
     if block.labels is None:
         return frame
     index, places = _parse(block, block.labels, request), block.places
-    is_blank = np.zeros(len(index), dtype=bool)
+    is_blank: Any = np.zeros(len(index), dtype=bool)
     if isinstance(index, pd.DatetimeIndex) and (request.timezone or not index.is_unique):
         is_blank = np.isnan(block.values).all(axis=1)
         index = in_zone(index, request.timezone, is_blank) if request.timezone else index
@@ -56,8 +58,10 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
 
 def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
     days = day_numbers(labels) if spell_out(labels) is labels else None
-    if days is None or (is_counter_name(name) and len(set(np.diff(days))) <= 1):
+    if days is None:
         return None
+    if len(set(np.diff(days))) <= 1 and not re.search("dat[eu]|fecha", name.lower()):
+        return None  # a count of periods
     times = _EXCEL_DAY_ZERO + pd.to_timedelta(days, unit="D").round("s")
     example = f"{labels[0]} is {format_label(times[0])}"
     if request.date_column is None:
@@ -72,7 +76,9 @@ def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | N
 def _dates(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
     labels = spell_out(labels)
     # Some clocks end the day at 24:00.
-    is_late = np.array([" 24:00" in label or "T24:00" in label for label in labels])
+    is_late = np.zeros(len(labels), dtype=bool)
+    if re.search("[ T]24:00", "\0".join(labels)):
+        is_late = np.array([bool(re.search("[ T]24:00", label)) for label in labels])
     if is_late.any():
         labels = np.where(is_late, [label.replace("24:00", "00:00") for label in labels], labels)
     try:

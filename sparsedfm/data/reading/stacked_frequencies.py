@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm.data.date_spellings import respell
-from sparsedfm.data.date_text import by_shape
+from sparsedfm.data.date_text import by_shape, matching
 from sparsedfm.data.reading.blocks import Block
 from sparsedfm.data.reading.date_cells import is_unknown_week, spell_out
 from sparsedfm.data.reading.joining import on_finest_index
@@ -36,13 +36,11 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     if request.frequency:
         if request.frequency not in found:
             raise ValueError(f"The file has only {words} values. Pass frequency={found[0]!r}.")
-        return as_frame(_rows(block, kinds == request.frequency), request)
+        return _frame(block, kinds, request.frequency, request)
     # A series that has no value at the finest frequency keeps its own finest.
     has_values = np.array([~np.isnan(block.values[kinds == code]).all(axis=0) for code in found])
     own = has_values.argmax(axis=0)
-    frames = [
-        as_frame(_rows(block, kinds == found[k]), request).iloc[:, own == k] for k in np.unique(own)
-    ]
+    frames = [_frame(block, kinds, found[k], request).iloc[:, own == k] for k in np.unique(own)]
     other = found[own.min() + 1 if own.min() + 1 < len(found) else 0]
     note(
         f"The file has {words} values, and each series was read at its finest frequency. Pass "
@@ -50,6 +48,13 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     )
     order = np.argsort(np.argsort(own, kind="stable"))
     return on_finest_index(frames).iloc[:, order] if len(frames) > 1 else frames[0]
+
+
+def _frame(block: Block, kinds: np.ndarray, code: str, request: Request) -> pd.DataFrame:
+    frame = as_frame(_rows(block, kinds == code), request)
+    # Too few years to show their frequency are still years.
+    is_unseen = code == "Y" and isinstance(frame.index, pd.DatetimeIndex)
+    return frame.to_period("Y") if is_unseen else frame
 
 
 def _frequency(label: str) -> str:
@@ -83,8 +88,9 @@ def _rows(block: Block, kept: Flags) -> Block:
 
 def _without_unknown_weeks(block: Block) -> Block:
     labels = np.asarray(block.labels)
-    is_unknown = np.array([label.endswith("W99") and is_unknown_week(label) for label in labels])
-    if not is_unknown.any():
+    if "W99" not in "".join(labels):
+        return block
+    if not (is_unknown := np.array([*map(is_unknown_week, labels)])).any():
         return block
     note(f"Values of an unknown week, such as '{labels[is_unknown][0]}', were left out.")
     return _rows(block, ~is_unknown)
@@ -92,8 +98,11 @@ def _without_unknown_weeks(block: Block) -> Block:
 
 def _with_yearly_averages(labels: np.ndarray) -> np.ndarray:
     """Read a thirteenth month as its year, if every twelfth has one."""
-    found = [i for i, label in enumerate(labels) if label.endswith("13")]
-    found = [i for i in found if _YEARLY_AVERAGE.fullmatch(labels[i])]
+    found = [
+        i
+        for i in np.flatnonzero(matching(labels, r"\d{4}[ -]?M?\d\d"))
+        if _YEARLY_AVERAGE.fullmatch(labels[i])
+    ]
     decembers = {label[:4] for label in labels if label.endswith("12")} if found else set()
     if len(found) < max(len(decembers) - 1, 1):
         return labels

@@ -51,7 +51,7 @@ def parts_of_a_year(names: dict[int, str]) -> dict[int, str]:
     parts = {j: part_of_year(name) for j, name in names.items()}
     for year in (_MONTHS, _QUARTERS):
         found = {j: str(part) for j, part in parts.items() if part in year}
-        order = list(found.values())
+        order = sorted(found.values())
         if len(order) >= 4 and order == year[: len(order)] and "Q5" not in names.values():
             return found
     return {}
@@ -62,7 +62,8 @@ def unfold(
 ) -> Block:
     """Give each cell of a grid its own row. `places` and `groups` are by row of the grid."""
     note("The table is a grid of years and their months or quarters. It was unfolded.")
-    series, column = np.unique(groups, return_inverse=True)
+    series = np.unique(groups)
+    column = series.searchsorted(groups).tolist()
     seen: dict[tuple[str, int], int] = {}
     rows: dict[tuple[str, int], int] = {}
     wide, sources = np.full((labels.size, len(series)), np.nan), np.zeros(labels.size, dtype=int)
