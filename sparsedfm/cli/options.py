@@ -59,6 +59,15 @@ def _together(options: dict[str, dict[str, Any]]) -> Decorator:
 reader_options = _together(
     _SELECTION | _SPELLING | {f"--{name}": settings for name, settings in LAYOUT.items()}
 )
+several_files_options = _together(
+    _SELECTION
+    | _SPELLING
+    | {
+        f"--{name}": settings
+        | {"type": str, "multiple": True, "metavar": f"[FILE=]{settings['metavar']}"}
+        for name, settings in LAYOUT.items()
+    }
+)
 quarterly_options = _together(
     {
         f"--quarterly-{name}": settings | {"help": f"As --{name}, for --quarterly."}

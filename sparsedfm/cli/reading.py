@@ -20,15 +20,30 @@ _SELECTION = ("columns", "drop")
 def read(paths: Sequence[Path], options: dict[str, Any], prefix: str = "") -> list[pd.DataFrame]:
     """Return each file's chosen series. `prefix` starts the options that give their layout."""
     keys = [name.replace("-", "_") for name in LAYOUT]
-    arguments = {key: options[prefix + key] for key in keys}
+    arguments = {key: _layout(key, options[prefix + key], paths) for key in keys}
     arguments |= {key: options[key] for key in _SPELLING}
-    if arguments["date_column"] == "none":
-        arguments["date_column"] = False
     separator, marks = options["separator"], options["na_value"]
     arguments["separator"] = "\t" if separator in ("tab", r"\t") else separator
     arguments["na_values"] = [mark for mark in marks if mark != "none"] if marks else None
     with blaming(paths[0] if len(paths) == 1 else None):
         return _with_selection(lambda **chosen: read_panels(paths, **arguments, **chosen), options)
+
+
+def _layout(key: str, given: Any, paths: Sequence[Path]) -> Any:
+    """Read one value, or some that may each start with FILE=, as the reader's argument."""
+    if not isinstance(given, tuple):
+        return False if (key, given) == ("date_column", "none") else given
+    by_file = {}
+    for text in sorted(given, key=lambda text: "=" in text):  # a file's own value comes last
+        name, _, value = text.rpartition("=")
+        named = [path for path in paths if name and (name == path.name or Path(name) == path)]
+        if key.endswith("_row") and not (value := value if named else text).isdecimal():
+            raise InputError(f"--{key.replace('_', '-')} takes a row's number, or FILE=number.")
+        typed = int(value) if key.endswith("_row") else value if named else text
+        if not named and len(given) == 1:
+            return _layout(key, typed, paths)
+        by_file |= dict.fromkeys(map(str, named or paths), _layout(key, typed, paths))
+    return by_file or None
 
 
 def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str, Any]) -> Any:

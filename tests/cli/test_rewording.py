@@ -82,6 +82,20 @@ def test_the_first_hint_works(command, content):
     assert table("out/nowcast.csv").shape == DATA.shape
 
 
+def test_among_several_files_a_hint_is_for_its_own_file(command):
+    Path("a.csv").write_text(DATA.iloc[:60, :2].to_csv() + "Total,1.5,2.5\n")
+    arguments = ("nowcast", "a.csv", saved(DATA.iloc[:, 2:], "b.csv"), "--target", "y3")
+    hint = re.search(r"--last-row '[^']*'", command(*arguments).stderr)[0]
+    assert hint == "--last-row 'a.csv=61'"
+    assert command(*arguments, *shlex.split(hint)).stdout.startswith("y3 in 2020-01")
+    assert command(*arguments, "--last-row", "61").stdout.startswith("y3 in 2015-02")
+    assert "FILE=number" in command(*arguments, "--last-row", "c.csv=61").stderr
+    with pytest.raises(ValueError, match=re.escape("last_row={'b.csv': 99, 'a.csv': 61}")):
+        sparsedfm.read_panel(["a.csv", "b.csv"], last_row={"b.csv": 99})
+    with pytest.raises(ValueError, match=r"not 'c\.csv'"):
+        sparsedfm.read_panel(["a.csv", "b.csv"], last_row={"c.csv": 99})
+
+
 @pytest.mark.parametrize(
     "options",
     [["--lags", "1", "--ar1"], ["--robust", "--ar1"], ["--lags", "500"], ["--timezone", "x"]],

@@ -2,8 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Generator, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from sparsedfm._support.checks import list_names, recording_own_warnings, reject
 from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.archives import unpacked
 from sparsedfm.data.reading.dates_across import read_across
+from sparsedfm.data.reading.file_options import about_file, options_by_file
 from sparsedfm.data.reading.formats import opened
 from sparsedfm.data.reading.hints import asking_at_once
 from sparsedfm.data.reading.joining import frequency_code, on_finest_index
@@ -32,20 +32,20 @@ FilePath = str | os.PathLike[str]
 def read_panel(
     path: FilePath | Iterable[FilePath],
     *,
-    sheet: str | int | None = None,
-    date_column: str | int | None = None,
+    sheet: str | int | Mapping[str, str | int] | None = None,
+    date_column: str | int | Mapping[str, str | int] | None = None,
     dayfirst: bool | None = None,
     min_year: int | None = None,
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     na_values: str | float | Iterable[str | float] | None = None,
-    header_row: int | None = None,
-    last_row: int | None = None,
+    header_row: int | Mapping[str, int] | None = None,
+    last_row: int | Mapping[str, int] | None = None,
     columns: str | Iterable[str] | None = None,
     drop: str | Iterable[str] | None = None,
     timezone: str | None = None,
-    frequency: str | None = None,
+    frequency: str | Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Read a panel from CSV, TSV, Excel, Parquet, Stata or R data files.
 
@@ -57,7 +57,8 @@ def read_panel(
     ----------
     path : str, path or list of them
         A local file, perhaps zipped. Several files are joined on their dates, with each slower
-        value in the last row of its period.
+        value in the last row of its period. `sheet`, `date_column`, `header_row`, `last_row` and
+        `frequency` may then be dicts by file name.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0. By default, the only one with numbers.
         Also the table in an R data file.
@@ -103,7 +104,7 @@ def read_panel(
     with recording_own_warnings() as notes, limits.explaining_memory():
         frame = _joined(read_panels(paths, **options), paths)
     _tell(notes)
-    return _in_order(frame, Request(**options).columns)
+    return _in_order(frame, Request(columns=options["columns"]).columns)
 
 
 def read_panels(paths: Iterable[FilePath], **options: Any) -> list[pd.DataFrame]:
@@ -112,28 +113,28 @@ def read_panels(paths: Iterable[FilePath], **options: Any) -> list[pd.DataFrame]
     The options are those of `read_panel`. No two of the frames share a name.
     """
     reject_unknown("read_panels", options, read_panel.__kwdefaults__ or ())
-    request, files = Request(**options), list(paths)
-    if not files:
+    if not (files := list(paths)):
         raise ValueError("path is an empty list. Give at least one file.")
     stems: list[Any] = short_names(files) if len(files) > 1 else [None]
-    requests = [replace(request, stem=stem) for stem in stems]
+    pairs = zip(options_by_file(files, options), stems, strict=True)
+    requests = [Request(**own, stem=stem) for own, stem in pairs]
     with recording_own_warnings() as notes, limits.explaining_memory():
-        frames = [*map(_read_named_file, files, requests)]
+        frames = [*map(partial(_read_named_file, options), files, requests)]
         _check_choice(frames, requests)
         frames = settle_clashes(frames, requests) if len(frames) > 1 else frames
     _tell(notes)
     return [frame if frame.shape[1] else pd.DataFrame() for frame in frames]
 
 
-def _read_named_file(path: FilePath, request: Request) -> pd.DataFrame:
+def _read_named_file(options: dict[str, Any], path: FilePath, request: Request) -> pd.DataFrame:
     """Say which of several files an error or a note is about."""
-    start = f"In '{path}': " if request.stem else ""
+    told = partial(about_file, path, options) if request.stem else str
     try:
         with recording_own_warnings() as notes, unpacked(path) as file:
             frame = asking_at_once(partial(_read_file, file), request)
     except ValueError as error:
-        raise ValueError(f"{start}{error}") from error.__cause__
-    _tell(notes, start)
+        raise ValueError(told(str(error))) from error.__cause__
+    _tell(notes, told)
     return frame
 
 
@@ -155,9 +156,9 @@ def _read_file(file: Path, request: Request) -> pd.DataFrame:
     return frame
 
 
-def _tell(notes: list[str], start: str = "") -> None:
+def _tell(notes: list[str], told: Callable[[str], str] = str) -> None:
     if notes:
-        note(start + " ".join(dict.fromkeys(notes)))
+        note(told(" ".join(dict.fromkeys(notes))))
 
 
 def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
