@@ -33,7 +33,7 @@ def _layout(key: str, given: Any, paths: Sequence[Path]) -> Any:
     """Read one value, or some that may each start with FILE=, as the reader's argument."""
     if not isinstance(given, tuple):
         return False if (key, given) == ("date_column", "none") else given
-    by_file = {}
+    by_file: dict[str, Any] = {}
     for text in sorted(given, key=lambda text: "=" in text):  # a file's own value comes last
         name, _, value = text.rpartition("=")
         named = [path for path in paths if name and (name == path.name or Path(name) == path)]

@@ -203,7 +203,7 @@ def test_files_and_pickles_restore_the_average(average, vintage, later, tmp_path
     assert_frame_equal(loaded.best.loadings, average.best.loadings)
     stored = path.read_text()
     assert sum(repr(value) in stored for value in vintage[0]["d"].tolist()) <= 1  # the median
-    with pytest.raises(ValueError, match="Use load_model in Python"):
+    with pytest.raises(ValueError, match="use load_model in Python"):
         read_model(path)
 
 
