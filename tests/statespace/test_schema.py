@@ -14,6 +14,7 @@ from sparsedfm.statespace.storage.records import fit_record, read_fit
 from sparsedfm.statespace.storage.schema import Key, Section
 
 FILES = sorted((Path(__file__).parents[1] / "fixtures").rglob("*.json"))
+FILES = [path for path in FILES if "nowcast_run" not in path.parent.name]  # read by tests/cli
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
