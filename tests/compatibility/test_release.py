@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 import tarfile
 from functools import cache
 
@@ -139,3 +141,25 @@ def test_every_option_of_the_command_remains(today):
     assert {flag: today["options"].get(flag) for flag in recorded("interface")["options"]} == (
         recorded("interface")["options"]
     )
+
+
+_LOAD_EACH_AFRESH = """
+import pickle, sys
+for content in pickle.load(sys.stdin.buffer):
+    for name in [n for n in sys.modules if n.startswith("sparsedfm") and "_kernels" not in n]:
+        del sys.modules[name]
+    print(type(pickle.loads(content)).__name__)
+"""
+
+
+def test_pickles_load_before_any_public_name_is_used():
+    pickles = {name: content for name, content in stored().items() if name.endswith(".pickle")}
+    by_kind = {type(pickle.loads(content)).__name__: content for content in pickles.values()}
+    run = subprocess.run(
+        [sys.executable, "-c", _LOAD_EACH_AFRESH],
+        input=pickle.dumps(list(by_kind.values())),
+        capture_output=True,
+        cwd=cases.FOLDER.parents[2],
+    )
+    assert run.stdout.decode().split() == list(by_kind), run.stderr.decode()
+    assert len(by_kind) > 5
