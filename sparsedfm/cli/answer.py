@@ -6,14 +6,17 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.auto.results import AutoDFMResults
 from sparsedfm.cli.dataset import Dataset
 from sparsedfm.cli.quoting import Quoter
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.own_frequencies import frequency_name
 from sparsedfm.data.panel import Panel
+from sparsedfm.data.transformations import remove_outliers
 from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.news.impacts import Changes
 from sparsedfm.statespace.news.tables import News, impacts_of
@@ -23,6 +26,7 @@ from sparsedfm.statespace.sample.row_spans import Position
 
 COVERAGES = (95, 80, 50)
 _MOST_PERIODS = 400  # each one takes a pass of the smoother
+_RECALLED_ROWS, _RECALLED_PERIODS = 100, 8  # a covariance hardly depends on data before both
 
 
 def panel_of(results: AutoDFMResults) -> Panel:
@@ -33,6 +37,18 @@ def data_of(results: AutoDFMResults) -> pd.DataFrame:
     """Return the model's data as one frame, which `apply` takes."""
     panel = panel_of(results)
     return pd.DataFrame(panel.values, panel.index, panel.names, copy=True)
+
+
+def _warn_of_extremes(data: pd.DataFrame, start: int) -> None:
+    """Only later data can show that a value is wrong, so the newest may get their full weight."""
+    extreme = (data.notna() & remove_outliers(data).isna()).iloc[start:].any()
+    if extreme.any():
+        warn_caller(
+            f"Recent values of {list_names(data.columns[extreme])} are over 10 interquartile "
+            "ranges from the median, and may dominate the estimate. Check them for a slip or a "
+            "change of units.",
+            ValueWarning,
+        )
 
 
 @dataclass(frozen=True)
@@ -73,8 +89,8 @@ class Answer:
         return panel_of(self.results).names.index(self.target)
 
     @cached_property
-    def _rows(self) -> tuple[Positions, int]:
-        """The model's rows in which the periods end, and how many of them are nowcasts."""
+    def rows(self) -> Positions:
+        """The model's rows in which the periods end."""
         panel = panel_of(self.results)
         nobs, spacing = len(panel.index), panel.spacings[self.column]
         changes = next(frame for frame in self.dataset.changes if self.target in frame)
@@ -91,11 +107,12 @@ class Answer:
                 f", so this run would estimate over {_MOST_PERIODS} of its periods. Lower "
                 "--horizon, or choose a --target that is up to date."
             )
-        return rows[: nowcasts + self.horizon], nowcasts
+        return rows[: nowcasts + self.horizon]
 
-    @property
-    def rows(self) -> Positions:
-        return self._rows[0]
+    @cached_property
+    def _ends(self) -> Positions:
+        """The rows in which the earlier periods end."""
+        return np.flatnonzero(panel_of(self.results).due(0, int(self.rows[0]))[:, self.column])
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -114,7 +131,8 @@ class Answer:
                 reach = frame[f"mean_ci_{side}"].to_numpy() - means
                 columns[f"{side} {coverage}%"] = self.quoter.quoted(means, reach, cov)
         periods = [format_label(label) for label in self.periods[len(self.published) :]]
-        kinds = np.where(np.arange(len(periods)) < self._rows[1], "nowcast", "forecast")
+        starts = np.r_[self._ends[-1], self.rows[:-1]] + 1
+        kinds = np.where(starts < len(panel_of(self.results).index), "nowcast", "forecast")
         keys = [(*key, m) for key in zip(periods, kinds, strict=True) for m in self.quoter.measures]
         return pd.DataFrame(
             {name: np.array(list(found.values())).T.ravel() for name, found in columns.items()},
@@ -127,14 +145,17 @@ class Answer:
         return self.table.xs(self.quoter.measures[0], level="measure").droplevel("kind")
 
     def _estimates(
-        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95
+        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95, cut: int = 0
     ) -> pd.DataFrame:
-        """Return the periods' means, deviations and limits, as transformed."""
+        """Return the periods' means, deviations and limits, as transformed.
+
+        The `results` lack the first `cut` rows.
+        """
         parts = [results.get_nowcast()]
-        if (stop := int(self.rows[-1]) + 1) > len(parts[0].row_labels):
+        if (stop := int(self.rows[-1]) + 1) > cut + len(parts[0].row_labels):
             parts.append(results.get_forecast(stop - len(panel_of(self.results).index)))
         found = pd.concat(part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
-        return found[~found.index.duplicated()].iloc[self.rows]
+        return found[~found.index.duplicated()].iloc[self.rows - cut]
 
     def _covariance(self, means: Floats) -> Floats:
         """Return the covariance between the periods' errors, with the members' disagreement."""
@@ -149,10 +170,16 @@ class Answer:
         data, rows = data_of(self.results), self.rows
         data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
         root, start = np.zeros((len(rows),) * 2), self._estimates(member).to_numpy().T
-        mean, error = start[:2]
+        # The variances of a long sample's gaps are slow to compute.
+        cut = int(max(min(self._ends[-_RECALLED_PERIODS:][0], rows[0] - _RECALLED_ROWS), 0))
+
+        def learnt() -> Floats:
+            return self._estimates(member.apply(data.iloc[cut:]), cut=cut).to_numpy().T[:2]
+
+        mean, error = learnt()
         for k, row in enumerate(rows[:-1]):
             data.iloc[row, self.column] = mean[k] + error[k]
-            following, error = self._estimates(member.apply(data)).to_numpy().T[:2]
+            following, error = learnt()
             root[k:, k], mean = (following - mean)[k:], following
         root[-1, -1] = error[-1]
         # What was learnt also moved a robust member's volatility, so restore the deviations.
@@ -186,9 +213,9 @@ class Answer:
 
     def drivers(self) -> tuple[str, Move]:
         """Return the last period without the newest data, and the move that those data made."""
-        data, panel = data_of(self.results), panel_of(self.results)
-        due = np.flatnonzero(panel.due(0, int(self.rows[0]))[:, self.column])
+        data, due = data_of(self.results), self._ends
         # With no data after the target's last period, that period's own data do the work.
         back = 1 + (due[-1] + 1 >= len(data))
         data.iloc[due[-back] + 1 :] = np.nan
+        _warn_of_extremes(data_of(self.results), int(due[-2]) + 1)
         return format_label(self.published.index[-back]), self.move_from(data)

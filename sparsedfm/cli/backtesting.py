@@ -64,8 +64,8 @@ def run(
     method = (
         f"From {format_label(panel.index[first])} on, each estimate used only the data up to its "
         "date, and each series was as late as it is at the end of the files. The models were "
-        f"fitted again every {every:,} rows. The data are today's, with their revisions, and the "
-        "transformations were chosen on all of them, so real time would have been a little harder."
+        f"fitted up to {_REFITS} times along the way. The data are today's, with their revisions, "
+        "and the transformations were chosen on all of them, so real time may have been harder."
     )
     sections = [result.section(), Section("How it was tested", [method]), dataset.section()]
     contents = {}

@@ -15,11 +15,12 @@ from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.preparation import MEANINGS, Preparation
 from sparsedfm.cli.reading import read
 from sparsedfm.data.calendars import last_days
+from sparsedfm.data.dates import format_label
 from sparsedfm.data.own_frequencies import by_frequency, frequency_name, regular, with_usable_base
 from sparsedfm.data.panel import unique_names, varies
 from sparsedfm.graphics.page import Section
 
-_FEWEST_VALUES = 8
+_FEWEST_VALUES, _FEWEST_WITH_MODEL = 8, 3  # it takes three dates to show a frequency
 _MOST_NAMED = 30
 
 
@@ -77,6 +78,8 @@ def load(
     saved: Preparation | None = None,
 ) -> Dataset:
     """Read and prepare the files; if a preparation was `saved`, its series in its way."""
+    if target in reading["drop"]:
+        raise InputError(f"--drop names the target, '{target}'. Take it out of --drop.")
     if target and reading["columns"]:
         reading = reading | {"columns": (*reading["columns"], target)}
     frames = [frame for frame in read(files, reading) if frame.shape[1]]
@@ -104,10 +107,21 @@ def prepare(
     if saved:
         _require_series(list(saved.codes), list(file_codes), "The model of --previous needs")
         named = _only(named, set(saved.codes), "the model of --previous does not have them")
+        if thin := [n for f in named for n in f.columns[f.count() < _FEWEST_WITH_MODEL]]:
+            raise InputError(
+                f"The model of --previous needs {list_names(thin)}, of which the files have next "
+                "to no values. Give a longer download, or leave out --previous to start afresh."
+            )
     else:
         named = _usable(named, target)
     groups = with_usable_base(by_frequency(named), target)
     for frame in groups:
+        if len(empty := frame.index[frame.isna().all(axis=1)]):
+            warn_caller(
+                f"The {frequency_name(frame)} data have nothing for {len(empty):,} of their "
+                f"{len(frame):,} periods, first {format_label(empty[0])}. Those count as gaps.",
+                ValueWarning,
+            )
         frame.attrs["codes"] = {name: file_codes[name] for name in frame if file_codes[name]}
     sources = [(None, frame) for frame in groups]
     preparation = saved or Preparation.chosen(sources, transform, False, suggests=True)

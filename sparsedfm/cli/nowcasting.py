@@ -57,9 +57,14 @@ def run(
                 "leave out --previous to start afresh."
             )
         dataset = load(files, earlier.target, (), reading, earlier.preparation)
-        results = load_model(path := previous / "model.json", earlier.data)
+        advice = "It may have been replaced since. Leave out --previous to start afresh."
+        try:
+            results = load_model(path := previous / "model.json", earlier.data)
+        except ValueError as error:
+            cause = str(error).split(". ")[0].rstrip(".")
+            raise ValueError(f"'{path}' does not go with its run. {cause}. {advice}") from error
         if not isinstance(results, AutoDFMResults):
-            raise InputError(f"'{path}' is not from sparsedfm nowcast. Run without --previous.")
+            raise InputError(f"'{path}' is not from sparsedfm nowcast. {advice}")
         nowcast = following(earlier, results, path.read_bytes(), dataset, horizon, saved)
     deliver(console, nowcast, out)
 

@@ -1,5 +1,6 @@
 """What a run prints and writes."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,9 @@ def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[Path | Non
             "--out needs matplotlib and Jinja2 for its report. In the clone of sparsedfm, run: "
             'python -m pip install ".[plot]"'
         ) from error
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ValueError(f"'{nearest}' is not a folder that you can write to. Give another --out.")
     for path in (folder / name for name in names):
         if path.exists() and any(given and path.samefile(given) for given in inputs):
             raise ValueError(f"--out would replace the data in '{path}'. Choose another folder.")

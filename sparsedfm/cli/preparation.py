@@ -135,7 +135,7 @@ class Preparation:
         if recent:
             warn_caller(
                 f"The outlier rule blanked values of the latest year in {list_names(recent)}. If "
-                "they are true, the nowcasts miss them. Fit with --robust and without the rule.",
+                "they are true, the nowcasts miss them. Fit with --robust --keep-outliers.",
                 ValueWarning,
             )
         return frames, self._describe(removed, in_levels)

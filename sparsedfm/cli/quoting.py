@@ -55,6 +55,8 @@ class Quoter:
                 return np.asarray(level * np.exp(by))
             return np.asarray(level + by * (before if first == "growth" else 1))
 
+        if first == "growth":  # a negative level falls as it grows
+            of_level = of_level * np.sign(before)
         found = self._measured(moved(of_step), before) | {LEVEL: moved(of_level)}
         return {measure: found[measure] for measure in self.measures}
 

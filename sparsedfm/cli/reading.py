@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from sparsedfm._support.checks import list_names
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import LAYOUT
 from sparsedfm.data.panel import locate_series
@@ -80,6 +81,12 @@ def read_for_fit(file: Path, quarterly: Path | None, options: dict[str, Any]) ->
         names = frames[0].columns.append(frames[1].columns)
         kept = set(names[locate_series(names, columns or list(names), "--columns")])
         kept -= set(names[locate_series(names, drop or [], "--drop")])
+        for path, frame in zip((file, quarterly), frames, strict=True):
+            if kept.isdisjoint(frame.columns):
+                raise InputError(
+                    f"--columns or --drop leaves no series of '{path}'. Keep one of "
+                    f"{list_names(frame.columns)}, or fit the other file alone."
+                )
         return [frame.loc[:, frame.columns.isin(kept)] for frame in frames]
 
     return list(zip((file, quarterly), _with_selection(choose, options), strict=True))

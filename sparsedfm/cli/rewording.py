@@ -21,6 +21,15 @@ _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | 
 }
 _ARGUMENT = rf"(?<![-\w])(?P<name>{'|'.join(_FLAGS)})=(?P<value>{_VALUE})?"
 _PHRASES = {
+    # These come once for each character or operation, and are said once when they read alike.
+    r"^Glyph \d+ .* missing from .*": (
+        "The pictures' font lacks some characters of the names, and shows boxes for them. The "
+        "tables have the names in full."
+    ),
+    r"^(?:overflow|invalid value|divide by zero) encountered in .*": (
+        "Some numbers overflowed along the way. Check the result, and --drop any series that "
+        "nearly copy others."
+    ),
     r"Use fewer factors, or k_factors='auto'": "Lower --factors, or leave it out",
     r"alpha=[\"']auto[\"']": "no --alpha",
     r"dayfirst=False": "--monthfirst",
@@ -42,6 +51,8 @@ _PHRASES = {
     ),
     r"data\.diff\(\) or sparsedfm\.transform": '--transform "SERIES=diff"',
     r"Pass its nowcasts too, as in .*": "Leave out --levels.",
+    r"Difference such series": "If they trend, use --transform SERIES=diff",
+    r"and have no forecasts from those": "so those refits went without",
     r"With endog_mixed": "With slower series",
     r"Resample it, for example.*": "Use --drop on the slower ones, or make one the --target.",
     r" (?:of|in) endog_mixed": "",

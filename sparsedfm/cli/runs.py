@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm._support.checks import warn_caller
+from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.preparation import Preparation
 from sparsedfm.data.dates import format_label
@@ -18,6 +17,7 @@ from sparsedfm.statespace.storage.labels import labels_in, plain_index, read_ind
 
 RUN_FILE = "run.json"
 _FORMAT, _VERSION = "sparsedfm nowcast", 1
+_LARGE_REVISION = 0.25  # in interquartile ranges
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,19 @@ class Run:
         rows = new.index.union(self.data.index)
         old, new = self.data.reindex(rows, columns=new.columns), new.reindex(rows)
         new = new.where(new.notna().cummax(), old)
-        if lost := np.count_nonzero(old.notna() & new.isna()):
+        revisions, spread = (new - old).abs(), old.quantile(0.75) - old.quantile(0.25)
+        new = new.mask(revisions <= 1e-9 * spread, old)  # the rounding of a rebased index
+        if (lost := (old.notna() & new.isna()).sum()).any():
             warn_caller(
-                f"The files lack {lost:,} values that --previous had, which count as revisions. "
-                "Check that the files are the newer ones.",
+                f"Values of {list_names(lost.index[lost > 0])} that --previous had are gone, "
+                f"{lost.sum():,} in all, and count as revisions. Check that the files are newer.",
+                ValueWarning,
+            )
+        if (rewritten := revisions.median() > _LARGE_REVISION * spread).any():
+            warn_caller(
+                f"Most values of {list_names(old.columns[rewritten])} differ widely from those of "
+                "--previous. If the units, base or definition changed, the model no longer fits: "
+                "leave out --previous to estimate it again.",
                 ValueWarning,
             )
         return old, new

@@ -14,8 +14,10 @@ from sparsedfm.graphics.page import Factors, OnPage, Picture, Section
 from sparsedfm.statespace.summary.tables import ReportTable
 
 _SERIES_SHOWN, _PERIODS_SHOWN = 8, 24
+_MOST_ZEROS = 7  # beyond which numbers have an exponent
 _PERIOD_NAMES = {
     "annual": "year",
+    "half-yearly": "half-year",
     "quarterly": "quarter",
     "monthly": "month",
     "weekly": "week",
@@ -24,9 +26,12 @@ _PERIOD_NAMES = {
 }
 
 
-def _decimals(size: float, least: int = 0) -> int:
-    """Return enough decimals for two digits of `size`."""
-    return int(np.clip(1 - np.floor(np.log10(size or 1)), least, 12))
+def _format(error: float, value: float, least: int = 0, finer: int = 0) -> str:
+    """Return a format for numbers like `value` that shows two digits of `error`."""
+    decimals = 1 - int(np.floor(np.log10(error or 1)))
+    if abs(decimals) > _MOST_ZEROS:
+        return f"z.{max(decimals + int(np.floor(np.log10(abs(value) or error))), 1) + finer}e"
+    return f"z,.{max(decimals, least) + finer * (decimals >= 0)}f"
 
 
 def _style(answer: Answer, measure: str | None = None, finer: int = 0) -> str:
@@ -34,7 +39,7 @@ def _style(answer: Answer, measure: str | None = None, finer: int = 0) -> str:
     measure = measure or answer.quoter.measures[0]
     first = answer.table.xs(measure, level="measure").iloc[0]
     margin = (first["upper 95%"] - first["lower 95%"]) / 2
-    return f"z,.{_decimals(margin / 2, {GROWTH: 2, ANNUAL: 1}.get(measure, 0)) + finer}f"
+    return _format(margin / 2, first["estimate"], {GROWTH: 2, ANNUAL: 1}.get(measure, 0), finer)
 
 
 def _said(answer: Answer, value: float, measure: str | None = None) -> str:
@@ -43,14 +48,18 @@ def _said(answer: Answer, value: float, measure: str | None = None) -> str:
     return format(value, sign + _style(answer, measure)) + unit
 
 
+def _unit(answer: Answer) -> str:
+    return "percentage points" if answer.quoter.measures[0] == GROWTH else "the target's units"
+
+
 def _axis_label(answer: Answer) -> str:
-    return f"{answer.target}, {answer.quoter.measures[0]}"
+    return f"{answer.quoter.measures[0].capitalize()}: {answer.target}"  # a long name is cut short
 
 
 def opening(answer: Answer) -> Section:
     """State the answer, and show its fan chart and the later periods."""
     period, head = answer.headlines.index[0], answer.headlines.iloc[0]
-    first, measures = answer.table["estimate"].xs(period).xs("nowcast"), answer.quoter.measures
+    first, measures = answer.table["estimate"].xs(period).droplevel("kind"), answer.quoter.measures
     earlier = f"the previous {_PERIOD_NAMES.get(answer.frequency, 'period')}"
     phrases = {
         GROWTH: f"{{}} on {earlier}",
@@ -61,8 +70,10 @@ def opening(answer: Answer) -> Section:
     lead, *others = (phrases[m].format(_said(answer, first[m], m)) for m in measures)
     low, high = (_said(answer, head[f"{side} 95%"]) for side in ("lower", "upper"))
     history = answer.quoter.history()
-    latest = f"{format_label(answer.published.index[-1])}"
-    latest += "" if np.isnan(history[-1]) else f": {_said(answer, history[-1])}"
+    last = {measures[0]: history[-1], LEVEL: answer.published.iloc[-1]}
+    latest = ", and ".join(
+        phrases[m].format(_said(answer, x, m)) for m, x in last.items() if not np.isnan(x)
+    )
     rows = []
     for (period_label, kind), own in answer.table.groupby(level=["period", "kind"], sort=False):
         cells = [period_label, kind]
@@ -77,8 +88,10 @@ def opening(answer: Answer) -> Section:
     return Section(
         f"{answer.target} in {period}: {lead}",
         [
-            (f"That is {', and '.join(others)}. " if others else "")
-            + f"The 95% interval runs from {low} to {high}. The last published figure is {latest}.",
+            f"The 95% interval runs from {low} to {high}. "
+            + (f"The estimate means {', and '.join(others)}. " if others else "")
+            + f"The last published figure, for {format_label(answer.published.index[-1])}, is "
+            f"{latest}.",
             Picture("plot_fan", fan, "The published figures, and the estimates with their bands."),
             ReportTable("Nowcast and forecast", heading, rows[:_PERIODS_SHOWN], notes, (0, 1)),
         ],
@@ -90,44 +103,52 @@ def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
     period, after = answer.headlines.index[0], answer.headlines["estimate"].iloc[0]
     earlier, style = history[-2], _style(answer, finer=1)
     before = earlier.estimates.get(period, [move.before])[0]
-    totals = {
-        f"new {kind}" if kind == "releases" else kind: x for kind, x in move.impacts.sum().items()
-    }
+    totals = move.impacts.sum().rename({"releases": "new releases"})
     # A level, or a growth rate that is differenced again, builds on the last published figure.
     base = move.before - before
     extra = {"the figure that it builds on": base} if abs(base) > 1e-7 * abs(before) else {}
-    causes = ", ".join(f"{name} {size:+{style}}" for name, size in (totals | extra).items())
-    lines = [
-        f"The estimate for {period} moved from {_said(answer, before)} to {_said(answer, after)} "
-        f"since {earlier.files}: {causes}."
-        if move.impacts.any(axis=None) or extra
-        else f"Nothing has been released or revised since {earlier.files}."
-    ]
+    if not (move.impacts.any(axis=None) or extra):
+        line = f"Nothing has been released or revised since {earlier.files} that moves it."
+        return Section("What moved it", [line])
+    causes = ", ".join(f"{name} {x:+{style}}" for name, x in (dict(totals) | extra).items() if x)
+    start = f"The estimate for {period} moved from {_said(answer, before)}"
+    if period not in earlier.estimates:
+        start = (
+            f"The previous run has no estimate for {period}. Its data, with today's published level, "
+            f"give {_said(answer, before)}. The estimate moved from that"
+        )
     known = pd.Series(answer.quoter.history(), answer.published.index.map(format_label))
-    lines += [
+    lines = [
         f"{name} is now published at {_said(answer, known[name])}, against an estimate of "
         f"{_said(answer, estimate)}."
         for name, (estimate, *_) in earlier.estimates.items()
         if pd.notna(known.get(name))
     ][-2:]
+    lines.append(
+        f"{start} to {_said(answer, after)} since {earlier.files}. In {_unit(answer)}, the causes "
+        f"are: {causes}."
+    )
     steps = move.impacts.rename(columns={"releases": "", "revisions": ", revised"}).stack()
     steps = steps.set_axis([name + suffix for name, suffix in steps.index])
-    ends = ("Previous run", before), ("This run", after)
+    ends = (
+        ("Previous run" if period in earlier.estimates else "Previous data", before),
+        ("This run", after),
+    )
     extra = {name.capitalize(): size for name, size in extra.items()}
     runs = [entry for entry in history if period in entry.estimates]
     labels = [entry.files for entry in runs]
     if len(set(labels)) < len(labels):
         labels = [entry.date for entry in runs]
-    path = (labels, np.array([entry.estimates[period] for entry in runs]), _axis_label(answer))
+    estimates = np.array([entry.estimates[period] for entry in runs])
+    path = (labels, estimates, _style(answer), _axis_label(answer))
+    caption = f"The estimate for {period} in each run, with its 95% interval."
     return Section(
         "What moved it",
         [
             " ".join(lines),
             _waterfall(answer, ends, steps, extra, "From the previous run's estimate to this one."),
             _impacts(answer, move, "Releases and revisions"),
-            Picture(
-                "plot_runs", path, f"The estimate for {period} in each run, with its interval."
-            ),
+            *[Picture("plot_runs", path, caption)] * (len(runs) > 1),
         ],
     )
 
@@ -186,10 +207,10 @@ def _impacts(answer: Answer, move: Move, title: str) -> ReportTable:
         rows.append([f"{len(rest):,} others", "", "", "", *sizes(impacts.loc[rest.index].sum())])
     rows.append(["Total", "", "", "", *sizes(impacts.sum())])
     kinds = ["Impact"] if impacts.shape[1] == 1 else ["Impact of news", "Of revisions"]
-    unit = "percentage points" if answer.quoter.measures[0] == GROWTH else "the target's units"
     note = (
-        f"Impacts are in {unit}, and cover all of a series' new values. Only a surprise moves the "
-        "estimate. The newest value and what the model expected are as transformed."
+        f"Impacts are in {_unit(answer)}. They cover the surprises in all of a series' new values, "
+        "so their sign may differ from the newest one's. Actual and Expected are as transformed, "
+        "and Expected is from before any of the new values."
     )
     return ReportTable(title, ["Series", "Newest", "Actual", "Expected", *kinds], rows, [note])
 
@@ -205,7 +226,7 @@ def _release(answer: Answer, move: Move, name: str) -> list[str]:
         percent = np.expm1(values) if (first, differences) == ("log", 1) else np.array(values)
         return [format_label(period), *(f"{value:+z.2%}" for value in percent)]
     spread = np.nanstd(panel.values[:, panel.names.index(name)])
-    style = "+" * bool(differences) + f"z,.{_decimals(float(spread) / 2)}f"
+    style = "+" * bool(differences) + _format(float(spread) / 2, values[0])
     return [format_label(period), *(format(value, style) for value in values)]
 
 

@@ -40,6 +40,8 @@ class Verdict:
     def _units(self) -> tuple[float, str]:
         """The multiple in which the target's errors are shown, and what they then measure."""
         code = self.dataset.preparation.codes.get(self.target or "", "level")
+        if code in ("logdiff", "pct_change"):
+            return 100, "percentage points of growth on the previous period"
         if "log" in code or "pct" in code:
             return 100, f"per cent, as the {MEANINGS[code]}"
         return 1, "its own units" if code == "level" else f"its {MEANINGS[code]}"
@@ -65,10 +67,11 @@ class Verdict:
         is_clear = pvalue < _SIGNIFICANT and (against["dm_statistic"] < 0) == (ratio < 1)
         outcome = "beats" if ratio < 1 else "loses to"
         heading = f"The model {outcome} the best simple method"
+        level = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.{2 if pvalue > 0.06 else 3}f}"
         chance = (
             "There are too few to tell whether that is chance."
             if np.isnan(pvalue)
-            else f"That {'is unlikely to' if is_clear else 'could'} be chance (p = {pvalue:.2f})."
+            else f"That {'is unlikely to' if is_clear else 'could'} be chance ({level})."
         )
         what = "one-step forecasts" if self.horizons[first] else "nowcasts"
         lead = (
@@ -101,7 +104,8 @@ class Verdict:
         own = ["Series won"] if self.target is None else ["MAE", "RMSE"]
         notes = [
             "Relative MAE is the mean absolute error over AR(1)'s, so below 1 is better, and the "
-            "p-value tests that gap. Covered is the share of outcomes within the 95% interval."
+            "p-value tests that gap. Covered is the share of outcomes within the 95% interval. "
+            "Later horizons start later, so compare methods within a horizon."
         ]
         notes += [f"The errors of {self.target} are in {unit}."] * (self.target is not None)
         heading = ["Horizon", "Method", "Count", *own, "Relative MAE", "p-value", "Covered"]
@@ -116,5 +120,7 @@ class Verdict:
         table = self._units[0] * pd.DataFrame(columns).assign(**{_METHODS[rival]: theirs})
         ends = self.panel.index[self.panel.index.get_indexer(table.index) + horizon]
         table.index = self.dataset.own_periods(self.target, ends)
-        label = f"{self.target}: {self._name(horizon).lower()}, in {self._units[1]}"
-        return Picture("plot_record", (table, label), "The estimates against what happened.")
+        label = f"In {self._units[1]}: {self.target}"
+        return Picture(
+            "plot_record", (table, label), f"{self._name(horizon)}, against the outcome."
+        )

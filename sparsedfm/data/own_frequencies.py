@@ -102,7 +102,7 @@ def _on_a_calendar(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _announced(frame: pd.DataFrame, how: str, means: pd.DataFrame) -> pd.DataFrame:
     warn_caller(
-        f"{list_names(frame.columns)} came {how}, and went into the model as "
+        f"{list_names(frame.columns, 3)} came {how}, and went into the model as "
         f"{frequency_name(means)} averages, the last for {format_label(means.index[-1])}.",
         ValueWarning,
     )
@@ -176,11 +176,11 @@ def _next_average(
 
 
 def regular(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return every period from the first with a value to the last, warning of any added."""
+    """Return every period from the first with a value to the last."""
     filled = np.flatnonzero(frame.notna().any(axis=1))
     frame = frame.iloc[filled[0] : filled[-1] + 1]
     timeline = build_timeline(frame.index)
-    for note in timeline.notes:
+    for note in () if is_dated(frame) else timeline.notes:  # added periods may be averaged away
         warn_caller(note, ValueWarning)
     values = np.full((len(timeline.index), frame.shape[1]), np.nan)
     values[slice(None) if timeline.rows is None else timeline.rows] = frame

@@ -68,14 +68,13 @@ def plot_move(ends: Sequence[Step], steps: Sequence[Step], style: str, label: st
     return fig
 
 
-def plot_runs(runs: Sequence[str], estimates: Floats, label: str, fig: Any) -> Any:
+def plot_runs(runs: Sequence[str], estimates: Floats, style: str, label: str, fig: Any) -> Any:
     """Draw one period's estimate and interval, (runs, 3), in the latest runs."""
     ax, (value, low, high) = Canvas(fig, None, None).one(3.2), estimates[-_MOST_RUNS:].T
     ax.vlines(range(len(value)), low, high, color="#b3d5e8", lw=6)
     ax.plot(value, "o-", color=BLUE)
-    decimals = int(np.clip(2 - np.floor(np.log10(high[-1] - low[-1])), 0, 12))
     for x, y in list(enumerate(value))[-8:]:
-        ax.annotate(f"{y:,.{decimals}f}", (x, y), xytext=(7, 7), textcoords="offset points")
+        ax.annotate(format(y, style), (x, y), xytext=(7, 7), textcoords="offset points")
     ax.set_xlim(-0.5, len(value) - 0.5)
     _mark_periods(ax, names.shorten(runs[-_MOST_RUNS:], 24), label, anchor=len(value) - 1)
     return fig
