@@ -45,8 +45,8 @@ def _warn_of_extremes(data: pd.DataFrame, start: int) -> None:
     if extreme.any():
         warn_caller(
             f"Recent values of {list_names(data.columns[extreme])} are over 10 interquartile "
-            "ranges from the median, and may dominate the estimate. Check them for a slip or a "
-            "change of units.",
+            "ranges from the median, and may dominate the estimate. Unless there is a crisis, "
+            "check them for a slip or a change of units.",
             ValueWarning,
         )
 
@@ -171,7 +171,8 @@ class Answer:
         data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
         root, start = np.zeros((len(rows),) * 2), self._estimates(member).to_numpy().T
         # The variances of a long sample's gaps are slow to compute.
-        cut = int(max(min(self._ends[-_RECALLED_PERIODS:][0], rows[0] - _RECALLED_ROWS), 0))
+        recalled = _RECALLED_ROWS + 3 * np.max(member.model.lags or 0)
+        cut = int(max(min(self._ends[-_RECALLED_PERIODS:][0], rows[0] - recalled), 0))
 
         def learnt() -> Floats:
             return self._estimates(member.apply(data.iloc[cut:]), cut=cut).to_numpy().T[:2]

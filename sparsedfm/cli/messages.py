@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm.cli.rewording import in_flags
+from sparsedfm.cli.rewording import in_flags, merged
 
 
 class InputError(click.ClickException):
@@ -47,7 +47,7 @@ class Console:
     def warnings(self, *notes: str) -> list[str]:
         """Return each warning so far once."""
         messages = [*(str(warning.message) for warning in self._caught), *notes]
-        return list(dict.fromkeys(map(in_flags, messages)))
+        return merged(map(in_flags, messages))
 
     def deliver(self, text: str, out: Path | None, files: dict[str, bytes]) -> None:
         """Replace all the files or none, leaving the folder's others, and only then print."""

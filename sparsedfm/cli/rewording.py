@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from typing import Any
 
 # Quoted text is the user's own, such as a series' name, so it matches as a whole and stays.
@@ -77,6 +78,17 @@ _PATTERN = re.compile("|".join([*(f"({phrase})" for phrase in _PHRASES), _ARGUME
 def in_flags(message: str) -> str:
     """Return a message as the command line says it, on one line."""
     return _PATTERN.sub(_reworded, " ".join(message.splitlines()))
+
+
+def merged(messages: Iterable[str]) -> list[str]:
+    """Make one message of those that differ only in their first list of names."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for message in messages:
+        found = re.search(rf"(?:{_QUOTED})(?:, (?:{_QUOTED}))*", message)
+        start, stop = found.span() if found else (0, 0)
+        names = re.findall(_QUOTED, message[start:stop])
+        alike.setdefault((message[:start], message[stop:]), []).extend(names)
+    return [head + ", ".join(dict.fromkeys(names)) + tail for (head, tail), names in alike.items()]
 
 
 def _reworded(found: re.Match[str]) -> str:

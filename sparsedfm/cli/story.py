@@ -114,8 +114,8 @@ def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
     start = f"The estimate for {period} moved from {_said(answer, before)}"
     if period not in earlier.estimates:
         start = (
-            f"The previous run has no estimate for {period}. Its data, with today's published level, "
-            f"give {_said(answer, before)}. The estimate moved from that"
+            f"The previous run has no estimate for {period}. Its data, with today's published "
+            f"level, give {_said(answer, before)}. The estimate moved from that"
         )
     known = pd.Series(answer.quoter.history(), answer.published.index.map(format_label))
     lines = [
@@ -232,11 +232,14 @@ def _release(answer: Answer, move: Move, name: str) -> list[str]:
 
 def factors(answer: Answer) -> Section:
     best = answer.results.best
+    slower = " A slower series' loading counts for every row of its period, so it looks small."
     return Section(
         "The factors",
         [
             "A factor is a movement that several series share. These are the largest loadings, in "
-            "standard deviations, of the model that predicts the target best.",
+            "standard deviations, of the model that predicts the target best."
+            + slower
+            * bool(panel_of(answer.results).lower),
             Factors(best.loadings),
             Picture(best.plot_factors, (), "The factors, with the series that load on them most."),
         ],

@@ -38,6 +38,9 @@ def by_frequency(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         calendar = find_calendar(rows, "") if is_dated(part) and step_days(rows) >= 3 else None
         key = "D" if is_daily else calendar or (is_dated(part) and step_days(rows))
         groups.setdefault(key, []).append(part)
+    for parts in groups.values():
+        if irregular := [part for part in parts if part.attrs.get("irregular")]:
+            _announce("at irregular dates", regular(pd.concat(irregular, axis=1, sort=True)))
     joined = (regular(pd.concat(parts, axis=1, sort=True)) for parts in groups.values())
     return sorted(joined, key=lambda frame: is_dated(frame) and step_days(frame.index))
 
@@ -96,17 +99,17 @@ def _on_a_calendar(frame: pd.DataFrame) -> pd.DataFrame:
     except ValueError:
         days = step_days(frame.index)
         calendar = next((c for c in _CALENDARS if days <= 1.1 * c.days), _CALENDARS[-1])
-        return _announced(frame, "at irregular dates", averaged(frame, calendar))
+        frame = averaged(frame, calendar)
+        frame.attrs["irregular"] = True
     return frame
 
 
-def _announced(frame: pd.DataFrame, how: str, means: pd.DataFrame) -> pd.DataFrame:
+def _announce(how: str, means: pd.DataFrame) -> None:
     warn_caller(
-        f"{list_names(frame.columns, 3)} came {how}, and went into the model as "
+        f"{list_names(means.columns, 3)} came {how}, and went into the model as "
         f"{frequency_name(means)} averages, the last for {format_label(means.index[-1])}.",
         ValueWarning,
     )
-    return means
 
 
 def _first_moments(dates: pd.Index) -> pd.DatetimeIndex:
@@ -145,7 +148,7 @@ def with_usable_base(groups: list[pd.DataFrame], target: str | None) -> list[pd.
     while len(groups) > 1 and (change := _next_average(groups, target)):
         frame = groups[change[0]]
         how, means = frequency_name(frame), averaged(frame, change[1])
-        _announced(frame, how + " on another calendar" * (how == frequency_name(means)), means)
+        _announce(how + " on another calendar" * (how == frequency_name(means)), means)
         groups = by_frequency([means if group is frame else group for group in groups])
     return groups
 

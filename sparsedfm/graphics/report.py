@@ -55,6 +55,7 @@ def render_report(
         span=[format_label(label) for label in panel.index[[0, -1]]],
         explained=np.nanmean(fit_of(results).r_squared),
         lags=model.lags,
+        has_slower=bool(panel.lower),
         error=fit_of(results).setup.structure.groups[0].label,
         preparation=preparation,
         warnings=warnings,

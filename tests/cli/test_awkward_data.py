@@ -12,7 +12,7 @@ from sparsedfm import AutoDFM
 from sparsedfm.cli import answer, story
 from sparsedfm.cli.dataset import prepare
 from sparsedfm.cli.quoting import Quoter
-from sparsedfm.cli.rewording import in_flags
+from sparsedfm.cli.rewording import in_flags, merged
 from tests.cli.economy import LEVELS, known_in, saved, table, words
 
 STORED_RUN = Path(__file__).parents[1] / "fixtures" / "nowcast_run_1"
@@ -104,6 +104,11 @@ def test_numbers_have_no_more_digits_than_their_error_allows(unit, text):
 )
 def test_warnings_for_each_operation_or_character_become_one(pair):
     assert in_flags(pair[0]) == in_flags(pair[1])
+
+
+def test_members_warnings_that_differ_in_their_names_become_one():
+    given = ["Lags of 'a' grew.", "Plain.", "Lags of 'b', 'a' grew.", "Plain.", "Lags of 'c' fell."]
+    assert merged(given) == ["Lags of 'a', 'b' grew.", "Plain.", "Lags of 'c' fell."]
 
 
 def test_missing_days_are_mentioned_only_if_the_model_has_them(recwarn):

@@ -43,9 +43,10 @@ def test_a_fiscal_year_keeps_its_end_and_gaps_make_no_frequency():
 def test_irregular_readings_are_averaged_with_a_note():
     days = np.random.default_rng(0).integers(10, 20, 80).cumsum()
     frame = pd.DataFrame({"well": days * 1.0}, pd.Timestamp("2010") + pd.to_timedelta(days, "D"))
-    with pytest.warns(ValueWarning, match="irregular dates.*monthly averages"):
-        (found,) = by_frequency([frame])
-    assert_allclose(found, frame.resample("MS").mean())
+    with pytest.warns(ValueWarning, match="irregular dates.*monthly averages") as caught:
+        (found,) = by_frequency([frame, frame.add_suffix(" 2").shift(3, "D")])
+    assert len(caught) == 1
+    assert_allclose(found["well"].dropna(), frame["well"].resample("MS").mean())
 
 
 @pytest.mark.parametrize(
