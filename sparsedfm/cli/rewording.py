@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from typing import Any
 
 # Quoted text is the user's own, such as a series' name, so it matches as a whole and stays.
@@ -21,6 +22,15 @@ _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | 
 }
 _ARGUMENT = rf"(?<![-\w])(?P<name>{'|'.join(_FLAGS)})=(?P<value>{_VALUE})?"
 _PHRASES = {
+    # These come once for each character or operation, and are said once when they read alike.
+    r"^Glyph \d+ .* missing from .*": (
+        "The pictures' font lacks some characters of the names, and shows boxes for them. The "
+        "tables have the names in full."
+    ),
+    r"^(?:overflow|invalid value|divide by zero) encountered in .*": (
+        "Some numbers overflowed along the way. Check the result, and --drop any series that "
+        "nearly copy others."
+    ),
     r"Use fewer factors, or k_factors='auto'": "Lower --factors, or leave it out",
     r"alpha=[\"']auto[\"']": "no --alpha",
     r"dayfirst=False": "--monthfirst",
@@ -42,6 +52,8 @@ _PHRASES = {
     ),
     r"data\.diff\(\) or sparsedfm\.transform": '--transform "SERIES=diff"',
     r"Pass its nowcasts too, as in .*": "Leave out --levels.",
+    r"Difference such series": "If they trend, use --transform SERIES=diff",
+    r"and have no forecasts from those": "so those refits went without",
     r"With endog_mixed": "With slower series",
     r"Resample it, for example.*": "Use --drop on the slower ones, or make one the --target.",
     r" (?:of|in) endog_mixed": "",
@@ -66,6 +78,17 @@ _PATTERN = re.compile("|".join([*(f"({phrase})" for phrase in _PHRASES), _ARGUME
 def in_flags(message: str) -> str:
     """Return a message as the command line says it, on one line."""
     return _PATTERN.sub(_reworded, " ".join(message.splitlines()))
+
+
+def merged(messages: Iterable[str]) -> list[str]:
+    """Make one message of those that differ only in their first list of names."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for message in messages:
+        found = re.search(rf"(?:{_QUOTED})(?:, (?:{_QUOTED}))*", message)
+        start, stop = found.span() if found else (0, 0)
+        names = re.findall(_QUOTED, message[start:stop])
+        alike.setdefault((message[:start], message[stop:]), []).extend(names)
+    return [head + ", ".join(dict.fromkeys(names)) + tail for (head, tail), names in alike.items()]
 
 
 def _reworded(found: re.Match[str]) -> str:
