@@ -26,7 +26,6 @@ from sparsedfm.statespace.sample.row_spans import Position
 
 COVERAGES = (95, 80, 50)
 _MOST_PERIODS = 400  # each one takes a pass of the smoother
-_RECALLED_ROWS, _RECALLED_PERIODS = 100, 8  # a covariance hardly depends on data before both
 
 
 def panel_of(results: AutoDFMResults) -> Panel:
@@ -145,17 +144,14 @@ class Answer:
         return self.table.xs(self.quoter.measures[0], level="measure").droplevel("kind")
 
     def _estimates(
-        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95, cut: int = 0
+        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95
     ) -> pd.DataFrame:
-        """Return the periods' means, deviations and limits, as transformed.
-
-        The `results` lack the first `cut` rows.
-        """
+        """Return the periods' means, deviations and limits, as transformed."""
         parts = [results.get_nowcast()]
-        if (stop := int(self.rows[-1]) + 1) > cut + len(parts[0].row_labels):
+        if (stop := int(self.rows[-1]) + 1) > len(parts[0].row_labels):
             parts.append(results.get_forecast(stop - len(panel_of(self.results).index)))
         found = pd.concat(part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
-        return found[~found.index.duplicated()].iloc[self.rows - cut]
+        return found[~found.index.duplicated()].iloc[self.rows]
 
     def _covariance(self, means: Floats) -> Floats:
         """Return the covariance between the periods' errors, with the members' disagreement."""
@@ -170,17 +166,10 @@ class Answer:
         data, rows = data_of(self.results), self.rows
         data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
         root, start = np.zeros((len(rows),) * 2), self._estimates(member).to_numpy().T
-        # The variances of a long sample's gaps are slow to compute.
-        recalled = _RECALLED_ROWS + 3 * np.max(member.model.lags or 0)
-        cut = int(max(min(self._ends[-_RECALLED_PERIODS:][0], rows[0] - recalled), 0))
-
-        def learnt() -> Floats:
-            return self._estimates(member.apply(data.iloc[cut:]), cut=cut).to_numpy().T[:2]
-
-        mean, error = learnt()
+        mean, error = start[:2]
         for k, row in enumerate(rows[:-1]):
             data.iloc[row, self.column] = mean[k] + error[k]
-            following, error = learnt()
+            following, error = self._estimates(member.apply(data)).to_numpy().T[:2]
             root[k:, k], mean = (following - mean)[k:], following
         root[-1, -1] = error[-1]
         # What was learnt also moved a robust member's volatility, so restore the deviations.

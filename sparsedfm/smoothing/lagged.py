@@ -9,16 +9,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from sparsedfm._support.arrays import Flags, Floats, chunks
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.lags import Innovations, OwnLags, own_cells, own_rows
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.states import InformationSet
 from sparsedfm.components.structure import Structure
 from sparsedfm.smoothing.edge import edge_variances, exact_edges
+from sparsedfm.smoothing.inverse_diagonal import inverse_diagonal
 from sparsedfm.smoothing.posterior import Posterior
 
 
@@ -194,15 +194,4 @@ class _Gaps:
     @cached_property
     def variance_ratios(self) -> Floats:
         """Each cell's variance over that of an innovation."""
-        ratios = np.empty(count := self.cells.size)
-        if not count:
-            return ratios
-        # Cells of different gaps do not interact, so one solve serves the j-th cell of every gap.
-        gap = connected_components(self._normal, directed=False)[1]
-        order = np.argsort(gap, kind="stable")
-        place = np.empty(count, dtype=np.intp)
-        place[order] = np.arange(count) - np.searchsorted(gap[order], gap[order])
-        for batch in chunks(place.max() + 1, count):
-            chosen = place[:, None] == np.arange(place.max() + 1)[batch]
-            ratios[chosen.any(axis=1)] = self._solve(chosen * 1.0)[chosen]
-        return ratios
+        return inverse_diagonal(self._normal, self._solve) if self.cells.size else np.empty(0)
