@@ -32,8 +32,9 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FULL_YEAR = r"(?P<year>\d{4})"
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_QUARTER = r"(?:quarter|quartal|kwartaal|kvartal|qtr|trimestre|trim|[qtk])"
+_QUARTER = r"(?:quarter|quartal|kwartaal|kvartal|qtr|trimestre|trim|vj\.?|kw(?=0)|[qtk])"
 _NTH = r"(?:st|nd|rd|th|er|e|ème|º|°|\.)?"
+_ORDINALS = ("first", "second", "third", "fourth")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -43,6 +44,7 @@ _FORMS = [
         rf"q(?P<quarter>[1-4])[ /'-]{_YEAR}",
         rf"(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}{_GAP}{_YEAR}",
         rf"{_FULL_YEAR}{_GAP}(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}",
+        rf"{_FULL_YEAR}{_GAP}(?P<nth>{'|'.join(_ORDINALS)}) quarter",
         rf"{_FULL_YEAR}[ :/.-]?(?P<roman>i{{1,3}}|iv)",
         rf"(?P<roman>i{{1,3}}|iv)(?:\s?{_QUARTER})?[ /.-]+{_FULL_YEAR}",
         rf"{_FULL_YEAR}[ -]?[sh]0?(?P<half>[12])",
@@ -127,6 +129,8 @@ def _spell(year: int, parts: dict[str, str]) -> str:
         return date.fromisocalendar(year, int(parts["week"]), 7).isoformat()
     if "roman" in parts:
         return f"{year}Q{['i', 'ii', 'iii', 'iv'].index(parts['roman']) + 1}"
+    if "nth" in parts:
+        return f"{year}Q{_ORDINALS.index(parts['nth']) + 1}"
     if "half" in parts:
         return f"{year}-{6 * int(parts['half']) - 5:02}"
     if "quarter" in parts:

@@ -39,6 +39,7 @@ _DIGITS = (
 _NUMBER = re.compile(rf"(?:{_DIGITS}[-−]?|[{UNITS}]?\({_DIGITS}\)[{UNITS}]?){FLAG}?")
 # Neither a spreadsheet's error, such as #DIV/0!, nor a starred date starts a note.
 _NOTE = re.compile(r"(?!#[A-Z/0]+[!?]?$|\W+\d)[#*©]|(?i:sources?|notes?|quelle|fuente|copyright)\b")
+CODE_NAME = re.compile(r"(^|[\W_])(id|key|code|symbol|permno|fips)$", re.IGNORECASE)
 _FLAG_NAME = re.compile(
     r"(?:^|[\W_])(flags?|status|conf|(foot)?notes?|remarks?|comments?)$"
     r"|^(flags?|footnotes?|obs_(?!value))[\W_]?",

@@ -1,7 +1,9 @@
 """What files do to dates: footnote marks, intervals, parts of years, and dates that are numbers."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ _COMPACT = (
     (YEAR + "(0[1-9]|1[0-2])", r"\1-\2"),
     (YEAR + "(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", r"\1-\2-\3"),
     (YEAR + r"(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)", r"\1-\2-\3 \4:\5"),
+    (YEAR + r"(0[1-9]|1[0-2])([0-3]\d)([01]\d|2[0-4])", r"\1-\2-\3 \4:00"),
 )
 _DECIMAL_YEAR = YEAR + r"(?:[.,](\d+))?"
 _DAY_NUMBER = r"[1-6]\d{4}(?:[.,]\d+)?"  # Excel's, from 1927 to 2091
@@ -30,11 +33,12 @@ _FISCAL = re.compile(rf"{YEAR} ?[-/–] ?(\d\d|\d{{4}})")
 _MARKS = re.compile(
     r"(?<=[\w.])(?:\s*(?:\([^()]*\)|\[[^][]*\]|\*+|[¹²³†]+)|\s+\d[)/]|(?:(?<=\d)\s*|\s+)[perPER])+$"
 )
-_YEAR_WORDS = re.compile(r"^[FC]Y ?(?=\d{4})|(?<=^\d{4})(?:年度?|년|JJ00)$")
+_YEAR_WORDS = re.compile(r"^[FC]Y ?(?=\d{4})|^(?:X|YR?)(?=\d{4}$)|(?<=^\d{4})(?:年度?|년|JJ00)$")
 _WHOLE_NUMBER = re.compile(r"^(\d{4}|\d{6}|\d{8})[.,]0+$")  # as pandas writes it beside a gap
 _INTERVAL = re.compile(r"(.+?\w)(?:\s+(?:[-–]|to|bis|à)\s+|/(?=\d{4}-\d\d-)|(?<=:\d\d)–)(.+)")
 _DOTTED_TIME = re.compile(r"(?<= )(\d\d?)\.(\d\d)\.(\d\d)$")
 _WHOLE_YEAR = re.compile(r"m13|q0?5|a01|annual( av\w+)?|year|jahr|année", re.IGNORECASE)
+_ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 _UNKNOWN_WEEK = re.compile(r"\d{4}-?W99")
 
 
@@ -99,13 +103,34 @@ def part_of_year(text: str) -> str | None:
     return (spelt[1] or f"M{spelt[2]}") if spelt else None
 
 
-def with_years(years: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def spell_parts(texts: Iterable[str], may_count: bool) -> list[str]:
+    """Spell out months and quarters that only their run explains: 1 to 12, I to XII, J F M."""
+    texts = list(texts)
+    plain = [text.lstrip("0") for text in texts]
+    numbers = {int(text) for text in plain if text.isdecimal()}
+    if "V" in texts and "VI" in texts:
+        return [f"M{_ROMAN.index(text) + 1}" if text in _ROMAN else text for text in texts]
+    if may_count and (numbers == {1, 2, 3, 4} or {1, 2, 11, 12} <= numbers <= {*range(1, 13)}):
+        letter = "M" if 12 in numbers else "Q"
+        return [letter + text if text.isdecimal() else text for text in plain]
+    if (at := "".join(t if len(t) == 1 else " " for t in texts).find("JFMAMJJASOND")) >= 0:
+        texts[at : at + 12] = [f"M{month}" for month in range(1, 13)]
+    return texts
+
+
+def with_years(years: np.ndarray, parts: Iterable[str]) -> np.ndarray:
     """Join years and their parts. A year that is written once holds until the next."""
     labels, current = [], ""
     for year, text in zip(years, parts, strict=True):
         current = year or current
         part = part_of_year(text)
         labels.append(f"{year} {text}".strip() if part is None else current + part)
+    turns = [a[:4] == b[:4] for a, b in pairwise(labels) if (a[4:], b[4:]) == ("M12", "M01")]
+    if turns and all(turns) and len({label[:4] for label in labels}) > 1:
+        raise ValueError(
+            "January follows December under the same year, as in a fiscal year. Give each month "
+            "its calendar year."
+        )
     return np.array(labels, dtype=object)
 
 
@@ -134,12 +159,17 @@ def _compact_dates(labels: np.ndarray) -> list[str] | None:
     return None
 
 
-def _fiscal_years(labels: np.ndarray) -> list[str] | None:
+def are_split_years(labels: np.ndarray) -> bool:
+    """Whether labels run like 2004-05, 2005-06."""
     found = _matches(labels, _FISCAL)
-    if len(set(labels)) < 2 or not found or any((int(m[2]) - int(m[1])) % 100 != 1 for m in found):
+    return len({m[0] for m in found}) > 1 and all((int(m[2]) - int(m[1])) % 100 == 1 for m in found)
+
+
+def _fiscal_years(labels: np.ndarray) -> list[str] | None:
+    if not are_split_years(labels):
         return None
     note(f"Labels such as '{labels[0]}' were read as years, each named by the year it starts in.")
-    return [f"{match[1]}-01-01" for match in found]
+    return [f"{label[:4]}-01-01" for label in labels]
 
 
 def _decimal_years(labels: np.ndarray) -> list[str] | None:

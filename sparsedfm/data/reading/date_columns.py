@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from sparsedfm.data.reading.date_cells import (
     part_of_year,
     plain_labels,
     spell_out,
+    spell_parts,
     with_years,
 )
 from sparsedfm.data.reading.grids import HEAD_ROWS, Grid
@@ -44,7 +45,9 @@ _DATE_NAMES = frozenset(
     | {"periode", "période", "periodo", "período", "yyyyq", "yyyymm", "yyyymmdd", "fiscal_year"}
     | {"monat", "mois", "mes", "quartal", "trimestre", "perioden", *_UNITS["year"].split()}
 )
+_PART_NAMES = ("", "m", "q", "period")
 _NOT_THE_PERIOD = re.compile(r"updat|releas|publi|vintage|realtime|extract")
+_HOURS = r"^([01]\d|2[0-3])\s?[-–]\s?[0-2]\d$"  # as in 13 - 14
 _PLAIN = re.compile(r"-?\d*[.,]?\d*")
 _SAMPLE, _NEAR_COLUMNS = 25, 8
 
@@ -95,8 +98,10 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
         is_asked = named in above or (named == column and named is not False)
         is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
         is_written = any(map(is_written_date, cells))
+        if 0 in ranks and not (is_asked or is_written or _has_words(sample)):
+            continue  # after the dates, plain numbers are series under any name
         has_name = any(map(is_word, takewhile(lambda text: not is_date(text), above)))
-        if _holds_dates(sample, column, is_named, is_written, has_name):
+        if _holds_dates(sample, column, is_asked, is_named, is_written, has_name):
             further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
             varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
             is_other = any(_NOT_THE_PERIOD.search(name.lower()) for name in above[:1])
@@ -121,25 +126,40 @@ def _columns_with_dates(sample: list[Row], top: list[Row], named: Any) -> Iterat
 
 
 def _holds_dates(
-    sample: list[Row], column: int, is_named: bool, is_written: bool, has_name: bool
+    sample: list[Row], column: int, is_asked: bool, is_named: bool, is_written: bool, has_name: bool
 ) -> bool:
     filled = [row for row in sample if row.cell(column) != ""]
     if 2 * sum(is_dated(row, column) for row in filled) < len(filled):
         return False
-    beside = ([as_text(row.cell(j)) for row in sample] for j in (column + 1, max(column - 1, 0)))
-    if any(_mostly([bool(part_of_year(text)) for text in cells]) for cells in beside) or (
-        is_named and not is_written
-    ):
+    beside = [[as_text(row.cell(j)) for row in sample] for j in (column + 1, max(column - 1, 0))]
+    is_written_once = not has_name and 2 * len(filled) < len(sample)
+    parts = (spell_parts(cells, may_count=is_written_once) for cells in beside)
+    if any(_mostly([bool(part_of_year(text)) for text in cells]) for cells in parts):
         return True
+    cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
+    is_first = not any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column))
+    has_words = _has_words(sample)
+    if is_named and not is_written:
+        return is_asked or is_first or has_words or is_orderly(cells)
     if is_written or 2 * len(filled) < len(sample):
         return 2 * len(filled) >= len(sample)
     # Numbers are dates if they run as no series would, and come first or unnamed.
-    if has_name and any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column)):
+    may_repeat = has_words or any(map(part_of_year, spell_parts(beside[0], may_count=True)))
+    if has_name and not (is_first and (may_repeat or len(set(cells)) == len(cells))):
         return False
-    cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
     usual = max(map(len, cells), key=[*map(len, cells)].count)
     alike = [cell for cell in cells if len(cell) == usual]
     return any(counts_periods(pd.unique(np.array(c, dtype=object))) for c in (cells, alike))
+
+
+def _has_words(sample: list[Row]) -> bool:
+    return any(is_word(cell) for row in sample[-2:] for cell in row.cells)
+
+
+def is_orderly(cells: list[Any]) -> bool:
+    """Whether numbers run one way or come round again, unlike a series that is called "time"."""
+    rises = [later > cell for cell, later in pairwise(cells) if later != cell]
+    return 2 * len(set(cells)) <= len(cells) or not 0.25 < np.mean(rises or [0]) < 0.75
 
 
 def guess_label_column(grid: Grid, rows: Positions, header: list[str]) -> int | None:
@@ -208,14 +228,15 @@ class Labels:
         near = range(max(min(self.columns) - 2, 0), min(max(self.columns) + 3, len(self._header)))
         found = (j for j in near if _UNIT_OF.get(_key(self._header[j])) == unit)
         found = (j for j in found if j not in self.columns)
-        if unit in ("month", "quarter") and (j := next(found, None)) is not None:
-            return j if self._header[j].lower() == unit or self._counts(j) else None
-        return next(filter(self._counts, found), None)
+        return next((j for j in found if self._counts(j, unit)), None)
 
-    def _counts(self, column: int) -> bool:
+    def _counts(self, column: int, unit: str) -> bool:
         """Whether a column counts within the dates, unlike rain in mm or degree days in dd."""
+        cells = [text.removesuffix(".0") for text in self._first(column)]
+        if unit in ("month", "quarter") and self._header[column].lower() == unit:
+            return _mostly([is_word(t) or (t.isdigit() and 0 < int(t) < 13) for t in cells])
         repeats = len(set(self.text)) < len(self.text)
-        return repeats and _mostly([t.isdigit() and int(t) < 60 for t in self._first(column)])
+        return repeats and _mostly([t.isdigit() and int(t) < 60 for t in cells])
 
     def _carry_years(self) -> None:
         """2019 Jan, then Feb and Mar alone."""
@@ -230,11 +251,16 @@ class Labels:
         if not _mostly([*map(is_year, years)]):
             return
         near = [self.columns[0] + 1, self.columns[0] - 1]
+        repeats = len(set(self.text[:_SAMPLE])) < len(self.text[:_SAMPLE])
         # In a long table, the month may be any of the columns that describe a row.
         far = range(min(len(self._header), 30) * (len(set(years)) < len(years)))
         for j in (*near, *(j for j in far if len(set(self._first(j))) > 3)):
-            if _mostly([bool(part_of_year(text)) for text in self._first(j)]):
-                self.text = with_years(self.text, self._take(j))
+            # Without a name, 1 to 12 are months, but under "region" they are not.
+            may_count = repeats and j in near and _key("".join(self._header[j:][:1])) in _PART_NAMES
+            if _mostly(
+                [bool(part_of_year(text)) for text in spell_parts(self._first(j), may_count)]
+            ):
+                self.text = with_years(self.text, spell_parts(self._take(j), may_count))
                 return
         for unit, letter in (("month", "M"), ("quarter", "Q"), ("week", "W")):
             if (column := self._named(unit)) is not None:
@@ -253,13 +279,16 @@ class Labels:
 
     def _add_time(self) -> None:
         """The time of day beside the date, on the clock or as the number of the hour."""
-        if ":" in self.text[0] or not is_written_date(self.text[0]):
+        is_compact = bool(re.fullmatch(r"\d{8}", self.text[0]))
+        if ":" in self.text[0] or not (is_compact or is_written_date(self.text[0])):
             return
         beside = (max(self.columns) + 1, min(self.columns) - 1)
-        clocks = [j for j in beside if _mostly([bool(re.match(CLOCK, t)) for t in self._first(j)])]
+        clock = re.compile(rf"{CLOCK}|{_HOURS}")
+        clocks = [j for j in beside if _mostly([bool(clock.match(t)) for t in self._first(j)])]
         if clocks:
             interval = re.compile(rf"^({CLOCK}) ?[-–] ?{CLOCK}$")
             times = [interval.sub(r"\1", text) for text in self._take(clocks[0])]
+            times = [re.sub(_HOURS, r"\1:00", text) for text in times]
         elif (column := self._named("hour")) is not None:
             hours = pd.to_numeric(self._take(column), errors="coerce")
             hours -= np.nanmin(hours) == 1 and np.nanmax(hours) >= 24  # hour 1 starts at midnight
@@ -268,7 +297,12 @@ class Labels:
             times = [f"{h:02.0f}:{m:0>2}" for h, m in zip(hours, minutes, strict=True)]
         else:
             return
-        pairs = zip(self.text, times, strict=True)
+        days = (
+            [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", d) for d in self.text]
+            if is_compact
+            else self.text
+        )
+        pairs = zip(days, times, strict=True)
         self.text = plain_labels(np.array([f"{d} {t}".strip() if d else "" for d, t in pairs], "O"))
 
 

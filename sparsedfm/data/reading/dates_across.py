@@ -24,9 +24,15 @@ from sparsedfm.data.reading.date_cells import (
     is_year,
     part_of_year,
     plain_label,
+    spell_parts,
     with_years,
 )
-from sparsedfm.data.reading.date_columns import counts_periods, find_date_column, is_time_name
+from sparsedfm.data.reading.date_columns import (
+    counts_periods,
+    find_date_column,
+    is_row_counter,
+    is_time_name,
+)
 from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.layout import asked_rows
 from sparsedfm.data.reading.numbers import Region, read_numbers
@@ -61,7 +67,7 @@ def read_across(grid: Grid, request: Request) -> Block | None:
     check_lengths(grid, rows, dates.row)
     check_early_ends(grid, rows, dates.row, request.last_row)
     names = _names(grid, rows, dates.row, dates.label_columns, sections)
-    parts = year_grid.parts_of_a_year(dict(enumerate(names))) if all(map(is_year, labels)) else {}
+    parts = year_grid.parts_of_a_year(dict(enumerate(names)), labels)
     if parts:
         if others := [name for k, name in enumerate(names) if k not in parts]:
             note(f"Rows that are no month or quarter were left out: {list_names(others)}.")
@@ -77,7 +83,7 @@ def read_across(grid: Grid, request: Request) -> Block | None:
     request.unread = [name for name in unread if name]
     tell_left_out(request.untold(), "have no date")
     if parts:
-        labels = labels + np.array(list(parts.values()), dtype=object)[:, None]
+        labels = year_grid.dates_of_cells(labels, list(parts.values())).T
         return year_grid.unfold(values, labels, grid.numbers[rows], owners, names)
     note(f"The dates run across row {dates.row.number}, so the table was transposed.")
     return Block(
@@ -140,21 +146,26 @@ def _runs_evenly(labels: np.ndarray) -> bool:
 
 def _years_over_parts(years: Row, row: Row) -> dict[int, str]:
     """Join a row of years, each perhaps written once, to the months or quarters below it."""
-    front = row.cells[:_MOST_LABEL_COLUMNS]
-    if sum(isinstance(cell, str) and bool(part_of_year(cell)) for cell in front) < 2:
+    front = [as_text(cell) for cell in row.cells[:_MOST_LABEL_COLUMNS]]
+    above = [as_text(cell) for cell in years.cells[1:_MOST_LABEL_COLUMNS]]
+    may_count = len(set(above)) < len(above) and is_time_name("".join(front[:1]))
+    if sum(bool(part_of_year(text)) for text in spell_parts(front, may_count)) < 2:
         return {}
     upper = [plain_label(as_text(years.cell(j))) for j in range(len(row.cells))]
     first = next((j for j, text in enumerate(upper) if is_year(text)), 0)
-    parts = [as_text(cell) for cell in row.cells[first:]]
-    labels = with_years(np.array(upper[first:]), np.array(parts)) if first else ()
+    parts = spell_parts(map(as_text, row.cells[first:]), may_count)
+    labels = with_years(np.array(upper[first:]), parts) if first else ()
     return {first + k: str(label) for k, label in enumerate(labels) if is_date(label)}
 
 
 def _has_dates_down(grid: Grid, rows: Positions, dates: _Dates) -> bool:
     """Whether the rows are periods after all, and the dates on top are vintages or properties."""
     column = find_date_column(grid, rows)
-    if column is None:
-        return False
+    if column is None:  # numbered rows are periods, unless they are a year's months
+        corner, *labels = grid.text(rows, 0)
+        name = "" if labels[:1] == ["0"] and is_time_name(corner) else corner
+        is_counted = is_row_counter(name, grid, rows[1:], 0)
+        return is_counted and len(dates.label_columns) == 1 and labels[-1:] != ["12"]
     if column in dates.by_column:  # the row was data, with several dates
         return any(is_written_date(as_text(row.cell(column))) for row in grid.rows(rows[1:3]))
     cells = [text for text in grid.text(rows[:200], column) if is_date(text)]

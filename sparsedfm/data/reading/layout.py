@@ -14,6 +14,7 @@ from sparsedfm.data.reading.date_columns import (
     guess_label_column,
     is_counter_name,
     is_dated,
+    is_orderly,
     is_row_counter,
     is_time_name,
     locate,
@@ -57,7 +58,8 @@ class Table:
         if not name and (self.grid.text(self.rows, column) == self.labels).all():
             return True
         if is_time_name(name) and not is_counter_name(name):
-            return day_numbers(self.grid.text(self.rows, column)) is not None
+            days = day_numbers(self.grid.text(self.rows, column))
+            return days is not None and is_orderly([*days])
         if not re.fullmatch(r"\d{4}[.,]?\d{2,}", self.grid.text(self.rows[:1], column)[0]):
             return False
         text = self.grid.text(self.rows, column)

@@ -16,7 +16,7 @@ from sparsedfm.data.reading.blocks import (
     read_series,
     tell_left_out,
 )
-from sparsedfm.data.reading.cells import is_flag_name, is_gap, is_mostly_numbers, is_word
+from sparsedfm.data.reading.cells import CODE_NAME, is_flag_name, is_gap, is_mostly_numbers, is_word
 from sparsedfm.data.reading.date_columns import spread
 from sparsedfm.data.reading.layout import Table
 from sparsedfm.data.reading.numbers import Region
@@ -24,10 +24,9 @@ from sparsedfm.data.reading.request import VALUE_NAME, Request, note
 from sparsedfm.data.reading.wide_table import dated_block
 
 _SERIES = re.compile(
-    r"(^|[\W_])(series|variable|indicator|subject|ticker|country|geo|location|station)($|[\W_])",
+    r"(^|[\W_])(series|variable|indicator|subject|ticker|country|region|geo|location|station)($|[\W_])",
     re.IGNORECASE,
 )
-_CODE = re.compile(r"(^|[\W_])(id|key|code|symbol|permno|fips)$", re.IGNORECASE)
 _SAMPLE = 60
 
 
@@ -45,7 +44,7 @@ def read_long(table: Table, request: Request) -> Block | None:
     if not keys and not (named and words):
         return None
     groups, series = series_of_rows(keys, len(dates))
-    measures = [j for j in numeric if j not in keys and not _CODE.search(columns[j])]
+    measures = [j for j in numeric if j not in keys and not CODE_NAME.search(columns[j])]
     measures = [j for j in measures if not table.restates_dates(j)]
     if named:  # beside the values, a number that is fixed for each series only describes it
         measures = [j for j in measures if j in named or _varies(table, j, groups)]
@@ -84,7 +83,7 @@ def find_keys(
     """Return the cells of the columns that say which series a row belongs to."""
     names = table.header.names
     identities = [j for j in (*words, *numeric) if _SERIES.search(names[j])]
-    identities += [j for j in (*words, *numeric) if _CODE.search(names[j])]
+    identities += [j for j in (*words, *numeric) if CODE_NAME.search(names[j])]
     identities = [j for j in identities if not is_flag_name(names[j])]
     ids = [j for j in numeric if j in identities or j < table.dates[0]]
     ids = [j for j in ids if not VALUE_NAME.fullmatch(names[j])]

@@ -99,7 +99,15 @@ class _Reader:
         places, distinct = pd.factorize(np.where(owners < 0, "", cells.astype(object)))
         values, units = np.full(len(distinct), np.nan), np.zeros(len(distinct), np.uint8)
         is_word = np.zeros(len(distinct), dtype=bool)
-        for k, cell in enumerate(distinct):
+        # Numbers with thousands marks are many, so they are read together.
+        whole = _PATTERNS[self._decimal].fullmatch
+        is_plain = np.array([type(cell) is str and bool(whole(cell)) for cell in distinct])
+        if is_plain.any():
+            text = _GROUPING[self._decimal].sub("", ";".join(distinct[is_plain]))
+            values[is_plain] = np.array(text.replace(",", ".").split(";"), dtype=float)
+            values[np.isinf(values)] = np.nan
+        for k in np.flatnonzero(np.isnan(values)).tolist():
+            cell = distinct[k]
             if cell in self._region.grid.gap_marks:
                 continue
             if found := _value(cell, self._decimal):

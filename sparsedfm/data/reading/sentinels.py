@@ -57,10 +57,13 @@ def _stands_apart(value: float, count: int, rest: Floats) -> bool:
     """The less a number looks like a mark, the more often and further out it must lie."""
     text = as_text(value)
     is_telling = bool(_NEGATIVE_NINES.fullmatch(text)) and len(text) > len("-99")
+    is_telling = is_telling and (count > 1 or "9" in text)
     if len(rest) < 5:
         return is_telling and bool(np.all(rest > value / 2))
     distance = rest[0] - value if value < 0 else value - rest[-1]
     if is_telling:
         middle_half = np.subtract(*np.percentile(rest, [75, 25]))
         return bool(distance > (1 if count > 1 else 5) * middle_half)
+    if text.endswith("00") and rest[0] < value / 20:  # a floor of prices that do go below zero
+        return False
     return bool(count > 2 and distance > (1 if value < 0 else 3) * (rest[-1] - rest[0]))

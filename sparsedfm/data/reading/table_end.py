@@ -140,16 +140,16 @@ def check_early_ends(grid: Grid, rows: Positions, header: Row, last_row: int | N
     widths = grid.widths[rows]
     named = max(j for j, cell in enumerate(header.cells) if cell != "") + 1
     is_short = widths < min(named, widths.max())
-    if is_short[-1] and last_row is None:
-        is_broken_off = grid.ends_abruptly and rows[-1] == len(grid) - 1 and widths[-1] < widths[-2]
-        if is_broken_off or is_short.sum() == 1:
-            row = grid.row(rows[-1])
-            raise wrong_length(
-                row,
-                header,
-                f"The file may be cut off. Download it again, or pass last_row={row.number - 1} "
-                f"to leave the row out, or last_row={row.number} if it is whole.",
-            )
+    # A download that breaks off leaves its last line without an end.
+    is_open = grid.ends_abruptly and rows[-1] == len(grid) - 1 and last_row is None
+    if is_open and is_short[-1] and widths[-1] < widths[-2]:
+        row = grid.row(rows[-1])
+        raise wrong_length(
+            row,
+            header,
+            f"The file may be cut off. Download it again, or pass last_row={row.number - 1} "
+            f"to leave the row out, or last_row={row.number} if it is whole.",
+        )
     if is_short.any():
         first = grid.numbers[rows[is_short.argmax()]]
         note(f"Rows that end early, first row {first}, were taken to end in gaps.")

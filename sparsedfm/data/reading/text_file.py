@@ -67,13 +67,16 @@ class TextGrid(Grid):
         self._file.seek(start)
         return self._fronts[at] + self._file.read(length)
 
-    def _restored(self, cell: str) -> str:
-        return cell.replace(_INNER_SEPARATOR, self._mark).replace(_INNER_END, "\n").strip()
+    def _restored(self, lines: str) -> list[str]:
+        """Return the cells of a text that has one on each line."""
+        cells = lines.replace(_INNER_SEPARATOR, self._mark).split("\n")
+        if _INNER_END in lines:
+            cells = [cell.replace(_INNER_END, "\n") for cell in cells]
+        return [*map(str.strip, cells)]
 
     def _row(self, at: int) -> list[Cell]:
         line = self._line(at).decode()
-        tidy = self._restored if _INNER_SEPARATOR in line or _INNER_END in line else str.strip
-        return [*map(tidy, line.split(self._mark))] if line else []
+        return [*self._restored(line.replace(self._mark, "\n"))] if line else []
 
     def may_hold(self, at: int, marks: str) -> bool:
         line = self._line(at)
@@ -86,9 +89,7 @@ class TextGrid(Grid):
             if len(parts) <= column:
                 parts = self._line(at).split(mark, column + 1)
             cells.append(parts[column] if column < len(parts) else b"")
-        joined = b"\n".join(cells).decode()
-        tidy = self._restored if _INNER_SEPARATOR in joined or _INNER_END in joined else str.strip
-        return np.array([*map(tidy, joined.split("\n"))][: len(rows)], dtype=object)
+        return np.array(self._restored(b"\n".join(cells).decode())[: len(rows)], dtype=object)
 
     def parse(self, rows: Positions, columns: Sequence[int], decimal: str) -> Parsed:
         width = max(self.widths[rows].max(), max(columns) + 1)
@@ -131,7 +132,7 @@ class TextGrid(Grid):
         cells = column.to_numpy(dtype=object, na_value="") if column.dtype.kind == "O" else None
         if cells is None or pd.api.types.infer_dtype(cells) != "string":
             return self.text(rows, position)  # pandas took them for truth values or infinities
-        return np.array([*map(self._restored, cells)], dtype=object)
+        return np.array(self._restored("\n".join(cells)), dtype=object)
 
 
 def _skip_preamble(file: BinaryIO) -> tuple[int, str | None]:

@@ -1,5 +1,7 @@
 """The usual layout: a row for each period and a column for each series."""
 
+import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,9 @@ import pandas as pd
 
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.reading.blocks import NOTHING, Block, read_series, tell_left_out
-from sparsedfm.data.reading.cells import Row, as_text, is_flag_name, is_gap
+from sparsedfm.data.reading.cells import CODE_NAME, Row, as_text, is_flag_name, is_gap
+from sparsedfm.data.reading.date_cells import is_date, is_written_date, plain_labels
+from sparsedfm.data.reading.date_columns import counts_periods
 from sparsedfm.data.reading.layout import Table
 from sparsedfm.data.reading.numbers import Region
 from sparsedfm.data.reading.request import Request
@@ -29,6 +33,7 @@ def read_wide(table: Table, request: Request) -> Block:
     columns = np.array(list(offered))[request.choose(offered.values())].tolist()
     if not columns:
         return NOTHING
+    _check_is_one_table(table, columns)
     names = [offered[j] for j in columns]
     region = Region(table.grid, table.rows, columns, np.arange(len(names))[None], names)
     values, kept = read_series(region, request)
@@ -37,6 +42,11 @@ def read_wide(table: Table, request: Request) -> Block:
             f"No column holds dates, and '{names[kept.argmin()]}' holds text. Write "
             "dates like 2004-01-31, or pass date_column=False if the rows have none."
         )
+    if not kept.all():  # among columns of text, a code that never changes is one more label
+        codes = [k for k in np.flatnonzero(kept) if CODE_NAME.search(names[k])]
+        codes = [k for k in codes if (values[:, k] == values[0, k]).all()]
+        kept[codes] = False
+        tell_left_out([names[k] for k in codes], "describe the series")
     spare = [k for k in np.flatnonzero(kept) if not names[k] or is_flag_name(names[k])]
     spare = [k for k in spare if np.isnan(values[:, k]).all()]
     kept[spare] = False
@@ -44,6 +54,27 @@ def read_wide(table: Table, request: Request) -> Block:
     found = {columns[k]: names[k] for k in np.flatnonzero(kept)}
     values = values if kept.all() else values[:, kept]
     return dated_block(table, values, list(found.values()), attrs=_attrs(table, found))
+
+
+def _check_is_one_table(table: Table, columns: list[int]) -> None:
+    """Refuse series that follow another column of dates, under the same name, than the rows'."""
+    if len(table.dates) != 1:
+        return
+    stems = [re.sub(r"[\W_]*\d+$|(?<=[a-z_ ])[A-Z]$", "", name) for name in table.header.names]
+    first = table.grid.row(table.rows[0])
+    starts = [j for j, stem in enumerate(stems) if stem == stems[table.dates[0]]]
+    starts = [j for j in starts if is_date(as_text(first.cell(j)))]
+    for start, end in pairwise([*starts, len(table.header.names)]):
+        own = [table.header.names[j] for j in columns if start < j < end]
+        if start == table.dates[0] or not any(own):
+            continue
+        dates = plain_labels(table.grid.text(table.rows, start))
+        is_dated = is_written_date(dates[0]) or counts_periods(dates[dates != ""])
+        if is_dated and ((dates != table.labels) & (dates != "")).any():
+            raise ValueError(
+                "Tables with different dates stand side by side. Read one at a time, as with "
+                f"date_column={start} and columns={[*filter(None, own)]!r}."
+            )
 
 
 def dated_block(

@@ -151,7 +151,7 @@ def test_codes_of_repeated_names(read):
         (PLAIN.partition("\n")[2], "No row names the series"),
         ("1.5,2\n3,4\n", "No row names the series"),
         (PLAIN.replace("date,a,a", "id,a,a\nunit,bn,%"), "header_row="),
-        (PLAIN + "2004-04,1\n", "Row 5 .* has 2 cells"),
+        (PLAIN + "2004-04,1", "Row 5 .* has 2 cells"),
         (PLAIN + "2004-0", "Row 5 .* has 1 cells"),
         (PLAIN.replace("1.5", "1,234.5"), "Row 2 .* has 4 cells"),
         (PLAIN.replace("-2", '"-2'), "quote is not closed"),
