@@ -53,8 +53,9 @@ def find_header(above: list[Row], below: list[Row], dates: int | None) -> Header
     numeric = [j for j in columns if any(is_number(row.cell(j)) for row in data)]
     used = [j for j in columns if any(row.cell(j) != "" for row in data)]
     full = [i for i, row in enumerate(above) if _could_name(row, dates, used, numeric)]
-    if not full and above and [cell != "" for cell in above[-1].cells] == [False, True]:
-        full = [len(above) - 1]  # one series beside the numbers of its rows
+    named = [j for row in above[-1:] for j, cell in enumerate(row.cells) if cell != ""]
+    if not full and named == columns[-1:] and len(columns) == 2:
+        full = [len(above) - 1]  # one series beside the numbers of its rows or months
     if not full:
         return _numbered_header(first)
     at = _choose(above, full, first, dates)
