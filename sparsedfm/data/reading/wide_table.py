@@ -51,9 +51,19 @@ def read_wide(table: Table, request: Request) -> Block:
     spare = [k for k in spare if np.isnan(values[:, k]).all()]
     kept[spare] = False
     tell_left_out([names[k] for k in spare if names[k]], "are for flags and empty")
+    coded = [k for k in np.flatnonzero(kept)[1:] if _marks(names[k], names[k - 1], values[:, k])]
+    coded = [k for k in coded if names[k] not in (request.columns or ())]
+    kept[coded] = False
+    tell_left_out([names[k] for k in coded], "flag the series before them")
     found = {columns[k]: names[k] for k in np.flatnonzero(kept)}
     values = values if kept.all() else values[:, kept]
     return dated_block(table, values, list(found.values()), attrs=_attrs(table, found))
+
+
+def _marks(name: str, before: str, values: Any) -> bool:
+    """Whether a column of whole numbers is named as the flags of the series before it."""
+    is_named = bool(before) and name.startswith(before) and is_flag_name(name[len(before) :])
+    return is_named and not np.nan_to_num(values % 1).any()
 
 
 def _check_is_one_table(table: Table, columns: list[int]) -> None:

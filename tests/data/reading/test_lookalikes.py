@@ -108,3 +108,11 @@ def test_only_the_last_row_ends_early(read, told):
     frame, note = told(read, "date,a,b\n2019-01,1,2\n2019-02,3,4\n2019-03,5\n")
     assert_array_equal(frame, [[1, 2], [3, 4], [5, np.nan]])
     assert "end early" in note
+
+
+def test_numeric_flags_of_a_series_are_left_out_and_a_dummy_stays(tmp_path):
+    rows = "".join(f"2004-{m:02},{m}.5,{m % 2},{m % 3 // 2}\n" for m in range(1, 13))
+    (path := tmp_path / "a.csv").write_text("date,load,load_flag,strike_flag\n" + rows)
+    with pytest.warns(UserWarning, match="flag the series before them.*'load_flag'"):
+        assert list(read_panel(path)) == ["load", "strike_flag"]
+    assert list(read_panel(path, columns=["load", "load_flag"])) == ["load", "load_flag"]
