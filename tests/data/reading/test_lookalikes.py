@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from sparsedfm import read_panel
+
 ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 MONTHS = pd.period_range("2018-01", periods=24, freq="M")
 FISCAL = (MONTHS + 3).strftime("%b")
