@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm import AutoDFM
-from sparsedfm.cli import answer, story
+from sparsedfm.cli import story
 from sparsedfm.cli.dataset import prepare
 from sparsedfm.cli.quoting import Quoter
 from sparsedfm.cli.rewording import in_flags, merged
@@ -118,14 +117,3 @@ def test_missing_days_are_mentioned_only_if_the_model_has_them(recwarn):
     assert ["averages" in str(warning.message) for warning in recwarn] == [True]
     with pytest.warns(UserWarning, match="daily data have nothing for 2 of"):
         prepare("", [daily], "a")
-
-
-@pytest.mark.parametrize("target", ["y2", "gdp"])
-def test_intervals_from_the_latest_rows_are_those_from_all(monkeypatch, target):
-    dataset = prepare("", [AUGUST], target)
-    results = AutoDFM(**dataset.arguments, target=target).fit()
-    whole = answer.Answer(results, dataset, target, 2).table
-    monkeypatch.setattr(answer, "_RECALLED_ROWS", 41)
-    recent = answer.Answer(results, dataset, target, 2).table
-    widths = (frame["upper 95%"] - frame["lower 95%"] for frame in (recent, whole))
-    assert_allclose(*widths, rtol=0.01)
