@@ -138,6 +138,10 @@ class AutoDFM:
         return AutoDFMResults(*gathered(outcomes, settings, planned, panel.notes))
 
 
+def data_panel(model: AutoDFM) -> Panel:
+    return setup_of(model._plain).sample.panel
+
+
 def _with_growth(panel: Panel) -> Panel:
     """Treat the series of `endog_quarterly` as growth rates in `endog_mixed`, which is faster."""
     lower = (replace(own, kind="growth") if own == QUARTERLY else own for own in panel.lower)

@@ -18,6 +18,7 @@ from sparsedfm.data.own_frequencies import frequency_name
 from sparsedfm.data.panel import Panel
 from sparsedfm.data.transformations import remove_outliers
 from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.news.impacts import Changes
 from sparsedfm.statespace.news.tables import News, impacts_of
 from sparsedfm.statespace.results.results import SparseDFMResults
@@ -56,7 +57,7 @@ class Move:
 
     before: float  # on the earlier data, and today's levels
     impacts: pd.DataFrame  # by series: of its "releases" and its "revisions"
-    releases: pd.DataFrame  # by series, transformed: its last new "period", "actual", "expected"
+    releases: pd.DataFrame  # by series, transformed: the newest "row", "actual", "expected"
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,8 @@ class Answer:
     @cached_property
     def table(self) -> pd.DataFrame:
         """By period, kind and measure: the estimate, and the limits of its intervals."""
-        frames = {c: self._estimates(self.results, c) for c in COVERAGES}
+        predictions = self._predictions(self.results)
+        frames = {c: self._estimates(predictions, c) for c in COVERAGES}
         means = frames[COVERAGES[0]]["mean"].to_numpy()
         columns = {"estimate": self.quoter.quoted(means)}
         cov = self._covariance(means) if len(self.quoter.measures) > 1 else None
@@ -143,15 +145,21 @@ class Answer:
         """The rows of `table` for the headline measure, by period."""
         return self.table.xs(self.quoter.measures[0], level="measure").droplevel("kind")
 
-    def _estimates(
-        self, results: AutoDFMResults | SparseDFMResults, coverage: int = 95
-    ) -> pd.DataFrame:
-        """Return the periods' means, deviations and limits, as transformed."""
+    def _predictions(self, results: AutoDFMResults | SparseDFMResults) -> list[Prediction]:
+        """Return the nowcast, and a forecast if the periods run beyond it."""
         parts = [results.get_nowcast()]
         if (stop := int(self.rows[-1]) + 1) > len(parts[0].row_labels):
             parts.append(results.get_forecast(stop - len(panel_of(self.results).index)))
+        return parts
+
+    def _estimates(self, parts: list[Prediction], coverage: int = 95) -> pd.DataFrame:
+        """Return the periods' means, deviations and limits, as transformed."""
         found = pd.concat(part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
         return found[~found.index.duplicated()].iloc[self.rows]
+
+    def _moments(self, member: SparseDFMResults) -> Floats:
+        """Return a member's means and deviations, (2, periods)."""
+        return np.asarray(self._estimates(self._predictions(member))[["mean", "mean_se"]]).T
 
     def _covariance(self, means: Floats) -> Floats:
         """Return the covariance between the periods' errors, with the members' disagreement."""
@@ -165,11 +173,11 @@ class Answer:
         """Return a member's means and a root of their covariance, by learning each in turn."""
         data, rows = data_of(self.results), self.rows
         data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
-        root, start = np.zeros((len(rows),) * 2), self._estimates(member).to_numpy().T
-        mean, error = start[:2]
+        root, start = np.zeros((len(rows),) * 2), self._moments(member)
+        mean, error = start
         for k, row in enumerate(rows[:-1]):
             data.iloc[row, self.column] = mean[k] + error[k]
-            following, error = self._estimates(member.apply(data)).to_numpy().T[:2]
+            following, error = self._moments(member.apply(data))
             root[k:, k], mean = (following - mean)[k:], following
         root[-1, -1] = error[-1]
         # What was learnt also moved a robust member's volatility, so restore the deviations.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
-from sparsedfm.auto.model import AutoDFM
+from sparsedfm.auto.model import AutoDFM, data_panel
 from sparsedfm.cli import output, verdict
 from sparsedfm.cli.dataset import load
 from sparsedfm.cli.messages import Console, InputError
@@ -15,8 +15,6 @@ from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel
 from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.graphics.page import Picture, Section, as_text
-from sparsedfm.statespace.fit.holders import setup_of
-from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.sample.labels import locate_row
 
 _FILES = ("report.html", "backtest.png", "scores.csv", "forecasts.csv")
@@ -39,7 +37,7 @@ def run(
         output.check_folder(out, _FILES, files)
     dataset = load(files, target, transform, reading)
     model = AutoDFM(**dataset.arguments, target=target)
-    panel = setup_of(SparseDFM(k_factors=1, **dataset.arguments)).sample.panel
+    panel = data_panel(model)
     scored = (
         np.arange(len(panel.names)) if target is None else np.array([panel.names.index(target)])
     )

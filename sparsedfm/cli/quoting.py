@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.data.levels import to_levels
-from sparsedfm.data.transformation_codes import STEPS
+from sparsedfm.data.transformation_codes import STEPS, is_growth, lags_needed
 
 GROWTH, ANNUAL, LEVEL, CHANGE = "growth, %", "annual rate, %", "level", "change"
 
@@ -23,16 +23,9 @@ class Quoter:
     @property
     def measures(self) -> list[str]:
         """What is quoted, the headline first."""
-        first, differences = STEPS[self.code]
-        if first == "growth" or (first == "log" and differences):
+        if is_growth(self.code):
             return [GROWTH, *[ANNUAL] * self.is_quarterly, LEVEL]
-        return [LEVEL, CHANGE] if differences else [LEVEL]
-
-    @property
-    def _sums(self) -> int:
-        """How often the transformed series is added up to give levels."""
-        first, differences = STEPS[self.code]
-        return differences + (first == "growth")
+        return [LEVEL, CHANGE] if lags_needed(self.code) else [LEVEL]
 
     def history(self) -> Floats:
         """Return the headline measure of the known periods."""
@@ -46,7 +39,7 @@ class Quoter:
         Levels add up errors with the covariance `cov`. Each sum takes the shape of its last
         term's distribution, which is exact for the first period.
         """
-        first, sums, level = STEPS[self.code][0], self._sums, self._path(means)
+        first, sums, level = STEPS[self.code][0], lags_needed(self.code), self._path(means)
         before = np.r_[self.levels[-1], level[:-1]]
         of_level, of_step = (reach * _widening(cov, max(times, 0)) for times in (sums, sums - 1))
 
@@ -61,7 +54,7 @@ class Quoter:
         return {measure: found[measure] for measure in self.measures}
 
     def _path(self, means: Floats) -> Floats:
-        known = self.levels[-max(self._sums, 1) :]
+        known = self.levels[-max(lags_needed(self.code), 1) :]
         if np.isnan(known).any():
             raise ValueError(
                 f"The target has a gap just before its last value, so '{self.code}' has nothing to "

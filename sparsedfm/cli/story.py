@@ -9,8 +9,8 @@ from sparsedfm.cli.answer import Answer, Move, panel_of
 from sparsedfm.cli.quoting import ANNUAL, CHANGE, GROWTH, LEVEL
 from sparsedfm.cli.runs import Entry
 from sparsedfm.data.dates import format_label
-from sparsedfm.data.transformation_codes import STEPS
-from sparsedfm.graphics.page import Factors, OnPage, Picture, Section
+from sparsedfm.data.transformation_codes import STEPS, is_growth
+from sparsedfm.graphics.page import Factors, OnPage, Picture, Section, largest
 from sparsedfm.statespace.summary.tables import ReportTable
 
 _SERIES_SHOWN, _PERIODS_SHOWN = 8, 24
@@ -168,13 +168,6 @@ def drivers(answer: Answer, move: Move, since: str) -> Section:
     )
 
 
-def _largest(sizes: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Split the sizes that are not zero into those that are shown and the rest."""
-    ranked = sizes[sizes != 0].sort_values(key=np.abs, ascending=False, kind="stable")
-    shown = _SERIES_SHOWN + (len(ranked) == _SERIES_SHOWN + 1)  # one is no "others"
-    return ranked.iloc[:shown], ranked.iloc[shown:]
-
-
 def _waterfall(
     answer: Answer,
     ends: Sequence[tuple[str, float]],
@@ -182,7 +175,7 @@ def _waterfall(
     extra: dict[str, float],
     caption: str,
 ) -> Picture:
-    shown, rest = _largest(sizes)
+    shown, rest = largest(sizes, _SERIES_SHOWN)
     steps = [
         *extra.items(),
         *shown.items(),
@@ -195,7 +188,8 @@ def _waterfall(
 def _impacts(answer: Answer, move: Move, title: str) -> ReportTable:
     """Tabulate the series that matter most, each with its newest value and what was expected."""
     impacts = move.impacts if move.impacts["revisions"].any() else move.impacts[["releases"]]
-    (shown, rest), style = _largest(impacts.abs().sum(axis=1)), _style(answer, finer=1)
+    shown, rest = largest(impacts.abs().sum(axis=1), _SERIES_SHOWN)
+    style = _style(answer, finer=1)
 
     def sizes(values: pd.Series) -> list[str]:
         return [format(size, "+" + style) if size else "" for size in values]
@@ -219,27 +213,29 @@ def _release(answer: Answer, move: Move, name: str) -> list[str]:
     if name not in move.releases.index:
         return ["", "", ""]
     row, *values = move.releases.loc[name]
-    first, differences = STEPS[answer.dataset.preparation.codes[name]]
+    code = answer.dataset.preparation.codes[name]
     panel = panel_of(answer.results)
     (period,) = answer.dataset.own_periods(name, panel.index[[int(row)]])
-    if first == "growth" or (first == "log" and differences):
-        percent = np.expm1(values) if (first, differences) == ("log", 1) else np.array(values)
+    if is_growth(code):
+        percent = np.expm1(values) if code == "logdiff" else np.array(values)
         return [format_label(period), *(f"{value:+z.2%}" for value in percent)]
     spread = np.nanstd(panel.values[:, panel.names.index(name)])
-    style = "+" * bool(differences) + _format(float(spread) / 2, values[0])
+    style = "+" * bool(STEPS[code][1]) + _format(float(spread) / 2, values[0])
     return [format_label(period), *(format(value, style) for value in values)]
 
 
 def factors(answer: Answer) -> Section:
     best = answer.results.best
-    slower = " A slower series' loading counts for every row of its period, so it looks small."
+    lead = (
+        "A factor is a movement that several series share. These are the largest loadings, in "
+        "standard deviations, of the model that predicts the target best."
+    )
+    if panel_of(answer.results).lower:
+        lead += " A slower series' loading counts for every row of its period, so it looks small."
     return Section(
         "The factors",
         [
-            "A factor is a movement that several series share. These are the largest loadings, in "
-            "standard deviations, of the model that predicts the target best."
-            + slower
-            * bool(panel_of(answer.results).lower),
+            lead,
             Factors(best.loadings),
             Picture(best.plot_factors, (), "The factors, with the series that load on them most."),
         ],

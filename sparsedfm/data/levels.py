@@ -14,7 +14,13 @@ from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
 from sparsedfm.data.frequency import as_periods
 from sparsedfm.data.panel import unique_names
-from sparsedfm.data.transformation_codes import STEPS, check_logarithm, read_codes, refuse_values
+from sparsedfm.data.transformation_codes import (
+    STEPS,
+    check_logarithm,
+    lags_needed,
+    read_codes,
+    refuse_values,
+)
 
 
 def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
@@ -81,7 +87,9 @@ def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
         np.fmax.at(change, rows, changes.iloc[:, j].to_numpy())  # a repeated row may have a gap
         code, own = all_codes[position[name]], slice(None)
         if in_quarters or (
-            ends.any() and _lags(code) and _is_quarterly(series, change, known_rows, ends, name)
+            ends.any()
+            and lags_needed(code)
+            and _is_quarterly(series, change, known_rows, ends, name)
         ):
             own = _align_quarters(series, change, ends)
         _rebuild(series[own], change[own], code, index[own], name)
@@ -211,15 +219,9 @@ def _align_quarters(series: Floats, change: Floats, ends: Flags) -> slice:
     return slice(first, None, 3)
 
 
-def _lags(code: str) -> int:
-    """Return the number of earlier levels that a change needs."""
-    first, differences = STEPS[code]
-    return differences + (first == "growth")
-
-
 def _rebuild(series: Floats, change: Floats, code: str, index: pd.Index, name: str) -> None:
     """Fill the gaps of `series` in place, oldest first, wherever `change` has a value."""
-    first, lags = STEPS[code][0], _lags(code)
+    first, lags = STEPS[code][0], lags_needed(code)
     if first == "log":
         check_logarithm(series, index, name, code)
     observed = ~np.isnan(series)

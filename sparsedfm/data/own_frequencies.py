@@ -67,10 +67,10 @@ def frequency_name(frame: pd.DataFrame) -> str:
 
 def slower_series(frame: pd.DataFrame) -> list[str]:
     """Name the series that have one value in each of some periods longer than the rows."""
-    columns = frame.items() if is_dated(frame) and len(frame) > 1 else ()
-    return [
-        name for name, x in columns if x.hasnans and _slower_calendar(x.dropna().index, frame.index)
-    ]
+    if not is_dated(frame) or len(frame) < 2:
+        return []
+    row = step_days(frame.index)
+    return [n for n, x in frame.items() if x.hasnans and _slower_calendar(x.dropna().index, row)]
 
 
 def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -81,8 +81,9 @@ def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.set_axis(as_periods(frame.index))
     alike: dict[LowerFrequency | None, list[str]] = {}
+    row = step_days(frame.index)
     for name, column in frame.items():
-        alike.setdefault(_slower_calendar(column.dropna().index, frame.index), []).append(name)
+        alike.setdefault(_slower_calendar(column.dropna().index, row), []).append(name)
     for calendar, names in alike.items():
         part = frame[names]
         if calendar is not None:
@@ -117,12 +118,12 @@ def _first_moments(dates: pd.Index) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(last_days(first_days(dates) if is_period else dates))
 
 
-def _slower_calendar(dates: pd.Index, rows: pd.Index) -> LowerFrequency | None:
-    """Return the calendar of a series' dates, if they are clearly rarer than the rows."""
-    if len(dates) < 3 or step_days(dates) < max(_SLOWER * step_days(rows), 1):
+def _slower_calendar(dates: pd.Index, row: float) -> LowerFrequency | None:
+    """Return the calendar of a series' dates, if they are clearly rarer than rows of `row` days."""
+    if len(dates) < 3 or (step := step_days(dates)) < max(_SLOWER * row, 1):
         return None
     days = _first_moments(dates)
-    calendar = _DAILY if step_days(dates) == 1 else find_calendar(days, "")
+    calendar = _DAILY if step == 1 else find_calendar(days, "")
     if calendar is not None and calendar.unit == "M" and calendar.length == 3:
         calendar = replace(calendar, phase=0)  # publishers date a quarter by any of its months
     elif calendar is not None and calendar.phase and isinstance(dates, pd.PeriodIndex):

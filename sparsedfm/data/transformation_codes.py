@@ -32,6 +32,17 @@ STEPS = {
 }
 
 
+def lags_needed(code: str) -> int:
+    """Return the number of earlier levels that a change needs."""
+    first, differences = STEPS[code]
+    return differences + (first == "growth")
+
+
+def is_growth(code: str) -> bool:
+    """Whether a transformation gives a growth rate, or the change in one."""
+    return STEPS[code][0] is not None and lags_needed(code) > 0
+
+
 def read_codes(codes: Any, frame: pd.DataFrame) -> list[str]:
     """Return the name of each series' transformation."""
     if codes is None and (codes := frame.attrs.get("codes")) is None:

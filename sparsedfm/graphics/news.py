@@ -11,6 +11,7 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.data.dates import format_label
 from sparsedfm.graphics import names
 from sparsedfm.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
+from sparsedfm.graphics.page import largest
 from sparsedfm.statespace.news.impacts import Impacts
 from sparsedfm.statespace.sample import labels
 
@@ -33,12 +34,11 @@ def plot_news(
     by_cell = impacts.update_weights(np.array([series]))[:, row, 0] * impacts.updates.size
     by_series = pd.Series(by_cell).groupby(impacts.updates.columns).sum()
     by_series = by_series[by_series.abs() > _ROUNDING * max(abs(before), abs(after))]
-    by_series = by_series.sort_values(key=np.abs, ascending=False, kind="stable")
-    shown = max_series + (len(by_series) == max_series + 1)  # one series is no "others"
+    shown, rest = largest(by_series, max_series)
 
     steps = [("Revisions", impacts.of_revisions[row, series])] if len(impacts.revisions) else []
-    steps += [(panel.names[j], size) for j, size in by_series.iloc[:shown].items()]
-    if len(rest := by_series.iloc[shown:]):
+    steps += [(panel.names[j], size) for j, size in shown.items()]
+    if len(rest):
         steps.append((f"{len(rest):,} other series", rest.sum()))
     ends = ("Previous estimate", before), ("Updated estimate", after)
     ax = draw_waterfall(canvas, ends, steps)

@@ -64,6 +64,13 @@ class Section:
     parts: Sequence[Part]
 
 
+def largest(sizes: pd.Series, count: int) -> tuple[pd.Series, pd.Series]:
+    """Split the sizes that are not zero into about `count` to show, largest first, and the rest."""
+    ranked = sizes[sizes != 0].sort_values(key=np.abs, ascending=False, kind="stable")
+    count += len(ranked) == count + 1  # one is no "others"
+    return ranked.iloc[:count], ranked.iloc[count:]
+
+
 def wrapped(text: str, bullet: str = "") -> str:
     hanging = " " * len(bullet)
     return textwrap.fill(
