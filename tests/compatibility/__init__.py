@@ -1,1 +1,1 @@
-"""Programs and files of the last release must keep working. Only public names are used here."""
+"""Programs and files of every release must keep working. Only public names are used here."""

@@ -1,15 +1,16 @@
-"""The calls that are made both on the release and on today's code, and what is read from them.
+"""The calls that are made both on a release and on today's code, and what is read from them.
 
-Figures that the release had wrong are not read: df_model and the information criteria, the
-standard errors of AR(1) errors' parameters, and the Diebold–Mariano test. Nor is a sparse fit
-repeated, because a better search may find other zeros.
+Figures that the first release had wrong are not read: df_model and the information criteria, the
+standard errors of AR(1) errors' parameters, and the Diebold–Mariano test.
 """
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
+import sparsedfm
 from sparsedfm import SparseDFM, backtest, select_k_factors, simulate_panel
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "release"
@@ -26,7 +27,14 @@ SETTINGS = {
     "seasonal": {"freq_seasonal": [{"period": 12, "harmonics": 1}]},
     "first_state": {"initial_state": "estimated"},
     "masked": {"loading_mask": MASK},
+    "default": {"k_factors": "auto"},
+    "lags": {"lags": [1, 3]},
+    "robust": {},
+    "halflife": {},
+    "mixed": {},
+    "blocks": {"loading_mask": MASK, "independent_blocks": True},
 }
+FIT_SETTINGS = {"robust": {"robust": True}, "halflife": {"halflife": 24}}
 
 
 def table():
@@ -42,13 +50,18 @@ def data(case, rows):
     """Return the data arguments of the constructor, `apply`, `extend` and `load_model`."""
     frame = table()[rows]
     given = {"endog": frame[MONTHLY], **regressors(case, rows.start, rows.stop)}
-    if case.startswith("quarterly"):
-        given["endog_quarterly"] = frame[["gdp"]].dropna().to_timestamp().to_period("Q")
+    if case.startswith(("quarterly", "mixed")):
+        argument = "endog_mixed" if case == "mixed" else "endog_quarterly"
+        given[argument] = frame[["gdp"]].dropna().to_timestamp().to_period("Q")
     return given
 
 
 def model_of(case):
-    return SparseDFM(k_factors=2, **data(case, FITTED), **SETTINGS[case])
+    return SparseDFM(**data(case, FITTED), **{"k_factors": 2} | SETTINGS[case])
+
+
+def fit(case, model=None, **settings):
+    return (model or model_of(case)).fit(**FIT_SETTINGS.get(case, {}), **settings)
 
 
 def news_of(case, results):
@@ -137,6 +150,37 @@ def read_simulated(panel):
     return {name: getattr(panel, name) for name in [*names, "error_ar1", "quarterly"]}
 
 
+def read_stability(results):
+    test = results.test_loading_stability()
+    dates = list(test.select_dtypes(exclude=["number", "bool"]))  # compared as labels
+    return {"test": test.set_index(dates, append=True), "drift": results.loadings_over_time()[::12]}
+
+
+def read_panel(levels):
+    changes = sparsedfm.transform(levels, "diff")
+    return {
+        "levels": levels,
+        "changes": changes,
+        "restored": sparsedfm.to_levels(changes[MONTHLY], levels[MONTHLY], "diff"),
+        "ragged": sparsedfm.ragged_edge(levels[MONTHLY], [0, 1, 2, 0, 1, 2]).tail(4),
+    }
+
+
+def vintages():
+    with TemporaryDirectory() as folder:
+        table()[MONTHLY][40:48].to_csv(Path(folder) / "2004-01-15.csv")
+        (table()[MONTHLY][40:49] + 0.5).to_csv(Path(folder) / "2004-02-15.csv")
+        return sparsedfm.read_vintages(folder)
+
+
+def read_vintages(releases):
+    return {
+        "days": releases.dates.dayofyear.to_numpy(),
+        "first": releases.as_of("2004-01"),
+        "changes": releases.transform("diff").as_of("2004-02"),
+    }
+
+
 # For each other kind of object: how it is made, and how it is read.
 OTHERS = {
     "backtest": (
@@ -151,6 +195,9 @@ OTHERS = {
         ),
         read_simulated,
     ),
+    "stability": (lambda: fit("white", criterion="panel_bic"), read_stability),
+    "panel": (lambda: sparsedfm.read_panel(FOLDER / "data.csv", columns=MONTHLY), read_panel),
+    "vintages": (vintages, read_vintages),
 }
 
 

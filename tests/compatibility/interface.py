@@ -1,10 +1,9 @@
 """The public names, signatures and command-line options, as plain data."""
 
 import inspect
-from importlib.metadata import entry_points
 
 import sparsedfm
-from tests.compatibility import cases
+from tests.compatibility import averages, cases
 
 
 def _parameters(function):
@@ -15,9 +14,9 @@ def _parameters(function):
     ]
 
 
-def _returned_objects():
+def _returned_objects(release):
     results = cases.model_of("quarterly").fit(alpha=0)
-    return {
+    objects = {
         "model": results.model,
         "results": results,
         "prediction": results.get_forecast(1),
@@ -28,13 +27,23 @@ def _returned_objects():
         "states": results.states,
         "mle_retvals": results.mle_retvals,
         "mle_settings": results.mle_settings,
-    } | {name: make() for name, (make, _) in cases.OTHERS.items()}
+    } | {name: cases.OTHERS[name][0]() for name in release.others}
+    objects.pop("panel", None)  # a DataFrame, whose names are pandas' affair
+    objects.pop("stability", None)  # results again
+    if release.has_averages:
+        average = averages.model().fit()
+        objects |= {
+            "average_model": averages.model(),
+            "average": average,
+            "average_prediction": average.get_forecast(1),
+            "average_news": cases.news_of("mixed", average),
+        }
+    return objects
 
 
 def _options():
-    (script,) = entry_points(group="console_scripts", name="sparsedfm")
     found = {}
-    for name, command in script.load().commands.items():
+    for name, command in averages.command().commands.items():
         for option in command.params:
             default = option.default if isinstance(option.default, int | float | str) else None
             for flag in option.opts + option.secondary_opts:
@@ -43,12 +52,13 @@ def _options():
     return found
 
 
-def describe():
+def describe(release):
     """Return the interface. The signatures that statsmodels defines are its own affair."""
     names = {"sparsedfm": sorted(sparsedfm.__all__)}
     signatures = {name: _parameters(getattr(sparsedfm, name)) for name in sparsedfm.__all__}
-    del signatures["SparseDFMResults"]  # its constructor is private
-    for kind, thing in _returned_objects().items():
+    for name in ("SparseDFMResults", "AutoDFMResults"):  # their constructors are private
+        signatures.pop(name, None)
+    for kind, thing in _returned_objects(release).items():
         names[kind] = [name for name in dir(thing) if not name.startswith("_")]
         owner = sparsedfm.SparseDFMResults if kind == "results" else type(thing)
         for name in names[kind]:

@@ -1,9 +1,10 @@
-"""Write tests/fixtures/release with the code of release 0.1.0, commit 5ad2941.
+"""Write a folder of tests/fixtures/release with the code of that release.
 
-Build a separate checkout of that commit, with the oldest pandas and statsmodels that are
-supported, so that every newer pandas can read the pickles. Then run, in its top folder:
+Add the release to releases.py. Build a separate checkout of it, with the oldest pandas and
+statsmodels that are supported, so that every newer pandas can read the pickles. Then run, in a
+folder that holds only a link to this checkout's tests:
 
-    PYTHONPATH=<this checkout> python -m tests.compatibility.record
+    PYTHONPATH=<the release's checkout> python -m tests.compatibility.record <commit>
 
 Never record with later code to make a test pass.
 """
@@ -11,14 +12,17 @@ Never record with later code to make a test pass.
 import io
 import json
 import pickle
+import sys
 import tarfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import sparsedfm
-from tests.compatibility import cases, interface
+from tests.compatibility import averages, cases, interface
 from tests.compatibility.cases import FOLDER
+from tests.compatibility.releases import RELEASES
 
 
 def write_data():
@@ -32,11 +36,14 @@ def write_data():
     frame.round(3).to_csv(FOLDER / "data.csv")
 
 
-def record_case(case, keep, numbers):
-    numbers[f"{case}.dense"] = cases.read_results(case, cases.model_of(case).fit(alpha=0))
+def record_case(release, case, keep, numbers):
+    numbers[f"{case}.dense"] = cases.read_results(case, cases.fit(case, alpha=0))
+    for criterion in release.criteria:
+        results = cases.fit(case, criterion=criterion)
+        numbers[f"{case}.{criterion}"] = cases.read_results(case, results)
     keep(f"{case}.model", cases.model_of(case), cases.read_model)
-    results = cases.model_of(case).fit()
-    sparsedfm.save_model(results, FOLDER / f"{case}.json")
+    results = cases.fit(case)
+    sparsedfm.save_model(results, release.folder / f"{case}.json")
     keep(f"{case}.results", results, lambda one: cases.read_results(case, one))
     for step, later in (
         ("extended", results.extend(**cases.data(case, cases.LATER))),
@@ -68,12 +75,41 @@ def record_case(case, keep, numbers):
     keep(f"{case}.removed", results, cases.read_estimates)
 
 
-def main():
+def record_average(keep):
+    keep("average.model", averages.model())
+    results = averages.model().fit()
+    keep("average.results", results, averages.read_results)
+    keep("average.applied", results.apply(**averages.data(cases.EVERY)), averages.read_results)
+    for kind, thing, read in (
+        ("prediction", results.get_forecast(3), cases.read_prediction),
+        ("news", cases.news_of("mixed", results), cases.read_news),
+    ):
+        keep(f"average.{kind}", thing, read)
+        keep(f"average.{kind}_read", thing)
+    return results
+
+
+def record_averages(keep, write, numbers):
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        sparsedfm.save_model(record_average(keep), folder / "average.json")
+        averages.run_nowcast(cases.FITTED, folder / "run", "--target", "gdp")
+        numbers["run"] = averages.run_nowcast(
+            cases.EVERY, folder / "next", "--previous", folder / "run"
+        )
+        for path in [folder / "average.json", *sorted((folder / "run").iterdir())]:
+            if path.name != "report.html":  # it is large, and no run reads it
+                write(path.relative_to(folder).as_posix(), path.read_bytes())
+
+
+def main(release):
     if Path(sparsedfm.__file__).is_relative_to(FOLDER.parents[2]):
-        raise SystemExit("This would record today's code. Run it in a checkout of the release.")
-    write_data()
+        raise SystemExit("This would record today's code. Put the release on PYTHONPATH.")
+    if not (FOLDER / "data.csv").exists():  # all releases share it
+        write_data()
+    release.folder.mkdir(exist_ok=True)
     numbers, texts = {}, {}
-    with tarfile.open(FOLDER / "record.tar.xz", "w:xz") as archive:
+    with tarfile.open(release.folder / "record.tar.xz", "w:xz") as archive:
 
         def write(name, content):
             member = tarfile.TarInfo(name)
@@ -85,16 +121,19 @@ def main():
             if read:
                 numbers[name] = read(thing)
 
-        for case in cases.SETTINGS:
-            texts.update(record_case(case, keep, numbers))
-        for name, (make, read) in cases.OTHERS.items():
+        for case in release.cases:
+            texts.update(record_case(release, case, keep, numbers))
+        for name in release.others:
+            make, read = cases.OTHERS[name]
             keep(name, make(), read)
         keep("backtest_summary", cases.OTHERS["backtest"][0]().summary(), cases.read_scores)
+        if release.has_averages:
+            record_averages(keep, write, numbers)
         numbers = {name: cases.plain(readings) for name, readings in numbers.items()}
         write("numbers.json", json.dumps(numbers).encode())
         write("summaries.json", json.dumps(texts).encode())
-        write("interface.json", json.dumps(interface.describe()).encode())
+        write("interface.json", json.dumps(interface.describe(release)).encode())
 
 
 if __name__ == "__main__":
-    main()
+    main(RELEASES[sys.argv[1]])
