@@ -40,3 +40,4 @@ class Provenance:
     start: Parameters | None = None  # also None for the default start
     uncertainty: "Fit | KeptUncertainty | None" = None  # if it is not from the results' own data
     kept: KeptFit | None = None
+    allows_autocorrelation: bool = True  # in the standard errors; older files keep theirs

@@ -1,7 +1,7 @@
-"""The stored format: every key, its type, and how version 1 becomes the present version.
+"""The stored format: every key, its type, and how earlier versions become the present one.
 
-A key never changes. If its field is renamed, say so with `field=`. A key that version 1 lacks is
-one more line, such as `lags=Key(tuple, version_1=[])`.
+A key never changes. If its field is renamed, say so with `field=`. A new key is one more line,
+such as `lags=Key(tuple, since=2, earlier=[])`.
 """
 
 import math
@@ -24,7 +24,7 @@ from sparsedfm.statespace.sample.regressors import Regressors
 from sparsedfm.statespace.storage.labels import plain_index, read_index
 
 FORMAT = "sparsedfm"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record: TypeAlias = dict[str, Any]
 
@@ -36,8 +36,9 @@ class Key:
     kind: Any  # Python types, an array's dtype, pd.Index, a Section, or [Section] for several
     null: bool = False
     field: str | None = None  # the attribute that holds the value, if it has another name
-    version_1: Any = ...  # what the key's absence from version 1 means, as it would be stored
-    optional: bool = False  # whether its absence from version 2 means the same
+    since: int = 1  # the first version that has the key
+    earlier: Any = None  # what its absence from earlier versions means, as it would be stored
+    optional: bool = False  # whether some files of version `since` lack it too
 
     def write(self, value: Any) -> Any:
         if value is None:
@@ -92,8 +93,9 @@ class Section:
         changes = {}
         for name, key in self.keys.items():
             inner = key.kind[0] if isinstance(key.kind, list) else key.kind
-            if key.version_1 is not ... and (version == 1 or (key.optional and name not in record)):
-                changes[name] = key.version_1
+            is_left_out = key.optional and version == key.since and name not in record
+            if version < key.since or is_left_out:
+                changes[name] = key.earlier
             elif isinstance(inner, Section) and name in record:
                 changes[name] = inner.upgraded(record[name], version)
         return record | changes
@@ -110,7 +112,7 @@ _ESTIMATES = {
     "variances": FLOATS,
     "persistence": Nullable(FLOATS),
     "coefficients": Nullable(FLOATS),
-    "lag_coefficients": Nullable(FLOATS, version_1=None),
+    "lag_coefficients": Nullable(FLOATS, since=2),
 }
 PARAMETERS = Section(
     Parameters, **_ESTIMATES, initial_mean=Nullable(FLOATS), initial_cov=Nullable(FLOATS)
@@ -126,9 +128,11 @@ _SPECIFICATION = Section(
     k_quarterly=int,
     blocks=Nullable(tuple),
     block_names=Nullable(tuple),
-    independent_blocks=Key(bool | tuple, version_1=False, optional=True),
-    lags=Key(tuple, version_1=[]),
-    mixed=Key([Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], version_1=[]),
+    independent_blocks=Key(bool | tuple, since=2, earlier=False, optional=True),
+    lags=Key(tuple, since=2, earlier=[]),
+    mixed=Key(
+        [Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], since=2, earlier=[]
+    ),
 )
 _FACTOR_COUNT = Section(
     FactorCount,
@@ -156,9 +160,9 @@ _OPTIONS = Section(
     disp=int | str,
     groups=Nullable(POSITIONS),
     alpha_transition=NUMBER,
-    robust=Key(NUMBER, version_1=False),
-    shrink_dynamics=Key(NUMBER, version_1=False),
-    halflife=Nullable(NUMBER, version_1=None, optional=True),
+    robust=Key(NUMBER, since=2, earlier=False),
+    shrink_dynamics=Key(NUMBER, since=2, earlier=False),
+    halflife=Nullable(NUMBER, since=2, optional=True),
 )
 _PATH_POINT = Section(
     PathPoint,
@@ -180,8 +184,8 @@ _ESTIMATE = Section(
     total_iterations=int,
     on_floor=FLAGS,
     path_end=Nullable(str),
-    stabilized=Key(tuple, version_1=[]),
-    path_is_complete=Key(bool, version_1=True),
+    stabilized=Key(tuple, since=2, earlier=[]),
+    path_is_complete=Key(bool, since=2, earlier=True),
 )
 # Of the loadings' blocks, only the entries between two non-zero loadings are stored.
 BLOCKS = Section(lambda **blocks: {k: v for k, v in blocks.items() if v is not None}, **_ESTIMATES)
@@ -212,6 +216,7 @@ FIT = Section(
     kept=Nullable(Section(KeptFit, llf=NUMBER, r_squared=FLOATS)),
     estimate=Nullable(_ESTIMATE),
     uncertainty=Nullable(Section(KeptUncertainty, errors=PARAMETERS, blocks=BLOCKS)),
+    allows_autocorrelation=Key(bool, since=3, earlier=False),
 )
 
 
@@ -227,9 +232,9 @@ def check_version(record: Record, subject: str = "This") -> None:
 def upgrade(record: Record) -> Record:
     """Return a record of any earlier version in the present one."""
     check_version(record)
-    if (version := record["format_version"]) in (1, 2):
-        record = FIT.upgraded(SETUP.upgraded(record, version), version) | {"format_version": 2}
-    return record
+    version = record["format_version"]
+    upgraded: Record = FIT.upgraded(SETUP.upgraded(record, version), version)
+    return upgraded | {"format_version": FORMAT_VERSION}
 
 
 def _plain(value: Any) -> Any:
