@@ -1,3 +1,4 @@
+from . import adapters as adapters
 from .auto.model import AutoDFM as AutoDFM
 from .auto.results import AutoDFMResults as AutoDFMResults
 from .data.delays import ragged_edge as ragged_edge

@@ -19,6 +19,7 @@ LAYERS = [
     "statespace",
     "evaluation",
     "auto",
+    "adapters",
     "graphics",
     "cli",
 ]

@@ -55,7 +55,8 @@ def _options():
 def describe(release):
     """Return the interface. The signatures that statsmodels defines are its own affair."""
     names = {"sparsedfm": sorted(sparsedfm.__all__)}
-    signatures = {name: _parameters(getattr(sparsedfm, name)) for name in sparsedfm.__all__}
+    exported = {name: getattr(sparsedfm, name) for name in sparsedfm.__all__}
+    signatures = {name: _parameters(one) for name, one in exported.items() if callable(one)}
     for name in ("SparseDFMResults", "AutoDFMResults"):  # their constructors are private
         signatures.pop(name, None)
     for kind, thing in _returned_objects(release).items():

@@ -1,0 +1,1 @@
+from .transformer import SparseFactors as SparseFactors
