@@ -12,6 +12,8 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
 from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
+from sparsedfm.estimation.options import FitOptions
+from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
 from sparsedfm.statespace.fit.fit import Fit
@@ -83,14 +85,15 @@ def bootstrap(
     results: FitResults,
     reps: int = 200,
     *,
+    block_length: int | None = None,
     rng: Any = None,
     n_jobs: int | None = None,
     disp: bool | str = "auto",
 ) -> BootstrapResults:
-    """Repeat the fit behind `results` on `reps` panels drawn from its dense counterpart."""
+    """Repeat the fit behind `results` on `reps` panels, from its dense model or its rows."""
     reps = check_integer("reps", reps, 1)
     seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2)).spawn(reps)
-    replicator = _replicator(fit_of(results))
+    replicator = _replicator(fit_of(results), block_length)
     outcomes = run_tasks(replicator, seeds, n_jobs=n_jobs, disp=disp, description="Bootstrap")
     errors = Counter(one.error for one in outcomes if one.error is not None)
     if errors:
@@ -108,7 +111,7 @@ def bootstrap(
     return BootstrapResults(results.loadings, source, outcomes)
 
 
-def _replicator(fit: Fit) -> Replicator:
+def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:
     provenance, fitted = fit.provenance, fit.parameters
     estimate, options = provenance.estimate, provenance.options
     if not (estimate and options and np.array_equal(estimate.parameters.loadings, fitted.loadings)):
@@ -117,6 +120,8 @@ def _replicator(fit: Fit) -> Replicator:
             "on other data. Call it on the results of fit(), or of append or apply with refit=True."
         )
     data, restrictions = fit.sample.observations, fit.setup.layout.restrictions(provenance.fixed)
+    if block_length is not None:
+        block_length = _checked_block_length(block_length, data.nobs, options)
     options, source = replace(options, disp=False), fitted
     if provenance.alpha or options.alpha_transition:
         # Drawing from the sparse fit would make its zeros true by construction.
@@ -124,9 +129,27 @@ def _replicator(fit: Fit) -> Replicator:
         source = fitting.fit(fit.setup.structure, data, fitted, restrictions, dense).parameters
     start = provenance.start or fit.setup.start_rule(bool(options.robust))
     deviations = _deviations(data) if fit.specification.standardize else None
+    structure = fit.setup.structure
+    blocks = RowBlocks(structure, data, source, block_length) if block_length else None
     return Replicator(
-        fit.setup.structure, data, source, fitted.loadings, restrictions, options, start, deviations
+        structure, data, source, fitted.loadings, restrictions, options, start, deviations, blocks
     )
+
+
+def _checked_block_length(block_length: int, nobs: int, options: FitOptions) -> int:
+    block_length = check_integer("block_length", block_length, 1)
+    if block_length > nobs // 2:
+        raise ValueError(
+            f"block_length={block_length} is over half of the {nobs} rows, so every replicate "
+            f"would be nearly the sample itself. Use at most {nobs // 2}, and better a tenth of "
+            "the rows or less."
+        )
+    if options.halflife:
+        raise ValueError(
+            "A fit with a halflife describes the recent rows, and block_length would mix those "
+            "with old ones. Leave out block_length, or fit the recent rows without a halflife."
+        )
+    return block_length
 
 
 def _deviations(data: Observations) -> Floats:

@@ -16,6 +16,7 @@ from sparsedfm.components.structure import Structure
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.options import FitOptions
+from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.smoothing.draws import drawn_series, state_paths, student_scales
 
 
@@ -71,11 +72,16 @@ class Replicator:
     options: FitOptions
     start: Parameters | Callable[[Observations], Parameters]
     deviations: Floats | None  # that the series of a drawn panel are given; None leaves them
+    blocks: RowBlocks | None  # None draws from the source alone
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         """Return the estimated loadings, and the true ones on the drawn sample's scale."""
         like, rng, df = self.observations, np.random.default_rng(seed), self.options.df
-        values, factors = draw_panel(self.structure, like, self.source, rng, df)
+        if self.blocks is None:
+            values, factors = draw_panel(self.structure, like, self.source, rng, df)
+            regressors = like.regressors
+        else:
+            values, factors, regressors = self.blocks.draw(rng)
         mean: Floats = np.zeros(like.k_series)
         scale, rms = np.ones(like.k_series), np.sqrt((factors**2).mean(axis=0))
         if self.deviations is not None and df:
@@ -89,7 +95,7 @@ class Replicator:
                 mean, centre = (recent_centres(x, halflife, bool(df)) for x in (values, factors))
                 factors = factors - centre
             rms = np.sqrt(recent_centres(factors**2, halflife, False))
-        data = Observations.from_values(values, mean, scale, like.regressors)
+        data = Observations.from_values(values, mean, scale, regressors)
         start = self.start(data) if callable(self.start) else self.start
         estimate = fitting.fit(self.structure, data, start, self.restrictions, self.options)
         if not estimate.converged:

@@ -163,6 +163,7 @@ class SparseDFMResults(
         self,
         reps: int = 200,
         *,
+        block_length: int | None = None,
         rng: Any = None,
         n_jobs: int | None = None,
         disp: bool | str = "auto",
@@ -173,6 +174,10 @@ class SparseDFMResults(
         ----------
         reps : int, default 200
             The number of replicates.
+        block_length : int, optional
+            Make each panel from blocks of so many consecutive rows of the data, which keeps
+            whatever the model misses. A block should be several times as long as the errors'
+            memory. By default the panels are simulated from the model.
         rng : int or Generator, optional
             The seed. The outcome does not depend on the number of workers.
         n_jobs : int, optional
@@ -188,7 +193,7 @@ class SparseDFMResults(
         # Imported here because the evaluation package builds on this one.
         from sparsedfm.evaluation.bootstrap import bootstrap
 
-        return bootstrap(self, reps, rng=rng, n_jobs=n_jobs, disp=disp)
+        return bootstrap(self, reps, block_length=block_length, rng=rng, n_jobs=n_jobs, disp=disp)
 
     @strict_keywords
     def append(
