@@ -2,6 +2,7 @@
 
 The covariance of the estimates is block diagonal: each series' loadings, the VAR coefficients,
 the innovations' covariance and each error variance. The pattern of zeros is taken as given.
+The loadings' blocks come from `sandwich.py`, and the others trust the model.
 """
 
 import numpy as np
@@ -14,7 +15,8 @@ from sparsedfm.components.series_regression import RegressionSums, stacked, unst
 from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
-from sparsedfm.smoothing.joint_step import JointStep
+from sparsedfm.estimation.sandwich import OtherRegressors, Sandwich
+from sparsedfm.smoothing.joint_step import JointStep, SeriesRegressions
 from sparsedfm.smoothing.posterior import Posterior
 
 
@@ -35,11 +37,13 @@ def covariance_blocks(
     parameters: Parameters,
     fixed: Restrictions,
     options: FitOptions,
+    allows_autocorrelation: bool = True,
 ) -> dict[str, Floats]:
     """Return the approximate covariance of the estimates by field, with 0 for what is held.
 
     That of the loadings is (p, r, r). Those of A and of Q's lower triangle are square, row by row.
-    The other fields have only their variances.
+    The other fields have only their variances. Without `allows_autocorrelation`, the loadings'
+    covariance trusts the model's errors and takes the basis as given, as stored fits may require.
     """
 
     def is_free(field: str) -> Flags:
@@ -62,10 +66,9 @@ def covariance_blocks(
     wishart = cov[np.ix_(rows, rows)] * cov[np.ix_(columns, columns)]
     wishart += cov[np.ix_(rows, columns)] * cov[np.ix_(columns, rows)]
     wishart *= np.outer(*2 * [is_free("factor_cov")[rows, columns]])
+    information = structure.join(on_loadings)
     blocks = {
-        "loadings": _invert_free(
-            structure.join(on_loadings), is_free("loadings") & (parameters.loadings != 0)
-        ),
+        "loadings": _invert_free(information, is_free("loadings") & (parameters.loadings != 0)),
         "transition": _invert_free(
             on_transition, (is_free("transition") & (parameters.transition != 0)).ravel()
         ),
@@ -74,10 +77,18 @@ def covariance_blocks(
     for field in ("variances", *(block.field for block in structure.error_blocks())):
         by_field = [found.get(field, 0 * found["variances"]) for found in by_group]
         blocks[field] = np.where(is_free(field), structure.join(by_field), 0.0)
+    others = None
     for sums in (sums for sums in moments.errors if isinstance(sums, RegressionSums)):
         own = parameters.variances[:, None] * np.einsum("ikk->ik", np.linalg.inv(sums.gram))
         shared = np.einsum("iak,ikl,ial->ia", sums.slopes, blocks["loadings"], sums.slopes)
         blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.k_lags)
+        regressions = SeriesRegressions(structure, observations)
+        filled = regressions.residuals(stacked(parameters))[0]
+        others = OtherRegressors(structure.own_lags, filled, regressions.regressors, sums.slopes)
+    if allows_autocorrelation:
+        blocks["loadings"] = Sandwich(
+            groups, parameters, moments, fixed, information, blocks["loadings"], others
+        ).covariance()
     if df:  # the weights are not known, which costs information on slopes and more on scales
         for field in blocks:
             size = len(cov) if field in ("transition", "factor_cov") else 1

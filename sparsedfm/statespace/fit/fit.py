@@ -84,7 +84,12 @@ class Fit:
             return source.blocks
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
         return inference.covariance_blocks(
-            self.posterior, self.sample.observations, self.parameters, held, self.options
+            self.posterior,
+            self.sample.observations,
+            self.parameters,
+            held,
+            self.options,
+            self.provenance.allows_autocorrelation,
         )
 
     @property

@@ -16,18 +16,21 @@ from sparsedfm.statespace.results.core import ResultsCore
 
 _SINGULAR = (
     "the likelihood is flat along the factors' scales and rotations, so its information matrix "
-    "has no inverse. Use bse or cov_params(), which take the factors as given."
+    "has no inverse. Use bse or cov_params(), which do not need it."
 )
 _ONLY_VARIANCES = ("coefficients", "lag_coefficients")  # their covariances are not estimated
 _NO_TERMS = "there is no formula with terms. Use t_test or wald_test."
 
 
 class ResultsInference(ResultsCore):
-    """Inference that takes the factors and the pattern of zeros as given."""
+    """Inference that takes the pattern of zeros and the sample's scales as given."""
 
     @property
     def bse(self) -> Floats:
-        """Standard errors; NaN for zero loadings or lags, fixed parameters and the first state."""
+        """Standard errors; NaN for zero loadings or lags, fixed parameters and the first state.
+
+        Those of the loadings allow for errors that are correlated over time or change in size.
+        """
         errors: Floats = self._fit.setup.layout.pack(self._fit.errors)
         errors[[name in self._fit.provenance.fixed for name in self.model.param_names]] = np.nan
         return errors
