@@ -18,6 +18,7 @@ from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.fit.mixture import average
+from sparsedfm.statespace.fit.readability import is_about_readability
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
@@ -93,7 +94,8 @@ def gathered(
             ConvergenceWarning,
         )
     for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):
-        if message not in known and not any(word in message for word in _ABOUT_SETTINGS):
+        is_about_settings = any(word in message for word in _ABOUT_SETTINGS)
+        if not (message in known or is_about_settings or is_about_readability(message)):
             warn_caller(message, SpecificationWarning)
     total = sum(planned.weights[i] for i in kept)
     weights = tuple(float(planned.weights[i] / total) for i in kept)

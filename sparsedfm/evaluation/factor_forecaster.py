@@ -10,12 +10,14 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import reject_unknown
+from sparsedfm.data.loading_mask import default_factor_names
 from sparsedfm.data.panel import Panel, as_panel, varies
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
+from sparsedfm.statespace.fit import naming
 from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
-from sparsedfm.statespace.fit.holders import SETTINGS, setup_of
+from sparsedfm.statespace.fit.holders import SETTINGS, model_of, setup_of
 from sparsedfm.statespace.fit.prediction import Prediction
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
@@ -51,6 +53,7 @@ class FactorForecaster:
         setup, arguments = setup_of(model), defaults | dict(fit_kwargs) | {"disp": False}
         given = FitOptions(variance_floor=model.variance_floor, **arguments)
         options = check_options(given, setup)
+        model, fixed = _without_given_names(model)
         settings = {name: getattr(model, name) for name in SETTINGS}
         if setup.factor_count is not None:
             settings["k_factors"] = "auto"
@@ -59,7 +62,7 @@ class FactorForecaster:
             exog = np.column_stack([model.exog, np.ones(model.nobs)])
             has_intercept = _rank(exog) < exog.shape[1]
         names, exog_names = (pd.Index(model.endog_names), setup.sample.regressors.exog_names)
-        return cls(names, settings, options, compat.fixed_values(model), exog_names, has_intercept)
+        return cls(names, settings, options, fixed, exog_names, has_intercept)
 
     def dense(self) -> Self:
         """Return the same model with no penalty."""
@@ -129,6 +132,16 @@ class FactorForecaster:
         if (mask := settings["loading_mask"]) is not None:
             settings["loading_mask"] = mask.iloc[sample.series].set_axis(panel.columns)
         return SparseDFM(panel, exog=exog, **settings)
+
+
+def _without_given_names(model: SparseDFM) -> tuple[SparseDFM, dict[str, float]]:
+    """Return a model and its fixed values in the names that the constructor would give."""
+    setup, fixed = setup_of(model), compat.fixed_values(model)
+    if setup.specification.named_loadings is None or model.loading_mask is not None:
+        return model, fixed
+    specification = naming.renamed(setup.specification, default_factor_names(model.k_factors), None)
+    plain = model_of(replace(setup, specification=specification), SparseDFM)
+    return plain, naming.renamed_values(fixed, model.param_names, plain.param_names)
 
 
 def prediction_from(results: SparseDFMResults, origin: int) -> Prediction:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from sparsedfm._support.checks import warn_caller
 from sparsedfm.components.discount import recent_centres
@@ -20,9 +20,11 @@ from sparsedfm.estimation.factor_count import FactorCount, count_factors, withou
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.smoothing.joint_step import first_innovations, robust_moments
+from sparsedfm.statespace.fit.naming import in_named_order
 from sparsedfm.statespace.fit.notes import fit_notes
 from sparsedfm.statespace.fit.params_vector import ParamsVector
 from sparsedfm.statespace.fit.provenance import Provenance
+from sparsedfm.statespace.fit.readability import readability_notes
 from sparsedfm.statespace.fit.specification import Specification
 from sparsedfm.statespace.sample.regressor_checks import check_regressors
 from sparsedfm.statespace.sample.sample import Sample, without_caches
@@ -88,7 +90,7 @@ class Setup:
             data = Observations.from_values(sample.values, *series_moments(sample.panel))
         most = self.specification.most_factors(sample.panel)
         count = count_factors(data.select(slice(sample.panel.k_base)), most)
-        specification = replace(self.specification, k_factors=int(count.k_factors))
+        specification = self.specification.with_count(int(count.k_factors))
         specification.check_memory(sample.panel)
         if count.prefers_none:
             warn_caller(no_factor_message(count), SpecificationWarning)
@@ -155,6 +157,8 @@ class Setup:
         estimate = fitting.fit(
             structure, sample.observations, start or usual(), restrictions, options
         )
+        parameters = in_named_order(estimate.parameters, setup.specification, restrictions)
+        estimate = replace(estimate, parameters=parameters)
         notes = fit_notes(structure, sample, estimate, options, usual)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
         provenance = Provenance(
@@ -167,7 +171,13 @@ class Setup:
         )
         for message, category in notes:
             warn_caller(message, category)
-        return setup, estimate.parameters, provenance
+        for message in setup.readability_notes(parameters, fixed):
+            warn_caller(message, EstimationWarning)
+        return setup, parameters, provenance
+
+    def readability_notes(self, parameters: Parameters, fixed: dict[str, float]) -> list[str]:
+        held = self.layout.restrictions(fixed, for_fit=False)
+        return readability_notes(self.specification, self.sample.panel.names, parameters, held)
 
     def with_whole_path(self, provenance: Provenance) -> Estimate | None:
         """Return any estimate, after fitting the points of its path that were left out."""

@@ -38,6 +38,8 @@ class Specification:
     mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
     lags: tuple[int, ...] = ()
     independent_blocks: IndependentBlocks = False
+    # By series and factor, as they were when `rename_factors` gave the names.
+    named_loadings: tuple[tuple[float, ...], ...] | None = None
 
     @classmethod
     def checked(
@@ -84,6 +86,12 @@ class Specification:
             blocks=tuple(map(tuple, mask.T.tolist())),
             block_names=None if names is None else tuple(names),
         )
+
+    def with_count(self, k_factors: int) -> "Specification":
+        """Take a number of factors. Names that were given to another number are dropped."""
+        if k_factors == self.k_factors:
+            return self
+        return replace(self, k_factors=k_factors, block_names=None, named_loadings=None)
 
     @property
     def mask(self) -> Flags | None:

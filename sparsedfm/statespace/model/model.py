@@ -11,12 +11,14 @@ from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.independent_blocks import read_independent_blocks
+from sparsedfm.data.loading_mask import default_factor_names
 from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
+from sparsedfm.statespace.fit import naming
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.fit_options import check_options
-from sparsedfm.statespace.fit.holders import SETTINGS, model_of
+from sparsedfm.statespace.fit.holders import SETTINGS, model_of, setup_of
 from sparsedfm.statespace.fit.provenance import Provenance
 from sparsedfm.statespace.fit.setup import Setup
 from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
@@ -156,7 +158,8 @@ class SparseDFM(ModelDerivatives):
         """Return a model of other data, with this one's settings and number of factors.
 
         The data are standardised afresh; `SparseDFMResults.apply` keeps the means and scales,
-        and the phase of any harmonics.
+        and the phase of any harmonics. Names from `rename_factors` are kept, unless `k_factors`
+        or `loading_mask` changes.
 
         Parameters
         ----------
@@ -175,7 +178,20 @@ class SparseDFM(ModelDerivatives):
             del settings["k_factors"]
         if (mixed := kwargs.get("endog_mixed")) is not None:
             settings["aggregation"] = aggregation_like(self._setup.sample.panel, mixed)
-        return type(self)(endog, **(settings | kwargs))
+        settings |= kwargs
+        old, names = self._setup.specification, self.factor_names
+        unmasked = old.mask is None and settings["loading_mask"] is None
+        same_mask = unmasked or "loading_mask" not in kwargs
+        if old.named_loadings is None or not same_mask or settings["k_factors"] != len(names):
+            return type(self)(endog, **settings)
+        if old.mask is None:  # only a mask tells the constructor any names
+            blocks = read_independent_blocks(settings["independent_blocks"], names)
+            plain = default_factor_names(len(names))
+            settings["independent_blocks"] = naming.renamed_blocks(blocks, names, plain)
+        new = setup_of(type(self)(endog, **settings))
+        loadings = naming.named_loadings_of(old, self.endog_names, new.sample.panel.names)
+        named = naming.renamed(new.specification, names, loadings)
+        return model_of(replace(new, specification=named), type(self))
 
     @strict_keywords
     def fit(

@@ -53,7 +53,11 @@ def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
         _check_arrays("specification.", given, {"blocks": (r, k_series)})
     if given["block_names"] is not None and len(given["block_names"]) != r:
         raise ValueError("'block_names' does not fit the number of factors")
+    if given["named_loadings"] is not None:
+        _check_arrays("specification.", given, {"named_loadings": (k_series, r)})
     factor_names = given["block_names"] or specification.factor_names
+    if not all(isinstance(name, str) for name in factor_names) or len(set(factor_names)) < r:
+        raise ValueError("'block_names' does not give each factor a name of its own")
     read_independent_blocks(given["independent_blocks"], factor_names)
     if labels_in(record["columns"])[0] != k_series:
         raise ValueError("'series' and 'columns' disagree")

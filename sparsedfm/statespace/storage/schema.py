@@ -128,6 +128,7 @@ _SPECIFICATION = Section(
     k_quarterly=int,
     blocks=Nullable(tuple),
     block_names=Nullable(tuple),
+    named_loadings=Nullable(tuple, since=3),
     independent_blocks=Key(bool | tuple, since=2, earlier=False, optional=True),
     lags=Key(tuple, since=2, earlier=[]),
     mixed=Key(
