@@ -18,7 +18,7 @@ def plot_loadings(canvas: Canvas, results: FitResults, groups: Any, order: str, 
     panel, loadings = fit_of(results).sample.panel, results.loadings.to_numpy()
     rows = names.choose(panel.columns, series, "series")
     if order == "factor":
-        rows = rows[_by_factor(loadings[rows])]
+        rows = rows[by_factor(loadings[rows])]
     if groups is not None:
         codes, titles = read_groups(groups, panel)
         rows = rows[np.argsort(codes[rows], kind="stable")]
@@ -38,14 +38,14 @@ def plot_loadings(canvas: Canvas, results: FitResults, groups: Any, order: str, 
     names.name_rows(ax, [labels[i] for i in rows])
     _name_factors(ax, results.model.factor_names)
     if groups is not None:
-        _mark_groups(ax, codes[rows], names.shorten(titles, 20))
+        mark_groups(ax, codes[rows], names.shorten(titles, 20))
     add_scale(ax, image, label="Loading (white is exactly 0)")
     nonzero = np.count_nonzero(loadings[rows])
     names.set_title(ax, f"Loadings: {nonzero:,} of {loadings[rows].size:,} are not zero")
     return canvas.figure
 
 
-def _by_factor(loadings: Floats) -> Positions:
+def by_factor(loadings: Floats) -> Positions:
     """Order series by their strongest factor, then by its size; those with none come last."""
     sizes = np.abs(loadings)
     strongest = np.where(sizes.any(axis=1), sizes.argmax(axis=1), sizes.shape[1])
@@ -60,7 +60,7 @@ def _name_factors(ax: Any, factors: list[str]) -> None:
         ax.axvline(edge, color=PALE, linewidth=0.6)
 
 
-def _mark_groups(ax: Any, codes: Positions, titles: list[str]) -> None:
+def mark_groups(ax: Any, codes: Positions, titles: list[str]) -> None:
     """Rule off the groups, and name on the right as many as fit, the largest first."""
     present, starts, sizes = np.unique(codes, return_index=True, return_counts=True)
     centres, gap = starts + (sizes - 1) / 2, len(codes) / names.room_for_rows(ax)

@@ -18,6 +18,9 @@ from tests.graphics.drawn import data, fit, news, row_names, scored
 
 PLOTS = {
     "loadings": lambda **where: fit().plot_loadings([r"$\no$"] * 4 + ["_b"] * 4, **where),
+    "shares": lambda **where: (
+        fit().rename_factors(["_a", r"$b$ $\no$"]).plot_variance_shares(["$b$"] * 8, **where)
+    ),
     "factors": lambda **where: fit().plot_factors(0, **where),
     "profile": lambda **where: fit().plot_factor_profile(12, factors=0, **where),
     "path": lambda **where: fit().plot_path(**where),

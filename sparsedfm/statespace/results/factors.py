@@ -1,22 +1,27 @@
 """The loadings, the factors, and how much of each series they explain."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.tools import Bunch
 
 from sparsedfm._support.arrays import Floats, chunks
-from sparsedfm._support.checks import check_choice
+from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.components.dynamics import stationary_cov
 from sparsedfm.components.observations import Observations
+from sparsedfm.smoothing import shares
+from sparsedfm.statespace.fit import naming
 from sparsedfm.statespace.fit.prediction import count_steps
 from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.storage import records as storage
 
 
 class ResultsFactors(ResultsCore):
@@ -121,6 +126,112 @@ class ResultsFactors(ResultsCore):
         if method == "joint":
             return pd.Series(fit[:, 0], columns)
         return pd.DataFrame(fit, columns, names)
+
+    def variance_shares(self) -> pd.DataFrame:
+        """Split the variance that the model gives each series among the factors and its own error.
+
+        Correlated factors split their covariance terms equally, so a zero loading has no share,
+        and a factor that offsets another can have a negative one. The variance is net of any
+        regressors. Own lags carry on both the factors' parts and the error, and have no share.
+
+        Returns
+        -------
+        DataFrame
+            By series, with a column for each factor and then "own". Each row sums to 1.
+
+        Raises
+        ------
+        ValueError
+            If the factors' VAR or a series' own lags are not stable.
+        """
+        columns, parameters = self._share_columns(), self._fit.parameters
+        remedy = "Difference the series, or use fevd(steps) for the shares at a finite horizon."
+        state_cov = stationary_cov(parameters.transition, parameters.factor_cov)
+        if state_cov is None:
+            raise ValueError(
+                f"The factors' VAR is not stable, so the series have no finite variance. {remedy}"
+            )
+        try:
+            parts = shares.variance_parts(self._fit.setup.structure, parameters, state_cov)
+        except shares.EndlessMemory as endless:
+            raise ValueError(
+                f"The own lags of '{self._panel.names[endless.args[0]]}' are at or near a unit "
+                f"root, so its variance has no useful limit. {remedy}"
+            ) from None
+        return pd.DataFrame(parts / parts.sum(axis=1, keepdims=True), self._panel.columns, columns)
+
+    @strict_keywords
+    def fevd(self, steps: int) -> pd.DataFrame:
+        """Split the variance of each series' forecast errors among the shocks, by horizon.
+
+        The factors' shocks are orthogonalised as in `impulse_responses`, by Cholesky's method in
+        the factors' order. As in a VAR, all that came before the forecast is taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            The longest horizon, in rows of `endog`. For a series of a lower frequency, a horizon
+            counts the rows up to the end of the period that is forecast.
+
+        Returns
+        -------
+        DataFrame
+            By series and horizon from 1, with a column for each factor's shock and then "own".
+            Each row sums to 1. ``.loc[name]`` gives one series, and
+            ``.xs(steps, level="horizon")`` one horizon.
+        """
+        steps, columns = check_integer("steps", steps, 1), self._share_columns()
+        series = self._panel.columns
+        labels.require_rows_fit(steps, 2 * len(series) * len(columns), "A variance decomposition")
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = shares.forecast_error_parts(
+                self._fit.setup.structure, self._fit.parameters, steps
+            )
+            totals = parts.sum(axis=2, keepdims=True)
+        if not np.isfinite(totals).all():
+            raise ValueError(
+                f"The model is explosive, and its variances overflow within {steps:,} steps. Ask "
+                "for fewer."
+            )
+        repeated = series.repeat(steps)
+        levels = [repeated.get_level_values(level) for level in range(series.nlevels)]
+        horizons = pd.Index(np.tile(np.arange(1, steps + 1), len(series)), name="horizon")
+        values = (parts / totals).transpose(1, 0, 2).reshape(-1, len(columns))
+        return pd.DataFrame(values, pd.MultiIndex.from_arrays([*levels, horizons]), columns)
+
+    def _share_columns(self) -> list[str]:
+        if naming.OWN in (names := self.model.factor_names):  # a mask may have named it so
+            raise ValueError(
+                f"A factor is named '{naming.OWN}', as is the column of the series' own errors. "
+                f"Use rename_factors({{'{naming.OWN}': ...}}) first."
+            )
+        return [*names, naming.OWN]
+
+    @strict_keywords
+    def rename_factors(self, names: Any) -> Self:
+        """Return the same results with other names for the factors, and with no new fit.
+
+        The names pass to the parameters, to `model` and to all that is made from them. In a later
+        fit, each goes to the factor whose loadings are most like those that it has here.
+
+        Parameters
+        ----------
+        names : list of str or dict
+            A name for each factor, or the new names by the present ones, as ``{"f1": "prices"}``.
+        """
+        fit, old = self._fit, self._fit.setup
+        names = naming.read_names(names, self.model.factor_names)
+        specification = naming.renamed(old.specification, names, fit.parameters.loadings)
+        setup = replace(old, specification=specification)
+        repeated = naming.repeats([*setup.layout.names, *setup.state_names])
+        if len(repeated) > len(naming.repeats(old.layout.names)):
+            raise ValueError(
+                f"With these names, {list_names(repeated)} would stand for several parameters or "
+                "states. Use names without '.' and '->'."
+            )
+        fixed = naming.renamed_values(fit.provenance.fixed, old.layout.names, setup.layout.names)
+        renamed = replace(fit, setup=setup, provenance=replace(fit.provenance, fixed=fixed))
+        return cast(Self, storage.BUILDERS["wrapper"](renamed))
 
     @strict_keywords
     def get_smoothed_decomposition(

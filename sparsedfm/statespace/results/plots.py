@@ -47,6 +47,29 @@ class ResultsPlots(ResultsCore):
         return plot_loadings(Canvas(fig, ax, figsize), self, groups, order, series)
 
     @strict_keywords
+    def plot_variance_shares(
+        self,
+        groups: Any = None,
+        *,
+        order: str = "factor",
+        series: Any = None,
+        fig: Any = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot `variance_shares` as a bar for each series. Negative shares lie left of zero.
+
+        Parameters
+        ----------
+        groups, order, series, fig, ax, figsize : optional
+            As in `plot_loadings`. A series' strongest factor is that with the largest share.
+        """
+        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.graphics.shares import plot_variance_shares
+
+        return plot_variance_shares(Canvas(fig, ax, figsize), self, groups, order, series)
+
+    @strict_keywords
     def plot_factors(
         self,
         factors: Any = None,

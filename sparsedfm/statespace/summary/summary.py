@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, list_names
 from sparsedfm.components.dynamics import spectral_radius
+from sparsedfm.smoothing.shares import factor_cov
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.summary.overview import overview
 from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
@@ -40,8 +41,8 @@ def build_summary(
         *_dynamics_tables(fit, alpha),
         *_factor_tables(fit),
     ]
-    if fit.notes:
-        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in fit.notes])
+    if notes := [*fit.notes, *fit.setup.readability_notes(fit.parameters, fit.provenance.fixed)]:
+        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in notes])
     return summary
 
 
@@ -204,19 +205,32 @@ def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
 def _factor_tables(fit: Fit) -> Iterator[ReportTable]:
     parameters, factor_names = fit.parameters, fit.specification.factor_names
     cov, counts = parameters.factor_cov, np.count_nonzero(parameters.loadings, axis=0)
-    sd = np.sqrt(np.diag(cov))
-    for factors, title, _ in _column_groups("Factors", factor_names):
+    own = factor_cov(parameters)
+    note = "The factors' correlations are those that their VAR implies."
+    if own is None:
+        note = "The VAR is not stable, so only the innovations have correlations."
+    for factors, title, is_last in _column_groups("Factors", factor_names):
         rows = [
             ["Series that load", *(f"{counts[k]:,}" for k in factors)],
-            ["Innovation std. dev.", *(_number(sd[k]) for k in factors)],
+            *(() if own is None else _correlation_rows("Correlation", own, factor_names, factors)),
+            ["Innovation std. dev.", *(_number(np.sqrt(cov[k, k])) for k in factors)],
+            *_correlation_rows("Innovation corr.", cov, factor_names, factors),
         ]
-        for j in range(factors[-1]):
-            cells = [
-                f"{cov[j, k] / (sd[j] * sd[k]):z.3f}" if k > j and sd[j] * sd[k] else ""
-                for k in factors
-            ]
-            rows.append([f"Innovation corr. with {factor_names[j]}", *cells])
-        yield ReportTable(title, ["Factor", *(str(factor_names[k]) for k in factors)], rows)
+        header = ["Factor", *(str(factor_names[k]) for k in factors)]
+        yield ReportTable(title, header, rows, [note] if is_last and len(cov) > 1 else ())
+
+
+def _correlation_rows(
+    label: str, cov: Floats, names: Sequence[str], factors: range
+) -> Iterator[list[str]]:
+    """Give the upper triangle, in the columns of some factors."""
+    sd = np.sqrt(np.diag(cov).clip(min=0))
+    for j in range(factors[-1]):
+        cells = [
+            f"{cov[j, k] / (sd[j] * sd[k]):z.3f}" if k > j and sd[j] * sd[k] else ""
+            for k in factors
+        ]
+        yield [f"{label} with {names[j]}", *cells]
 
 
 def _column_groups(title: str, names: Sequence[str]) -> Iterator[tuple[range, str, bool]]:
