@@ -113,6 +113,19 @@ def test_periods_of_unequal_length_give_their_average(name):
         assert_allclose(fevd.loc[series], oracle.fevd(i, 9, 12), atol=tolerance, err_msg=series)
 
 
+@pytest.mark.parametrize("kind", calendars.KINDS)
+def test_own_lags_count_periods_of_unequal_length(kind):
+    rows = pd.period_range("2001-01-01", periods=400, freq="W-SAT")
+    ends, data = rows.end_time.normalize(), simulate_panel(400, 5, 2, rng=0).data.set_axis(rows)
+    monthly = data.pop("y5").groupby(ends.to_period("M")).agg(kind.replace("growth", "mean"))[:-1]
+    model = SparseDFM(data, 2, endog_mixed=monthly, aggregation=kind, lags=2)
+    results = changed(model.fit(alpha=0), {"L1.y5": 0.8, "L2.y5": -0.2})
+    oracle = Oracle(results, ends, {"y5": ("M", kind)})
+    assert 0.1 < results.variance_shares().loc["y5", "own"] < 0.9
+    assert_allclose(results.variance_shares().loc["y5"], oracle.shares(4, 12), atol=0.01)
+    assert_allclose(results.fevd(30).loc["y5"], oracle.fevd(4, 30, 12), atol=0.01)
+
+
 def test_the_own_share_is_that_of_a_long_simulation():
     results, n = lagged.case("lags").results, 60_000
     whole = results.simulate(n, rng=0)
