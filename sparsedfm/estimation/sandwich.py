@@ -69,7 +69,8 @@ class Sandwich:
             cov[series] = long_run_cov(terms, counts)
         # The estimate is noisy, and too small does more harm than too large.
         variances = np.einsum("ikk->ik", cov)
-        np.maximum(variances, np.einsum("ikk->ik", self.inverse), out=variances)
+        least = abs(np.einsum("ikk->ik", self.inverse))  # without data, huge and of either sign
+        np.maximum(variances, least, out=variances)
         return cov
 
     def _scores(self) -> Iterator[tuple[SeriesGroup, Positions, Floats, Floats]]:

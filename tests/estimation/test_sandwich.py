@@ -125,6 +125,13 @@ def test_a_fixed_loading_passes_its_error_to_the_others():
     assert np.nanmedian(ratios) == pytest.approx(np.sqrt(2), rel=0.1)  # of a ratio of two slopes
 
 
+def test_a_series_without_data_has_no_precision():
+    data = simulate_panel(60, 8, missing=0.05, rng=0).data
+    results = SparseDFM(data, 2).fit(alpha=0)
+    errors = loading_errors(results.apply(data.assign(y1=np.nan)).model.smooth(results.params))
+    assert (errors[0] > 100).all() and (errors[1:] < 1).all()
+
+
 def test_intervals_cover_with_persistent_errors():
     shares = coverage("Persistence 0.8, 800 periods", panels=15).mean()
     assert shares["White-noise formula"] < 0.75
