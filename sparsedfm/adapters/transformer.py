@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm._support.memory import require_memory
 from sparsedfm.data.dates import build_timeline, typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, as_panel, varies
@@ -43,18 +44,15 @@ class SparseFactors(TransformerMixin, BaseEstimator):
     alpha, criterion, robust, maxiter
         As in `SparseDFM.fit`.
 
-    Attributes
-    ----------
-    results_ : SparseDFMResults
-        The fitted model of the series that vary in the training rows.
-    loadings_ : DataFrame
-        The loadings of the standardised series, by series and factor, with exact zeros.
-    components_ : ndarray
-        The same by factor and series, as in scikit-learn's PCA.
-    mean_, scale_ : ndarray
-        What standardises each series. A constant or empty one has a scale of 0.
-    n_features_in_, feature_names_in_
-        The number of series, and their names if they are all text.
+    Notes
+    -----
+    `fit` sets these attributes:
+
+    - ``results_``: the `SparseDFMResults` of the series that vary in the training rows.
+    - ``loadings_``: a frame of the standardised series' loadings, by series and factor.
+    - ``components_``: the same as an array, by factor and series, as in scikit-learn's PCA.
+    - ``mean_`` and ``scale_``: what standardises each series. A constant or empty one has scale 0.
+    - ``n_features_in_`` and, if the series' labels are all text, ``feature_names_in_``.
     """
 
     def __init__(
@@ -132,6 +130,8 @@ class SparseFactors(TransformerMixin, BaseEstimator):
         check_is_fitted(self, "results_")
         X = as_pandas(X)
         values = validate_data(self, X, reset=False, **_FLOATS_WITH_GAPS)[:, self.scale_ > 0]
+        if isinstance(X, pd.DataFrame):
+            _check_order(X.columns, self.loadings_.index)
         rows = np.arange(len(values))
         training = fit_of(self.results_).sample.panel
         if has_dates(training) and isinstance(X, pd.DataFrame):
@@ -174,6 +174,14 @@ def _report_unused(names: pd.Index, k_used: int) -> None:
     )
 
 
+def _check_order(given: pd.Index, fitted: pd.Index) -> None:
+    """Refuse the same series in another order. scikit-learn sees that only in labels of text."""
+    if set(given) == set(fitted) and list(given) != list(fitted):
+        raise ValueError(
+            "The series are in another order than in fit. Pass X[transformer.loadings_.index]."
+        )
+
+
 def _after_earlier_rows(training: Panel, frame: pd.DataFrame) -> tuple[Floats, Positions]:
     """Return every period up to a dated frame's last, and the positions of the frame's rows."""
     freq = None  # periods show their own
@@ -182,6 +190,11 @@ def _after_earlier_rows(training: Panel, frame: pd.DataFrame) -> tuple[Floats, P
     new = as_panel(frame, freq=freq)
     check_spacing(new.index, training.index)
     start = max(rows_between(training, new) or 0, 0)
+    require_memory(
+        4 * start * training.values[0].nbytes,  # the filter makes a few copies
+        f"Filtering the {start:,} periods before the new rows",
+        "Check their dates, or pass X.reset_index(drop=True) to start the filter afresh.",
+    )
     earlier = training.values[:start]
     between = np.full((start - len(earlier), earlier.shape[1]), np.nan)
     rows = build_timeline(frame.index, freq).rows

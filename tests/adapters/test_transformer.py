@@ -205,7 +205,7 @@ def test_a_pickle_continues_the_filter_and_a_clone_is_unfitted(fitted):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda one: one.transform(LATER.resample("Q").mean()), "frequency"),
+        (lambda one: one.transform(LATER[::3].set_axis(LATER.index[::3].asfreq("Q"))), "frequency"),
         (lambda one: one.transform(LATER.iloc[[0, 0]]), "more than once"),
         (lambda one: one.transform(LATER.fillna(np.inf)), "infinity"),
         (lambda one: one.inverse_transform(np.ones((4, 3))), "2 factors"),
@@ -217,6 +217,18 @@ def test_a_pickle_continues_the_filter_and_a_clone_is_unfitted(fitted):
 def test_bad_input_is_named(fitted, call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted)
+
+
+def test_numbered_series_in_another_order_are_refused():
+    numbered = TRAINING.set_axis(range(10), axis=1)
+    with pytest.raises(ValueError, match="another order"):
+        SparseFactors(2).fit(numbered).transform(numbered.iloc[:, ::-1])
+
+
+def test_rows_too_far_ahead_to_filter_up_to_are_refused():
+    early, late = (pd.date_range(year, periods=90, freq="ms") for year in ("2000", "2020"))
+    with pytest.raises(MemoryError, match="afresh"):
+        SparseFactors(2).fit(TRAINING.set_axis(early)).transform(TRAINING.set_axis(late))
 
 
 _WITHOUT_SCIKIT_LEARN = """
