@@ -24,13 +24,15 @@ def default_fit(standard_panels):
 @pytest.mark.parametrize("name", FIT_LIMITS)
 def test_fit_on_real_panels(name, standard_panels, default_fit):
     data, k_factors = standard_panels[name]
-    dense, sparse = real_data.fit_panel(data, k_factors, alpha=0), default_fit(name)
+    dense = real_data.fit_panel(data, k_factors, alpha=0)
+    sparse = real_data.fit_panel(data, k_factors, criterion="panel_bic")
     figures = real_data.fit_figures(data, dense, sparse)
     least_llf, greatest_bic = FIT_LIMITS[name]
     assert figures["dense_llf"] >= least_llf
     assert figures["panel_bic"] <= greatest_bic
     assert dense.mle_retvals["converged"]
     assert sparse.mle_retvals["converged"]
+    assert default_fit(name).mle_retvals["converged"]
 
 
 @pytest.mark.parametrize("name", FIT_LIMITS)

@@ -1,13 +1,13 @@
 """Choosing the number of factors of a panel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from sparsedfm._support.checks import check_integer, warn_caller
+from sparsedfm._support.checks import check_integer, list_names, warn_caller
 from sparsedfm.components.observations import Observations
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.factor_count import FactorCount, count_factors
@@ -24,21 +24,32 @@ class FactorSelection:
     runner_up : int or None
         The second best number, if there was another candidate.
     rule : str
-        What decided: "IC2" or "eigenvalue ratio".
+        What decided: "IC2", "eigenvalue ratio" or "eigenvalue threshold".
     table : DataFrame
         For each number of factors from 0: Bai and Ng's ``IC1``, ``IC2`` and ``IC3`` (lower is
         better), and ``variance_explained``, the share that so many components explain together.
+        ``eigenvalue`` is the last of those components' variance, where a series has 1, and
+        ``threshold`` is what it needs to count as a factor.
+    copies : tuple
+        The series that were left out, as near copies of others.
     """
 
     k_factors: int
     runner_up: int | None
     rule: str
     table: pd.DataFrame
+    copies: tuple[Any, ...] = ()
+
+    def __setstate__(self, state: list[Any]) -> None:
+        # Earlier pickles end before `copies`.
+        for field, value in zip(fields(self), [*state, ()], strict=False):
+            object.__setattr__(self, field.name, value)
 
     def __repr__(self) -> str:
         second = "" if self.runner_up is None else f"; runner-up: {self.runner_up}"
         table = self.table.to_string(float_format="{:.4f}".format)
-        return f"Factors chosen by {self.rule}: {self.k_factors}{second}\n{table}"
+        copies = f"\nLeft out as near copies: {list_names(self.copies)}." if self.copies else ""
+        return f"Factors chosen by {self.rule}: {self.k_factors}{second}\n{table}{copies}"
 
     def plot(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the criteria over the scree, mark the choice, and return the Figure.
@@ -54,8 +65,10 @@ class FactorSelection:
 def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
     """Choose the number of factors, as ``SparseDFM(endog, k_factors="auto")`` does.
 
-    The choice minimises Bai and Ng's IC2 on the standardised panel with its gaps filled. When the
-    minimum lies at the end of the search, Ahn and Horenstein's eigenvalue ratio decides instead.
+    The choice is the larger of two counts, on the standardised panel with its gaps filled and
+    with one series for each family of near copies. Bai and Ng's IC2 counts broad factors; when its
+    minimum lies at the end of the search, Ahn and Horenstein's eigenvalue ratio stands in. The
+    eigenvalues above a threshold, after Fan, Guo and Zheng, count local factors too.
 
     Parameters
     ----------
@@ -68,7 +81,7 @@ def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
     Returns
     -------
     FactorSelection
-        With ``k_factors``, ``runner_up``, ``rule`` and ``table``.
+        With ``k_factors``, ``runner_up``, ``rule``, ``table`` and ``copies``.
 
     Warns
     -----
@@ -86,7 +99,11 @@ def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
         warn_caller(no_factor_message(count), SpecificationWarning)
     table = pd.DataFrame(count.criteria, columns=["IC1", "IC2", "IC3"]).rename_axis("k_factors")
     table["variance_explained"] = np.r_[0.0, np.cumsum(count.variance_explained)]
-    return FactorSelection(count.k_factors, count.runner_up, count.rule, table)
+    k_distinct = len(panel.names) - len(count.copies)
+    table["eigenvalue"] = k_distinct * pd.Series(count.variance_explained, table.index[1:])
+    table["threshold"] = k_distinct * pd.Series(count.thresholds, table.index[1:])
+    copies = tuple(panel.columns[list(count.copies)])
+    return FactorSelection(count.k_factors, count.runner_up, count.rule, table, copies)
 
 
 def no_factor_message(count: FactorCount) -> str:

@@ -21,7 +21,7 @@ def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Ru
     `em` is left on what those do not explain.
     """
     start, free = (
-        _admissible(start, em.maximize),
+        admissible(start, em.maximize),
         Regularizer.on_support(em.maximize.identification.free),
     )
     try:
@@ -35,7 +35,7 @@ def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Ru
         ) from None
 
 
-def _admissible(start: Parameters, limits: Maximization) -> Parameters:
+def admissible(start: Parameters, limits: Maximization) -> Parameters:
     """Return start values that meet the restrictions and have a stable VAR."""
     start = limits.identification.conform(limits.bounded(start))
     for shrinkage in (1.0, *_SHRINKAGES):

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm.components.dynamics import mix_factors
 from sparsedfm.components.moments import Moments
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.acceleration import Extrapolator
+from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.rotation import best_shears
@@ -48,6 +51,7 @@ class EM:
     maxiter: int
     tolerance: float
     share: float = 1.0  # of the periods that count in effect, under a half-life
+    efficiency: float = 1.0  # the information on a slope, as a share of that in the weighted sums
     on_iteration: Callable[[], object] = lambda: None
     iterations: int = 0  # of all runs
 
@@ -59,10 +63,27 @@ class EM:
     def n_cells(self) -> float:
         return self.share * self.data.n_cells
 
-    def evaluate(self, parameters: Parameters, previous: Iterate | None = None) -> Iterate:
-        """Take an E-step."""
+    def _count(self) -> None:
         self.iterations += 1
         self.on_iteration()
+
+    def under(self, identification: Identification) -> "EM":
+        """Return the algorithm under other restrictions. Its iterations count here too."""
+        maximize = copy(self.maximize)
+        maximize.identification = identification
+        return replace(self, maximize=maximize, on_iteration=self._count)
+
+    def in_basis(self, fit: Iterate, mixing: Floats) -> Iterate:
+        """Return the same fit in the factors ``mixing @ f``, rescaled to a mean square of 1."""
+        identification = self.maximize.identification
+        rms = np.sqrt((mixing @ fit.moments.second @ mixing.T).diagonal())
+        mixing = mixing / identification.removable_scale(rms)[:, None]
+        parameters = identification.impose(mix_factors(fit.parameters, mixing))
+        return Iterate(parameters, fit.moments.mixed(mixing))
+
+    def evaluate(self, parameters: Parameters, previous: Iterate | None = None) -> Iterate:
+        """Take an E-step."""
+        self._count()
         return Iterate(
             parameters, self.smoother.expect(parameters, previous.moments if previous else None)
         )

@@ -1,28 +1,26 @@
 """One whole fit: dense EM, rotation, the path, and the naming of the factors."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.progress import progress_bar
 from sparsedfm._support.threads import own_threads
-from sparsedfm.components.dynamics import divide_factors, mix_factors
+from sparsedfm.components.dynamics import divide_factors
 from sparsedfm.components.lags import stabilized
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.components.structure import Structure
+from sparsedfm.estimation.choice import choose_path
 from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.floors import variance_floors
+from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
-from sparsedfm.estimation.path import GRID_POINTS, Candidate, Path, candidate, refit
-from sparsedfm.estimation.penalties import PENALTIES
-from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
+from sparsedfm.estimation.path import GRID_POINTS, Candidate, candidate, refit
 from sparsedfm.smoothing.joint_step import JointStep
 from sparsedfm.smoothing.smoother import Smoother
 
@@ -47,11 +45,16 @@ def fit(
         floors = variance_floors(
             replace(structure, own_lags=()), step.observations, options.variance_floor
         )
-        maximize = Maximization(
-            blocks, Identification(restrictions, *start.loadings.shape), floors, prior
-        )
+        identification = Identification(restrictions, *start.loadings.shape)
+        # Where restrictions tell the factors apart, the global ones are known from the start.
+        if restrictions or options.k_global == start.k_factors:
+            k_global = 0 if isinstance(options.k_global, str) else options.k_global
+            options = replace(options, k_global=k_global)
+            identification = identify(restrictions, start, k_global)
+        maximize = Maximization(blocks, identification, floors, prior)
         share = float(options.discount(observations.observed).mean())
-        em = EM(step, maximize, options.maxiter, options.tolerance, share)
+        efficiency = (options.df + 1) / (options.df + 3) if options.df else 1.0
+        em = EM(step, maximize, options.maxiter, options.tolerance, share, efficiency)
         return _fit(em, observations, start, options, whole_path)
 
 
@@ -89,67 +92,39 @@ def _select(
     whole_path: bool,
 ) -> Estimate:
     """Go from the dense fit to the best of `alphas`, or of the grid if that is None."""
-    free = em.maximize.identification.free
-    penalized = free.copy()
+    identification = em.maximize.identification
+    penalized = identification.free.copy()
     if options.unpenalized is not None:
         penalized[options.unpenalized] = False
+    penalized[:, : identification.k_global] = False
 
-    def unpenalized_runs() -> list[Run]:
-        return [dense, *(refit(em, dense.end, free, options) if options.alpha_transition else [])]
+    def unpenalized(em: EM, start: Iterate) -> Candidate:
+        free = em.maximize.identification.free
+        has_moved = em.maximize.identification is not identification
+        if has_moved:
+            return candidate(em, 0.0, refit(em, start, free, options))
+        further = refit(em, dense.end, free, options) if options.alpha_transition else []
+        return candidate(em, 0.0, [dense, *further])
 
-    if alphas == [0] or not penalized.any():
-        best = candidate(em, 0.0, unpenalized_runs())
+    must_find_global = options.k_global not in ("auto", identification.k_global)
+    if (alphas == [0] or not penalized.any()) and not must_find_global:
+        best = unpenalized(em, dense.end)
         return _estimate(em, dense, best, [best.point])
-    path = _sparsest_path(em, dense.end, penalized, options, on_point)
+    path = choose_path(em, dense.end, penalized, options, on_point)
     if alphas is None:
         path.search(whole_path)
     else:
         path.forget()
     if path.best is None and (alphas is None or alphas[0] == 0):
-        path.add(candidate(em, 0.0, unpenalized_runs()))
+        path.add(unpenalized(path.em, path.origin))
     path.visit_all([alpha for alpha in alphas or () if alpha > 0])
     assert path.best is not None
     return replace(
-        _estimate(em, dense, path.best, path.points),
+        _estimate(path.em, dense, path.best, path.points),
+        total_iterations=em.iterations,
         path_end=path.end,
         path_is_complete=path.is_complete,
-    )
-
-
-def _sparsest_path(
-    em: EM, dense: Iterate, penalized: Flags, options: FitOptions, on_point: Callable[[], object]
-) -> Path:
-    """Return the path from the better of two bases: by descent from varimax, or by a search.
-
-    The choice does not depend on alpha, so every alpha gives a fit of the same path.
-    """
-    dense_fit, identification = dense.parameters, em.maximize.identification
-    penalty = PENALTIES[options.penalty](penalized, em.data, options.groups)
-    mixing = sparsest_basis(dense_fit.loadings, dense.moments.second, penalty, identification)
-    origins = [descended := _in_basis(em, dense, mixing)]
-    if penalty.is_adaptive:
-        price = math.log(em.n_cells)
-        other = searched_basis(
-            descended.parameters, descended.moments, penalized, identification, price
-        )
-        origins += [] if other is None else [_in_basis(em, descended, other)]
-    paths = [
-        Path(
-            em, at, penalty.weighted_by(at.parameters.loadings * at.moments.rms), options, on_point
-        )
-        for at in origins
-    ]
-    # A search gains a little by chance, so it must win by more than the price of a loading.
-    return paths[-1] if len(paths) > 1 and paths[1].trial() < paths[0].trial() - 1 else paths[0]
-
-
-def _in_basis(em: EM, fit: Iterate, mixing: Floats) -> Iterate:
-    """Return the same fit in the factors ``mixing @ f``, rescaled to a mean square of 1."""
-    identification = em.maximize.identification
-    rms = np.sqrt((mixing @ fit.moments.second @ mixing.T).diagonal())
-    mixing = mixing / identification.removable_scale(rms)[:, None]
-    return Iterate(
-        identification.impose(mix_factors(fit.parameters, mixing)), fit.moments.mixed(mixing)
+        by_size=path.by_size,
     )
 
 
@@ -169,6 +144,7 @@ def _estimate(em: EM, dense: Run, best: Candidate, points: list[PathPoint]) -> E
         last_change=max(dense.last_change, best.last_change),
         total_iterations=em.iterations,
         on_floor=em.maximize.on_floor(parameters.variances),
+        k_global=identification.k_global,
     )
 
 

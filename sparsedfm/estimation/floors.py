@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm._support.arrays import Floats
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.structure import Structure
+from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.start import fixed_floors, start_parameters
 
-_COPY_CORRELATION = 0.95
-_LEAST_OVERLAP = 20  # periods, below which a high correlation may be chance
 # Of the error variance under principal components: low enough not to bind on an ordinary series.
 _AUTOMATIC_SHARE = 0.7
 
@@ -27,18 +26,3 @@ def variance_floors(structure: Structure, data: Observations, floor: float | str
     start = start_parameters(structure, replace(data, values=data.values * np.sqrt(weights)))
     shares = np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE)
     return np.maximum(floors, shares * start.variances / weights)
-
-
-def near_copies(data: Observations, series: Positions) -> Flags:
-    """Flag (len(series), p) the series that move with each of `series`, itself included."""
-    x, seen = data.values.astype(np.float32), data.observed.astype(np.float32)
-    x /= np.sqrt(data.variances)
-    squares, alike = x * x, np.empty((len(series), data.k_series), dtype=bool)
-    for piece in chunks(len(series), data.k_series // 16):
-        own = series[piece]
-        # Both sums of squares are over the periods that the pair shares.
-        sizes = (squares[:, own].T @ seen) * (seen[:, own].T @ squares)
-        alike[piece] = (x[:, own].T @ x) ** 2 > _COPY_CORRELATION**2 * sizes
-        alike[piece] &= seen[:, own].T @ seen >= np.minimum(_LEAST_OVERLAP, data.nobs // 4)
-    alike[np.arange(len(series)), series] = True
-    return alike

@@ -16,8 +16,11 @@ _WORST_CONDITION = 1e3
 class Identification:
     """The free loadings, and the changes of the factors' basis that keep the restrictions."""
 
-    def __init__(self, restrictions: Restrictions, k_series: int, k_factors: int) -> None:
+    def __init__(
+        self, restrictions: Restrictions, k_series: int, k_factors: int, k_global: int = 0
+    ) -> None:
         r = k_factors
+        self.k_global = k_global
         self.restrictions = restrictions
         fixed = restrictions.get("loadings")
         fixed = None if fixed is None else np.ascontiguousarray(fixed)
@@ -48,7 +51,7 @@ class Identification:
         # shears[j, k]: a multiple of column j may be added to column k of the loadings
         spills = self.free.T.astype(float) @ ~self.free > 0
         self.shears: Flags = ~spills & movable[:, None] & ~in_var & together
-        _, kind = distinct_rows(self.free.T)
+        _, kind = distinct_rows(np.column_stack([self.free.T, np.arange(r) < k_global]))
         alike = [b[movable[b] & (kind[b] == k)] for b in self.blocks for k in np.unique(kind)]
         self.interchangeable = [group for group in alike if len(group) > 1]
         self._kind = np.where(movable, kind, -1 - np.arange(r))
@@ -72,6 +75,18 @@ class Identification:
             for a, b in zip(*linear_sum_assignment(totals, maximize=True), strict=True):
                 order[blocks[a]] = match(blocks[a], blocks[b])
         return order
+
+    def matching(self, overlap: Floats) -> Floats:
+        """Return the allowed reordering and change of signs, as a mixing matrix, that gains most.
+
+        `overlap[i, j]` says how like the factor wanted in place i factor j is, with its sign.
+        """
+        order = self.swap_blocks(abs(overlap))
+        for group in self.interchangeable:
+            within = abs(overlap[np.ix_(group, order[group])])
+            order[group] = order[group][linear_sum_assignment(within, maximize=True)[1]]
+        turned = self.reversible & (overlap[:, order].diagonal() < 0)
+        return np.asarray(np.where(turned, -1.0, 1.0)[:, None] * np.eye(len(order))[order])
 
     def removable_scale(self, rms: Floats) -> Floats:
         """Return what factors of this root mean square may be divided by."""

@@ -22,7 +22,7 @@ class FitOptions:
     alpha: str | float | Sequence[float] = "auto"
     penalty: str = "adaptive"
     relax: bool = True
-    criterion: str = "panel_bic"
+    criterion: str = "auto"
     unpenalized: Flags | None = None  # (p,)
     variance_floor: float | str = USUAL_FLOOR  # a share of each series' variance, or "auto"
     maxiter: int = 2000
@@ -33,6 +33,12 @@ class FitOptions:
     robust: bool | float = False  # or the degrees of freedom
     shrink_dynamics: bool | float = False  # or the tightness
     halflife: float | None = None  # in rows
+    k_global: int | str = 0  # or "auto", which a fit replaces by the number that it found
+
+    @property
+    def score(self) -> str:
+        """The field of `PathPoint` by which penalised fits are compared."""
+        return "panel_bic" if self.criterion == "auto" else self.criterion
 
     @property
     def df(self) -> float | None:
@@ -76,3 +82,5 @@ class Estimate:
     path_end: str | None = None  # why the path stopped early, as a clause for a message
     stabilized: tuple[int, ...] = ()  # series whose own lags were explosive, and were shrunk
     path_is_complete: bool = True  # False if `path` leaves out points far from the best
+    k_global: int = 0
+    by_size: bool = False  # whether the zeros follow the loadings' size, and not a criterion

@@ -53,7 +53,7 @@ def _quartimin_mixing(loadings: Floats) -> Floats:
     return np.asarray(oblique.T @ start.T)
 
 
-def _whiten_and_turn(
+def whiten_and_turn(
     loadings: Floats,
     second: Floats,
     identification: Identification,
@@ -97,7 +97,7 @@ def sparsest_basis(
     if penalty.is_adaptive:
         loadings = loadings / penalty.deviations[:, None]
     roughly = partial(_varimax_mixing, tolerance=1e-4)  # since the shears go on from there
-    mixing = _whiten_and_turn(loadings, second, identification, roughly)
+    mixing = whiten_and_turn(loadings, second, identification, roughly)
     weights, root = penalty.weights, np.linalg.cholesky(second)
     for _ in range(_REWEIGHTINGS if penalty.is_adaptive else 1):
         rotated, moments = loadings @ np.linalg.inv(mixing), mixing @ second @ mixing.T
@@ -154,6 +154,6 @@ def rotate_dense(
         posterior.moments.second,
     )
     turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]
-    mixing = _whiten_and_turn(parameters.loadings, second, identification, turn)
+    mixing = whiten_and_turn(parameters.loadings, second, identification, turn)
     rotated = mix_factors(parameters, mixing)
     return name_factors(posterior.data, rotated, mixing @ second @ mixing.T, identification)

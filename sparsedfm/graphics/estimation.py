@@ -38,6 +38,9 @@ def plot_selection(canvas: Canvas, selection: "FactorSelection") -> Any:
         ax.plot(counts, table[name], color=colour, marker=marker, markersize=4, label=name)[0]
         for name, colour, marker in (("IC1", GREEN, "s"), ("IC2", BLUE, "o"), ("IC3", RED, "^"))
     ]
+    if "threshold" in table:  # an earlier release's selection has none
+        needed = (table["threshold"] / table["eigenvalue"]).to_numpy()[1:] * shares
+        lines += scree.plot(counts[1:], needed, "_", color=DARK, ms=12, label="Threshold (right)")
     choice = ax.axvline(selection.k_factors, color=DARK, ls="--", lw=1, label="Choice")
     ax.set(xlabel="Number of factors", ylabel="Criterion (lower is better)")
     ax.xaxis.set_major_locator(MaxNLocator(16, integer=True))
@@ -47,7 +50,9 @@ def plot_selection(canvas: Canvas, selection: "FactorSelection") -> Any:
     return canvas.figure
 
 
-def plot_path(canvas: Canvas, results: "SparseDFMResults", criterion: str | None) -> Any:
+def plot_path(
+    canvas: Canvas, results: "SparseDFMResults", criterion: str | None, by_size: bool
+) -> Any:
     """Draw the criterion and the number of non-zero loadings against alpha."""
     _require_em(results, "plot_path")
     path = results.path.sort_values("alpha")
@@ -56,7 +61,7 @@ def plot_path(canvas: Canvas, results: "SparseDFMResults", criterion: str | None
             f"There is no path to plot: this fit tried alpha={results.alpha:g} alone. Fit with "
             "alpha='auto' or with several values."
         )
-    used = results.mle_settings.criterion
+    used = results.mle_settings.criterion.replace("auto", "panel_bic")
     criterion = check_choice("criterion", used if criterion is None else criterion, _CRITERIA)
     ax, alphas, name = canvas.one(), path["alpha"].to_numpy(), _CRITERIA[criterion]
     counts = _axes_behind(ax, "Non-zero loadings")
@@ -82,7 +87,8 @@ def plot_path(canvas: Canvas, results: "SparseDFMResults", criterion: str | None
     ax.set(xlabel="Penalty α", ylabel=f"{name} (lower is better)")
     ax.ticklabel_format(axis="y", useOffset=False)
     nonzero = np.count_nonzero(results.loadings)
-    set_title(ax, f"{_CRITERIA[used]} chose α = {results.alpha:.3g}: {nonzero:,} non-zero loadings")
+    chooser = "The loadings' size" if by_size else _CRITERIA[used]
+    set_title(ax, f"{chooser} chose α = {results.alpha:.3g}: {nonzero:,} non-zero loadings")
     legend_below(ax, handles, 40)
     return canvas.figure
 

@@ -23,7 +23,7 @@ def test_the_table_agrees_with_a_singular_value_decomposition():
 
     selection = select_k_factors(data, max_factors=8)
     table = selection.table
-    assert list(table) == ["IC1", "IC2", "IC3", "variance_explained"]
+    assert list(table) == ["IC1", "IC2", "IC3", "variance_explained", "eigenvalue", "threshold"]
     np.testing.assert_allclose(table["variance_explained"], explained, atol=1e-8)
     np.testing.assert_allclose(table["IC2"] - table["IC2"][0], ic2, atol=1e-8)
     assert [selection.k_factors, selection.runner_up] == np.argsort(ic2)[:2].tolist()

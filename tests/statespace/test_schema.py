@@ -28,7 +28,9 @@ def test_an_upgraded_record_is_what_is_written_today(path):
 
 
 def test_a_new_key_needs_one_line_and_a_field_may_be_renamed():
-    inner = Section(SimpleNamespace, old=Key(int, field="new"), lags=Key(tuple, since=2, earlier=[1]))
+    inner = Section(
+        SimpleNamespace, old=Key(int, field="new"), lags=Key(tuple, since=2, earlier=[1])
+    )
     outer = Section(SimpleNamespace, parts=[inner])
     record = outer.upgraded({"parts": [{"old": 3}]})
     assert outer.read(record).parts == (SimpleNamespace(new=3, lags=(1,)),)

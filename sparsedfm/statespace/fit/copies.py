@@ -10,7 +10,8 @@ from sparsedfm._support.checks import list_names
 from sparsedfm.components.observations import Observations
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.structure import Structure
-from sparsedfm.estimation.floors import near_copies, variance_floors
+from sparsedfm.estimation.copies import near_copies
+from sparsedfm.estimation.floors import variance_floors
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.smoothing.joint_step import first_innovations
 from sparsedfm.statespace.sample.sample import Sample

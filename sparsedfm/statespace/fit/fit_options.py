@@ -1,6 +1,6 @@
 """From the arguments of `fit` to the estimator's options, and back."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.statespace.fit.setup import Setup
 
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
+_CRITERIA = ("auto", "panel_bic", "residual_bic")
 
 
 def check_options(given: FitOptions, setup: Setup) -> FitOptions:
@@ -25,7 +26,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         alpha=_check_alpha(given.alpha),
         penalty=check_choice("penalty", given.penalty, PENALTIES),
         relax=check_flag("relax", given.relax),
-        criterion=check_choice("criterion", given.criterion, ("panel_bic", "residual_bic")),
+        criterion=check_choice("criterion", given.criterion, _CRITERIA),
         unpenalized=_flag_series(panel, given.unpenalized),
         groups=None if given.groups is None else read_groups(given.groups, panel)[0],
         alpha_transition=check_number("alpha_transition", given.alpha_transition, 0),
@@ -36,7 +37,12 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         maxiter=check_integer("maxiter", given.maxiter, 1),
         tolerance=check_number("tolerance", given.tolerance, 0),
         disp=check_choice("disp", given.disp, _DISPLAYS),
+        k_global=setup.specification.k_global,
     )
+    if options.method != "em" and options.k_global not in ("auto", 0):
+        raise ValueError(
+            f"k_global needs EM, not method={given.method!r}. Use method='em', or leave it out."
+        )
     if options.method != "em" and options.alpha not in ("auto", 0):
         raise ValueError(
             f"method={given.method!r} does not penalise the loadings, so alpha={given.alpha!r} "
@@ -68,6 +74,11 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
             "idiosyncratic_ar1=True, whose sums pool the periods. Give the model lags= instead, "
             "which also lets each series persist."
         )
+    has_default_penalty = (options.alpha, options.penalty) == ("auto", "adaptive")
+    if options.criterion == "auto" and not (has_default_penalty and options.relax):
+        options = replace(options, criterion="panel_bic")
+    if options.k_global == "auto" and options.criterion != "auto":
+        options = replace(options, k_global=0)
     return options
 
 
@@ -93,7 +104,7 @@ def _flag_or_number(name: str, value: Any, above: float) -> bool | float:
 def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     """Return the keywords with which `fit` would use the same options."""
     arguments = asdict(options)
-    del arguments["variance_floor"]  # an argument of the constructor
+    del arguments["variance_floor"], arguments["k_global"]  # arguments of the constructor
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
     if options.groups is not None:

@@ -10,6 +10,7 @@ from sparsedfm.statespace.stock import compat
 SETTINGS = (
     "k_factors",
     "factor_order",
+    "k_global",
     "lags",
     "idiosyncratic_ar1",
     "freq_seasonal",

@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_dict_like, is_list_like
-from scipy.optimize import linear_sum_assignment
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm.components.dynamics import mix_factors
-from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.independent_blocks import IndependentBlocks
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.statespace.fit.specification import Specification
@@ -101,19 +100,13 @@ def resemblance(named: Floats, loadings: Floats) -> Floats:
 
 
 def in_named_order(
-    parameters: Parameters, specification: Specification, restrictions: Restrictions
+    parameters: Parameters, specification: Specification, identification: Identification
 ) -> Parameters:
     """Give each name the factor that is most like the one named, if the restrictions allow it."""
     if specification.named_loadings is None:
         return parameters
     overlap = resemblance(np.array(specification.named_loadings), parameters.loadings)
-    identification = Identification(restrictions, *parameters.loadings.shape)
-    order = identification.swap_blocks(abs(overlap))
-    for group in identification.interchangeable:
-        _, chosen = linear_sum_assignment(abs(overlap[np.ix_(group, order[group])]), maximize=True)
-        order[group] = order[group][chosen]
-    turned = identification.reversible & (overlap[:, order].diagonal() < 0)
-    mixing = np.where(turned, -1.0, 1.0)[:, None] * np.eye(len(order))[order]
+    mixing = identification.matching(overlap)
     return identification.impose(mix_factors(parameters, mixing))
 
 

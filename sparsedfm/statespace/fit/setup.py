@@ -17,6 +17,7 @@ from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.factor_count import FactorCount, count_factors, without_outliers
+from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.smoothing.joint_step import first_innovations, robust_moments
@@ -90,7 +91,9 @@ class Setup:
             data = Observations.from_values(sample.values, *series_moments(sample.panel))
         most = self.specification.most_factors(sample.panel)
         count = count_factors(data.select(slice(sample.panel.k_base)), most)
-        specification = self.specification.with_count(int(count.k_factors))
+        k_global = self.specification.k_global
+        fewest = 1 if isinstance(k_global, str) else k_global + 1
+        specification = self.specification.with_count(max(count.k_factors, fewest))
         specification.check_memory(sample.panel)
         if count.prefers_none:
             warn_caller(no_factor_message(count), SpecificationWarning)
@@ -154,10 +157,14 @@ class Setup:
             cache(partial(setup.start_for, options)),
         )
         restrictions = setup.layout.restrictions(fixed)
+        if start is not None and options.k_global == "auto":
+            options = replace(options, k_global=0)
         estimate = fitting.fit(
             structure, sample.observations, start or usual(), restrictions, options
         )
-        parameters = in_named_order(estimate.parameters, setup.specification, restrictions)
+        options = replace(options, k_global=estimate.k_global)
+        identification = identify(restrictions, estimate.parameters, estimate.k_global)
+        parameters = in_named_order(estimate.parameters, setup.specification, identification)
         estimate = replace(estimate, parameters=parameters)
         notes = fit_notes(structure, sample, estimate, options, usual)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]

@@ -38,6 +38,7 @@ class Specification:
     mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
     lags: tuple[int, ...] = ()
     independent_blocks: IndependentBlocks = False
+    k_global: int | str = "auto"
     # By series and factor, as they were when `rename_factors` gave the names.
     named_loadings: tuple[tuple[float, ...], ...] | None = None
 
@@ -51,12 +52,18 @@ class Specification:
         variance_floor: Any,
         idiosyncratic_ar1: Any,
         lags: Any,
+        k_global: Any,
     ) -> "Specification":
-        """Validate the arguments. "auto" is taken as one factor, until the data are counted."""
+        """Validate the arguments. "auto" is the fewest factors, until the data are counted."""
+        if isinstance(k_global, str):
+            if k_global != "auto":
+                raise ValueError(f"k_global must be 'auto' or an integer; got {k_global!r}.")
+        else:
+            k_global = check_integer("k_global", k_global, 0)
         if isinstance(k_factors, str):
             if k_factors != "auto":
                 raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
-            k_factors = 1
+            k_factors = 1 if k_global == "auto" else k_global + 1
         if (lags := _check_lags(lags)) and idiosyncratic_ar1:
             raise ValueError(
                 "lags and idiosyncratic_ar1=True both give a series its own persistence, and "
@@ -70,6 +77,7 @@ class Specification:
             _check_floor(variance_floor),
             check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
             lags=lags,
+            k_global=k_global,
         )
 
     def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
@@ -138,6 +146,7 @@ class Specification:
                 f"k_factors={self.k_factors} is too many for {k_series} series, which allow at "
                 f"most {k_series - 1}. Use fewer factors, or k_factors='auto'."
             )
+        self._check_global()
         needed = (self.k_factors + 1) * (self.factor_order + 1)
         if n_periods < needed:
             raise ValueError(
@@ -151,6 +160,20 @@ class Specification:
                 "Use lags of at most half the sample."
             )
         self.check_memory(panel)
+
+    def _check_global(self) -> None:
+        if isinstance(self.k_global, str):
+            return
+        if self.k_global > self.k_factors:
+            raise ValueError(
+                f"k_global={self.k_global} is more than the {self.k_factors} factors, which "
+                "include the global ones. Use a smaller k_global, or more factors."
+            )
+        if self.blocks is not None and not all(map(all, self.blocks[: self.k_global])):
+            raise ValueError(
+                f"k_global={self.k_global} makes the first factors load on every series, but "
+                "loading_mask rules some out. Put the global factors' columns first, all True."
+            )
 
     def check_memory(self, panel: Panel) -> None:
         """Refuse a state that could never be smoothed, before start values are computed for it."""

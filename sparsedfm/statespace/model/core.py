@@ -42,6 +42,7 @@ class ModelCore(SetupModel):
 
     k_factors = _specified("k_factors", "The number of factors.")
     factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
+    k_global = _specified("k_global", "The number of global factors, or 'auto' for `fit` to find.")
     standardize = _specified("standardize", "Whether each series is centred and scaled.")
     initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
     variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")

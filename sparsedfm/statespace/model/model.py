@@ -50,6 +50,10 @@ class SparseDFM(ModelDerivatives):
         the columns of `loading_mask`.
     factor_order : int, default 1
         The number of lags in the factors' VAR.
+    k_global : int or "auto", default "auto"
+        How many of the factors load on every series. They come first, are not penalised, and are
+        independent of the rest. "auto" lets the default fit find one, and means 0 with a mask,
+        independent blocks, fixed parameters, `start_params`, or a stated criterion or alpha.
     endog_quarterly : DataFrame or Series, optional
         Quarterly series, with periods or with dates anywhere in their quarters; `endog` must
         then be monthly. As in DynamicFactorMQ, each is the sum of five unobserved months with
@@ -106,6 +110,7 @@ class SparseDFM(ModelDerivatives):
         k_factors: int | str = "auto",
         factor_order: int = 1,
         *,
+        k_global: int | str = "auto",
         endog_quarterly: Any = None,
         endog_mixed: Any = None,
         aggregation: Any = None,
@@ -129,6 +134,7 @@ class SparseDFM(ModelDerivatives):
             variance_floor,
             idiosyncratic_ar1,
             lags,
+            k_global,
         )
         panel = mixed_panel(as_panel(endog, dates, freq), endog_quarterly, endog_mixed, aggregation)
         specification = specification.with_lower(panel.lower)
@@ -229,8 +235,11 @@ class SparseDFM(ModelDerivatives):
             With "group", a factor takes or drops each of `groups` as a whole.
         relax : bool, default True
             Refit the loadings that were selected without the penalty.
-        criterion : {"panel_bic", "residual_bic"}
-            BIC on the likelihood, or on the mean squared residual.
+        criterion : {"auto", "panel_bic", "residual_bic"}
+            "auto" rotates to simple structure, and keeps the loadings that are both large enough
+            to matter and significant under autocorrelated errors. Where the data have exact
+            zeros it is "panel_bic", as it is with a stated alpha, another penalty or no refit.
+            The other two are BIC on the likelihood, and on the mean squared residual.
         unpenalized : label or list of labels, optional
             Series whose loadings are not penalised.
         groups : array_like, Series or dict, optional
@@ -265,7 +274,8 @@ class SparseDFM(ModelDerivatives):
         ConvergenceWarning
             If `maxiter` runs out.
         EstimationWarning
-            If near copies capture a factor, or error variances end on their floor.
+            If near copies capture a factor, error variances end on their floor, or factors are
+            nearly collinear or have a single series.
         SpecificationWarning
             If a series looks like a trending level.
         """

@@ -155,7 +155,9 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.graphics.canvas import Canvas
         from sparsedfm.graphics.estimation import plot_path
 
-        return plot_path(Canvas(fig, ax, figsize), self, criterion)
+        estimate = self._fit.provenance.estimate
+        by_size = estimate is not None and estimate.by_size
+        return plot_path(Canvas(fig, ax, figsize), self, criterion, by_size)
 
     @strict_keywords
     def plot_convergence(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:

@@ -131,6 +131,7 @@ _SPECIFICATION = Section(
     named_loadings=Nullable(tuple, since=3),
     independent_blocks=Key(bool | tuple, since=2, earlier=False, optional=True),
     lags=Key(tuple, since=2, earlier=[]),
+    k_global=Key(int | str, since=3, earlier="auto"),
     mixed=Key(
         [Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], since=2, earlier=[]
     ),
@@ -143,6 +144,8 @@ _FACTOR_COUNT = Section(
     criteria=FLOATS,
     variance_explained=FLOATS,
     prefers_none=bool,
+    thresholds=Nullable(FLOATS, since=3),
+    copies=Key(tuple, since=3, earlier=[]),
 )
 _REGRESSORS = Section(
     Regressors, exog_names=tuple, by_name=bool, seasons=tuple, constant=bool, first_time=int
@@ -164,6 +167,7 @@ _OPTIONS = Section(
     robust=Key(NUMBER, since=2, earlier=False),
     shrink_dynamics=Key(NUMBER, since=2, earlier=False),
     halflife=Nullable(NUMBER, since=2, optional=True),
+    k_global=Key(int, since=3, earlier=0),
 )
 _PATH_POINT = Section(
     PathPoint,
@@ -187,6 +191,8 @@ _ESTIMATE = Section(
     path_end=Nullable(str),
     stabilized=Key(tuple, since=2, earlier=[]),
     path_is_complete=Key(bool, since=2, earlier=True),
+    k_global=Key(int, since=3, earlier=0),
+    by_size=Key(bool, since=3, earlier=False),
 )
 # Of the loadings' blocks, only the entries between two non-zero loadings are stored.
 BLOCKS = Section(lambda **blocks: {k: v for k, v in blocks.items() if v is not None}, **_ESTIMATES)

@@ -76,6 +76,8 @@ def _structure(setup: Setup) -> Iterator[str]:
 
 
 def _estimator(fit: Fit) -> Iterator[str]:
+    if names := fit.specification.factor_names[: int(fit.options.k_global)]:
+        yield f"Global, so unpenalised and independent of the other factors: {list_names(names)}."
     if df := fit.options.df:
         yield (
             f"The fit is robust: outliers count less, by Student's t with {df:g} degrees of "
@@ -100,6 +102,11 @@ def _factor_choice(count: FactorCount | None) -> str:
     if count.prefers_none:
         return "Bai and Ng's IC2 prefers no factor; one was kept."
     second = "" if count.runner_up is None else f" (runner-up: {count.runner_up})"
+    if count.rule == "eigenvalue threshold":
+        return (
+            "The number of factors is that of the eigenvalues above their threshold, which counts "
+            f"local factors too; {count.runner_up} would be broad ones. See select_k_factors."
+        )
     if count.rule == "IC2":
         return f"The number of factors was chosen by Bai and Ng's IC2{second}."
     return (
@@ -115,9 +122,15 @@ def _penalty_choice(provenance: Provenance) -> str:
     if options.method != "em":
         return "The loadings are not penalised."
     given = options.alpha
+    if estimate.by_size and provenance.alpha:
+        bar = "large enough to matter" if given == "auto" else "large enough for the given alpha"
+        return (
+            f"The factors were rotated to simple structure. The loadings that are {bar}, and "
+            "significant under autocorrelated errors, were kept and refitted."
+        )
     if isinstance(given, str) or np.size(given) > 1:
         among = "on a grid" if isinstance(given, str) else f"from {len(estimate.path)} values"
-        choice = f"Alpha was chosen by {options.criterion} {among}."
+        choice = f"Alpha was chosen by {options.score} {among}."
     else:
         choice = "Alpha was given."
     if provenance.alpha == 0:
