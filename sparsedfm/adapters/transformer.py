@@ -39,7 +39,7 @@ class SparseFactors(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    k_factors, factor_order, idiosyncratic_ar1, variance_floor
+    k_factors, k_global, factor_order, idiosyncratic_ar1, variance_floor
         As in `SparseDFM`.
     alpha, criterion, robust, maxiter
         As in `SparseDFM.fit`.
@@ -59,6 +59,7 @@ class SparseFactors(TransformerMixin, BaseEstimator):
         self,
         k_factors: int | str = "auto",
         *,
+        k_global: int | str = "auto",
         factor_order: int = 1,
         idiosyncratic_ar1: bool = False,
         variance_floor: float | str = _DEFAULT.variance_floor,
@@ -68,6 +69,7 @@ class SparseFactors(TransformerMixin, BaseEstimator):
         maxiter: int = _DEFAULT.maxiter,
     ) -> None:
         self.k_factors = k_factors
+        self.k_global = k_global
         self.factor_order = factor_order
         self.idiosyncratic_ar1 = idiosyncratic_ar1
         self.variance_floor = variance_floor
@@ -99,6 +101,7 @@ class SparseFactors(TransformerMixin, BaseEstimator):
             frame.loc[:, used],
             self.k_factors,
             self.factor_order,
+            k_global=self.k_global,
             idiosyncratic_ar1=self.idiosyncratic_ar1,
             variance_floor=self.variance_floor,
         )

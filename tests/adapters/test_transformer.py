@@ -91,6 +91,7 @@ def test_the_further_checks_that_scikit_learn_runs_on_its_own_transformers(name)
     ("of_model", "of_fit"),
     [
         ({}, {}),
+        ({"k_factors": 3, "k_global": 1}, {}),
         ({"k_factors": 3, "factor_order": 2}, {"alpha": 0, "maxiter": 3}),
         ({"idiosyncratic_ar1": True}, {"criterion": "residual_bic"}),
         ({"variance_floor": 0.5}, {"robust": True}),
