@@ -12,6 +12,7 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
 from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
+from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
@@ -122,17 +123,29 @@ def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:
     data, restrictions = fit.sample.observations, fit.setup.layout.restrictions(provenance.fixed)
     if block_length is not None:
         block_length = _checked_block_length(block_length, data.nobs, options)
+    identification = identify(restrictions, fitted, estimate.k_global)
     options, source = replace(options, disp=False), fitted
     if provenance.alpha or options.alpha_transition:
         # Drawing from the sparse fit would make its zeros true by construction.
         dense = replace(options, alpha=0.0, alpha_transition=0.0)
-        source = fitting.fit(fit.setup.structure, data, fitted, restrictions, dense).parameters
+        source = fitting.fit(
+            fit.setup.structure, data, fitted, identification.restrictions, dense
+        ).parameters
     start = provenance.start or fit.setup.start_rule(bool(options.robust))
     deviations = _deviations(data) if fit.specification.standardize else None
     structure = fit.setup.structure
     blocks = RowBlocks(structure, data, source, block_length) if block_length else None
     return Replicator(
-        structure, data, source, fitted.loadings, restrictions, options, start, deviations, blocks
+        structure,
+        data,
+        source,
+        fitted.loadings,
+        restrictions,
+        identification,
+        options,
+        start,
+        deviations,
+        blocks,
     )
 
 

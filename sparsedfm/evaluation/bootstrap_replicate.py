@@ -69,6 +69,7 @@ class Replicator:
     source: Parameters  # the model that panels are drawn from
     reference: Floats  # the loadings that name the factors
     restrictions: Restrictions
+    identification: Identification  # of the fit, which also keeps its global factors apart
     options: FitOptions
     start: Parameters | Callable[[Observations], Parameters]
     deviations: Floats | None  # that the series of a drawn panel are given; None leaves them
@@ -102,7 +103,7 @@ class Replicator:
             raise RuntimeError(
                 f"EM did not converge with maxiter={self.options.maxiter}. Fit with a larger one."
             )
-        rms = Identification(self.restrictions, *self.reference.shape).removable_scale(rms)
+        rms = self.identification.removable_scale(rms)
         truth = self.source.loadings * rms / scale[:, None]
         pair = np.stack([self.matched(estimate.parameters.loadings), self.matched(truth)])
         if df:  # a few wild periods decide the factors' sizes, so the source's are taken as given
@@ -112,7 +113,6 @@ class Replicator:
 
     def matched(self, loadings: Floats) -> Floats:
         """Return `loadings` with the order and signs of the reference."""
-        identification = Identification(self.restrictions, *loadings.shape)
         return match_factors(
-            loadings, self.reference, identification, 1 / self.observations.variances
+            loadings, self.reference, self.identification, 1 / self.observations.variances
         )

@@ -93,3 +93,15 @@ def test_bad_input():
             results.bootstrap(2, block_length=length)
     with pytest.raises(ValueError, match="halflife"):
         model.fit(alpha=0, halflife=30).bootstrap(2, block_length=10)
+
+
+@pytest.mark.parametrize("block_length", [None, 5])
+def test_a_global_factor_has_the_spread_that_its_standard_errors_give(block_length):
+    loadings = np.column_stack([np.tile([0.6, 1.4], 16), np.repeat(np.eye(4), 8, axis=0)])
+    data = simulate_panel(300, 32, 5, loadings=loadings, transition=0, variances=0.2, rng=0).data
+    results = SparseDFM(data, 5, k_global=1).fit()
+    assert np.isnan(results.bse.filter(like="cov.")[results.params == 0]).all()
+    boot = results.bootstrap(15, block_length=block_length, rng=0)
+    assert (boot.selection_frequency.iloc[:, 0] == 1).all()
+    spread = boot.loadings.groupby(level=1, sort=False).std() / loading_errors(results)
+    assert 0.5 < spread.iloc[:, 0].median() < 2

@@ -13,6 +13,7 @@ from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.states import InformationSet
 from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.estimation import standard_errors as inference
+from sparsedfm.estimation.global_factors import independent_global
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.smoothing.joint_step import JointStep
@@ -83,6 +84,8 @@ class Fit:
         if source := self.provenance.uncertainty:
             return source.blocks
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
+        if isinstance(k_global := self.options.k_global, int):
+            held = independent_global(held, self.parameters, k_global)
         return inference.covariance_blocks(
             self.posterior,
             self.sample.observations,
