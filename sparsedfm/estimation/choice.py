@@ -31,7 +31,9 @@ def choose_path(
 ) -> Path:
     """Return the path. The choice does not depend on alpha, so every alpha is on the same one."""
     choice = _Choice(em, dense, penalized, options, on_point)
-    if options.criterion == "auto" and has_correlated_errors(em, dense):
+    # The automatic floor leaves near copies a large shared error on purpose.
+    checks_errors = options.criterion == "auto" and options.variance_floor != "auto"
+    if checks_errors and has_correlated_errors(em, dense):
         return choice.by_size()
     sparsest = choice.sparsest_bases()
     if options.criterion != "auto" or any(has_exact_zeros(em, at, penalized) for at in sparsest):
@@ -121,11 +123,12 @@ class _Choice:
         if wanted == 0 or k_factors == 1:
             return plain
         pervasive = np.flatnonzero(global_factors.moves_nearly_all(sizes(simple)))[:1]
-        if wanted == 1 and k_factors > 2 and not pervasive.size:
+        if wanted in (None, 1) and pervasive.size:
+            return self._size_path(*self._promoted(simple, pervasive))
+        if wanted == 1 and k_factors > 2:
             return self._size_path(*global_factors.above_local_factors(em, dense, self.penalized))
-        if wanted or pervasive.size:
-            chosen = self._broadest(simple) if wanted else pervasive
-            return self._size_path(*self._promoted(simple, chosen))
+        if wanted:
+            return self._size_path(*self._promoted(simple, self._broadest(simple)))
         if k_factors < 4 or not global_factors.first_component_is_global(dense):
             return plain
         try:

@@ -22,7 +22,7 @@ class FitOptions:
     alpha: str | float | Sequence[float] = "auto"
     penalty: str = "adaptive"
     relax: bool = True
-    criterion: str = "auto"
+    criterion: str = "panel_bic"
     unpenalized: Flags | None = None  # (p,)
     variance_floor: float | str = USUAL_FLOOR  # a share of each series' variance, or "auto"
     maxiter: int = 2000

@@ -1,6 +1,7 @@
 """The public choice of the number of factors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
@@ -43,3 +44,39 @@ def test_bad_input():
         select_k_factors(data.assign(y2=1.0))
     with pytest.raises(ValueError, match="at least 2 series"):
         select_k_factors(data["y1"])
+
+
+def test_local_factors_are_counted_where_bai_and_ng_miss_them():
+    blocks = np.repeat(np.eye(6), 15, axis=0) * 0.4
+    loadings = np.column_stack([np.ones(90), blocks[:, :5]])
+    for seed in range(3):
+        data = simulate_panel(600, 90, 6, loadings=loadings, transition=0.2, rng=seed).data
+        selection = select_k_factors(data)
+        assert (selection.k_factors, selection.rule) == (6, "eigenvalue threshold")
+        assert selection.table["IC2"].idxmin() == selection.runner_up < 6
+        above = selection.table["eigenvalue"] > selection.table["threshold"]
+        assert above.index[above].tolist() == [1, 2, 3, 4, 5, 6]
+    eigenvalues = np.linalg.eigvalsh(data.corr())[::-1]
+    np.testing.assert_allclose(selection.table["eigenvalue"][1:], eigenvalues[:15])
+
+
+def test_with_independent_errors_the_threshold_is_that_of_random_matrices():
+    data = simulate_panel(2000, 200, 2, variances=50, rng=0).data
+    threshold = select_k_factors(data).table["threshold"][3]
+    assert threshold == pytest.approx((1 + np.sqrt(200 / 2000)) ** 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("k_series", "count"), [(30, 2), (30, 8), (30, 20), (900, 150)])
+def test_near_copies_count_as_one_series(k_series, count):
+    data = simulate_panel(200, k_series, rng=0).data
+    noise = np.random.default_rng(1).normal(0, 0.1, (200, count))
+    copies = {f"copy{j}": data["y3"] + noise[:, j] for j in range(count)}
+    selection = select_k_factors(data.join(pd.DataFrame(copies)))
+    assert selection.k_factors == 2 and selection.copies == tuple(copies)
+    assert "near copies: 'copy0'" in repr(selection)
+    pd.testing.assert_frame_equal(selection.table, select_k_factors(data).table, atol=1e-8)
+
+
+def test_a_panel_with_little_noise_is_not_one_of_copies():
+    selection = select_k_factors(simulate_panel(200, 40, 4, variances=0.01, rng=0).data)
+    assert (selection.k_factors, selection.copies) == (4, ())

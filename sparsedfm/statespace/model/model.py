@@ -208,7 +208,7 @@ class SparseDFM(ModelDerivatives):
         alpha: Any = _DEFAULT.alpha,
         penalty: str = _DEFAULT.penalty,
         relax: bool = _DEFAULT.relax,
-        criterion: str = _DEFAULT.criterion,
+        criterion: str = "auto",
         unpenalized: Any = None,
         groups: Any = None,
         alpha_transition: float = _DEFAULT.alpha_transition,
