@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Positions
-from sparsedfm.components.dynamics import independence
+from sparsedfm.components.dynamics import correlation
 from sparsedfm.estimation import global_factors
 from sparsedfm.estimation.em import EM, Iterate
 from sparsedfm.estimation.exactness import has_correlated_errors, has_exact_zeros
@@ -23,7 +23,7 @@ from sparsedfm.estimation.size_path import SizePath
 
 _SHARED_SERIES = 0.25  # of each local factor's, for a factor to count as reaching into it
 _LOCAL_SHARE = 0.4  # of the series, on which a local factor loads at most, on average
-_GLOBAL_DISCOUNT = 1 / 3  # on a global factor's loadings in panel_bic, since they read as one
+_GLOBAL_DISCOUNT = 0.5  # on a global factor's loadings in panel_bic, since they read as one
 
 
 def choose_path(
@@ -39,6 +39,10 @@ def choose_path(
     if options.criterion != "auto" or any(has_exact_zeros(em, at, penalized) for at in sparsest):
         return choice.by_criterion(sparsest)
     return choice.by_size()
+
+
+def _largest_correlation(fit: Iterate) -> float:
+    return float(np.abs(np.triu(correlation(fit.moments.second), 1)).max())
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,7 +153,7 @@ class _Choice:
         discount = _GLOBAL_DISCOUNT * len(self.penalized) * math.log(self.em.n_cells)
         return bool(
             global_factors.moves_nearly_all(sizes(new))[0]
-            and independence(new.moments.second) > independence(old.moments.second)
+            and _largest_correlation(new) < _largest_correlation(old)
             and layered.best.point.panel_bic - discount < plain.best.point.panel_bic
         )
 

@@ -46,6 +46,9 @@ def fit(
             replace(structure, own_lags=()), step.observations, options.variance_floor
         )
         identification = Identification(restrictions, *start.loadings.shape)
+        # Held loadings bar most rotations, and only the penalty can then move the basis.
+        if "loadings" in restrictions:
+            options = replace(options, criterion=options.score)
         # Where restrictions tell the factors apart, the global ones are known from the start.
         if restrictions or options.k_global == start.k_factors:
             k_global = 0 if isinstance(options.k_global, str) else options.k_global

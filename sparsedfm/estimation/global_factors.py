@@ -30,6 +30,11 @@ def independent_global(held: Restrictions, like: Parameters, k_global: int) -> R
     blocks = (0,) * k_global + (1,) * (r - k_global)
     dynamics = Dynamics(r, like.factor_order, first is not None, blocks)
     zeros = dynamics.zeros(r if first is None else len(first))
+    if "transition" in held and np.nan_to_num(held["transition"])[zeros["transition"]].any():
+        raise ValueError(
+            "Global factors are independent of the others, so the VAR coefficients between them "
+            "are zero. Do not fix those, or leave k_global out."
+        )
     return held | {
         field: np.where(flags, 0.0, held.get(field, np.nan)) for field, flags in zeros.items()
     }

@@ -10,7 +10,7 @@ from sparsedfm._kernels.shear import shear_factors
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.components.dynamics import correlation, mix_factors
 from sparsedfm.components.moments import Moments
-from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.basis_search import sparse_directions
 from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.penalties import Lasso
@@ -146,13 +146,10 @@ def _kept_sets(directions: Floats, scores: Floats, price: float) -> set[bytes]:
 
 
 def rotate_dense(
-    posterior: Posterior, parameters: Parameters, method: str, held: Restrictions | None = None
+    posterior: Posterior, parameters: Parameters, method: str, identification: Identification
 ) -> Parameters:
     """Return the same model in the basis of "varimax" or "quartimin"."""
-    identification, second = (
-        Identification(held or {}, *parameters.loadings.shape),
-        posterior.moments.second,
-    )
+    second = posterior.moments.second
     turn = {"varimax": _varimax_mixing, "quartimin": _quartimin_mixing}[method]
     mixing = whiten_and_turn(parameters.loadings, second, identification, turn)
     rotated = mix_factors(parameters, mixing)

@@ -20,6 +20,7 @@ from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
 from sparsedfm.statespace.fit.holders import setup_of
+from sparsedfm.statespace.fit.readability import is_about_readability
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.sample.labels import locate_row
 
@@ -122,7 +123,8 @@ def backtest(
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
     for task, outcome in zip(tasks, outcomes, strict=True):
-        report = {"left_out": (), "warnings": outcome.warnings, "error": outcome.error}
+        said = tuple(message for message in outcome.warnings if not is_about_readability(message))
+        report = {"left_out": (), "warnings": said, "error": outcome.error}
         if outcome.error is None:
             found, choices, left_out = outcome.value
             moments[task.name][:, :, np.array(task.origins) - origins.start] = found

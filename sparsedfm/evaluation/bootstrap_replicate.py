@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.components.discount import recent_centres
@@ -51,13 +50,7 @@ def match_factors(
 ) -> Floats:
     """Return `loadings` in the allowed order and signs nearest `reference`, by weighted squares."""
     overlap = (reference.T * weights) @ loadings
-    factors = np.arange(len(overlap))
-    order = identification.swap_blocks(abs(overlap))
-    for group in identification.interchangeable:
-        _, chosen = linear_sum_assignment(abs(overlap[np.ix_(group, order[group])]), maximize=True)
-        order[group] = order[group][chosen]
-    signs = np.where(identification.reversible & (overlap[factors, order] < 0), -1.0, 1.0)
-    return loadings[:, order] * signs + 0.0
+    return loadings @ identification.matching(overlap).T + 0.0
 
 
 @dataclass(frozen=True, eq=False)

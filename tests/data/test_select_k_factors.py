@@ -47,8 +47,7 @@ def test_bad_input():
 
 
 def test_local_factors_are_counted_where_bai_and_ng_miss_them():
-    blocks = np.repeat(np.eye(6), 15, axis=0) * 0.4
-    loadings = np.column_stack([np.ones(90), blocks[:, :5]])
+    loadings = 0.4 + 0.5 * np.repeat(np.eye(6), 15, axis=0)
     for seed in range(3):
         data = simulate_panel(600, 90, 6, loadings=loadings, transition=0.2, rng=seed).data
         selection = select_k_factors(data)
@@ -61,8 +60,9 @@ def test_local_factors_are_counted_where_bai_and_ng_miss_them():
 
 
 def test_with_independent_errors_the_threshold_is_that_of_random_matrices():
-    data = simulate_panel(2000, 200, 2, variances=50, rng=0).data
-    threshold = select_k_factors(data).table["threshold"][3]
+    with pytest.warns(SpecificationWarning, match="prefers no factor"):
+        selection = select_k_factors(np.random.default_rng(0).normal(size=(2000, 200)))
+    threshold = selection.table["threshold"][1]
     assert threshold == pytest.approx((1 + np.sqrt(200 / 2000)) ** 2, rel=0.01)
 
 

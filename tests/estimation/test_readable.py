@@ -122,18 +122,16 @@ def test_the_path_is_in_the_basis_that_was_chosen(make):
     assert results.at_alpha(largest).alpha == largest
 
 
-def test_a_mask_and_unpenalised_series_keep_their_meaning():
-    mask = np.ones((30, 3), dtype=bool)
-    mask[:10, 1] = mask[10:20, 0] = False
-    results = SparseDFM(nearly_sparse(), loading_mask=mask).fit(unpenalized="y30")
-    assert not results.loadings.to_numpy()[~mask].any() and results.loadings.loc["y30"].all()
-    assert (support(results, IN_BLOCKS) == IN_BLOCKS).mean() > 0.93
+def test_unpenalised_series_keep_all_their_loadings():
+    results = SparseDFM(nearly_sparse(), 3).fit(unpenalized="y30")
+    assert results.loadings.loc["y30"].all()
+    assert (support(results, IN_BLOCKS) == IN_BLOCKS)[:-1].mean() > 0.97
 
 
-def test_fixed_loadings_are_kept():
-    results = SparseDFM(nearly_sparse(), 3).fit_constrained({"loading.f2->y11": 0.5})
-    assert results.loadings.loc["y11", "f2"] == 0.5
-    assert (support(results, IN_BLOCKS) == IN_BLOCKS).mean() > 0.93
+def test_with_held_loadings_the_criterion_is_panel_bic():
+    model = SparseDFM(nearly_sparse(nobs=600), 3)
+    with model.fix_params({"loading.f2->y11": 0.5}):
+        assert_array_equal(model.fit().params, model.fit(criterion="panel_bic").params)
 
 
 def test_one_global_factor_over_four_blocks_is_recovered():
@@ -262,7 +260,9 @@ def test_what_cannot_keep_a_factor_global_is_refused():
 
 def test_real_panels_have_factors_that_can_be_read(data_dir):
     panels = readable.grouped_panels(data_dir)
-    scores = pd.DataFrame({name: readable.scores(readable.default, *panels[name]) for name in panels})
+    scores = pd.DataFrame(
+        {name: readable.scores(readable.default, *panels[name]) for name in panels}
+    )
     meters = scores["Smart meters"]
     assert meters.correlation <= 0.65 and meters.halves >= 0.8 and meters.zeros >= 0.36
     least = pd.Series({"Stocks": 0.6, "House prices": 0.2, "FRED-MD": 0.45})

@@ -45,7 +45,9 @@ def test_shears_find_correlated_blocks(seed):
 def test_rotation_keeps_the_likelihood_and_normalises_the_factors(method):
     rng = np.random.default_rng(0)
     data, parameters = as_observations(rng.normal(size=(50, 9))), random_parameters(rng, 9, 3, 2)
-    rotated = rotate_dense(smooth(data, parameters), parameters, method)
+    rotated = rotate_dense(
+        smooth(data, parameters), parameters, method, Identification({}, *parameters.loadings.shape)
+    )
     assert_allclose(smooth(data, rotated).llf, smooth(data, parameters).llf)
     second = smooth(data, rotated).moments.second
     assert_allclose(second.diagonal(), 1)

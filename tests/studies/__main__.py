@@ -7,27 +7,36 @@ from pathlib import Path
 import click
 
 from tests.panels import NYFED_VINTAGES, standard_panels
-from tests.studies import hard_designs, mixed_frequencies, nowcasting, real_data, robust, simulated
+from tests.studies import (
+    hard_designs,
+    mixed_frequencies,
+    nowcasting,
+    readable,
+    real_data,
+    robust,
+    simulated,
+)
 from tests.studies.evidence.halflife import print_halflives
 from tests.studies.evidence.tables import print_contests
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
 MIXED_PANELS = 40
+QUANTILES = ["Median F1", "Tenth percentile", "Worst"]
+
+
+def spread(design, **settings):
+    scores = hard_designs.f1_scores(design, range(1000, 1000 + PANELS), **settings)
+    return [f"{score:.2f}" for score in scores.quantile([0.5, 0.1, 0])]
 
 
 def print_simulations():
     def cell(panels):
         return "{f1:.2f} / {mae:.3f}".format(**simulated.recovery(panels))
 
-    def spread(design, **settings):
-        scores = hard_designs.f1_scores(design, range(1000, 1000 + PANELS), **settings)
-        return [f"{score:.2f}" for score in scores.quantile([0.5, 0.1, 0])]
-
     print(f"Overlapping design: {cell(simulated.overlapping_panels(PANELS))}\n")
-    quantiles = ["Median F1", "Tenth percentile", "Worst"]
     rows = [[name, *spread(design)] for name, design in hard_designs.DESIGNS.items()]
-    print_table(["Design", *quantiles], rows)
+    print_table(["Design", *QUANTILES], rows)
     rows = [
         [
             count,
@@ -37,11 +46,21 @@ def print_simulations():
         for count in (0, 2, 4, 8)
         for floor in (0.005, "auto")
     ]
-    print_table(["Copies", "`variance_floor`", *quantiles], rows)
+    print_table(["Copies", "`variance_floor`", *QUANTILES], rows)
     print_table(
         ["Interval for", "Intervals", "Covered"],
         [[kind, f"{n:,}", f"{share:.1%}"] for kind, n, share in simulated.coverage().itertuples()],
     )
+
+
+def print_global_factors():
+    rows = [
+        [name, k_global, *spread(design, k_global=k_global)]
+        for name, design in hard_designs.DESIGNS.items()
+        if "global" in name or "fifth" in name
+        for k_global in (0, "auto", 1)
+    ]
+    print_table(["Design", "`k_global`", *QUANTILES], rows)
 
 
 def print_real_data(data_dir):
@@ -49,7 +68,8 @@ def print_real_data(data_dir):
     for name, (data, k_factors) in standard_panels(data_dir).items():
         fits[name] = real_data.fit_panel(data, k_factors)
         dense = real_data.fit_panel(data, k_factors, alpha=0)
-        _, bic, nonzero = real_data.fit_figures(data, dense, fits[name]).values()
+        by_bic = real_data.fit_panel(data, k_factors, criterion="panel_bic")
+        _, bic, nonzero = real_data.fit_figures(data, dense, by_bic).values()
         share = f"{nonzero} of {dense.loadings.size:,}"
         rows.append([name, f"{bic:,.0f}", share])
     print_table(["Panel", "`panel_bic`", "Non-zero loadings"], rows)
@@ -97,6 +117,7 @@ def print_nyfed(data_dir):
 
 PAGES = {
     "accuracy": (print_simulations, print_real_data),
+    "readable": (print_global_factors, readable.print_scores),
     "nowcasting": (print_mixed_simulations, print_nyfed),
     "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
     "robust": (robust.print_simulations, None),

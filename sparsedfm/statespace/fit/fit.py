@@ -13,7 +13,7 @@ from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.states import InformationSet
 from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.estimation import standard_errors as inference
-from sparsedfm.estimation.global_factors import independent_global
+from sparsedfm.estimation.global_factors import identify, independent_global
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.smoothing.joint_step import JointStep
@@ -66,7 +66,8 @@ class Fit:
 
     @cached_property
     def df_model(self) -> int:
-        count = count_identified(self.setup.layout, self.parameters, self.provenance.fixed)
+        apart = independent_global({}, self.parameters, self.k_global)
+        count = count_identified(self.setup.layout, self.parameters, self.provenance.fixed, apart)
         # Regressors bring a constant, whose coefficients take the means' place.
         has_means = self.specification.standardize and not self.sample.regressors.names
         return count + (len(self.sample.mean) if has_means else 0)
@@ -84,8 +85,7 @@ class Fit:
         if source := self.provenance.uncertainty:
             return source.blocks
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
-        if isinstance(k_global := self.options.k_global, int):
-            held = independent_global(held, self.parameters, k_global)
+        held = independent_global(held, self.parameters, self.k_global)
         return inference.covariance_blocks(
             self.posterior,
             self.sample.observations,
@@ -98,6 +98,11 @@ class Fit:
     @property
     def options(self) -> FitOptions:
         return self.provenance.options or FitOptions()
+
+    @property
+    def k_global(self) -> int:
+        """The number of global factors, which a fit has decided."""
+        return int(self.options.k_global)
 
     @cached_property
     def robust_weights(self) -> tuple[Floats, Floats]:
@@ -161,8 +166,10 @@ class Fit:
         return Fit(self.setup.on(sample), parameters or self.parameters, carried)
 
     def rotated(self, method: str) -> "Fit":
-        held = self.setup.layout.restrictions({})
-        parameters = rotate_dense(self.posterior, self.parameters, method, held)
+        identification = identify(
+            self.setup.layout.restrictions({}), self.parameters, self.k_global
+        )
+        parameters = rotate_dense(self.posterior, self.parameters, method, identification)
         return Fit(self.setup, parameters, replace(self.provenance, uncertainty=None))
 
     def reaching(self, stop: int, exog: Any) -> "Fit":

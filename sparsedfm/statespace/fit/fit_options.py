@@ -77,7 +77,8 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
     has_default_penalty = (options.alpha, options.penalty) == ("auto", "adaptive")
     if options.criterion == "auto" and not (has_default_penalty and options.relax):
         options = replace(options, criterion="panel_bic")
-    if options.k_global == "auto" and options.criterion != "auto":
+    has_layout = setup.specification.mask is not None or setup.specification.independent_blocks
+    if options.k_global == "auto" and (options.criterion != "auto" or has_layout):
         options = replace(options, k_global=0)
     return options
 

@@ -1,22 +1,28 @@
 """The number of parameters that the likelihood identifies."""
 
 from collections.abc import Container
+from dataclasses import replace
 
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.parameters import Parameters
+from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.statespace.fit.params_vector import ParamsVector
 
 _RANK_TOLERANCE = 1e-9
 
 
-def count_identified(layout: ParamsVector, parameters: Parameters, fixed: Container[str]) -> int:
+def count_identified(
+    layout: ParamsVector, parameters: Parameters, fixed: Container[str], zeros: Restrictions
+) -> int:
     """Count the free parameters, less the changes of the factors' basis that keep the others.
 
-    A loading or a coefficient on a lag that is exactly zero is not free.
+    A loading or a coefficient on a lag that is exactly zero is not free, and nor are `zeros`.
     """
     held = np.array([name in fixed for name in layout.names]) | layout.masked
+    if zeros:
+        free = layout.unpack(np.zeros(len(held)))
+        held |= layout.pack(replace(free, **{k: ~np.isnan(v) for k, v in zeros.items()})) != 0
     for field in layout.slices.keys() & {"loadings", "transition", "lag_coefficients"}:
         held[layout.slices[field]] |= getattr(parameters, field).ravel() == 0
     return int((~held).sum()) - _count_changes_of_basis(parameters, layout.unpack(held))

@@ -238,8 +238,8 @@ class SparseDFM(ModelDerivatives):
         criterion : {"auto", "panel_bic", "residual_bic"}
             "auto" rotates to simple structure, and keeps the loadings that are both large enough
             to matter and significant under autocorrelated errors. Where the data have exact
-            zeros it is "panel_bic", as it is with a stated alpha, another penalty or no refit.
-            The other two are BIC on the likelihood, and on the mean squared residual.
+            zeros it is "panel_bic", as it is with held loadings, a stated alpha, another penalty
+            or no refit. The other two are BIC on the likelihood, and on the mean squared residual.
         unpenalized : label or list of labels, optional
             Series whose loadings are not penalised.
         groups : array_like, Series or dict, optional

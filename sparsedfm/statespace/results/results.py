@@ -55,6 +55,11 @@ class SparseDFMResults(
         return self._fit.provenance.alpha
 
     @property
+    def k_global(self) -> int:
+        """The number of global factors, which are the first: as stated, or as the fit found."""
+        return self._fit.k_global
+
+    @property
     def path(self) -> pd.DataFrame:
         """The fit at each value of alpha. Those far from the best are made when first read."""
         points = () if self._fit.estimate is None else self._fit.estimate.path
@@ -331,7 +336,11 @@ def refitted(results: SparseDFMResults, fit_kwargs: dict[str, Any] | None) -> Sp
     arguments |= fit_kwargs or {}
     if arguments.get("method", "em") == "em":
         arguments.setdefault("start_params", fit.params)
-    return cast(SparseDFMResults, results.model.fit_constrained(provenance.fixed, **arguments))
+    model = results.model
+    if fit.k_global:  # from start_params, a fit would not look for it again
+        specification = replace(fit.specification, k_global=fit.k_global)
+        model = model_of(replace(fit.setup, specification=specification), type(model))
+    return cast(SparseDFMResults, model.fit_constrained(provenance.fixed, **arguments))
 
 
 def wrapped_results(model: SetupModel, fit: Fit) -> SparseDFMResults:

@@ -101,6 +101,8 @@ def check_fit(record: Mapping[str, Any], fit: Fit) -> None:
     _check_arrays("uncertainty.blocks.", uncertainty["blocks"], blocks, finite=False)
     _check_arrays("kept.", record["kept"], {"llf": ()})
     _check_arrays("kept.", record["kept"], {"r_squared": (p,)}, finite=False)
+    if not 0 <= fit.k_global <= r:
+        raise ValueError("'options.k_global' does not fit the number of factors")
     for key in ("unpenalized", "groups"):
         if record["options"] and record["options"][key] is not None:
             _check_arrays("options.", record["options"], {key: (p,)})

@@ -76,7 +76,7 @@ def _structure(setup: Setup) -> Iterator[str]:
 
 
 def _estimator(fit: Fit) -> Iterator[str]:
-    if names := fit.specification.factor_names[: int(fit.options.k_global)]:
+    if names := fit.specification.factor_names[: fit.k_global]:
         yield f"Global, so unpenalised and independent of the other factors: {list_names(names)}."
     if df := fit.options.df:
         yield (
