@@ -26,8 +26,11 @@ def independent_global(held: Restrictions, like: Parameters, k_global: int) -> R
     r = like.k_factors
     if not 0 < k_global < r:
         return held
-    first = like.initial_mean
-    blocks = (0,) * k_global + (1,) * (r - k_global)
+    return _between_blocks(held, like, (0,) * k_global + (1,) * (r - k_global))
+
+
+def _between_blocks(held: Restrictions, like: Parameters, blocks: tuple[int, ...]) -> Restrictions:
+    r, first = like.k_factors, like.initial_mean
     dynamics = Dynamics(r, like.factor_order, first is not None, blocks)
     zeros = dynamics.zeros(r if first is None else len(first))
     if "transition" in held and np.nan_to_num(held["transition"])[zeros["transition"]].any():
@@ -81,7 +84,11 @@ def above_local_factors(em: EM, dense: Iterate, penalized: Flags) -> tuple[EM, I
     support[:, 0] = True
     sparse = replace(start.parameters, loadings=start.parameters.loadings * support)
     tolerance = _START_LOOSENESS * em.tolerance
-    end = em.run(em.evaluate(sparse, start), Regularizer.on_support(support), tolerance).end
+    # Correlations among the local factors could stand in for the global one, so they wait.
+    apart = _between_blocks({}, sparse, tuple(range(sparse.k_factors)))
+    first = em.under(Identification(apart, len(support), sparse.k_factors))
+    uncorrelated = first.evaluate(admissible(sparse, first.maximize), start)
+    end = first.run(uncorrelated, Regularizer.on_support(support), tolerance).end
     # One step without the zeros shows what each loading would be, given these factors.
     freed = em.update(end, Regularizer.on_support(np.ones_like(support)))
     return em, em.in_basis(em.evaluate(freed, end), np.eye(freed.k_factors))
