@@ -19,9 +19,9 @@ LEVELS = np.arange(1, 20) / 20
 
 
 class FactorModel:
-    def __init__(self, build, frame, quarterly=(), **hints):
+    def __init__(self, build, frame, quarterly=(), fit_kwargs=None, **hints):
         self.quarterly = list(quarterly)
-        self.results = build(**self._data(frame), **hints).fit(disp=False)
+        self.results = build(**self._data(frame), **hints).fit(disp=False, **(fit_kwargs or {}))
 
     def _data(self, frame):
         if not self.quarterly:
@@ -73,13 +73,13 @@ class Autoregression:
         return forecast.mean[1] + np.outer(quantiles, forecast.se[1])
 
 
-def _default_model(endog, endog_quarterly=None, **_hints):
+def _plain_model(endog, endog_quarterly=None, **_hints):
     return SparseDFM(endog, endog_quarterly=endog_quarterly)
 
 
 CONTESTANTS = {
     "`AutoDFM`": partial(FactorModel, AutoDFM),
-    "Default `SparseDFM`": partial(FactorModel, _default_model),
+    "Plain `SparseDFM`": partial(FactorModel, _plain_model, fit_kwargs={"criterion": "panel_bic"}),
     "Robust AR(4)": partial(Autoregression, partial(robust_ar, order=4)),
     "AR(1)": partial(Autoregression, ar1),
 }

@@ -21,7 +21,7 @@ CONTESTS = {
     "Transformers": energy.transformers,
     "Smart meters": energy.meters,
 }
-TOO_SLOW = {("Hopp's benchmark", "Default `SparseDFM`")}
+TOO_SLOW = {("Hopp's benchmark", "Plain `SparseDFM`")}
 
 
 def _cell(value):

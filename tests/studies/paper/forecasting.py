@@ -42,7 +42,7 @@ def panel_errors(rho, seed):
     past, actual = panels[0].complete.iloc[:-1], panels[0].complete.to_numpy()[-1]
     models = {
         LIMIT: _true_model(panels[0]),
-        "Default": fit_panel(past, K_FACTORS),
+        "Panel BIC": fit_panel(past, K_FACTORS, criterion="panel_bic"),
         "Paper's lasso": fit_panel(past, K_FACTORS, **PAPER),
     }
     benchmarks = {"AR(1)": ar1(_vintage(past)), "Sparse VAR": sparse_var(_vintage(past))}

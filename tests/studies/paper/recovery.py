@@ -40,7 +40,7 @@ def sparse_pca(data, k_factors, alphas=SPARSE_PCA_ALPHAS, tolerance=SPARSE_PCA_T
 def factor_model_loadings(data, k_factors):
     dense = fit_panel(data, k_factors, alpha=0)
     fits = {
-        "Default": fit_panel(data, k_factors),
+        "Panel BIC": fit_panel(data, k_factors, criterion="panel_bic"),
         "Paper's lasso": fit_panel(data, k_factors, **PAPER),
         "Dense": dense,
         "Dense, varimax": dense.rotate("varimax"),
