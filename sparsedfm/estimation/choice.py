@@ -36,9 +36,14 @@ def choose_path(
     if checks_errors and has_correlated_errors(em, dense):
         return choice.by_size()
     sparsest = choice.sparsest_bases()
-    if options.criterion != "auto" or any(has_exact_zeros(em, at, penalized) for at in sparsest):
+    if options.criterion != "auto":
         return choice.by_criterion(sparsest)
-    return choice.by_size()
+    if not any(has_exact_zeros(em, basis, penalized) for basis in sparsest):
+        return choice.by_size()
+    # No rotation finds a global factor that is exactly a sum of the local ones.
+    if options.k_global == 1 and global_factors.last_component_is_noise(em, dense):
+        return choice.by_size()
+    return choice.by_criterion(sparsest)
 
 
 def _largest_correlation(fit: Iterate) -> float:

@@ -19,6 +19,7 @@ from sparsedfm.estimation.start import fit_stable_var
 _NEARLY_ALL = 0.9  # of the series
 _LARGEST_SHARE = 0.9  # of the variance along the factors' first component, for the global one
 _START_LOOSENESS = 10
+_MARGIN_FOR_CHANCE = 1.25
 
 
 def independent_global(held: Restrictions, like: Parameters, k_global: int) -> Restrictions:
@@ -131,8 +132,20 @@ def _second_order(dense: Iterate, penalized: Flags) -> Parameters:
     return replace(split, initial_mean=mean, initial_cov=initial_cov)
 
 
+def _principal_loadings(fit: Iterate) -> Floats:
+    """Return the standardised loadings on the factors' principal axes, the strongest first."""
+    white = sizes(fit) @ np.linalg.cholesky(correlation(fit.moments.second))
+    return np.asarray(white @ np.linalg.svd(white, full_matrices=False)[2].T)
+
+
 def first_component_is_global(fit: Iterate) -> bool:
     """Say whether the strongest mixture of the factors moves nearly all series one way."""
-    white = sizes(fit) @ np.linalg.cholesky(correlation(fit.moments.second))
-    strongest = np.linalg.svd(white, full_matrices=False)[2][:1]
-    return bool(moves_nearly_all(white @ strongest.T)[0])
+    return bool(moves_nearly_all(_principal_loadings(fit))[0])
+
+
+def last_component_is_noise(em: EM, fit: Iterate) -> bool:
+    """Say whether the weakest mixture explains no more than the errors' first component would."""
+    squares = _principal_loadings(fit) ** 2
+    ratio = len(squares) / (em.share * em.data.nobs)
+    by_chance = (1 - squares.sum(axis=1).mean()) * (2 * np.sqrt(ratio) + ratio)  # Marchenko–Pastur
+    return bool(squares[:, -1].sum() < _MARGIN_FOR_CHANCE * by_chance)

@@ -139,6 +139,15 @@ def test_one_global_factor_over_four_blocks_is_recovered():
     assert scores.median() >= 0.97
 
 
+def test_a_global_factor_that_is_the_sum_of_the_blocks_is_recovered():
+    loadings = np.column_stack([np.ones(32), np.repeat(np.eye(4), 8, axis=0)])
+
+    def design(rng):
+        return simulate_panel(200, 32, 5, loadings=loadings, rng=rng).data, loadings
+
+    assert f1_scores(design, range(5), k_global=1).median() >= 0.97
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_default_finds_a_market_above_its_sectors(seed):
     results = SparseDFM(market(seed), 5).fit()
