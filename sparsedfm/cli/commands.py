@@ -151,7 +151,7 @@ Examples:
     "--alpha",
     type=click.FloatRange(min=0),
     metavar="A",
-    help="Strength of the penalty; 0 gives the dense model. By default BIC chooses it.",
+    help="Strength of the penalty; 0 gives the dense model. By default it is chosen from the data.",
 )
 @options.reader_options
 @options.quarterly_options

@@ -28,15 +28,15 @@ def has_correlated_errors(em: EM, dense: Iterate) -> bool:
     compared = np.argsort(parameters.variances[:k_base])[:: 1 + k_base // _MOST_COMPARED]
     factors, m = dense.moments.factors[-data.nobs :], len(compared)
     limit = _LARGEST_ERROR * np.sqrt(parameters.variances[compared])
-    products, overlaps = np.zeros((2, m, m))
+    products, by_chance = np.zeros((2, m, m))
     for rows in chunks(data.nobs, m):
-        observed = data.observed[rows, compared].astype(float)
         errors = data.values[rows, compared] - factors[rows] @ parameters.loadings[compared].T
-        errors = errors.clip(-limit, limit) * observed
+        errors = errors.clip(-limit, limit) * data.observed[rows, compared]
         products += errors.T @ errors
-        overlaps += observed.T @ observed
-    squares, counts = products.diagonal().clip(min=1e-100), (overlaps.diagonal() - r).clip(min=1)
-    excess = products**2 / np.outer(squares, squares) - overlaps / np.outer(counts, counts)
+        by_chance += (errors**2).T @ errors**2  # which allows for gaps and turbulent periods
+    squares = products.diagonal().clip(min=1e-100)
+    by_chance *= data.nobs / max(data.nobs - r, 1)
+    excess = (products**2 - by_chance) / np.outer(squares, squares)
     np.fill_diagonal(excess, 0)
     from_the_factors = r / (k_base - r) * m / k_base  # taking them out correlates the errors
     return bool(np.median(excess.sum(axis=0)) - from_the_factors > _SHARED)

@@ -9,6 +9,7 @@ from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.statespace.fit.holders import fit_of
 from tests.estimation.test_lags import TIGHT, persistent
 from tests.studies.robust import contaminated, recovery
+from tests.studies.simulated import overlapping_panels
 
 
 def spoiled(n=40, p=8):
@@ -132,3 +133,7 @@ def test_weights_need_em_and_white_errors():
         SparseDFM(spoiled(), 2).fit(robust=True, method="pca")
     with pytest.raises(ValueError, match="lags= instead"):
         SparseDFM(spoiled(), 2, idiosyncratic_ar1=True).fit(robust=True)
+
+
+def test_wild_periods_add_no_factor_of_a_single_series():
+    assert recovery(overlapping_panels(2), "factors", True).counted.all()

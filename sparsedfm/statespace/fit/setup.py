@@ -85,8 +85,8 @@ class Setup:
         sample, data = self.sample, self.sample.observations
         if robust or self.specification.lags:
             data = first_innovations(self.structure, data, robust)[0]
-            data = replace(data, values=data.values / np.sqrt(data.variances))
             data = without_outliers(data) if robust else data
+            data = replace(data, values=data.values / np.sqrt(data.variances).clip(min=1e-150))
         elif not self.specification.standardize and data.regressors is None:
             data = Observations.from_values(sample.values, *series_moments(sample.panel))
         most = self.specification.most_factors(sample.panel)
