@@ -59,7 +59,8 @@ def _of_months(
     # Working days are numbered, so that a Friday can end a month and a Monday can start one.
     day, month = last_days(days), months.astype("datetime64[M]")
     starts = _is_edge(since, np.busday_count(month.astype(day.dtype), day))
-    ends = _is_edge(until, np.busday_count(day + 1, (month + 1).astype(day.dtype)))
+    next_day, next_month = day + np.timedelta64(1, "D"), month + np.timedelta64(1, "M")
+    ends = _is_edge(until, np.busday_count(next_day, next_month.astype(day.dtype)))
     if not (starts or ends):
         misfit = np.abs(np.log(usual_gap / (_MONTHS * 365.25 / 12)))
         fits = misfit.min() < 0.2

@@ -63,7 +63,7 @@ class LowerFrequency:
         following = np.asarray((numbers + 1) * self.length + self.phase).astype(
             f"datetime64[{self.unit}]"
         )
-        return following.astype("datetime64[D]") - 1
+        return following.astype("datetime64[D]") - np.timedelta64(1, "D")
 
     def aggregation(self, index: pd.Index, hidden: int = 0) -> Aggregation:
         """Return the weights, for rows that start `hidden` periods before `index`."""

@@ -93,7 +93,7 @@ def is_regular(dates: pd.DatetimeIndex) -> bool:
 def _candidate_offsets(dates: pd.DatetimeIndex) -> Iterator[offsets.BaseOffset | str]:
     wall_clock = dates.tz_localize(None).to_numpy()
     days = wall_clock.astype("datetime64[D]")
-    if np.ptp(wall_clock - days) == np.timedelta64(0):
+    if np.ptp(wall_clock - days) == np.timedelta64(0, "s"):
         yield from _month_offsets(dates, days)
         yield from _day_offsets(dates, days)
     else:

@@ -55,7 +55,7 @@ def _fits(times: pd.DatetimeIndex, is_blank: Flags) -> bool:
 
 def _localised(times: pd.DatetimeIndex, zone: str, as_ends: bool) -> pd.DatetimeIndex:
     steps = np.diff(times.to_numpy())
-    is_reversed = 2 * np.count_nonzero(steps < np.timedelta64(0)) > len(steps)
+    is_reversed = 2 * np.count_nonzero(steps < np.timedelta64(0, "s")) > len(steps)
     is_summer = ~times.duplicated(keep="last" if is_reversed else "first")
     shift = pd.Timedelta(seconds=int(as_ends))
     return ((times - shift).tz_localize(zone, is_summer, "NaT") + shift).as_unit(times.unit)
