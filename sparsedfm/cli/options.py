@@ -35,6 +35,12 @@ _SPELLING: dict[str, dict[str, Any]] = {
         "metavar": "TEXT",
         "help": "A further mark for a gap, such as -999, or 'none'; may be repeated.",
     },
+    "--zero-values": {
+        "multiple": True,
+        "metavar": "TEXT",
+        "help": "A mark that means zero, such as '-'; may be repeated.",
+    },
+    "--no-header": {"is_flag": True, "help": "No row has the series' names."},
     "--timezone": {"metavar": "ZONE", "help": "The zone of local times, such as Europe/Berlin."},
 }
 # Where the table is differs between two files, so --quarterly has its own of these.

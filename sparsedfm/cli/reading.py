@@ -26,6 +26,11 @@ def read(paths: Sequence[Path], options: dict[str, Any], prefix: str = "") -> li
     separator, marks = options["separator"], options["na_value"]
     arguments["separator"] = "\t" if separator in ("tab", r"\t") else separator
     arguments["na_values"] = [mark for mark in marks if mark != "none"] if marks else None
+    arguments["zero_values"] = list(options["zero_values"]) or None
+    if options["no_header"] and not prefix:
+        if arguments["header_row"] is not None:
+            raise InputError("--no-header contradicts --header-row. Leave one of them out.")
+        arguments["header_row"] = False
     with blaming(paths[0] if len(paths) == 1 else None):
         return _with_selection(lambda **chosen: read_panels(paths, **arguments, **chosen), options)
 

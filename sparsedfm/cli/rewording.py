@@ -11,7 +11,7 @@ _INSIDE = rf"""(?:{_QUOTED}|[^]}}'"])*"""
 _VALUE = rf"{_QUOTED}|\[{_INSIDE}\]|\{{{_INSIDE}\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan"
 _SAME_NAME = (
     "alpha columns date_column decimal drop encoding factor_order frequency header_row lags "
-    "last_row min_year separator sheet timezone"
+    "last_row min_year separator sheet timezone zero_values"
 )
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "dayfirst": "--dayfirst",
@@ -34,6 +34,7 @@ _PHRASES = {
     r"Use fewer factors, or k_factors='auto'": "Lower --factors, or leave it out",
     r"alpha=[\"']auto[\"']": "no --alpha",
     r"dayfirst=False": "--monthfirst",
+    r"header_row=False": "--no-header",
     r"lags and idiosyncratic_ar1=True": "--lags and --ar1",
     r"The sheet(?= '.* was given)": "--sheet",
     r"Use lags of": "Use --lags of",

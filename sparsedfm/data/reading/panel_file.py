@@ -40,6 +40,7 @@ def read_panel(
     separator: str | None = None,
     encoding: str | None = None,
     na_values: str | float | Iterable[str | float] | None = None,
+    zero_values: str | Iterable[str] | None = None,
     header_row: int | Mapping[str, int] | None = None,
     last_row: int | Mapping[str, int] | None = None,
     columns: str | Iterable[str] | None = None,
@@ -76,8 +77,11 @@ def read_panel(
         The encoding of a text file, such as "cp1250".
     na_values : str, float or list of them, optional
         Further marks for a gap, such as "-" or -999. An empty list says that every number is data.
+    zero_values : str or list of str, optional
+        Marks that mean zero, such as "-".
     header_row, last_row : int, optional
         The row of names and the last row of data, counted from 1 as an editor shows them.
+        ``header_row=False`` says that no row has names.
     columns, drop : str or list of str, optional
         The series to read, in that order, and those to leave out.
     timezone : str, optional
@@ -100,7 +104,9 @@ def read_panel(
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     paths: list[Any] = list(path) if isinstance(path, list | tuple | Generator | map) else [path]
-    options |= {name: listed(options[name]) for name in ("columns", "drop", "na_values")}
+    options |= {
+        name: listed(options[name]) for name in ("columns", "drop", "na_values", "zero_values")
+    }
     with recording_own_warnings() as notes, limits.explaining_memory():
         frame = _joined(read_panels(paths, **options), paths)
     _tell(notes)

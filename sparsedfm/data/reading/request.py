@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm._support.checks import check_integer, recording_own_warnings, warn_caller
+from sparsedfm._support.checks import check_integer, list_names, recording_own_warnings, warn_caller
 
 # From the finest to the slowest.
 FREQUENCIES = {
@@ -46,7 +46,8 @@ class Request:
     separator: str | None = None
     encoding: str | None = None
     na_values: Any = None
-    header_row: int | None = None
+    zero_values: Any = None
+    header_row: int | None = None  # False if no row has names
     last_row: int | None = None
     columns: Any = None
     drop: Any = None
@@ -62,9 +63,16 @@ class Request:
     def __post_init__(self) -> None:
         self._check_kinds()
         for name, least in (("min_year", 1000), ("header_row", 1), ("last_row", 1)):
-            if getattr(self, name) is not None:
-                setattr(self, name, check_integer(name, getattr(self, name), least))
+            value = getattr(self, name)
+            if value is not None and not (name == "header_row" and value is False):
+                setattr(self, name, check_integer(name, value, least))
         self.na_values = listed(self.na_values)
+        self.zero_values = listed(self.zero_values)
+        if both := self.gap_marks & self.zero_marks:
+            raise ValueError(
+                f"{list_names(sorted(both))} cannot mean both a gap and zero. Keep each mark in "
+                "only one of na_values and zero_values."
+            )
         self.columns, self.drop = (
             None if names is None else [str(name).strip() for name in names]
             for names in (listed(self.columns), listed(self.drop))
@@ -92,8 +100,12 @@ class Request:
     @property
     def gap_marks(self) -> frozenset[str]:
         """The text of the caller's own marks for a gap."""
-        marks = {str(mark).strip() for mark in self.na_values or ()}
-        return frozenset(marks | {mark.removesuffix(".0") for mark in marks})
+        return _as_marks(self.na_values)
+
+    @property
+    def zero_marks(self) -> frozenset[str]:
+        """The text of the caller's marks for zero."""
+        return _as_marks(self.zero_values)
 
     def aliases(self, name: str, is_alone: bool) -> list[str]:
         """Return the names that a series may get, since another file may have its name too."""
@@ -128,6 +140,11 @@ def listed(given: Any) -> list[Any] | None:
     if given is None:
         return None
     return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def _as_marks(values: list[Any] | None) -> frozenset[str]:
+    marks = {str(mark).strip() for mark in values or ()}
+    return frozenset(marks | {mark.removesuffix(".0") for mark in marks})
 
 
 def _frequency_code(given: Any) -> str:
