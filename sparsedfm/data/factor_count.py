@@ -1,6 +1,6 @@
 """Choosing the number of factors of a panel."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.checks import check_integer, list_names, warn_caller
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.components.observations import Observations
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.factor_count import FactorCount, count_factors
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class FactorSelection:
     """The number of factors that the data suggest, and the evidence.
@@ -39,11 +41,6 @@ class FactorSelection:
     rule: str
     table: pd.DataFrame
     copies: tuple[Any, ...] = ()
-
-    def __setstate__(self, state: list[Any]) -> None:
-        # Earlier pickles end before `copies`.
-        for field, value in zip(fields(self), [*state, ()], strict=False):
-            object.__setattr__(self, field.name, value)
 
     def __repr__(self) -> str:
         second = "" if self.runner_up is None else f"; runner-up: {self.runner_up}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.components.observations import Observations
 from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.principal_components import Components, fill_gaps, principal_components
@@ -19,6 +20,7 @@ _FEWEST_DISTINCT = 10  # series; a panel with fewer has little noise, and is not
 _MOST_COMPARED = 300  # series, whose errors' correlations stand for those of all
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class FactorCount:
     """The choice and its evidence."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.components.discount import period_weights
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.components.priors import USUAL_TIGHTNESS, Minnesota
@@ -14,6 +15,7 @@ from sparsedfm.components.weights import USUAL_DF
 USUAL_FLOOR = 0.005
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class FitOptions:
     """The validated arguments of one fit."""
@@ -67,6 +69,7 @@ class PathPoint:
     converged: bool
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class Estimate:
     """The chosen parameters and how they were found."""

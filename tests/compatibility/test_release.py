@@ -198,6 +198,14 @@ def test_a_stored_nowcast_run_is_followed_by_the_same_tables(release, tmp_path):
     check(release, tables, "run")
 
 
+@each_release
+def test_every_pickle_can_be_pickled_again(release):
+    for name, content in stored(release).items():
+        if name.endswith(".pickle"):
+            thing = pickle.loads(content)
+            assert type(pickle.loads(pickle.dumps(thing))) is type(thing), name
+
+
 @pytest.fixture(scope="module")
 def today():
     return interface.describe(ALL[-1])

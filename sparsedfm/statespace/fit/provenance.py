@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sparsedfm._support.arrays import Floats
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.options import Estimate, FitOptions
 
@@ -27,6 +28,7 @@ class KeptFit:
     r_squared: Floats
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class Provenance:
     """Where parameters came from. The defaults describe parameters that the user gave."""

@@ -9,6 +9,7 @@ import numpy as np
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
 from sparsedfm._support.memory import require_memory
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.components.structure import Structure, series_groups
 from sparsedfm.data.calendars import QUARTERLY, LowerFrequency
@@ -22,6 +23,7 @@ _STATE_COVARIANCES = 5
 _LONGEST_LAG = 100_000
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class Specification:
     """The validated arguments of the constructor, with the number of factors decided."""
