@@ -43,7 +43,9 @@ class States:
         self, pattern: Positions, links: Links, inlet: Positions, k_rows: int, r: int
     ) -> None:
         self._pattern, self._links, self._inlet, self._r = pattern, links, inlet, r
-        self._kernel = Smoother(pattern, *links, inlet, k_rows, r)
+        # NumPy's default integer is not always the kernel's: 1.26 on Windows has int32.
+        pattern, source, inlet = (np.asarray(a, np.intp) for a in (pattern, links.source, inlet))
+        self._kernel = Smoother(pattern, source, links.inflow, inlet, k_rows, r)
         self._arrays = arrays = self._kernel.arrays
         self.smoothed = arrays["smoothed"]  # (n, m)
         self.deviance = arrays["deviance"]  # (n,), Σ log F + v² / F

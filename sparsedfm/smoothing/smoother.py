@@ -56,7 +56,7 @@ class Smoother:
         self._require_memory(m, r, len(rows))
         source, inflow = self.links(0, n)
         if weighted:
-            rows = pattern = np.arange(n)
+            rows = pattern = np.arange(n, dtype=np.intp)
         elif marks := [mark for group in groups for mark in group.marks]:
             rows, pattern = distinct_rows(np.column_stack([pattern, *marks, source]))
         self._entries, noises = zip(*(g.bind(rows, pattern, m) for g in groups), strict=True)

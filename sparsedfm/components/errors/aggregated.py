@@ -84,7 +84,8 @@ class Aggregated(SeriesGroup):
 
     def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         design = self._seen[:, :, None] * self._design(parameters)
-        return self.data.values, design, np.where(self._seen.any(axis=1), self.k_series, 0), 0.0
+        counts = self._seen.any(axis=1).astype(np.intp) * self.k_series
+        return self.data.values, design, counts, 0.0
 
     def sums(self, parameters: Parameters) -> SeriesSums:
         """Each series has two terms: its errors' transitions, and its first error."""

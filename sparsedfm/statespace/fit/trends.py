@@ -87,7 +87,7 @@ def _measures(values: Floats, observed: Flags) -> Floats:
     found[:, enough] = (
         counts * moved / squares,
         1 - total(seen * time) ** 2 / (squares * total(time**2)),
-        total(seen.cumsum() ** 2) / (counts**2 * squares),  # each series' sum returns to 0
+        total(seen.cumsum() ** 2) / (counts**2.0 * squares),  # each series' sum returns to 0
         spacing,
     )
     return found
