@@ -84,6 +84,15 @@ def last_days(dates: pd.Index) -> np.ndarray:
     return np.asarray(dates.tz_localize(None).to_numpy().astype("datetime64[D]"))
 
 
+def same_labels(one: pd.Index, other: pd.Index) -> bool:
+    """Whether two indexes are equal. pandas 2 alone would tell dates apart by their unit."""
+    if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
+        is_alike = len(one) == len(other) and one.tz == other.tz
+        if is_alike and one.unit != other.unit:
+            return bool((one == other).all())
+    return bool(one.equals(other))
+
+
 def first_days(periods: pd.PeriodIndex) -> pd.PeriodIndex:
     """Return the first day of each period."""
     return periods.asfreq("D", how="start")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.data.calendars import same_labels
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import fit_of
 from sparsedfm.statespace.fit.placement import without_data
@@ -190,7 +191,7 @@ def on_data(record: Record, saved: Fit, endog: Any, **arguments: Any) -> SparseD
         kept is not None
         and sample.nobs == nobs
         and sample.n_cells == old.n_cells
-        and sample.panel.index.equals(old.panel.index)
+        and same_labels(sample.panel.index, old.panel.index)
         and math.isclose(applied.llf, kept.llf, abs_tol=_SAME_LIKELIHOOD * old.n_cells, rel_tol=0)
     ):
         return applied

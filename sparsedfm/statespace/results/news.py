@@ -12,6 +12,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_choice, check_integer, check_number
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.data.calendars import same_labels
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel
@@ -224,7 +225,7 @@ def _check_same_start(previous: Fit, updated: Fit) -> None:
                 else i
                 for i in shared
             ]
-    if not shared[0].equals(shared[1]):
+    if not same_labels(*shared):
         old_span, new_span = (f"{format_label(i[0])} to {format_label(i[-1])}" for i in (old, new))
         raise ValueError(
             f"The previous vintage runs from {old_span} and the updated one from {new_span}. They "

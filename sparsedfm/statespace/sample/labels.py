@@ -10,13 +10,14 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.memory import require_memory
-from sparsedfm.data.calendars import LowerFrequency, last_days, row_days
+from sparsedfm.data.calendars import LowerFrequency, last_days, row_days, same_labels
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.statespace.sample.row_spans import is_integer as is_integer
 from sparsedfm.statespace.sample.row_spans import locate_span, read_time
 
-Table: TypeAlias = pd.DataFrame | Floats  # a DataFrame if the data were one
+# A DataFrame if the data were one, and else an array. A union would fail every user's type check.
+Table: TypeAlias = Any
 
 
 def has_dates(panel: Panel) -> bool:
@@ -26,7 +27,7 @@ def has_dates(panel: Panel) -> bool:
 
 def has_own_labels(panel: Panel) -> bool:
     """Whether the rows have labels that cannot be continued past the sample."""
-    return not panel.row_labels.equals(panel.index)
+    return not same_labels(panel.row_labels, panel.index)
 
 
 def continued_index(index: pd.Index, stop: int) -> pd.Index:
