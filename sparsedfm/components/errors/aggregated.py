@@ -84,7 +84,7 @@ class Aggregated(SeriesGroup):
 
     def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         design = self._seen[:, :, None] * self._design(parameters)
-        counts = self._seen.any(axis=1).astype(np.intp) * self.k_series
+        counts = np.where(self._seen.any(axis=1), self.k_series, 0).astype(np.intp)
         return self.data.values, design, counts, 0.0
 
     def sums(self, parameters: Parameters) -> SeriesSums:
