@@ -181,7 +181,7 @@ def _latest_year(frame: pd.DataFrame) -> Flags:
     if not is_dated(frame):
         return np.arange(len(frame)) > last - 12
     days = last_days(frame.index)
-    return np.asarray(days > days[last] - 364)
+    return np.asarray(days > days[last] - np.timedelta64(364, "D"))
 
 
 def _parse(flags: Sequence[str]) -> tuple[str | None, dict[str, str]]:

@@ -155,7 +155,7 @@ class ResultsDiagnostics(ResultsCore):
 def _portmanteau(errors: Floats, longest: int, box_pierce: bool) -> Floats:
     """Return statistics and p-values up to each lag; without gaps, the usual ones."""
     observed = ~np.isnan(errors)
-    n, lags = observed.sum(), np.arange(1, longest + 1)
+    n, lags = float(observed.sum()), np.arange(1, longest + 1)  # n² could overflow an int32
     centred = np.where(observed, errors - np.nanmean(errors), 0.0)
     correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
     pairs = np.array([np.count_nonzero(observed[k:] & observed[:-k]) for k in lags])
