@@ -1,5 +1,7 @@
 """Local times, of which one hour comes twice in autumn and one not at all in spring."""
 
+from datetime import timedelta, timezone
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,8 @@ from sparsedfm.data.dates import format_label
 from sparsedfm.data.frequency import on_one_clock
 from sparsedfm.data.reading.request import note
 
+# R saves a local time as its instant in UTC, without the zone that it was local to.
+UNSAVED_ZONE = timezone(timedelta(0), "unsaved")
 # One zone for each common set of rules. Only the caller knows the true one.
 _ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney"),
@@ -34,6 +38,25 @@ def in_zone(times: pd.DatetimeIndex, zone: str, is_blank: Flags) -> pd.DatetimeI
             "Give the file's own zone, such as timezone='UTC' for clocks that never change."
         )
     return starts
+
+
+def without_saved_zone(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Read instants as days if they could all be midnight in one zone, and else in UTC."""
+    utc = times.tz_convert("UTC")
+    if (utc == utc.normalize()).all():
+        return utc
+    ahead = utc.tz_localize(None) + pd.Timedelta(hours=13.5)  # zones run from -10 to +13 hours
+    days = ahead.normalize()
+    clock = ahead - days
+    are_days = (
+        clock.max() - clock.min() <= pd.Timedelta(hours=1) and days.nunique() == utc.nunique()
+    )
+    reading = "taken for local midnights, and read as days" if are_days else "read in UTC"
+    note(
+        f"The times were saved without their time zone. They were {reading}. Give the zone to "
+        "place them exactly, as with timezone='Europe/Berlin'."
+    )
+    return days if are_days else utc
 
 
 def likely_zone(times: pd.Index, is_blank: Flags) -> str | None:

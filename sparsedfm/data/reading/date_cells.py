@@ -204,3 +204,8 @@ def day_numbers(labels: np.ndarray) -> np.ndarray | None:
     if not _matches(labels, _DAY_NUMBER):
         return None
     return np.array([label.replace(",", ".") for label in labels], dtype=float)
+
+
+def next_sundays(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Date weeks that start on any day by the Sunday in them, which puts them on one grid."""
+    return starts + pd.to_timedelta(6 - starts.day_of_week, unit="D")

@@ -10,7 +10,13 @@ from sparsedfm.data.date_text import parse_dates
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.frequency import as_periods, infer_grid
 from sparsedfm.data.reading.blocks import Block
-from sparsedfm.data.reading.clock_changes import in_zone, likely_zone, steppable
+from sparsedfm.data.reading.clock_changes import (
+    UNSAVED_ZONE,
+    in_zone,
+    likely_zone,
+    steppable,
+    without_saved_zone,
+)
 from sparsedfm.data.reading.date_cells import day_numbers, spell_out
 from sparsedfm.data.reading.request import Request, note
 
@@ -44,6 +50,8 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
         raise ValueError(
             f"Row {block.places[(labels == '').argmax()]} has no date. Give it one, or remove it."
         )
+    if getattr(block.typed, "tz", None) is UNSAVED_ZONE and not request.timezone:
+        return without_saved_zone(block.typed)
     if block.typed is not None:
         return steppable(block.typed)
     for reading in (_excel_days, _dates, _counter):

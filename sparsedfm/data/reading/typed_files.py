@@ -2,15 +2,28 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
+from pandas.io.stata import StataReader
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import limits
+from sparsedfm.data.reading.date_cells import next_sundays
 from sparsedfm.data.reading.grids import FrameGrid, Grid
+from sparsedfm.data.reading.r_objects import REMARK, r_tables
+from sparsedfm.data.reading.request import note
 from sparsedfm.data.reading.workbooks import Sheet, named_sheet
+
+_AFTER_LEAP_SECONDS = pd.DatetimeIndex(
+    [
+        f"{year}-01-01"
+        for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+    ]
+    + [
+        f"{year}-07-01"
+        for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+    ]
+).sort_values()
 
 
 def read_parquet(file: Path) -> Grid:
@@ -36,22 +49,35 @@ def read_parquet(file: Path) -> Grid:
 
 def read_stata(file: Path) -> Grid:
     """Read a Stata file, with its dates."""
-    with limits.explaining_damage("a Stata file"):
-        frame = pd.read_stata(file, convert_categoricals=False, compression=None)
+    with (
+        limits.explaining_damage("a Stata file"),
+        StataReader(file, convert_categoricals=False, compression=None) as reader,
+    ):
+        names = list(reader.variable_labels())
+        # pandas shows the formats nowhere else, and converts neither %-td nor %tC.
+        formats = [form.replace("%-", "%") for form in reader._fmtlist]
+        reader._fmtlist = [form.replace("%tC", "%tc") for form in formats]
+        frame = reader.read()
     limits.check_cells(frame.size, len(frame))
+    for name, form in zip(names, formats, strict=True):
+        if form.startswith("%tw"):
+            frame[name] = next_sundays(pd.DatetimeIndex(frame[name]))
+            note(f"Stata's weeks in '{name}', 52 in every year, were dated by their Sundays.")
+        elif form.startswith("%tC"):
+            leaps = _AFTER_LEAP_SECONDS.searchsorted(frame[name], side="right")
+            frame[name] -= pd.to_timedelta(leaps, unit="s")
+        elif form.startswith("%tb"):
+            note(f"'{name}' counts the days of a business calendar, which the file does not hold.")
     return FrameGrid(frame)
 
 
 def read_r_data(file: Path, sheet: Sheet) -> Grid:
     """Read a data frame, matrix or time series that R saved. `sheet` chooses among several."""
     rdata = limits.import_reader("rdata", "an R data file")
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES}
     # rdata warns of each class that it passes over on its way to one that it knows.
     with limits.explaining_damage("an R data file"), warnings.catch_warnings(action="ignore"):
-        saved = rdata.conversion.convert(rdata.parser.parse_data(file.read_bytes()), classes)
-    objects = saved if isinstance(saved, dict) else {"data": saved}
-    tables = {str(name): _r_table(str(name), value) for name, value in objects.items()}
-    names = [name for name, table in tables.items() if table is not None]
+        tables = r_tables(rdata, file.read_bytes())
+    names = list(tables)
     if not names:
         raise ValueError(
             "The R data file holds no data frame, matrix or time series. Save one from R as CSV."
@@ -61,36 +87,8 @@ def read_r_data(file: Path, sheet: Sheet) -> Grid:
             f"The R data file holds the tables {list_names(names)}. Choose one, as with "
             f"sheet={names[0]!r}."
         )
-    frame: Any = tables[named_sheet(names, sheet or 0)]
+    frame = tables[named_sheet(names, sheet or 0)]
+    if remark := frame.attrs.pop(REMARK, None):
+        note(remark)
     limits.check_cells(frame.size, len(frame))
     return FrameGrid(frame)
-
-
-def _r_table(name: str, value: Any) -> pd.DataFrame | None:
-    if getattr(value, "ndim", 0) == 2 and not isinstance(value, pd.DataFrame):
-        value = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
-    if not isinstance(value, pd.DataFrame):
-        return None
-    is_counted = list(map(str, value.index)) == [str(i + 1) for i in range(len(value))]
-    value = value.reset_index(drop=True) if is_counted else value
-    return value.rename_axis(index=None).rename(columns={None: name})
-
-
-def _r_time_series(values: Any, attrs: Any) -> pd.DataFrame:
-    start, _, per_year = attrs["tsp"]
-    names = list(attrs["dimnames"][1]) if "dimnames" in attrs else None
-    table = np.ma.filled(np.ma.asarray(values).astype(float), np.nan).reshape(len(values), -1)
-    times = (start + np.arange(len(table)) / per_year).round(3)
-    return pd.DataFrame(table, times, [None] if table.shape[1] == 1 and not names else names)
-
-
-def _r_days(values: Any, attrs: Any) -> pd.Index:
-    return pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit="D")
-
-
-def _r_times(values: Any, attrs: Any) -> pd.Index:
-    times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit="s", utc=True)
-    return times.tz_convert(str(attrs.get("tzone", [""])[0]) or "UTC")
-
-
-_R_CLASSES = {"ts": _r_time_series, "Date": _r_days, "POSIXct": _r_times}
