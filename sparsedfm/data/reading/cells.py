@@ -39,10 +39,14 @@ _DIGITS = (
 _NUMBER = re.compile(rf"(?:{_DIGITS}[-−]?|[{UNITS}]?\({_DIGITS}\)[{UNITS}]?){FLAG}?")
 # Neither a spreadsheet's error, such as #DIV/0!, nor a starred date starts a note.
 _NOTE = re.compile(r"(?!#[A-Z/0]+[!?]?$|\W+\d)[#*©]|(?i:sources?|notes?|quelle|fuente|copyright)\b")
-CODE_NAME = re.compile(r"(^|[\W_])(id|key|code|symbol|permno|fips)$", re.IGNORECASE)
+CODE_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|key|code|symbol|permno|fips|kode?)$|^(c[oó]digo|codice)\b|schlüssel$)"
+    r"|[a-z](Code|I[Dd])$|(コード|代码|代碼|코드)$"
+)
 _FLAG_NAME = re.compile(
     r"(?:^|[\W_])(flags?|status|conf|(foot)?notes?|remarks?|comments?)$"
-    r"|^(flags?|footnotes?|obs_(?!value))[\W_]?",
+    r"|^(flags?|footnotes?|obs_(?!value))[\W_]?"
+    r"|^(notas?|remarques?|(an|be)merkung(en)?|注記|注釈|備考|备注|비고)$",
     re.IGNORECASE,
 )
 

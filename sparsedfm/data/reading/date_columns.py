@@ -15,6 +15,7 @@ from sparsedfm.data.frequency import as_periods, is_mostly_filled
 from sparsedfm.data.reading.cells import Row, as_text, is_mostly_numbers, is_number, is_word
 from sparsedfm.data.reading.date_cells import (
     CLOCK,
+    YEAR,
     day_numbers,
     is_date,
     is_written_date,
@@ -39,6 +40,8 @@ _UNITS = {
 }
 _UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split()}
 _COUNTER_NAMES = frozenset({"", "t", "index", "obs", "unnamed:_0"})
+# What pandas, Arrow and R call a column of row numbers that had no name.
+MADE_UP_NAME = re.compile(r"Unnamed[:_ ]+0(\.\d)?|level_0|__index_level_0__|\.\.\.1|row\.?names?")
 _DATE_NAMES = frozenset(
     {"date", "dates", "datetime", "time", "timestamp", "period", "week", "day", "quarter", "qtr"}
     | {"month", "sasdate", "observation_date", "time_period", "ref_date", "datum", "fecha", "zeit"}
@@ -72,6 +75,26 @@ def is_row_counter(name: str, grid: Grid, rows: Positions, column: int) -> bool:
         return False
     text = list(grid.text(rows, column))
     return any(text == [str(first + i) for i in range(len(text))] for first in (0, 1))
+
+
+def holds_row_numbers(name: str, grid: Grid, rows: Positions, column: int) -> bool:
+    """Whether a column holds row numbers, even those left after filtering or sorting.
+
+    The likelier its name is to be a series' own, the more its numbers must look like a count.
+    """
+    is_made_up = not name or MADE_UP_NAME.fullmatch(name) is not None
+    if not (is_made_up or is_counter_name(name) or name == "X"):
+        return False
+    text = grid.text(rows, column)
+    if not len(text) or not all(cell.isdecimal() for cell in text):
+        return False
+    numbers = text.astype(float)
+    steps = np.diff(numbers)
+    is_sorted = (steps > 0).all() or (steps < 0).all()
+    is_distinct, span = len(set(text)) == len(text), np.ptp(numbers)
+    if name in ("index", "X"):  # as pandas and R call them; rows may be left out or shuffled
+        return bool(is_distinct and (is_sorted or span < 2 * len(text) or numbers.min() < span))
+    return bool(is_made_up or (is_distinct and span == len(text) - 1))
 
 
 def spread(rows: Positions, count: int = _SAMPLE) -> Positions:
@@ -182,6 +205,9 @@ def counts_periods(text: np.ndarray) -> bool:
         return set(np.abs(np.diff(days))) <= {28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
     if spelt is text or len(text) < 3 or len(set(text)) < len(text):
         return False
+    are_years = len(text) > 4 and all(re.fullmatch(YEAR, cell) for cell in text)
+    if are_years and set(np.diff(text.astype(int))) in ({5}, {-5}, {10}, {-10}):  # as of censuses
+        return True
     try:
         dates = parse_dates(pd.Index(spelt))
     except ValueError:

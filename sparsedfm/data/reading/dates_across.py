@@ -58,7 +58,9 @@ class _Dates:
 def read_across(grid: Grid, request: Request) -> Block | None:
     """Transpose a table whose dates run across, and return None for any other."""
     rows = asked_rows(grid, request)
-    if request.date_column is not None or (dates := _find_dates(grid, rows, request)) is None:
+    if request.date_column is not None or request.header_row is False:
+        return None
+    if (dates := _find_dates(grid, rows, request)) is None:
         return None
     columns, labels = list(dates.by_column), np.array(list(dates.by_column.values()), dtype=object)
     rows, sections = _series_rows(grid, rows[grid.numbers[rows] > dates.row.number], dates, request)

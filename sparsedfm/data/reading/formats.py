@@ -15,7 +15,7 @@ from sparsedfm.data.reading.workbooks import read_xls, read_xlsx
 _WITH_SHEETS = {
     rb"PK\x03\x04": read_xlsx,
     rb"\xd0\xcf\x11\xe0": read_xls,
-    rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": read_r_data,
+    rb"RD[XAB][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": read_r_data,
 }
 _SINGLE_TABLES = {
     rb"PAR1[\x15\0]": read_parquet,
@@ -37,7 +37,7 @@ def opened(file: Path, request: Request) -> Iterator[Grid]:
     """Give the grid of a file that is not packed."""
     with file.open("rb", buffering=2**16) as raw:
         grid = _grid(file, raw, request)
-        grid.mark_gaps(request.gap_marks)
+        grid.mark_gaps(request.gap_marks, request.zero_marks)
         yield grid
 
 

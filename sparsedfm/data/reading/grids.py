@@ -25,6 +25,7 @@ class Grid(ABC):
     ends_abruptly = False  # the last line of text has no end
     has_names = False  # the format itself says that the first row names the columns
     gap_marks: frozenset[str] = frozenset()
+    zero_marks: frozenset[str] = frozenset()
 
     def __init__(self, numbers: Positions, widths: Positions, is_empty: np.ndarray) -> None:
         self.numbers, self.widths, self.is_empty = numbers, widths, is_empty
@@ -35,17 +36,22 @@ class Grid(ABC):
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def mark_gaps(self, marks: frozenset[str]) -> None:
-        """Take further marks for a gap."""
-        self.gap_marks, self._head = marks, {}
+    def mark_gaps(self, marks: frozenset[str], zeros: frozenset[str] = frozenset()) -> None:
+        """Take further marks for a gap, and those for zero."""
+        if "" in zeros:
+            raise ValueError("zero_values cannot hold an empty cell. Use .fillna(0) on the result.")
+        self.gap_marks, self.zero_marks = marks, zeros
+        self._head = {}
 
     def row(self, at: int) -> Row:
-        """Return one row, in which the caller's marks for a gap are usual ones."""
+        """Return one row, in which the caller's marks for a gap or zero are usual ones."""
         if at in self._head:
             return self._head[at]
         cells = self._row(at)
         if self.gap_marks:
             cells = ["NaN" if c != "" and as_text(c) in self.gap_marks else c for c in cells]
+        if self.zero_marks:
+            cells = ["0" if as_text(c) in self.zero_marks else c for c in cells]
         row = Row(int(self.numbers[at]), cells)
         if at < HEAD_ROWS:
             self._head[at] = row

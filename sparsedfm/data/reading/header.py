@@ -45,6 +45,13 @@ def given_header(above: list[Row], first: Row, dates: int | None) -> Header:
     return _with_other_rows(_plain(above[0]), above[1:], first, dates)
 
 
+def no_header(below: list[Row], dates: int | None) -> Header:
+    """Name the series after their columns, counted from 1."""
+    filled = [j for row in below for j, cell in enumerate(row.cells) if cell != ""]
+    names = ["" if j == dates else f"column {j + 1}" for j in range(max(filled) + 1)]
+    return Header(Row(0, [*names]), names)
+
+
 def find_header(above: list[Row], below: list[Row], dates: int | None) -> Header:
     """Find the names above the rows of numbers, or in the first of them."""
     first = below[0]
@@ -168,7 +175,18 @@ def _may_join(row: Row, dates: int) -> bool:
 
 
 def _stacked(rows: list[Row], dates: int, numeric: list[int]) -> list[str]:
-    """Join rows. A cell of an upper row spans the empty cells to its right, as merged cells do."""
+    """Join rows, as the lines of each column's own name or as headings over several columns."""
+    own = _joined(rows, dates, numeric, spans=False)
+    series = [own[j] for j in numeric if j < len(own)]
+    # Names that are broken over lines differ in height, and need no word from a neighbour.
+    is_ragged = len(rows) > 2 or any(rows[0].cell(j) == "" for j in numeric[:1])
+    if is_ragged and "" not in series and len(set(series)) == len(series):
+        return own
+    return _joined(rows, dates, numeric, spans=True)
+
+
+def _joined(rows: list[Row], dates: int, numeric: list[int], spans: bool) -> list[str]:
+    """Join rows. A cell that spans also counts for the empty ones to its right, as if merged."""
     names, spanning = [], [""] * len(rows)
     for j in range(max(len(row.cells) for row in rows)):
         parts = [as_text(row.cell(j)) for row in rows]
@@ -176,7 +194,7 @@ def _stacked(rows: list[Row], dates: int, numeric: list[int]) -> list[str]:
             names.append(next(filter(None, reversed(parts)), ""))
             continue
         level = next((i for i, part in enumerate(parts) if part), len(rows) - 1)
-        if any(parts) or j in numeric:
+        if spans and (any(parts) or j in numeric):
             parts = spanning = [*spanning[:level], *parts[level:]]
         names.append(" ".join(dict.fromkeys(filter(None, parts))))
     return names
@@ -246,8 +264,8 @@ def _numbered_header(first: Row) -> Header:
 
 def _no_names(row: Row) -> ValueError:
     return ValueError(
-        f"No row names the series above the numbers in row {row}. Add a row of names, or give "
-        "its number as header_row= if the file has one."
+        f"No row names the series above the numbers in row {row}. Pass header_row=False if the "
+        "file has no names, or give the number of their row as header_row=."
     )
 
 

@@ -1,17 +1,20 @@
 """Finding a table with a period in each row, among titles and notes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsedfm._support.arrays import Positions
+from sparsedfm.data.reading.blocks import tell_left_out
 from sparsedfm.data.reading.cells import Row, is_gap, is_mostly_numbers, is_note_text, is_number
 from sparsedfm.data.reading.date_cells import day_numbers
 from sparsedfm.data.reading.date_columns import (
+    MADE_UP_NAME,
     Labels,
     find_date_column,
     guess_label_column,
+    holds_row_numbers,
     is_counter_name,
     is_dated,
     is_orderly,
@@ -20,8 +23,8 @@ from sparsedfm.data.reading.date_columns import (
     locate,
 )
 from sparsedfm.data.reading.grids import Grid
-from sparsedfm.data.reading.header import FRED_ROW, Header, find_header, given_header
-from sparsedfm.data.reading.request import Request
+from sparsedfm.data.reading.header import FRED_ROW, Header, find_header, given_header, no_header
+from sparsedfm.data.reading.request import Request, note
 from sparsedfm.data.reading.table_end import (
     check_early_ends,
     check_lengths,
@@ -39,16 +42,12 @@ class Table:
     rows: Positions
     dates: list[int]  # the columns that label the rows
     labels: np.ndarray | None
+    counters: tuple[int, ...] = ()  # the columns of row numbers
 
     def other_columns(self) -> dict[int, str]:
-        """Return the names of the columns beside the labels, without R's and pandas' counters."""
-        first = self.dates[0] if self.dates else 0
-        return {
-            j: name
-            for j, name in enumerate(self.header.names[: self.grid.widths[self.rows].max()])
-            if j not in self.dates
-            and not (j < first and is_row_counter(name, self.grid, self.rows, j))
-        }
+        """Return the names of the columns beside the labels and the row numbers."""
+        names = self.header.names[: self.grid.widths[self.rows].max()]
+        return {j: name for j, name in enumerate(names) if j not in (*self.dates, *self.counters)}
 
     def restates_dates(self, column: int) -> bool:
         """Whether a column beside the dates has them again as numbers: 2019000101 or 2019.042."""
@@ -85,7 +84,7 @@ def find_table(grid: Grid, request: Request) -> Table:
     """Leave out what cannot be data, and refuse what may or may not be."""
     rows = asked_rows(grid, request)
     dates = find_date_column(grid, rows, request.date_column)
-    header, rows = _split(grid, rows, dates, bool(request.header_row or grid.has_names))
+    header, rows = _split(grid, rows, dates, grid.has_names or request.header_row)
     may_end = request.last_row is None and not grid.has_names
     if may_end:
         rows = without_notes(grid, rows, len(header.names), dates)
@@ -105,13 +104,32 @@ def find_table(grid: Grid, request: Request) -> Table:
     widest = Row(header.row.number, [*header.names])
     check_lengths(grid, table.rows, widest)
     check_early_ends(grid, table.rows, widest, request.last_row)
-    return table
+    return _without_row_numbers(table, request)
+
+
+def _without_row_numbers(table: Table, request: Request) -> Table:
+    """Set aside the columns that number the rows, and tell of any that is not a plain count."""
+    grid, rows = table.grid, table.rows
+    first = table.dates[0] if table.dates else 0
+    found = {
+        j: name
+        for j, name in table.other_columns().items()
+        if (j < first or MADE_UP_NAME.fullmatch(name) or (j == 0 and name in ("", "index")))
+        and name not in (request.columns or ())
+        and holds_row_numbers(name, grid, rows, j)
+    }
+    odd = {j: name for j, name in found.items() if not is_row_counter(name, grid, rows, j)}
+    request.unread = [*odd.values()]
+    tell_left_out(request.untold(), "number the rows")
+    # Where the caller says that no column labels the rows, a plain count is a series.
+    return replace(table, counters=tuple(found if table.dates else odd))
 
 
 def _split(
-    grid: Grid, rows: Positions, dates: int | None, has_names: bool
+    grid: Grid, rows: Positions, dates: int | None, header_row: int | None
 ) -> tuple[Header, Positions]:
     """Return the header, and the rows from the first period on."""
+    has_names = bool(header_row)
     first = next((i for i in range(has_names, len(rows)) if _is_data(grid.row(rows[i]), dates)), -1)
     if first < 0:
         raise ValueError(
@@ -122,6 +140,10 @@ def _split(
     while start > has_names and _is_empty_period(grid.row(rows[start - 1]), dates):
         start -= 1
     above, below = [*grid.rows(rows[:start])], [*grid.rows(rows[first : first + 25])]
+    if header_row is False:
+        if skipped := [row for row in above if not row.is_empty]:
+            note(f"The rows above the numbers, first row {skipped[0]}, were left out.")
+        return no_header(below, dates), rows[start:]
     header = given_header(above, below[0], dates) if has_names else find_header(above, below, dates)
     rows = rows[start:]
     return header, rows[grid.numbers[rows] > header.row.number]

@@ -82,16 +82,17 @@ class _Reader:
         self._has_units = False
         # For each series, a few of its words and the first cell that holds each.
         self._words: dict[int, dict[str, tuple[int, int]]] = defaultdict(dict)
-        marks = (_value(m, decimal) or _value(m, ".") for m in region.grid.gap_marks)
-        self._marked = [mark[0] for mark in marks if mark]
+        self._marks = dict.fromkeys(region.grid.gap_marks, np.nan)
+        self._marks |= dict.fromkeys(region.grid.zero_marks, 0.0)
 
     def read(self, chunk: slice) -> None:
         region = self._region
         values, others = region.grid.parse(region.rows[chunk], region.columns, self._decimal)
         for j, cells in others.items():
             values[:, j] = self._read_column(cells, chunk, j)
-        if self._marked:
-            values[np.isin(values, self._marked)] = np.nan
+        for mark, meaning in self._marks.items():
+            if number := _value(mark, self._decimal) or _value(mark, "."):
+                values[values == number[0]] = meaning
         self.values[chunk] = values
 
     def _read_column(self, cells: np.ndarray, chunk: slice, j: int) -> Floats:
@@ -108,9 +109,9 @@ class _Reader:
             values[np.isinf(values)] = np.nan
         for k in np.flatnonzero(np.isnan(values)).tolist():
             cell = distinct[k]
-            if cell in self._region.grid.gap_marks:
-                continue
-            if found := _value(cell, self._decimal):
+            if cell in self._marks:
+                values[k] = self._marks[cell]
+            elif found := _value(cell, self._decimal):
                 values[k], units[k], has_flag = found
                 self.flagged = self.flagged or (cell if has_flag else "")
             else:
@@ -150,6 +151,9 @@ class _Reader:
             remedies.append(f"drop={[*(request.drop or ()), *names]!r} to leave out the series")
         if len(words) <= _MOST_HINTED and max(map(len, words)) <= 40:
             remedies.insert(0, f"na_values={[*(request.na_values or ()), *words]!r} for a gap")
+        if not "".join(words).strip("-–—−"):
+            zeros = [*(request.zero_values or ()), *words]
+            remedies.insert(1, f"zero_values={zeros!r} for zero")
         hint = f", or pass {', or '.join(remedies)}" if remedies else ""
         raise ValueError(f"{start} finite number. Write it like -1234.5{hint}.")
 
@@ -157,7 +161,10 @@ class _Reader:
         if not self._has_units:
             return
         region = self._region
-        rows, columns = np.nonzero(~np.isnan(self.values) & (region.owners >= 0))
+        has_unit = ~np.isnan(self.values) & (region.owners >= 0)
+        if region.grid.zero_marks:  # a dash has no unit
+            has_unit &= self.values != 0
+        rows, columns = np.nonzero(has_unit)
         owners = region.owners[rows, columns]
         _, first = np.unique(owners * 8 + self._units[rows, columns], return_index=True)
         for k in np.flatnonzero(np.diff(owners[first]) == 0)[:1]:

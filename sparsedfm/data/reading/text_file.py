@@ -102,13 +102,14 @@ class TextGrid(Grid):
         if decimal == separator:  # the decimal marks were in quotes
             swap = bytes.maketrans(f"{decimal}\x01".encode(), f"\x03{decimal}".encode())
             content, separator = content.translate(swap), "\x03"
+        gaps = [gap for gap in _SPELT_GAPS if gap.strip() not in self.zero_marks]
         frame = pd.read_csv(
             io.BytesIO(content),
             sep=separator,
             decimal=decimal,
             header=None,
             usecols=columns,
-            na_values=[*_SPELT_GAPS, *(m for m in self.gap_marks if not is_number(m))],
+            na_values=[*gaps, *(m for m in self.gap_marks if not is_number(m))],
             keep_default_na=False,
             quoting=csv.QUOTE_NONE,
             skip_blank_lines=False,

@@ -17,6 +17,8 @@ from sparsedfm.data.reading.numbers import Region
 from sparsedfm.data.reading.request import Request
 from sparsedfm.data.transformation_codes import CODE_NAMES
 
+_PLACE = re.compile(r"region|country|state|county|district|area|geo|station|site", re.IGNORECASE)
+
 
 def read_wide(table: Table, request: Request) -> Block:
     """Read the chosen columns, and leave out those of text and empty ones of flags."""
@@ -26,8 +28,9 @@ def read_wide(table: Table, request: Request) -> Block:
         for j, n in offered.items()
         if n not in (request.columns or ()) and table.restates_dates(j)
     ]
-    request.unread = [offered.pop(j) for j in again]
-    tell_left_out(request.untold(), "repeat the dates")
+    repeats = [offered.pop(j) for j in again]
+    request.unread = [*request.unread, *repeats]
+    tell_left_out([name for name in request.untold() if name in repeats], "repeat the dates")
     if not any(offered.values()):
         raise ValueError("The file has dates but no series. If it has some, give its separator=.")
     columns = np.array(list(offered))[request.choose(offered.values())].tolist()
@@ -42,11 +45,11 @@ def read_wide(table: Table, request: Request) -> Block:
             f"No column holds dates, and '{names[kept.argmin()]}' holds text. Write "
             "dates like 2004-01-31, or pass date_column=False if the rows have none."
         )
-    if not kept.all():  # among columns of text, a code that never changes is one more label
-        codes = [k for k in np.flatnonzero(kept) if CODE_NAME.search(names[k])]
-        codes = [k for k in codes if (values[:, k] == values[0, k]).all()]
-        kept[codes] = False
-        tell_left_out([names[k] for k in codes], "describe the series")
+    is_constant = (values == values[0]).all(axis=0) & (len(values) > 1 or not kept.all())
+    codes = [k for k in np.flatnonzero(is_constant) if _is_code(table, columns[k], names[k])]
+    codes = [k for k in codes if names[k] not in (request.columns or ())]
+    kept[codes] = False
+    tell_left_out([names[k] for k in codes], "describe the series")
     spare = [k for k in np.flatnonzero(kept) if not names[k] or is_flag_name(names[k])]
     spare = [k for k in spare if np.isnan(values[:, k]).all()]
     kept[spare] = False
@@ -58,6 +61,13 @@ def read_wide(table: Table, request: Request) -> Block:
     found = {columns[k]: names[k] for k in np.flatnonzero(kept)}
     values = values if kept.all() else values[:, kept]
     return dated_block(table, values, list(found.values()), attrs=_attrs(table, found))
+
+
+def _is_code(table: Table, column: int, name: str) -> bool:
+    """Whether a number that never changes is a label, by its name or by its leading zero."""
+    text = table.grid.text(table.rows[:1], column)[0]
+    is_named = CODE_NAME.search(name) or (_PLACE.fullmatch(name) and text.isdigit())
+    return bool(is_named or re.fullmatch(r"0\d+", text))
 
 
 def _marks(name: str, before: str, values: Any) -> bool:
