@@ -46,6 +46,7 @@ _DATE_NAMES = frozenset(
     {"date", "dates", "datetime", "time", "timestamp", "period", "week", "day", "quarter", "qtr"}
     | {"month", "sasdate", "observation_date", "time_period", "ref_date", "datum", "fecha", "zeit"}
     | {"periode", "période", "periodo", "período", "yyyyq", "yyyymm", "yyyymmdd", "fiscal_year"}
+    | {"yearweek", "year_week", "yyyyww"}
     | {"monat", "mois", "mes", "quartal", "trimestre", "perioden", *_UNITS["year"].split()}
 )
 _PART_NAMES = ("", "m", "q", "period")
@@ -86,7 +87,7 @@ def holds_row_numbers(name: str, grid: Grid, rows: Positions, column: int) -> bo
     if not (is_made_up or is_counter_name(name) or name == "X"):
         return False
     text = grid.text(rows, column)
-    if not len(text) or not all(cell.isdecimal() for cell in text):
+    if not len(text) or not all(cell.removesuffix(".0").isdecimal() for cell in text):
         return False
     numbers = text.astype(float)
     steps = np.diff(numbers)
@@ -121,15 +122,27 @@ def find_date_column(grid: Grid, rows: Positions, named: str | int | None = None
         is_asked = named in above or (named == column and named is not False)
         is_named = is_asked or any(_key(name) in _DATE_NAMES for name in above)
         is_written = any(map(is_written_date, cells))
-        if 0 in ranks and not (is_asked or is_written or _has_words(sample)):
+        is_evident = is_asked or is_written or _follows_row_numbers(column, top, sample)
+        if 0 in ranks and not (is_evident or _has_words(sample)):
             continue  # after the dates, plain numbers are series under any name
         has_name = any(map(is_word, takewhile(lambda text: not is_date(text), above)))
         if _holds_dates(sample, column, is_asked, is_named, is_written, has_name):
             further = {as_text(row.cell(column)) for row in grid.rows(spread(rows, 9))}
             varies = len({cell for cell in {*cells, *further} if is_date(cell)}) > 1
             is_other = any(_NOT_THE_PERIOD.search(name.lower()) for name in above[:1])
-            ranks[column] = (is_asked, not is_other, varies, is_written, is_named)
+            ranks[column] = (is_asked, not is_other, varies, is_written, is_named, is_evident)
     return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _follows_row_numbers(column: int, top: list[Row], sample: list[Row]) -> bool:
+    """Whether the second column dates the rows, though the first one's numbers look like years."""
+    names = [as_text(cell) for cell in top[0].cells[:2]]
+    if column != 1 or len(names) < 2 or not is_counter_name(names[0]):
+        return False
+    cells = np.array([as_text(row.cell(1)) for row in sample], dtype=object)
+    is_short = all(len(as_text(row.cell(0))) < len("yyyymm") for row in sample)
+    is_likelier = _key(names[1]) in _DATE_NAMES or len(cells[0]) >= len("yyyymm")
+    return is_short and is_likelier and counts_periods(cells)
 
 
 def _columns_with_dates(sample: list[Row], top: list[Row], named: Any) -> Iterator[int]:
@@ -166,7 +179,8 @@ def _holds_dates(
         return is_asked or is_first or has_words or is_orderly(cells)
     if is_written or 2 * len(filled) < len(sample):
         return 2 * len(filled) >= len(sample)
-    # Numbers are dates if they run as no series would, and come first or unnamed.
+    # Numbers are dates if they run as no series would, and come first, unnamed or as 201912.
+    is_first = is_first or (len(set(cells)) == len(cells) and {*map(len, cells)} == {len("yyyymm")})
     may_repeat = has_words or any(map(part_of_year, spell_parts(beside[0], may_count=True)))
     if has_name and not (is_first and (may_repeat or len(set(cells)) == len(cells))):
         return False

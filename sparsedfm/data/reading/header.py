@@ -61,7 +61,7 @@ def find_header(above: list[Row], below: list[Row], dates: int | None) -> Header
     used = [j for j in columns if any(row.cell(j) != "" for row in data)]
     full = [i for i, row in enumerate(above) if _could_name(row, dates, used, numeric)]
     named = [j for row in above[-1:] for j, cell in enumerate(row.cells) if cell != ""]
-    if not full and named == columns[-1:] and len(columns) == 2:
+    if not full and [j for j in named if j != dates] == columns[-1:] and len(columns) == 2:
         full = [len(above) - 1]  # one series beside the numbers of its rows or months
     if not full:
         return _numbered_header(first)
@@ -69,7 +69,11 @@ def find_header(above: list[Row], below: list[Row], dates: int | None) -> Header
     if _has_fractions(above[at]):
         raise _no_names(above[at])
     header, taken = _plain(above[at]), range(at, at + 1)
-    if dates is not None:
+    if dates and len(header.names) == len(first.cells) - 1 and _is_time_row(above[at], dates - 1):
+        header.names.insert(0, "")  # R writes no cell above its row names
+    elif dates is not None:
+        if dates and above[at].cell(0) == "":  # row numbers need no name
+            numeric = [j for j in numeric if j]
         header.names, taken = _joined_names(above, at, dates, numeric)
     # Titles may stand apart above, but a block of rows about the series is kept whole.
     about = [i for i in range(len(above)) if i > at or (i in full and _adjoins(above, i, at))]

@@ -81,7 +81,7 @@ def _regular(values: Any, attrs: Any, times: np.ndarray, per_year: float) -> pd.
     days = {52: 7, 53: 7, 365: 1, 366: 1}.get(round(per_year)) if has_years else None
     if days is None:
         frame = _series(values, attrs, steps)
-        remark = "fits no calendar, so the periods are numbered from 0"
+        remark = "gives no dates here, so the periods are numbered from 0"
     else:
         year, fraction = divmod(times[0] + 1e-6, 1)
         first = np.datetime64(f"{year:.0f}-01-01") + np.timedelta64(

@@ -173,3 +173,41 @@ def test_names_broken_over_lines(read, told):
 def test_falling_numbers_come_out_in_time_order(read, kind, name, labels):
     table = pd.DataFrame({"a": NOISE}, pd.Index(labels, name=name))[::-1]
     assert_array_equal(read(written(table, kind)), NOISE[:, None])
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "stata"])
+@pytest.mark.parametrize("first_row", [12, 2000, 40000])
+@pytest.mark.parametrize(
+    ("name", "labels", "index"),
+    [
+        ("year", range(1901, 1949), pd.period_range("1901", periods=48, freq="Y")),
+        ("ym", MONTHS.strftime("%Y%m").astype(int), MONTHS),
+    ],
+)
+def test_row_numbers_beside_dates_that_are_numbers(
+    read, told, kind, first_row, name, labels, index
+):
+    table = pd.DataFrame({name: labels, "a": NOISE}, first_row + np.arange(48))
+    frame, _ = told(read, written(table[::-1], kind))
+    assert frame.to_dict() == {"a": dict(zip(index, NOISE, strict=True))}
+
+
+def test_months_as_numbers_in_a_later_column(read):
+    table = pd.DataFrame({"a": NOISE, "stamp": MONTHS.strftime("%Y%m")})[::-1]
+    frame = read(table.to_csv(index=False))
+    assert frame.to_dict() == {"a": dict(zip(MONTHS, NOISE, strict=True))}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TABLE[12:].to_csv(index_label=False, sep=" "),  # as R's write.table
+        "Values\n" + TABLE[12:].to_csv(),
+        TABLE[12:].set_axis(np.arange(12.0, 48)).to_csv(),
+    ],
+    ids=["short header", "title", "decimal point"],
+)
+def test_row_numbers_leave_the_names_alone(read, told, text):
+    frame, _ = told(read, text)
+    assert list(frame) == ["a", "count"]
+    assert_array_equal(frame, TABLE[12:][["a", "count"]])
