@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from sparsedfm._support.checks import check_choice
+from sparsedfm._support.checks import list_names
+from sparsedfm._support.preview import Previewed
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.auto.ensemble import Ensemble, gathered
 from sparsedfm.auto.recipes import Recipe, recipes
@@ -16,12 +17,14 @@ from sparsedfm.data.calendars import QUARTERLY
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
+from sparsedfm.statespace.fit.fit_options import check_display
 from sparsedfm.statespace.fit.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
+from sparsedfm.statespace.summary.overview import sample_headline
 
 
-class AutoDFM:
+class AutoDFM(Previewed):
     """A weighted average of a few sparse dynamic factor models, for forecasting.
 
     The members differ in their factors, their own lags and their treatment of outliers. One rule
@@ -72,6 +75,12 @@ class AutoDFM:
             self._seasons = visible_periods(self._seasons, panel.values[:, : panel.k_base])
         self.target, self.aggregation, self.seasonal_periods = target, aggregation, seasonal_periods
 
+    def _headline(self) -> str:
+        panel = data_panel(self)
+        targets = [panel.names[j] for j in self._targets]
+        aim = f", for {list_names(targets, 3)}" if targets else ""
+        return f"AutoDFM: {sample_headline(panel)}{aim}; see .fit()"
+
     @property
     def endog_names(self) -> list[str]:
         """A unique name for each series."""
@@ -99,7 +108,7 @@ class AutoDFM:
         return type(self)(endog, **(settings | kwargs))
 
     @strict_keywords
-    def fit(self, n_jobs: int | None = None, disp: bool | str = "auto") -> AutoDFMResults:
+    def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> AutoDFMResults:
         """Fit the members. One that fails is left out, with a warning.
 
         Parameters
@@ -119,7 +128,7 @@ class AutoDFM:
         ValueError
             If every member fails.
         """
-        check_choice("disp", disp, (True, False, "auto"))
+        disp = check_display(disp)
         sample = setup_of(self._plain).sample
         panel, terms = _with_growth(sample.panel), sample.regressors
         exog = terms.exog

@@ -7,15 +7,17 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer
+from sparsedfm._support.preview import Previewed, counted
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.auto.ensemble import Ensemble, for_each, gathered
 from sparsedfm.auto.storage import ensemble_record, read_ensemble
-from sparsedfm.auto.summary import build_summary
+from sparsedfm.auto.summary import build_summary, members_table
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.statespace.fit import placement
@@ -31,9 +33,10 @@ from sparsedfm.statespace.results.results import SparseDFMResults, refitted
 from sparsedfm.statespace.sample import new_data
 from sparsedfm.statespace.sample.labels import Table, require_rows_fit
 from sparsedfm.statespace.sample.new_mixed_data import LowerData
+from sparsedfm.statespace.summary.overview import sample_headline
 
 
-class AutoDFMResults:
+class AutoDFMResults(Previewed):
     """A weighted average of fitted sparse dynamic factor models, from `AutoDFM.fit`.
 
     The methods take the arguments of their namesakes in `SparseDFMResults`, and label their
@@ -42,6 +45,18 @@ class AutoDFMResults:
 
     def __init__(self, fits: Sequence[Fit], ensemble: Ensemble) -> None:
         self._fits, self._ensemble = fits, ensemble
+
+    def _headline(self) -> str:
+        parts = [sample_headline(self._fits[0].sample.panel), counted(len(self._fits), "member")]
+        if failures := self._ensemble.failures:
+            parts.append(f"{len(failures)} left out")
+        if notes := {note for fit in self._fits for note in fit.notes}:
+            parts.append(counted(len(notes), "warning"))
+        return f"AutoDFMResults: {', '.join(parts)}; see .summary()"
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        table = members_table(self._fits, self._ensemble)
+        return table.title, pd.DataFrame(table.body, columns=table.heading).set_index("Member")
 
     @cached_property
     def _members(self) -> list[SparseDFMResults]:

@@ -17,7 +17,7 @@ _HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Load
 def build_summary(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> ReportSummary:
     """Tabulate the sample and the members, and repeat every failure and warning once."""
     summary = ReportSummary()
-    summary.tables = [_overview(fits, ensemble, title), _members(fits, ensemble)]
+    summary.tables = [_overview(fits, ensemble, title), members_table(fits, ensemble)]
     lines = [f"Left out: {failure}" for failure in ensemble.failures]
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
         whose = [str(i) for i, fit in enumerate(fits) if note in fit.notes]
@@ -57,7 +57,7 @@ def _what_was_fitted(fits: Sequence[Fit], ensemble: Ensemble) -> Iterator[str]:
         yield "The parameters and the errors below are from the data that were fitted, not these."
 
 
-def _members(fits: Sequence[Fit], ensemble: Ensemble) -> ReportTable:
+def members_table(fits: Sequence[Fit], ensemble: Ensemble) -> ReportTable:
     rows = [
         [
             str(i),

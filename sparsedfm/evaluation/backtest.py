@@ -19,6 +19,7 @@ from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
+from sparsedfm.statespace.fit.fit_options import check_display
 from sparsedfm.statespace.fit.holders import setup_of
 from sparsedfm.statespace.fit.readability import is_about_readability
 from sparsedfm.statespace.model.model import SparseDFM
@@ -54,7 +55,7 @@ def backtest(
     benchmarks: Any = ("mean", "ar1"),
     n_jobs: int | None = None,
     fit_kwargs: dict[str, Any] | None = None,
-    disp: bool | str = "auto",
+    disp: int | str = "auto",
 ) -> BacktestResults:
     """Forecast from each past origin with only the data that were known then.
 
@@ -107,7 +108,7 @@ def backtest(
     steps = _read_horizons(horizons)
     origins = _read_origins(panel, start, steps)
     refit_every = check_integer("refit_every", refit_every, 1)
-    check_choice("disp", disp, ("auto", True, False))
+    disp = check_display(disp)
     forecasters: dict[str, Forecaster] = {MODEL: ours}
     forecasters |= read_benchmarks(benchmarks, model, ours.dense)
     exog = None if model.exog is None else np.asarray(model.exog, dtype=float)

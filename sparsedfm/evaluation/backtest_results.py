@@ -8,14 +8,16 @@ from scipy import fft, stats
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_flag, check_significance
+from sparsedfm._support.preview import Previewed
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.forecasts import Forecast
 
 MODEL = "model"
+_MOST_ERRORS_PREVIEWED = 10**6
 _LOSSES = ("absolute", "squared", "pinball")
 
 
-class BacktestResults:
+class BacktestResults(Previewed):
     """What `backtest` returns. Tables have a row for each model, horizon and origin.
 
     The model under test is called "model", and each benchmark has its own name.
@@ -75,12 +77,18 @@ class BacktestResults:
                 pd.DataFrame(values, self.errors.index, self.errors.columns) for values in scores
             )
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         origins = self.forecasts.index.unique("origin")
         return (
-            f"<BacktestResults of {', '.join(self._models)}: {len(origins)} origins from "
-            f"{origins[0]}, horizons {self._horizons}; see .summary()>"
+            f"BacktestResults of {', '.join(self._models)}: {len(origins)} origins from "
+            f"{origins[0]}, horizons {self._horizons}; see .summary()"
         )
+
+    def _preview(self) -> tuple[str, pd.DataFrame] | None:
+        if self.errors.size > _MOST_ERRORS_PREVIEWED:
+            return None
+        scores = self.summary()[["count", "mae", "rmse", "relative_mae", "coverage"]]
+        return f"Scores, relative to {scores.attrs['benchmark']}", scores
 
     @property
     def failures(self) -> pd.DataFrame:

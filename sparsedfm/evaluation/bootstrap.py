@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
+from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.global_factors import identify
@@ -21,7 +22,7 @@ from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import FitResults, fit_of
 
 
-class BootstrapResults:
+class BootstrapResults(Previewed):
     """The loadings of many refits, with their factors matched to the fit's.
 
     Attributes
@@ -78,8 +79,14 @@ class BootstrapResults:
         bounds = {"lower": self._table(lower), "upper": self._table(upper)}
         return pd.concat(bounds, axis=1)
 
-    def __repr__(self) -> str:
-        return f"BootstrapResults(reps={self.reps}, failures={len(self.failures)})"
+    def _headline(self) -> str:
+        return (
+            f"BootstrapResults: {counted(self.reps, 'replicate')}, {len(self.failures):,} failed; "
+            "see .selection_frequency and .conf_int()"
+        )
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        return "Share of replicates in which a loading is not zero", self.selection_frequency
 
 
 def bootstrap(

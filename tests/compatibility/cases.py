@@ -175,7 +175,7 @@ def vintages():
 
 def read_vintages(releases):
     return {
-        "days": releases.dates.dayofyear.to_numpy(),
+        "days": releases.dates.day_of_year.to_numpy(),
         "first": releases.as_of("2004-01"),
         "changes": releases.transform("diff").as_of("2004-02"),
     }

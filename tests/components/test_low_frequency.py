@@ -74,7 +74,7 @@ def case(calendar, seed):
     return Structure(Dynamics(r, parameters.factor_order), groups), parameters, data, cov, due
 
 
-@pytest.mark.parametrize(("calendar", "seed"), product(range(3), range(3)))
+@pytest.mark.parametrize(("calendar", "seed"), list(product(range(3), range(3))))
 def test_likelihood_predictions_and_responses(calendar, seed):
     structure, parameters, data, cov, due = case(calendar, seed)
     ours, p = Posterior(structure, parameters, data), data.k_series
@@ -98,7 +98,7 @@ def test_likelihood_predictions_and_responses(calendar, seed):
     assert_allclose(responses[:, unknown], given(N)[2][unknown.ravel()].T, **EXACT)
 
 
-@pytest.mark.parametrize(("calendar", "seed"), product(range(3), range(2)))
+@pytest.mark.parametrize(("calendar", "seed"), list(product(range(3), range(2))))
 def test_the_sums_give_the_likelihoods_gradient_in_the_loadings(calendar, seed):
     structure, parameters, data, _, _ = case(calendar, seed)
     smoother = Smoother(structure, data)

@@ -102,7 +102,7 @@ def test_periods_of_unequal_length_give_their_average(name):
     results, (rows, lower, _) = calendars.case(name, True).results, calendars.CASES[name]
     rows = pd.period_range("2001-01-01", periods=620, freq="D" if name == "business" else rows.freq)
     ends = rows.end_time.normalize()
-    ends = ends[ends.dayofweek < 5] if name == "business" else ends
+    ends = ends[ends.day_of_week < 5] if name == "business" else ends
     slower = {f"{kind}_{f}": (f, kind) for f in lower for kind in calendars.KINDS}
     oracle, shares, fevd = Oracle(results, ends, slower), results.variance_shares(), results.fevd(9)
     for i, series in enumerate(shares.index):

@@ -36,7 +36,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         variance_floor=given.variance_floor,
         maxiter=check_integer("maxiter", given.maxiter, 1),
         tolerance=check_number("tolerance", given.tolerance, 0),
-        disp=check_choice("disp", given.disp, _DISPLAYS),
+        disp=given.disp,
         k_global=setup.specification.k_global,
     )
     if options.method != "em" and options.k_global not in ("auto", 0):
@@ -81,6 +81,13 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
     if options.k_global == "auto" and (options.criterion != "auto" or has_layout):
         options = replace(options, k_global=0)
     return options
+
+
+def check_display(disp: Any) -> bool | str:
+    """DynamicFactorMQ takes the iterations between messages, so any such number shows the bar."""
+    if isinstance(disp, int | np.integer) and disp > 1:
+        return True
+    return check_choice("disp", disp, _DISPLAYS)
 
 
 def _check_halflife(halflife: Any, setup: Setup) -> float:

@@ -16,7 +16,9 @@ from sparsedfm._support.checks import (
     check_significance,
     warn_caller,
 )
+from sparsedfm._support.preview import Previewed, counted
 from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.data.exog import describe_span
 from sparsedfm.data.panel import Panel, unique_names
 from sparsedfm.statespace.fit.joint_forecast import JointForecast
 from sparsedfm.statespace.sample import labels
@@ -25,7 +27,7 @@ from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.sample.row_spans import Position, integer_as_label, locate_span
 
 
-class Prediction(mlemodel.PredictionResults):
+class Prediction(Previewed, mlemodel.PredictionResults):
     """Predicted values of every series and their uncertainty, in the data's units.
 
     The intervals take the parameters as known. After a robust fit they are Student's t.
@@ -54,6 +56,16 @@ class Prediction(mlemodel.PredictionResults):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_joint": None}  # which holds the whole fit
+
+    def _headline(self) -> str:
+        span = f" from {describe_span(self._index)}" if len(self._index) else ""
+        return (
+            f"Prediction of {len(self._panel.names):,} series, "
+            f"{counted(len(self._index), 'period')}{span}; see .predicted_mean and .conf_int()"
+        )
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        return "Means", pd.DataFrame(self._mean, self._index, self._panel.columns, copy=False)
 
     @property
     def dist(self) -> Any:

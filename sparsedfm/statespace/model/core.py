@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
 from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import warn_caller
+from sparsedfm._support.preview import Previewed, counted
 from sparsedfm._support.refusals import refusal, strict_keywords
 from sparsedfm.components.parameters import Parameters
 from sparsedfm.statespace.fit import simulation
@@ -18,6 +20,9 @@ from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import SetupModel, setup_of
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.summary.overview import sample_headline
+from sparsedfm.statespace.summary.specification import specification_summary
+from sparsedfm.statespace.summary.summary import MAX_SERIES
 
 _OWN_SMOOTHER = (
     "it has a smoother of its own, which this would not reach. To use statsmodels' smoother, set "
@@ -34,7 +39,7 @@ def _read_only(name: str, reason: str) -> property:
     return property(getattr(MLEModel, name).fget, refusal(f"Setting {name}", reason))
 
 
-class ModelCore(SetupModel):
+class ModelCore(Previewed, SetupModel):
     """A sample and a specification, which never change, and the present parameters."""
 
     _present: Parameters | None = None
@@ -50,6 +55,21 @@ class ModelCore(SetupModel):
     idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
     # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
     k_endog_Q = _specified("k_quarterly", "The number of series in `endog_quarterly`.")
+
+    def _headline(self) -> str:
+        sample, factors = self._setup.sample, counted(self.k_factors, "factor")
+        return f"{type(self).__name__}: {sample_headline(sample.panel)}, {factors}; see .summary()"
+
+    @strict_keywords
+    def summary(self, truncate_endog_names: int | None = None) -> Summary:
+        """Tabulate the sample, the settings and any `loading_mask`. For estimates, call `fit`.
+
+        Parameters
+        ----------
+        truncate_endog_names : int, optional
+            The most characters of a name in the table of the mask.
+        """
+        return specification_summary(self._setup, truncate_endog_names, MAX_SERIES)
 
     @property
     def state_names(self) -> list[str]:

@@ -17,7 +17,7 @@ from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.statespace.fit import naming
 from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.fit_options import check_options
+from sparsedfm.statespace.fit.fit_options import check_display, check_options
 from sparsedfm.statespace.fit.holders import SETTINGS, model_of, setup_of
 from sparsedfm.statespace.fit.provenance import Provenance
 from sparsedfm.statespace.fit.setup import Setup
@@ -217,7 +217,7 @@ class SparseDFM(ModelDerivatives):
         halflife: float | None = None,
         maxiter: int = _DEFAULT.maxiter,
         tolerance: float = _DEFAULT.tolerance,
-        disp: bool | str = _DEFAULT.disp,
+        disp: int | str = _DEFAULT.disp,
     ) -> SparseDFMResults:
         """Estimate the parameters, and choose which loadings are zero.
 
@@ -262,7 +262,7 @@ class SparseDFM(ModelDerivatives):
         tolerance : float, default 1e-6
             EM stops when its objective changes by less than this for each observed cell.
             With 0, it runs all `maxiter` iterations.
-        disp : bool or "auto"
+        disp : bool, int or "auto"
             Whether to show a progress bar. "auto" shows one when the fit takes a while.
 
         Returns
@@ -294,7 +294,7 @@ class SparseDFM(ModelDerivatives):
             halflife=halflife,
             maxiter=maxiter,
             tolerance=tolerance,
-            disp=disp,
+            disp=check_display(disp),
         )
         options = check_options(given, self._setup)
         fixed, start = compat.fixed_values(self), None

@@ -18,6 +18,8 @@ from statsmodels.tsa.statespace.news import NewsResults
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.memory import require_memory
+from sparsedfm._support.preview import Previewed, counted
+from sparsedfm.data.dates import format_label
 from sparsedfm.statespace.fit.holders import FitResults
 from sparsedfm.statespace.news.impacts import ASK_FOR_LESS, Changes, Impacts
 from sparsedfm.statespace.sample.labels import continued_index, locate_impact, locate_impacted
@@ -69,7 +71,7 @@ def _escaping(method: Callable[..., Any]) -> Callable[..., Any]:
     return tabulate
 
 
-class News(NewsResults):
+class News(Previewed, NewsResults):
     """The impacts of revisions and new data, as statsmodels' ``NewsResults``.
 
     Series have the names of ``model.endog_names``. `weights` and `revision_weights` cover the
@@ -120,6 +122,27 @@ class News(NewsResults):
         self.revised_prev, self.revised, self.revisions = _by_cell(
             detailed, self.revisions_ix_detailed, "revised", "revision"
         )
+
+    def _headline(self) -> str:
+        return (
+            f"News of {counted(len(self.news), 'new value')} and "
+            f"{counted(self.n_revisions, 'revision')}, for {len(self._impacted):,} series in "
+            f"{counted(len(self.row_labels), 'period')} from {format_label(self.row_labels[0])}; "
+            "see .summary()"
+        )
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        parts = {
+            "previous": self.prev_impacted_forecasts,
+            "revisions": self.revision_impacts,
+            "news": self.update_impacts,
+            "updated": self.post_impacted_forecasts,
+        }
+        rows = pd.MultiIndex.from_product(
+            [self.row_labels, self._names[self._impacted]], names=_IMPACT
+        )
+        columns = {name: part.to_numpy()[:, self._impacted].ravel() for name, part in parts.items()}
+        return "Impacts", pd.DataFrame(columns, rows).dropna(how="all")
 
     def _by_impact(self, values: Floats) -> pd.DataFrame:
         rows, columns = self.row_labels.rename(_IMPACT[0]), self._names.rename(_IMPACT[1])

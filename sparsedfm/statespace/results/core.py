@@ -9,12 +9,14 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
+from sparsedfm._support.preview import Previewed
 from sparsedfm.statespace.fit.fit import Fit
 from sparsedfm.statespace.fit.holders import FitResults, SetupModel
 from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
 from sparsedfm.statespace.sample import labels
 from sparsedfm.statespace.sample.labels import Table
 from sparsedfm.statespace.stock import compat
+from sparsedfm.statespace.summary.overview import fit_headline
 
 
 class _SmootherArray:
@@ -27,7 +29,7 @@ class _SmootherArray:
         return self if results is None else getattr(results.filter_results, self._name)
 
 
-class ResultsCore(FitResults):
+class ResultsCore(Previewed, FitResults):
     """Parameters on a sample. Everything else is computed when it is first read."""
 
     loglikelihood_burn = 0
@@ -38,6 +40,13 @@ class ResultsCore(FitResults):
         del self.df_model, self.df_resid  # statsmodels counted every entry of params
         self.cov_type = "conditional"
         self.cov_kwds = {"description": "Given the factors and the pattern of zero loadings."}
+
+    def _headline(self) -> str:
+        return f"SparseDFMResults: {fit_headline(self._fit)}; see .summary()"
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        loadings = self._fit.parameters.loadings
+        return "Loadings", pd.DataFrame(loadings, self._panel.columns, self.model.factor_names)
 
     @cached_property
     def df_model(self) -> int:

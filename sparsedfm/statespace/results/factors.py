@@ -92,7 +92,7 @@ class ResultsFactors(ResultsCore):
     @strict_keywords
     def get_coefficients_of_determination(
         self, method: str = "individual", which: str | None = None
-    ) -> pd.DataFrame | pd.Series:
+    ) -> Any:
         """Return the R² of regressions of each series on a constant and the estimated factors.
 
         Factors on which a series has a zero loading take part too. A series of a lower
@@ -126,6 +126,11 @@ class ResultsFactors(ResultsCore):
         if method == "joint":
             return pd.Series(fit[:, 0], columns)
         return pd.DataFrame(fit, columns, names)
+
+    @property
+    def coefficients_of_determination(self) -> pd.DataFrame:
+        """The R² of each series on each smoothed factor alone, by series and factor."""
+        return self.get_coefficients_of_determination()
 
     def variance_shares(self) -> pd.DataFrame:
         """Split the variance that the model gives each series among the factors and its own error.

@@ -13,6 +13,7 @@ from sparsedfm._support.checks import check_significance, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import refusal, refused_attribute, strict_keywords
 from sparsedfm.statespace.results.core import ResultsCore
+from sparsedfm.statespace.sample.labels import Table
 
 _SINGULAR = (
     "the likelihood is flat along the factors' scales and rotations, so its information matrix "
@@ -26,7 +27,7 @@ class ResultsInference(ResultsCore):
     """Inference that takes the pattern of zeros and the sample's scales as given."""
 
     @property
-    def bse(self) -> Floats:
+    def bse(self) -> Table:
         """Standard errors; NaN for zero loadings or lags, fixed parameters and the first state.
 
         Those of the loadings allow for errors that are correlated over time or change in size.
@@ -36,7 +37,7 @@ class ResultsInference(ResultsCore):
         return errors
 
     @strict_keywords
-    def conf_int(self, alpha: float = 0.05) -> Floats:
+    def conf_int(self, alpha: float = 0.05) -> Table:
         """Return lower and upper limits that cover each parameter with probability 1 - alpha."""
         check_significance(alpha)
         margin = stats.norm.isf(alpha / 2) * self.bse

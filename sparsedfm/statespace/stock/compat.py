@@ -118,6 +118,9 @@ class SelfLabellingWrapper(MLEResultsWrapper):
         "conf_int": "columns"
     }
 
+    def __repr__(self) -> str:
+        return repr(self._results)
+
 
 def unwrap(wrapper: MLEResultsWrapper) -> Any:
     """Return the results inside a wrapper."""

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.preview import counted
 from sparsedfm.components.dynamics import members
 from sparsedfm.data.dates import format_label
+from sparsedfm.data.exog import describe_span
+from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.statespace.fit.fit import Fit
@@ -18,19 +21,9 @@ _METHODS = {"em": "EM", "two_step": "Two-step", "pca": "Principal components"}
 
 
 def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable:
-    panel, loadings, provenance = fit.sample.panel, fit.parameters.loadings, fit.provenance
-    nobs, k_series = panel.values.shape
-    possible = sum(panel.due(0, nobs).sum(axis=0).tolist())
+    loadings, provenance = fit.parameters.loadings, fit.provenance
+    data = sample_facts(fit.setup)
     k_free = loadings.size - fit.setup.layout.k_masked_loadings
-    data = {
-        "First period": format_label(panel.index[0]),
-        "Last period": format_label(panel.index[-1]),
-        "Periods": f"{nobs:,}",
-        "Series": f"{k_series:,}",
-        "Missing cells": f"{1 - fit.sample.n_cells / possible:.1%}",
-        "Factors": str(fit.specification.k_factors),
-        "Factor lags": str(fit.specification.factor_order),
-    }
     method = provenance.options.method if provenance.options and provenance.estimate else None
     converged = provenance.estimate and provenance.estimate.converged
     outcome = {
@@ -43,11 +36,47 @@ def overview(fit: Fit, criteria: tuple[float, float], title: str) -> ReportTable
         "BIC": f"{criteria[1]:,.2f}",
     }
     rows = [[*left, *right] for left, right in zip(data.items(), outcome.items(), strict=True)]
-    notes = [*_structure(fit.setup), _penalty_choice(provenance), *_estimator(fit)]
+    notes = [*structure_notes(fit.setup), _penalty_choice(provenance), *_estimator(fit)]
     return ReportTable(title, None, rows, notes, label_columns=(0, 2))
 
 
-def _structure(setup: Setup) -> Iterator[str]:
+def sample_facts(setup: Setup) -> dict[str, str]:
+    panel = setup.sample.panel
+    nobs, k_series = panel.values.shape
+    possible = sum(panel.due(0, nobs).sum(axis=0).tolist())
+    return {
+        "First period": format_label(panel.index[0]),
+        "Last period": format_label(panel.index[-1]),
+        "Periods": f"{nobs:,}",
+        "Series": f"{k_series:,}",
+        "Missing cells": f"{1 - setup.sample.n_cells / possible:.1%}",
+        "Factors": str(setup.specification.k_factors),
+        "Factor lags": str(setup.specification.factor_order),
+    }
+
+
+def sample_headline(panel: Panel) -> str:
+    return (
+        f"{len(panel.names):,} series, {counted(len(panel.index), 'period')} from "
+        f"{describe_span(panel.index)}"
+    )
+
+
+def fit_headline(fit: Fit) -> str:
+    loadings, provenance = fit.parameters.loadings, fit.provenance
+    parts = [
+        sample_headline(fit.sample.panel),
+        counted(fit.specification.k_factors, "factor"),
+        f"{np.count_nonzero(loadings):,} of {loadings.size:,} loadings non-zero",
+    ]
+    if provenance.estimate and fit.options.method == "em":
+        parts.append("converged" if provenance.estimate.converged else "NOT converged")
+    if notes := fit.notes:
+        parts.append(counted(len(notes), "warning"))
+    return ", ".join(parts)
+
+
+def structure_notes(setup: Setup) -> Iterator[str]:
     panel = setup.sample.panel
     for frequency in dict.fromkeys(panel.lower):
         alike = [panel.names[panel.k_base + j] for j, f in enumerate(panel.lower) if f == frequency]
