@@ -1,7 +1,7 @@
 """From a panel's row labels to a sorted, regular index that can be extended for forecasts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from pandas.tseries.offsets import BaseOffset
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm.data.clocks import wall_clock, with_first_of_repeated_hours
 from sparsedfm.data.date_text import parse_dates
 from sparsedfm.data.frequency import (
     PERIODS_BY_MONTHS,
@@ -20,6 +21,7 @@ from sparsedfm.data.frequency import (
     is_mostly_filled,
     on_one_clock,
 )
+from sparsedfm.data.numbered_rows import numbered_order
 
 _PERIOD_ALIAS = re.compile(r"M|[QY](-[A-Z]{3})?")
 
@@ -63,7 +65,7 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
         grid = _period_grid(dates, infer=freq is None)
     elif (grid := _timestamp_grid(dates, freq)) is None:
         periods = as_periods(labels.tz_localize(None).normalize())
-        if not isinstance(periods, pd.PeriodIndex) or len(set(labels.time)) > 1:
+        if not isinstance(periods, pd.PeriodIndex) or len(set(wall_clock(labels).time)) > 1:
             raise _irregular(dates, "df")
         return build_timeline(periods)  # such as last trading days, which holidays move
     if len(grid) == len(labels):
@@ -86,7 +88,9 @@ def typed_labels(labels: pd.Index) -> pd.Index:
     """Give dates that are held as text or as Python objects their own type of index."""
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels), name=labels.name)
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex | pd.MultiIndex):
+    if isinstance(labels, pd.DatetimeIndex):
+        return with_first_of_repeated_hours(labels)
+    if isinstance(labels, pd.PeriodIndex | pd.RangeIndex | pd.MultiIndex):
         return labels
     kind = pd.api.types.infer_dtype(labels, skipna=True)
     if kind == "string":
@@ -102,6 +106,8 @@ def typed_labels(labels: pd.Index) -> pd.Index:
 
 
 def _undated(labels: pd.Index) -> Timeline:
+    if (order := numbered_order(labels)) is not None:
+        return replace(_undated(labels[order]), rows=order.argsort())
     if isinstance(labels, pd.RangeIndex) and labels.step > 0:
         return Timeline(labels, labels)
     if labels.dtype.kind in "iu" and not labels.hasnans:

@@ -10,6 +10,7 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
+from sparsedfm.data.numbered_rows import numbered_order
 from sparsedfm.data.panel import holds_categories, unique_names
 
 
@@ -47,9 +48,11 @@ def in_time_order(exog: Any, endog: Any, dates: Any = None) -> Any:
     if dates is None and not isinstance(endog, pd.DataFrame):
         return exog
     labels = typed_labels(pd.Index(endog.index if dates is None else dates))
-    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and len(labels) == len(exog):
+    is_dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+    order = labels.argsort() if is_dated else numbered_order(labels)
+    if order is not None and len(labels) == len(exog):
         rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else np.asarray(exog)
-        return rows[labels.argsort()]
+        return rows[order]
     return exog
 
 

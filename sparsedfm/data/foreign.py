@@ -1,4 +1,4 @@
-"""Polars and Arrow tables as pandas, which is all that the rest of the package reads."""
+"""Polars, Arrow and xarray data as pandas, which is all that the rest of the package reads."""
 
 from typing import Any
 
@@ -6,16 +6,23 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.labelled_arrays import from_xarray, is_xarray
+
 POSITIONAL = "sparsedfm.positional"  # the key in attrs of a table that came without row labels
 
 
 def as_pandas(data: Any) -> Any:
-    """Convert a Polars or Arrow table or column, and return anything else unchanged.
+    """Convert a Polars, Arrow or xarray table or column, and return anything else unchanged.
 
-    Such a table has no index, so its column of dates, if it has exactly one, becomes that.
+    Polars and Arrow have no index, so a column of dates, if there is exactly one, becomes that.
     """
     if data is None or isinstance(data, pd.DataFrame | pd.Series | pd.Index | np.ndarray):
         return data
+    if is_xarray(data):
+        table, is_labelled = from_xarray(data)
+        if not is_labelled and not isinstance(table, np.ndarray):
+            table.attrs[POSITIONAL] = True
+        return table
     if (table := _converted(data)) is None:
         return data
     if not table.index.equals(pd.RangeIndex(len(table))):
@@ -36,8 +43,8 @@ def has_row_labels(data: Any) -> bool:
 def as_vector(data: Any) -> Any:
     """Return a Polars or Arrow column, or a table of one, as an Index; anything else unchanged."""
     column = as_pandas(data)
-    if column is data:
-        return data
+    if column is data or isinstance(column, np.ndarray):
+        return column
     column = column.squeeze(axis=1) if column.ndim == 2 else column
     return _as_index(column) if column.ndim == 1 and not has_row_labels(column) else column
 

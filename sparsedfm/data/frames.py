@@ -9,6 +9,7 @@ import pandas as pd
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import POSITIONAL, as_pandas
+from sparsedfm.data.numbered_rows import numbered_order
 from sparsedfm.data.panel import unique_names
 
 
@@ -54,7 +55,8 @@ def period_numbers(labels: pd.Index) -> Positions:
     """Number rows in time from 0, skipping periods that regular dates leave out."""
     labels = typed_labels(labels)
     if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-        return np.arange(len(labels))
+        order = numbered_order(labels)
+        return np.arange(len(labels)) if order is None else order.argsort()
     try:
         rows = build_timeline(labels).rows
     except ValueError:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
+from sparsedfm.data.clocks import regular_dates, wall_clock
+
 PERIODS_BY_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 # Month, quarter and year offsets that share an anchor, and whether it is at the period's end.
 _ANCHORS = (
@@ -34,7 +36,7 @@ def infer_grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
 
 def date_grid(dates: pd.DatetimeIndex, offset: offsets.BaseOffset | str) -> pd.DatetimeIndex:
     """Return every date of the frequency from the first of `dates` to the last."""
-    return pd.date_range(dates[0], dates[-1], freq=offset, name=dates.name, unit=dates.unit)
+    return regular_dates(dates, offset)
 
 
 def is_mostly_filled(rows: np.ndarray) -> bool:
@@ -45,7 +47,7 @@ def is_mostly_filled(rows: np.ndarray) -> bool:
 
 def as_periods(dates: pd.DatetimeIndex) -> pd.Index:
     """Read dates that stand for months, quarters or years as those, whichever day marks them."""
-    local = dates.tz_localize(None)
+    local = wall_clock(dates)
     if len(dates) < 2 or (local != local.normalize()).any():
         return dates
     # Weekends move the first or last working day by up to three days, and holidays a few by more.
@@ -91,9 +93,9 @@ def is_regular(dates: pd.DatetimeIndex) -> bool:
 
 
 def _candidate_offsets(dates: pd.DatetimeIndex) -> Iterator[offsets.BaseOffset | str]:
-    wall_clock = dates.tz_localize(None).to_numpy()
-    days = wall_clock.astype("datetime64[D]")
-    if np.ptp(wall_clock - days) == np.timedelta64(0, "s"):
+    local = wall_clock(dates).to_numpy()
+    days = local.astype("datetime64[D]")
+    if np.ptp(local - days) == np.timedelta64(0, "s"):
         yield from _month_offsets(dates, days)
         yield from _day_offsets(dates, days)
     else:

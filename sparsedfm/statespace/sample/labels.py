@@ -11,6 +11,7 @@ from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.memory import require_memory
 from sparsedfm.data.calendars import LowerFrequency, last_days, row_days, same_labels
+from sparsedfm.data.clocks import regular_dates
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.statespace.sample.row_spans import is_integer as is_integer
@@ -37,9 +38,7 @@ def continued_index(index: pd.Index, stop: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[0], periods=stop, freq=index.freq, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
-        return pd.date_range(
-            index[0], periods=stop, freq=index.freq, name=index.name, unit=index.unit
-        )
+        return regular_dates(index, index.freq, stop)
     assert isinstance(index, pd.RangeIndex)
     return pd.RangeIndex(index.start, index.start + stop * index.step, index.step, name=index.name)
 

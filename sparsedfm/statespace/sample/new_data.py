@@ -9,6 +9,7 @@ import pandas as pd
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.exog import as_rows, in_time_order
 from sparsedfm.data.foreign import as_pandas, has_row_labels
+from sparsedfm.data.numbered_rows import oldest_first
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.statespace.sample import labels, new_mixed_data
 from sparsedfm.statespace.sample.new_mixed_data import LowerData
@@ -75,6 +76,7 @@ def _without_known_rows(sample: Sample, exog: Any, stop: int) -> Any:
     terms, repeated = sample.regressors, len(exog) - (stop - sample.nobs)
     if terms.exog is None or not 0 < repeated <= sample.nobs:
         return exog
+    exog = oldest_first(exog)
     rows = exog.iloc if isinstance(exog, pd.DataFrame | pd.Series) else exog
     dates = sample.panel.index[-repeated:]
     given = terms.on(replace(sample.panel, index=dates, row_labels=dates), rows[:repeated])
@@ -124,7 +126,7 @@ def _following(old: Panel, endog: Any) -> tuple[Panel, int]:
     if isinstance(endog, pd.Series):  # one row, since a model has at least two series
         label = labels.row_labels(old, nobs, nobs + 1)[0] if endog.name is None else endog.name
         endog = pd.DataFrame([endog.to_numpy()], index=[label], columns=endog.index)
-    dated = labels.has_dates(old)
+    endog, dated = oldest_first(endog), labels.has_dates(old)
     if not has_row_labels(endog) or not (old.is_pandas or dated):
         rows = endog if isinstance(endog, pd.DataFrame) else np.atleast_2d(endog)
         new = _aligned(as_panel(rows, pd.RangeIndex(len(rows))), old)

@@ -17,6 +17,7 @@ from sparsedfm.data.exog import (
     is_named,
     read_exog,
 )
+from sparsedfm.data.numbered_rows import oldest_first
 from sparsedfm.data.panel import Panel, unique_names
 from sparsedfm.data.seasonal import Seasons, read_seasons, wave_values, waves
 from sparsedfm.statespace.sample import labels
@@ -103,6 +104,8 @@ class Regressors:
             fresh = isinstance(index, pd.RangeIndex) and index.start == 0
             by_label = by_label and not fresh and not labels.has_own_labels(panel)
         exog = as_rows(exog, self.exog_names)
+        if panel.is_pandas and not by_label:
+            exog = oldest_first(exog)
         values = read_exog(exog, self.exog_names, rows, by_name=self.by_name, by_label=by_label)
         values.flags.writeable = False
         return values

@@ -10,6 +10,7 @@ from pandas.tseries import offsets
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import warn_caller
+from sparsedfm.data.clocks import is_fixed_step, wall_clock
 from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel
 
@@ -165,13 +166,14 @@ def _among_dates(index: pd.DatetimeIndex, time: pd.Period | pd.Timestamp) -> ran
             raise TypeError("the rows have no time zone")
         time = time.tz_convert(index.tz)
     first, last = (time.start_time, time.end_time) if isinstance(time, pd.Period) else (time, time)
-    if isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day):
+    if is_fixed_step(freq):
         if first.tz is None:  # an hour that the clocks repeat is taken both times
             first = first.tz_localize(index.tz, ambiguous=True, nonexistent="shift_forward")
             last = last.tz_localize(index.tz, ambiguous=False, nonexistent="shift_backward")
         rows = _dated_within(index, freq, first, last)
     else:  # calendar steps follow the local clock
-        index, first, last = (times.tz_localize(None) for times in (index, first, last))
+        index = wall_clock(index)
+        first, last = first.tz_localize(None), last.tz_localize(None)
         rows = _dated_within(index, freq, first, last)
         if not rows and not isinstance(freq, offsets.BusinessHour):
             monthly = isinstance(freq, _MONTH_STARTS + _MONTH_ENDS) or "months" in freq.kwds

@@ -1,0 +1,54 @@
+"""Calendar steps in time zones whose clocks skip or repeat the hour at which rows are dated.
+
+A skipped time moves to the end of the gap, and a repeated one is the first of the two, as in
+pandas' own `resample`.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+
+def wall_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Drop the zone, and give a date that a change of the clocks moved the others' time of day."""
+    local = dates.tz_localize(None)
+    if dates.tz is None or len(dates) < 2 or dates.hasnans:
+        return local
+    days = local.normalize()
+    times, counts = np.unique((local - days).to_numpy(), return_counts=True)
+    usual = days + times[counts.argmax()]
+    return local.where(_in_zone(usual, dates.tz) != dates, usual)
+
+
+def with_first_of_repeated_hours(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Date days and longer periods as `regular_dates` does, where their hour comes twice."""
+    if dates.tz is None or dates.freq is not None or len(dates) < 2 or dates.hasnans:
+        return dates
+    local = wall_clock(dates)
+    is_daily = local.is_unique and (local - local.normalize()).nunique() == 1
+    return _in_zone(local, dates.tz) if is_daily else dates
+
+
+def regular_dates(dates: pd.DatetimeIndex, freq: Any, periods: int | None = None) -> pd.Index:
+    """Return so many dates of a frequency from the first of `dates`, or all up to their last."""
+    freq = to_offset(freq)
+    settings = {"freq": freq, "name": dates.name, "unit": dates.unit}
+    if periods is not None:
+        dates = dates[:3]  # enough to show the time of day
+    if dates.tz is not None and not is_fixed_step(freq):
+        settings |= {"tz": dates.tz, "ambiguous": True, "nonexistent": "shift_forward"}
+        dates = wall_clock(dates)
+    return pd.date_range(dates[0], dates[-1] if periods is None else None, periods, **settings)
+
+
+def is_fixed_step(freq: offsets.BaseOffset) -> bool:
+    """Whether a frequency counts elapsed time, as hours do, and not the local calendar."""
+    return isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day)
+
+
+def _in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    first = np.ones(len(local), dtype=bool)
+    return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
