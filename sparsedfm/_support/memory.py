@@ -1,6 +1,7 @@
 """Allocates large arrays, and refuses beforehand any work that cannot fit."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,19 @@ def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
 
 def available_memory() -> float:
     """Bytes that this process can still allocate."""
-    return float(min(psutil.virtual_memory().available, room_in_cgroups()))
+    return float(min(psutil.virtual_memory().available, room_in_cgroups(), _room_in_ulimits()))
+
+
+def _room_in_ulimits() -> float:
+    """Bytes left under ``ulimit -v`` and ``ulimit -d``."""
+    room = math.inf
+    if sys.platform != "win32":
+        import resource
+
+        for kind, usage in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room = min(room, limit - getattr(psutil.Process().memory_info(), usage, 0))
+    return max(room, 0)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -190,8 +191,10 @@ class Specification:
 def _check_lags(lags: Any) -> tuple[int, ...]:
     if not isinstance(lags, Iterable) or isinstance(lags, str):
         count = 0 if lags is None else check_integer("lags", lags, 0)
-        lags = range(1, min(count, _LONGEST_LAG + 1) + 1)
-    found = sorted(check_integer("Each lag", lag, 1) for lag in lags)
+        lags = range(1, count + 1)
+    if isinstance(lags, range) and lags[_LONGEST_LAG:]:
+        lags = [_LONGEST_LAG + 1]  # refused below, without being listed
+    found = sorted(check_integer("Each lag", lag, 1) for lag in islice(lags, _LONGEST_LAG + 1))
     if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
         raise ValueError(
             f"lags must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list."

@@ -141,11 +141,11 @@ class SparseDFM(ModelDerivatives):
         counted = not isinstance(k_factors, str)
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
+        mean, scale = series_moments(panel)
+        specification.check_size(panel)  # before anything is made for each factor
         names = specification.factor_names if counted or loading_mask is not None else None
         blocks = read_independent_blocks(independent_blocks, names)
         specification = replace(specification, independent_blocks=blocks)
-        mean, scale = series_moments(panel)
-        specification.check_size(panel)
         exog = in_time_order(exog, endog, dates)
         regressors = Regressors.read(
             panel, exog, freq_seasonal, specification.standardize, bool(specification.lags)
