@@ -33,49 +33,49 @@ def run(
     transform: tuple[str, ...],
     **reading: Any,
 ) -> None:
-    if out:
-        output.check_folder(out, _FILES, files)
-    dataset = load(files, target, transform, reading)
-    model = AutoDFM(**dataset.arguments, target=target)
-    panel = data_panel(model)
-    scored = (
-        np.arange(len(panel.names)) if target is None else np.array([panel.names.index(target)])
-    )
-    delays, spacing = publication_delays(panel), panel.spacings[scored].min()
-    horizons = {round(k * spacing): k for k in range(not delays[scored].any(), horizon + 1)}
-    if not horizons:
-        raise InputError(
-            "The series to score are known up to the last row, so there is no nowcast to test. "
-            "Use --horizon 1 or more."
+    with output.reserved(out, _FILES, files):
+        dataset = load(files, target, transform, reading)
+        model = AutoDFM(**dataset.arguments, target=target)
+        panel = data_panel(model)
+        scored = (
+            np.arange(len(panel.names)) if target is None else np.array([panel.names.index(target)])
         )
-    first = _first_origin(panel, scored, start, max(horizons))
-    every = -(-(len(panel.index) - first) // _REFITS)
-    tested = backtest(
-        model,
-        first - len(panel.index),
-        list(horizons),
-        delays=delays,
-        refit_every=every,
-        benchmarks=list(verdict.BENCHMARKS),
-    )
-    result = verdict.Verdict(tested, dataset, panel, target, horizons)
-    method = (
-        f"From {format_label(panel.index[first])} on, each estimate used only the data up to its "
-        "date, and each series was as late as it is at the end of the files. The models were "
-        f"fitted up to {_REFITS} times along the way. The data are today's, with their revisions, "
-        "and the transformations were chosen on all of them, so real time may have been harder."
-    )
-    sections = [result.section(), Section("How it was tested", [method]), dataset.section()]
-    contents = {}
-    if out:
-        from sparsedfm.graphics.report import as_png, render_page
+        delays, spacing = publication_delays(panel), panel.spacings[scored].min()
+        horizons = {round(k * spacing): k for k in range(not delays[scored].any(), horizon + 1)}
+        if not horizons:
+            raise InputError(
+                "The series to score are known up to the last row, so there is no nowcast to "
+                "test. Use --horizon 1 or more."
+            )
+        first = _first_origin(panel, scored, start, max(horizons))
+        every = -(-(len(panel.index) - first) // _REFITS)
+        tested = backtest(
+            model,
+            first - len(panel.index),
+            list(horizons),
+            delays=delays,
+            refit_every=every,
+            benchmarks=list(verdict.BENCHMARKS),
+        )
+        result = verdict.Verdict(tested, dataset, panel, target, horizons)
+        method = (
+            f"From {format_label(panel.index[first])} on, each estimate used only the data up to "
+            "its date, and each series was as late as it is at the end of the files. The models "
+            f"were fitted up to {_REFITS} times along the way. The data are today's, with their "
+            "revisions, and the transformations were chosen on all of them, so real time may have "
+            "been harder."
+        )
+        sections = [result.section(), Section("How it was tested", [method]), dataset.section()]
+        contents = {}
+        if out:
+            from sparsedfm.graphics.report import as_png, render_page
 
-        title = f"Backtest of {target or 'every series'}"
-        report = render_page(title, f"From {dataset.title}.", sections, console.warnings())
-        picture = next(part for part in sections[0].parts if isinstance(part, Picture))
-        tables = map(output.as_csv, (result.scores, result.forecasts()))
-        contents = dict(zip(_FILES, (report.encode(), as_png(picture), *tables), strict=True))
-    console.deliver(as_text(sections), out, contents)
+            title = f"Backtest of {target or 'every series'}"
+            report = render_page(title, f"From {dataset.title}.", sections, console.warnings())
+            picture = next(part for part in sections[0].parts if isinstance(part, Picture))
+            tables = map(output.as_csv, (result.scores, result.forecasts()))
+            contents = dict(zip(_FILES, (report.encode(), as_png(picture), *tables), strict=True))
+        console.deliver(as_text(sections), out, contents)
 
 
 def publication_delays(panel: Panel) -> Positions:

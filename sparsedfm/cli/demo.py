@@ -70,13 +70,12 @@ def simulated_vintages() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def run(console: Console, out: Path | None) -> None:
-    if out:
-        output.check_folder(out, (*nowcasting.FILES, *_FILES))
-    november, december = vintages = simulated_vintages()
-    first = nowcasting.first(prepare(_FILES[0], [november], "GDP"), "GDP", 2, "2024-11-15")
-    later = prepare(_FILES[1], [december], "GDP", saved=first.run.preparation)
-    second = nowcasting.following(
-        first.run, first.answer.results, first.model, later, 2, "2024-12-15"
-    )
-    data = dict(zip(_FILES, map(output.as_csv, vintages), strict=True))
-    nowcasting.deliver(console, second, out, _PREFACE, data)
+    with output.reserved(out, (*nowcasting.FILES, *_FILES)):
+        november, december = vintages = simulated_vintages()
+        first = nowcasting.first(prepare(_FILES[0], [november], "GDP"), "GDP", 2, "2024-11-15")
+        later = prepare(_FILES[1], [december], "GDP", saved=first.run.preparation)
+        second = nowcasting.following(
+            first.run, first.answer.results, first.model, later, 2, "2024-12-15"
+        )
+        data = dict(zip(_FILES, map(output.as_csv, vintages), strict=True))
+        nowcasting.deliver(console, second, out, _PREFACE, data)

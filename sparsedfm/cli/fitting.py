@@ -46,50 +46,54 @@ def run(
 ) -> None:
     if horizon is None:
         horizon = _OUT_HORIZON if out else 0
-    if out:
-        output.check_folder(out, output.FILES, [file, quarterly])
-    sources, record = read_for_fit(file, quarterly, reading), None
-    if model:
-        record, saved = model_file.read_model(model)
-        _check_saved(saved, record, quarterly)
-    if model and record and "preparation" in record:
-        preparation = Preparation.saved(record, record["series"], model, outliers)
-    else:
-        removes = False if robust and outliers is None else outliers
-        preparation = Preparation.chosen(sources, transform, removes)
-    if slower := slower_series(sources[0][1]):
-        warn_caller(
-            f"These series have a lower frequency than the rows, and are fitted as if they had "
-            f"gaps: {list_names(slower)}. Give quarterly ones in --quarterly, or use sparsedfm "
-            "nowcast, which mixes frequencies.",
-            ValueWarning,
-        )
-    panels, lines = preparation.run(sources, levels)
-    data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
-    with blaming(file):
-        if model is None or record is None:
-            results = SparseDFM(
-                k_factors=factors or "auto",
-                factor_order=factor_order,
-                idiosyncratic_ar1=ar1,
-                lags=lags or None,
-                **data,
-            ).fit(alpha="auto" if alpha is None else alpha, robust=robust)
+    with output.reserved(out, output.FILES, [file, quarterly]):
+        sources, record = read_for_fit(file, quarterly, reading), None
+        if model:
+            record, saved = model_file.read_model(model)
+            _check_saved(saved, record, quarterly)
+        if model and record and "preparation" in record:
+            preparation = Preparation.saved(record, record["series"], model, outliers)
         else:
-            results = model_file.on_data(record, saved, **data)
-            lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
-        estimates = results.nowcast(), forecast_table(results, horizon)
-        if levels:
-            estimates = _in_levels(results, estimates, sources, preparation.codes)
-    files = {}
-    if out:
-        from sparsedfm.graphics.report import render_report
+            removes = False if robust and outliers is None else outliers
+            preparation = Preparation.chosen(sources, transform, removes)
+        if slower := slower_series(sources[0][1]):
+            warn_caller(
+                f"These series have a lower frequency than the rows, and are fitted as if they "
+                f"had gaps: {list_names(slower)}. Give quarterly ones in --quarterly, or use "
+                "sparsedfm nowcast, which mixes frequencies.",
+                ValueWarning,
+            )
+        panels, lines = preparation.run(sources, levels)
+        data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
+        with blaming(file):
+            if model is None or record is None:
+                results = SparseDFM(
+                    k_factors=factors or "auto",
+                    factor_order=factor_order,
+                    idiosyncratic_ar1=ar1,
+                    lags=lags or None,
+                    **data,
+                ).fit(alpha="auto" if alpha is None else alpha, robust=robust)
+            else:
+                results = model_file.on_data(record, saved, **data)
+                lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
+            estimates = results.nowcast(), forecast_table(results, horizon)
+            if levels:
+                estimates = _in_levels(results, estimates, sources, preparation.codes)
+        files = {}
+        if out:
+            from sparsedfm.graphics.report import render_report
 
-        title, notes = click.format_filename(file.name), console.warnings(*fit_of(results).notes)
-        report = render_report(results, title, horizon, lines, notes, preparation.codes)
-        record = (record or model_file.file_record(results)) | {"preparation": preparation.record()}
-        files = output.model_files(results, *estimates, model_file.encode(record), report)
-    console.deliver(output.printout(results, *estimates, lines), out, files)
+            title, notes = (
+                click.format_filename(file.name),
+                console.warnings(*fit_of(results).notes),
+            )
+            report = render_report(results, title, horizon, lines, notes, preparation.codes)
+            record = (record or model_file.file_record(results)) | {
+                "preparation": preparation.record()
+            }
+            files = output.model_files(results, *estimates, model_file.encode(record), report)
+        console.deliver(output.printout(results, *estimates, lines), out, files)
 
 
 def _in_levels(

@@ -13,9 +13,10 @@ from sparsedfm.cli import output, story
 from sparsedfm.cli.answer import Answer, data_of, panel_of
 from sparsedfm.cli.dataset import Dataset, load
 from sparsedfm.cli.messages import Console, InputError, refuse_settled
+from sparsedfm.cli.run_models import model_of_run
 from sparsedfm.cli.runs import RUN_FILE, Entry, Run
 from sparsedfm.graphics.page import Section, as_text
-from sparsedfm.statespace.model.files import encode, file_record, load_model
+from sparsedfm.statespace.model.files import encode, file_record
 
 FILES = (*output.FILES, "target.csv", "news.csv", "transformations.csv", RUN_FILE)
 
@@ -40,33 +41,25 @@ def run(
     transform: tuple[str, ...],
     **reading: Any,
 ) -> None:
-    if out:
-        output.check_folder(out, FILES, files)
-    saved = date.fromtimestamp(max(file.stat().st_mtime for file in files)).isoformat()
-    if previous is None:
-        if target is None:
-            raise InputError("Name the series to nowcast with --target.")
-        dataset = load(files, target, transform, reading)
-        nowcast = first(dataset, target, horizon, saved)
-    else:
-        refuse_settled(["transform"], "--previous")
-        earlier = Run.read(previous)
-        if target not in (None, earlier.target):
-            raise InputError(
-                f"The run in '{previous}' nowcasts '{earlier.target}'. Leave out --target, or "
-                "leave out --previous to start afresh."
-            )
-        dataset = load(files, earlier.target, (), reading, earlier.preparation)
-        advice = "It may have been replaced since. Leave out --previous to start afresh."
-        try:
-            results = load_model(path := previous / "model.json", earlier.data)
-        except ValueError as error:
-            cause = str(error).split(". ")[0].rstrip(".")
-            raise ValueError(f"'{path}' does not go with its run. {cause}. {advice}") from error
-        if not isinstance(results, AutoDFMResults):
-            raise InputError(f"'{path}' is not from sparsedfm nowcast. {advice}")
-        nowcast = following(earlier, results, path.read_bytes(), dataset, horizon, saved)
-    deliver(console, nowcast, out)
+    with output.reserved(out, FILES, files):
+        saved = date.fromtimestamp(max(file.stat().st_mtime for file in files)).isoformat()
+        if previous is None:
+            if target is None:
+                raise InputError("Name the series to nowcast with --target.")
+            dataset = load(files, target, transform, reading)
+            nowcast = first(dataset, target, horizon, saved)
+        else:
+            refuse_settled(["transform"], "--previous")
+            earlier = Run.read(previous)
+            if target not in (None, earlier.target):
+                raise InputError(
+                    f"The run in '{previous}' nowcasts '{earlier.target}'. Leave out --target, "
+                    "or leave out --previous to start afresh."
+                )
+            dataset = load(files, earlier.target, (), reading, earlier.preparation)
+            results, model = model_of_run(earlier, previous)
+            nowcast = following(earlier, results, model, dataset, horizon, saved)
+        deliver(console, nowcast, out)
 
 
 def first(dataset: Dataset, target: str, horizon: int, saved: str) -> Nowcast:
@@ -95,7 +88,7 @@ def _recorded(answer: Answer, saved: str, previous: Run | None, model: bytes) ->
     limits = answer.headlines[["estimate", "lower 95%", "upper 95%"]]
     entry = Entry(answer.dataset.title, saved, limits.T.to_dict("list"))
     history = [*(previous.history if previous else ()), entry]
-    own = Run(answer.target, answer.dataset.preparation, data_of(answer.results), history)
+    own = Run(answer.target, answer.dataset.preparation, data_of(answer.results), history, model)
     return Nowcast(answer, own, previous, model)
 
 
@@ -127,12 +120,13 @@ def deliver(
         report = render_page(title, lead, sections, console.warnings())
         steps = max(int(answer.rows[-1]) + 1 - results.best.nobs, 0)
         ahead = pd.DataFrame(results.forecast(max(steps, 1))).iloc[:steps]
-        files = output.model_files(results.best, results.nowcast(), ahead, nowcast.model, report)
+        # The record comes first: whenever a run is killed, the next finds all that it needs.
+        files = {RUN_FILE: nowcast.run.encoded()}
+        files |= output.model_files(results.best, results.nowcast(), ahead, nowcast.model, report)
         files |= {
             "target.csv": output.as_csv(answer.table),
             "news.csv": output.as_csv(move.impacts.rename_axis("series")),
             "transformations.csv": output.as_csv(answer.dataset.choices().rename_axis("series")),
-            RUN_FILE: nowcast.run.encoded(),
         }
     text = as_text([Section("", [preface])] * bool(preface) + sections)
     console.deliver(text, out, files | (more or {}))

@@ -1,13 +1,18 @@
 """What a run prints and writes."""
 
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.atomic_write import naming_failure
+from sparsedfm._support.locks import taking_turns
 from sparsedfm.data.dates import format_label
 from sparsedfm.graphics.outlook import number_style
 from sparsedfm.graphics.page import wrapped
@@ -51,7 +56,38 @@ def _tables(title: str, frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return tables
 
 
-def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[Path | None] = ()) -> None:
+def _turn(folder: Path) -> ExitStack:
+    def say() -> None:
+        click.echo(f"Waiting for another run in {click.format_filename(folder)}.", sys.stderr)
+
+    stack = ExitStack()
+    with naming_failure(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(taking_turns(folder, say))
+    return stack
+
+
+@contextmanager
+def reserved(
+    folder: Path | None, names: Sequence[str], inputs: Sequence[Path | None] = ()
+) -> Iterator[None]:
+    """Check any output folder, and keep other runs out of it until this one has written."""
+    if folder is None:
+        yield
+        return
+    _check_folder(folder, names, inputs)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        with _turn(folder):
+            yield
+    except BaseException:
+        with suppress(OSError):  # another run may have written there
+            for path in made:
+                path.rmdir()
+        raise
+
+
+def _check_folder(folder: Path, names: Sequence[str], inputs: Sequence[Path | None]) -> None:
     """Refuse, before the fit, output that could not be made or that would replace the data."""
     try:
         import sparsedfm.graphics.report  # noqa: F401

@@ -37,6 +37,7 @@ class Run:
     preparation: Preparation
     data: pd.DataFrame
     history: list[Entry]
+    model: bytes | None  # None if an older record leaves it to model.json
 
     def encoded(self) -> bytes:
         values = self.data.astype(object).where(self.data.notna(), None)
@@ -48,6 +49,8 @@ class Run:
             "history": [vars(entry) for entry in self.history],
             "index": plain_index(self.data.index),
             "data": values.to_dict("list"),
+            # One file is replaced in one step, so the model cannot be parted from its run.
+            "model": self.model and json.loads(self.model),
         }
         return encode(record)
 
@@ -72,9 +75,9 @@ class Run:
             data.index, history = read_index(record["index"]), list(map(_entry, record["history"]))
             if not history:
                 raise ValueError("its history is empty")
-        return cls(
-            record["target"], Preparation.saved(record, list(data), path, False), data, history
-        )
+            model = encode(record["model"]) if record.get("model") else None
+        preparation = Preparation.saved(record, list(data), path, False)
+        return cls(record["target"], preparation, data, history, model)
 
     def aligned(self, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return this run's data and newer ones on the same rows.

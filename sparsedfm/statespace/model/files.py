@@ -76,7 +76,14 @@ def load_model(
     """
     lower = {"endog_quarterly": endog_quarterly, "endog_mixed": endog_mixed}
     data = {"endog": endog, **lower, "exog": exog, "dates": dates, "freq": freq}
-    record, size = _read_record(path := Path(path))
+    return load_content(Path(path).read_bytes(), Path(path), data)
+
+
+def load_content(
+    content: bytes, path: Path, data: dict[str, Any]
+) -> "SparseDFMResults | AutoDFMResults":
+    """Do the work of `load_model` on what was read from a file."""
+    record, size = _read_record(content, path)
     if _is_average(record):
         return _load_average(path, record, data)
     with reporting_damage(path):
@@ -130,7 +137,7 @@ def encode(record: Record) -> bytes:
 
 def read_model(path: Path) -> tuple[Record, Fit]:
     """Return the checked record of a single model's file, and its fit without data."""
-    record, size = _read_record(path)
+    record, size = _read_record(path.read_bytes(), path)
     if _is_average(record):
         raise ValueError(
             f"'{path}' holds an average of models from AutoDFM. Give its folder to sparsedfm "
@@ -144,9 +151,8 @@ def _is_average(record: Record) -> bool:
     return "average" in record or "members" in record
 
 
-def _read_record(path: Path) -> tuple[Record, int]:
+def _read_record(content: bytes, path: Path) -> tuple[Record, int]:
     """Return the JSON of a file in a format that we read, and its size."""
-    content = path.read_bytes()
     not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
     if content.startswith(b"\x80"):
         raise ValueError(f"{not_a_model} If it is a pickle, open it with SparseDFMResults.load.")

@@ -1,15 +1,21 @@
 """The results of a sparse dynamic factor model."""
 
+import os
+import pickle
 from dataclasses import fields, replace
 from operator import attrgetter
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib.smpickle import save_pickle
 from statsmodels.iolib.summary import Summary
 from statsmodels.tools.tools import Bunch
 
-from sparsedfm._support.checks import check_choice, check_number
+from sparsedfm._support.atomic_write import write_files
+from sparsedfm._support.checks import check_choice, check_integer, check_number
+from sparsedfm._support.memory import require_memory
 from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.estimation.options import PathPoint
@@ -32,6 +38,8 @@ from sparsedfm.statespace.summary.summary import MAX_SERIES, build_summary
 
 if TYPE_CHECKING:
     from sparsedfm.evaluation.bootstrap import BootstrapResults
+
+_SEED_BYTES = 500
 
 
 class SparseDFMResults(
@@ -198,6 +206,9 @@ class SparseDFMResults(
         # Imported here because the evaluation package builds on this one.
         from sparsedfm.evaluation.bootstrap import bootstrap
 
+        # Each replicate keeps its seed and its estimates.
+        size = check_integer("reps", reps, 1) * (_SEED_BYTES + 8 * len(self.params))
+        require_memory(size, f"A bootstrap with reps={reps:,}", "Use fewer replicates.")
         return bootstrap(self, reps, block_length=block_length, rng=rng, n_jobs=n_jobs, disp=disp)
 
     @strict_keywords
@@ -313,6 +324,17 @@ class SparseDFMResults(
         fit = placement.without_data(self._fit)
         self.__dict__ = type(self)(model_of(fit.setup, type(self.model)), fit).__dict__
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results. A failure leaves an earlier file whole.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+        remove_data : bool, default False
+            Whether to call `remove_data` first.
+        """
+        _save(self, fname, remove_data)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_fit(self._fit, "results")
 
@@ -320,11 +342,25 @@ class SparseDFMResults(
 class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
     """Labels the vectors of parameters when the data were labelled."""
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results. A failure leaves an earlier file whole."""
+        _save(self, fname, remove_data)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_fit(self._fit, "wrapper")
 
 
 populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
+
+
+def _save(results: Any, fname: Any, remove_data: bool) -> None:
+    if remove_data:
+        results.remove_data()
+    is_path = isinstance(fname, str | os.PathLike)
+    if is_path and (os.path.isfile(fname) or not os.path.exists(fname)):
+        write_files({Path(fname): pickle.dumps(results, pickle.HIGHEST_PROTOCOL)})
+    else:  # an open file, a pipe or a device cannot be replaced
+        save_pickle(results, fname)
 
 
 def refitted(results: SparseDFMResults, fit_kwargs: dict[str, Any] | None) -> SparseDFMResults:
