@@ -20,6 +20,9 @@ def main() -> None:
     accept_any_character()
 
 
+main.command_class = options.Command
+
+
 @main.command()
 @options.out_option
 def demo(out: Path | None) -> None:
@@ -50,7 +53,7 @@ Examples:
     help="The --out of an earlier run. Keep its model, and say what moved the nowcast since.",
 )
 @options.transform_option(_AUTO_CODES)
-@options.several_files_options
+@options.reader_options
 def nowcast(**arguments: Any) -> None:
     """Estimate a series' next figure, and say what drives it.
 
@@ -80,7 +83,7 @@ Example:
 @options.horizon_option("Score up to H of the target's periods ahead. The default is 1.", 1)
 @options.out_option
 @options.transform_option(_AUTO_CODES)
-@options.several_files_options
+@options.reader_options
 def backtest(**arguments: Any) -> None:
     """Say whether the nowcasts would have beaten simple methods.
 

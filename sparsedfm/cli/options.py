@@ -1,7 +1,7 @@
 """The options that commands share. This loads no numerical library, so that --help is quick."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,42 +14,33 @@ CODES_HELP = (
     "CODE is auto, none, diff, diff2, log, logdiff, logdiff2, pct_change, pct_change_diff, or "
     "FRED-MD's 1 to 7."
 )
-_ROW = {"type": click.IntRange(min=1), "metavar": "ROW"}
 _NAMES = {"multiple": True, "metavar": "NAME..."}
 _SELECTION: dict[str, dict[str, Any]] = {
     "--columns": _NAMES | {"help": "Use only these series, with spaces or commas between them."},
     "--drop": _NAMES | {"help": "Leave these series out."},
 }
-_SPELLING: dict[str, dict[str, Any]] = {
+_FLAGS: dict[str, dict[str, Any]] = {
     "--dayfirst/--monthfirst": {"default": None, "help": "How to read 01/02/2004."},
-    "--min-year": {
-        "type": click.IntRange(min=1000),
-        "metavar": "YEAR",
-        "help": "The earliest year that two digits can mean.",
-    },
-    "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
-    "--separator": {"metavar": "CHAR", "help": "The character between cells, or 'tab'."},
-    "--encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1250."},
-    "--na-value": {
-        "multiple": True,
-        "metavar": "TEXT",
-        "help": "A further mark for a gap, such as -999, or 'none'; may be repeated.",
-    },
-    "--zero-values": {
-        "multiple": True,
-        "metavar": "TEXT",
-        "help": "A mark that means zero, such as '-'; may be repeated.",
-    },
     "--no-header": {"is_flag": True, "help": "No row has the series' names."},
-    "--timezone": {"metavar": "ZONE", "help": "The zone of local times, such as Europe/Berlin."},
+}
+# The options that can name one file, each with its kind of value and its help.
+SPELLING = {
+    "date-order": ("dmy|mdy", "As --dayfirst or --monthfirst."),
+    "min-year": ("YEAR", "The earliest year that two digits can mean."),
+    "decimal": (".|,", "The decimal mark."),
+    "separator": ("CHAR", "The character between cells, or 'tab'."),
+    "encoding": ("NAME", "The encoding of a text file, such as cp1250."),
+    "na-value": ("TEXT", "A further mark for a gap, such as -999, or 'none'; may be repeated."),
+    "zero-values": ("TEXT", "A mark that means zero, such as '-'; may be repeated."),
+    "timezone": ("ZONE", "The zone of local times, such as Europe/Berlin."),
 }
 # Where the table is differs between two files, so --quarterly has its own of these.
-LAYOUT: dict[str, dict[str, Any]] = {
-    "sheet": {"metavar": "NAME", "help": "The workbook's sheet."},
-    "date-column": {"metavar": "NAME", "help": "The column of dates, or 'none'."},
-    "header-row": _ROW | {"help": "The row of names, counted from 1."},
-    "last-row": _ROW | {"help": "The last row of data, counted from 1."},
-    "frequency": {"metavar": "NAME", "help": "Which of a file's stacked frequencies to read."},
+LAYOUT = {
+    "sheet": ("NAME", "A workbook's sheet; may be repeated."),
+    "date-column": ("NAME", "The column of dates, or 'none'."),
+    "header-row": ("ROW", "The row of names, counted from 1, or 'none'."),
+    "last-row": ("ROW", "The last row of data, counted from 1."),
+    "frequency": ("NAME", "Which of a file's stacked frequencies to read."),
 }
 
 
@@ -63,21 +54,21 @@ def _together(options: dict[str, dict[str, Any]]) -> Decorator:
 
 
 reader_options = _together(
-    _SELECTION | _SPELLING | {f"--{name}": settings for name, settings in LAYOUT.items()}
-)
-several_files_options = _together(
     _SELECTION
-    | _SPELLING
+    | _FLAGS
     | {
-        f"--{name}": settings
-        | {"type": str, "multiple": True, "metavar": f"[FILE=]{settings['metavar']}"}
-        for name, settings in LAYOUT.items()
+        f"--{name}": {"multiple": True, "metavar": f"[FILE=]{value}", "help": meaning}
+        for name, (value, meaning) in (SPELLING | LAYOUT).items()
     }
 )
 quarterly_options = _together(
     {
-        f"--quarterly-{name}": settings | {"help": f"As --{name}, for --quarterly."}
-        for name, settings in LAYOUT.items()
+        f"--quarterly-{name}": {
+            "multiple": True,
+            "metavar": value,
+            "help": f"As --{name}, for --quarterly.",
+        }
+        for name, (value, _) in LAYOUT.items()
     }
 )
 files_argument = click.argument("files", type=FILE, nargs=-1, required=True, metavar="FILE...")
@@ -94,6 +85,15 @@ def horizon_option(meaning: str, default: int | None = None) -> Decorator:
     return click.option("--horizon", type=count, default=default, metavar="H", help=meaning)
 
 
+def only_value(flag: str, values: Sequence[Any]) -> Any:
+    """Return the value of an option that takes one, however often it was given."""
+    if others := [value for value in values[1:] if value != values[0]]:
+        raise click.UsageError(
+            f"{flag} takes one value, but was given '{values[0]}' and '{others[0]}'. Keep one."
+        )
+    return values[0]
+
+
 def transform_option(default: str) -> Decorator:
     return click.option(
         "--transform",
@@ -103,7 +103,38 @@ def transform_option(default: str) -> Decorator:
     )
 
 
-class ListingCommand(click.Command):
+class Command(click.Command):
+    """A command that refuses two values for one option, of which click would keep the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        rest = super().parse_args(ctx, list(args))
+        if not ctx.resilient_parsing:
+            self._check_repeats(ctx, args)
+        return rest
+
+    def _check_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        options = [param for param in self.params if isinstance(param, click.Option)]
+        # A twin command parses the words again, and keeps every value of every spelling.
+        twins = {
+            flag: click.Option([flag], count=option.is_flag, multiple=not option.is_flag)
+            for option in options
+            for flag in (*option.opts, *option.secondary_opts)
+        }
+        twin = click.Command(None, params=[*twins.values()])
+        found = twin.make_context(None, list(args), allow_extra_args=True).params
+        given = {flag: found[str(option.name)] for flag, option in twins.items()}
+        for option in options:
+            if option.is_flag:
+                on, off = (
+                    [f for f in side if given[f]] for side in (option.opts, option.secondary_opts)
+                )
+                if on and off:
+                    raise click.UsageError(f"{on[0]} contradicts {off[0]}. Keep one.", ctx)
+            elif not option.multiple and (texts := [t for f in option.opts for t in given[f]]):
+                only_value(option.opts[0], [option.type(text, option, ctx) for text in texts])
+
+
+class ListingCommand(Command):
     """A command whose --columns and --drop take every name up to the next option or file."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

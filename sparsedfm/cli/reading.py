@@ -9,47 +9,93 @@ import pandas as pd
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.cli.messages import InputError, blaming
-from sparsedfm.cli.options import LAYOUT
+from sparsedfm.cli.options import LAYOUT, SPELLING, only_value
 from sparsedfm.data.panel import locate_series
-from sparsedfm.data.reading.panel_file import read_panels
+from sparsedfm.data.reading.file_options import Batch
+from sparsedfm.data.reading.joining import frequency_code
+from sparsedfm.data.reading.panel_file import join_panels, read_panels
+from sparsedfm.data.reading.sources import as_sources
 
 Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
-_SPELLING = ("dayfirst", "min_year", "decimal", "encoding", "timezone")
 _SELECTION = ("columns", "drop")
+_ARGUMENTS = {"date-order": "dayfirst", "na-value": "na_values"}
+_MARKS = ("na-value", "zero-values")
+_WORDS: dict[str, dict[str, Any]] = {
+    "date-order": {"dmy": True, "mdy": False},
+    "separator": {"tab": "\t", r"\t": "\t"},
+    "date-column": {"none": False},
+    "header-row": {"none": False},
+}
+_FILE_NAME = re.compile(r"(.+\.(?:[ct]sv|txt|xlsx?|parquet|dta|rds|rda|rdata|zip|gz))=", re.I)
 
 
-def read(paths: Sequence[Path], options: dict[str, Any], prefix: str = "") -> list[pd.DataFrame]:
-    """Return each file's chosen series. `prefix` starts the options that give their layout."""
-    keys = [name.replace("-", "_") for name in LAYOUT]
-    arguments = {key: _layout(key, options[prefix + key], paths) for key in keys}
-    arguments |= {key: options[key] for key in _SPELLING}
-    separator, marks = options["separator"], options["na_value"]
-    arguments["separator"] = "\t" if separator in ("tab", r"\t") else separator
-    arguments["na_values"] = [mark for mark in marks if mark != "none"] if marks else None
-    arguments["zero_values"] = list(options["zero_values"]) or None
+def read(
+    paths: Sequence[Path], options: dict[str, Any], prefix: str = "", beside: Sequence[Path] = ()
+) -> list[pd.DataFrame]:
+    """Return the chosen series of each file or sheet.
+
+    `prefix` starts the options that give their layout. The files `beside` share the others.
+    """
+    given = {flag: options[flag.replace("-", "_")] for flag in SPELLING}
+    given |= {flag: options[prefix + flag.replace("-", "_")] for flag in LAYOUT}
+    if options["dayfirst"] is not None:
+        given["date-order"] += ("dmy" if options["dayfirst"] else "mdy",)
     if options["no_header"] and not prefix:
-        if arguments["header_row"] is not None:
-            raise InputError("--no-header contradicts --header-row. Leave one of them out.")
-        arguments["header_row"] = False
+        given["header-row"] += ("none",)
+    arguments = {
+        _ARGUMENTS.get(flag, flag.replace("-", "_")): _by_file(
+            flag, texts, [*paths, *beside] if flag in SPELLING else paths
+        )
+        for flag, texts in given.items()
+    }
+
+    def choose(**chosen: Any) -> list[pd.DataFrame]:
+        others = as_sources(beside) if beside else []
+        return read_panels(Batch(as_sources(paths), arguments | chosen, others))
+
     with blaming(paths[0] if len(paths) == 1 else None):
-        return _with_selection(lambda **chosen: read_panels(paths, **arguments, **chosen), options)
+        return _with_selection(choose, options)
 
 
-def _layout(key: str, given: Any, paths: Sequence[Path]) -> Any:
-    """Read one value, or some that may each start with FILE=, as the reader's argument."""
-    if not isinstance(given, tuple):
-        return False if (key, given) == ("date_column", "none") else given
-    by_file: dict[str, Any] = {}
-    for text in sorted(given, key=lambda text: "=" in text):  # a file's own value comes last
-        name, _, value = text.rpartition("=")
-        named = [path for path in paths if name and (name == path.name or Path(name) == path)]
-        if key.endswith("_row") and not (value := value if named else text).isdecimal():
-            raise InputError(f"--{key.replace('_', '-')} takes a row's number, or FILE=number.")
-        typed = int(value) if key.endswith("_row") else value if named else text
-        if not named and len(given) == 1:
-            return _layout(key, typed, paths)
-        by_file |= dict.fromkeys(map(str, named or paths), _layout(key, typed, paths))
-    return by_file or None
+def _by_file(flag: str, given: Sequence[str], paths: Sequence[Path]) -> dict[str | None, Any]:
+    """Read an option's values, which may each start with FILE=, as the reader's argument."""
+    texts: dict[str | None, list[str]] = {}
+    for text in given:
+        files, value = _split(flag, text, paths)
+        for file in files:
+            texts.setdefault(file, []).append(value)
+    if flag in _MARKS:  # a file's own marks add to those for all
+        marks = {file: dict.fromkeys([*texts.get(None, ()), *own]) for file, own in texts.items()}
+        return {file: [mark for mark in own if mark != "none"] for file, own in marks.items()}
+    if flag == "sheet":
+        return dict(texts)
+    return {file: _typed(flag, only_value(f"--{flag}", own)) for file, own in texts.items()}
+
+
+def _split(flag: str, text: str, paths: Sequence[Path]) -> tuple[Sequence[str | None], str]:
+    """Return the files that a value is for, with None for all, and the value."""
+    for found in re.finditer("=", text):
+        head = text[: found.start()]
+        for name in dict.fromkeys([head, re.sub(r"\[[^]]*\]$", "", head)]):  # FILE or FILE[SHEET]
+            named = [p for p in paths if name == p.name or Path(name).resolve() == p.resolve()]
+            if named:
+                return [f"{path}{head[len(name) :]}" for path in named], text[found.end() :]
+    if file := _FILE_NAME.match(text):
+        raise InputError(
+            f"--{flag} names '{file[1]}'. Before the = put one of {list_names(paths)}."
+        )
+    return [None], text
+
+
+def _typed(flag: str, text: str) -> Any:
+    if text in _WORDS.get(flag, ()):
+        return _WORDS[flag][text]
+    kind = (SPELLING | LAYOUT)[flag][0]
+    is_number = kind in ("ROW", "YEAR")
+    if flag == "date-order" or (is_number and not text.isdecimal()):
+        wanted = f"a {kind.lower()}'s number" if is_number else "dmy or mdy"
+        raise InputError(f"--{flag} takes {wanted}, perhaps after FILE=, not '{text}'.")
+    return int(text) if is_number else text
 
 
 def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str, Any]) -> Any:
@@ -68,19 +114,29 @@ def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str
                 names[at : at + 1] = filter(None, map(str.strip, unknown.split(",")))
 
 
+def _joined(file: Path, sheets: list[pd.DataFrame]) -> pd.DataFrame:
+    if len({frequency_code(frame.index) for frame in sheets if frame.shape[1]}) > 1:
+        raise InputError(
+            f"The sheets of '{file}' differ in frequency. Give a quarterly one with --quarterly "
+            f"'{file}' --quarterly-sheet NAME, or use nowcast, which takes any frequencies."
+        )
+    with blaming(file):
+        return join_panels(sheets, [file] * len(sheets))
+
+
 def read_for_fit(file: Path, quarterly: Path | None, options: dict[str, Any]) -> list[Source]:
     """Read FILE and any file of --quarterly."""
     if quarterly is None:
         if any(value for key, value in options.items() if key.startswith("quarterly_")):
             raise InputError("The --quarterly-... options need a file. Give it with --quarterly.")
-        return [(file, read([file], options)[0])]
+        return [(file, _joined(file, read([file], options)))]
     whole = options | dict.fromkeys(_SELECTION, ())
-    frames = read([file], whole)
+    frames = [_joined(file, read([file], whole, beside=[quarterly]))]
     try:
-        frames += read([quarterly], whole, "quarterly_")
+        frames.append(_joined(quarterly, read([quarterly], whole, "quarterly_", [file])))
     except InputError as error:
         message = re.sub(f"--({'|'.join(LAYOUT)})", r"--quarterly-\1", error.message)
-        raise InputError(message) from error
+        raise InputError(message.replace("--no-header", "--quarterly-header-row none")) from error
 
     def choose(columns: list[str] | None, drop: list[str] | None) -> list[pd.DataFrame]:
         names = frames[0].columns.append(frames[1].columns)

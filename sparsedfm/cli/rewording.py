@@ -7,8 +7,9 @@ from typing import Any
 
 # Quoted text is the user's own, such as a series' name, so it matches as a whole and stays.
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
-_INSIDE = rf"""(?:{_QUOTED}|[^]}}'"])*"""
-_VALUE = rf"{_QUOTED}|\[{_INSIDE}\]|\{{{_INSIDE}\}}|True|False|-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan"
+_LIST = rf"""\[(?:{_QUOTED}|[^]'"])*\]"""
+_DICT = rf"""\{{(?:{_QUOTED}|[^}}'"])*\}}"""
+_VALUE = rf"{_QUOTED}|{_LIST}|{_DICT}|True|False|-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan"
 _SAME_NAME = (
     "alpha columns date_column decimal drop encoding factor_order frequency header_row lags "
     "last_row min_year separator sheet timezone zero_values"
@@ -103,14 +104,23 @@ def _reworded(found: re.Match[str]) -> str:
 
 def _as_flags(flag: str, value: Any) -> str:
     """Write an argument's value as a shell takes it."""
+    if flag == "--dayfirst" and isinstance(value, dict):
+        orders = {file: "dmy" if own else "mdy" for file, own in value.items()}
+        return _as_flags("--date-order", orders)
     if value is True:
         return flag
-    if value is False or value == []:
-        return f"{flag} none"
     if isinstance(value, dict):
-        value = [f"{file}={'none' if own is False else own}" for file, own in value.items()]
-    if isinstance(value, list):
+        value = [f"{file}={word}" for file, own in value.items() for word in _words(own)]
+    if isinstance(value, list) and value:
         return " ".join(_as_flags(flag, item) for item in value)
     if isinstance(value, str):
         return f"{flag} '" + value.replace("'", "'\\''").replace("\t", "tab") + "'"
-    return f"{flag} {value:g}" if isinstance(value, float) and value % 1 == 0 else f"{flag} {value}"
+    return f"{flag} {_words(value)[0]}"
+
+
+def _words(value: Any) -> list[str]:
+    if value is False or value == []:
+        return ["none"]
+    if isinstance(value, list):
+        return [word for item in value for word in _words(item)]
+    return [f"{value:g}" if isinstance(value, float) and value % 1 == 0 else str(value)]

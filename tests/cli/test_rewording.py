@@ -89,7 +89,7 @@ def test_among_several_files_a_hint_is_for_its_own_file(command):
     assert hint == "--last-row 'a.csv=61'"
     assert command(*arguments, *shlex.split(hint)).stdout.startswith("y3 in 2020-01")
     assert command(*arguments, "--last-row", "61").stdout.startswith("y3 in 2015-02")
-    assert "FILE=number" in command(*arguments, "--last-row", "c.csv=61").stderr
+    assert "one of 'a.csv', 'b.csv'" in command(*arguments, "--last-row", "c.csv=61").stderr
     with pytest.raises(ValueError, match=re.escape("last_row={'b.csv': 99, 'a.csv': 61}")):
         sparsedfm.read_panel(["a.csv", "b.csv"], last_row={"b.csv": 99})
     with pytest.raises(ValueError, match=r"not 'c\.csv'"):

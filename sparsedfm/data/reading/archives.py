@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import os
 import re
 import zipfile
 import zlib
@@ -26,17 +25,16 @@ _DAMAGE = (OSError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, Ru
 
 
 @contextmanager
-def unpacked(path: Any) -> Iterator[Path]:
+def unpacked(content: Path | bytes) -> Iterator[Path]:
     """Give the file itself, or a temporary copy of the one table that it holds."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, not a {type(path).__name__}.")
-    if "://" in str(path):
-        raise ValueError(f"Only local files are read. Download '{path}' first.")
-    file = Path(path).expanduser()
-    limits.check_bytes("The file has", file.stat().st_size, limits.MAX_FILE_BYTES)
-    if not file.is_file():
-        raise ValueError(f"'{path}' is not a regular file. Give the path of one data file.")
+    size = len(content) if isinstance(content, bytes) else content.stat().st_size
+    limits.check_bytes("The file has", size, limits.MAX_FILE_BYTES)
     with ExitStack() as stack:
+        if isinstance(content, bytes):
+            file = Path(stack.enter_context(TemporaryDirectory()), "buffer")
+            file.write_bytes(content)
+        elif not (file := content).is_file():
+            raise ValueError(f"'{file}' is not a regular file. Give the path of one data file.")
         if (packed := _packed_table(file, stack)) is not None:
             file = Path(stack.enter_context(TemporaryDirectory()), file.name)
             _copy(packed, file)

@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from sparsedfm.data.reading.grids import Grid
+import pandas as pd
+
+from sparsedfm.data.reading import limits
+from sparsedfm.data.reading.archives import unpacked
+from sparsedfm.data.reading.grids import FrameGrid, Grid
 from sparsedfm.data.reading.request import Request
+from sparsedfm.data.reading.sources import Source
 from sparsedfm.data.reading.text_file import TextGrid
 from sparsedfm.data.reading.typed_files import read_parquet, read_r_data, read_stata
 from sparsedfm.data.reading.workbooks import read_xls, read_xlsx
@@ -33,12 +38,33 @@ _UNREAD = {
 
 
 @contextmanager
-def opened(file: Path, request: Request) -> Iterator[Grid]:
-    """Give the grid of a file that is not packed."""
-    with file.open("rb", buffering=2**16) as raw:
-        grid = _grid(file, raw, request)
+def opened(source: Source, request: Request) -> Iterator[Grid]:
+    """Give the grid of a file, a buffer or a frame."""
+    with ExitStack() as stack:
+        if isinstance(content := source.content, pd.DataFrame):
+            _refuse_sheet(request)
+            limits.check_cells(content.size, len(content))
+            grid: Grid = FrameGrid(content.copy(deep=False))
+        else:
+            file = stack.enter_context(unpacked(content))
+            grid = _grid(file, stack.enter_context(file.open("rb", buffering=2**16)), request)
         grid.mark_gaps(request.gap_marks, request.zero_marks)
         yield grid
+
+
+def has_sheets(source: Source) -> bool:
+    """Whether a file is of a format that holds several tables."""
+    if isinstance(source.content, pd.DataFrame):
+        return False
+    with unpacked(source.content) as file, file.open("rb") as raw:
+        start = raw.read(64)
+    return any(re.match(magic, start) for magic in _WITH_SHEETS)
+
+
+def _refuse_sheet(request: Request) -> None:
+    # Among several files, the sheet is meant for the workbooks.
+    if request.sheet is not None and request.stem is None:
+        raise ValueError(f"sheet={request.sheet!r} was given, but the file is not a workbook.")
 
 
 def _grid(file: Path, raw: BinaryIO, request: Request) -> Grid:
@@ -47,9 +73,7 @@ def _grid(file: Path, raw: BinaryIO, request: Request) -> Grid:
     for magic, read_sheet in _WITH_SHEETS.items():
         if re.match(magic, start):
             return read_sheet(file, request.sheet)
-    # Among several files, the sheet is meant for the workbooks.
-    if request.sheet is not None and request.stem is None:
-        raise ValueError(f"sheet={request.sheet!r} was given, but the file is not a workbook.")
+    _refuse_sheet(request)
     for magic, read_table in _SINGLE_TABLES.items():
         if re.match(magic, start):
             return read_table(file)

@@ -11,9 +11,10 @@ from sparsedfm.data.reading.request import Request, muted
 Result = TypeVar("Result")
 
 _QUOTED = r"""'[^']*'|"[^"]*\""""
+VALUE = rf"\[(?:{_QUOTED}|[^]])+\]|{_QUOTED}|\d+|True"
 _HINT = re.compile(
     r"\b(sheet|min_year|dayfirst|decimal|timezone|na_values|date_column|last_row)="
-    rf"(\[(?:{_QUOTED}|[^]])+\]|{_QUOTED}|\d+|True)"
+    rf"({VALUE})"
 )
 _MOST_HINTS = 5
 

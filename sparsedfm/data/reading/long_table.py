@@ -1,6 +1,7 @@
 """A long table: a row for each series and date, with columns that say which series."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from sparsedfm.data.reading.blocks import (
 )
 from sparsedfm.data.reading.cells import CODE_NAME, is_flag_name, is_gap, is_mostly_numbers, is_word
 from sparsedfm.data.reading.date_columns import spread
+from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.layout import Table
 from sparsedfm.data.reading.numbers import Region
 from sparsedfm.data.reading.request import VALUE_NAME, Request, note
@@ -28,6 +30,13 @@ _SERIES = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 60
+_OWN_PERIOD = "original_period"
+
+
+def with_own_periods(grid: Grid, request: Request) -> Request:
+    """Prefer DBnomics' periods to their first days, which hide each series' frequency."""
+    is_offered = len(grid) and request.date_column is None and _OWN_PERIOD in grid.row(0).cells
+    return replace(request, date_column=_OWN_PERIOD) if is_offered else request
 
 
 def read_long(table: Table, request: Request) -> Block | None:
@@ -48,6 +57,7 @@ def read_long(table: Table, request: Request) -> Block | None:
     measures = [j for j in measures if not table.restates_dates(j)]
     if named:  # beside the values, a number that is fixed for each series only describes it
         measures = [j for j in measures if j in named or _varies(table, j, groups)]
+        measures = [j for j in measures if columns[j] != f"original_{columns[named[0]]}"]
     if not measures:
         return None
     names = [

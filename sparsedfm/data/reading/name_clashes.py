@@ -1,35 +1,50 @@
-"""Series of several files that have one name."""
+"""Series, of one file or several, that have one name."""
 
-import os
 from collections import Counter, defaultdict
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
+from sparsedfm.data.reading.cells import as_text, is_word
 from sparsedfm.data.reading.joining import frequency_code
+from sparsedfm.data.reading.layout import Table
 from sparsedfm.data.reading.request import VALUE_NAME, Request, note
 from sparsedfm.data.reading.row_labels import with_frequency
+from sparsedfm.data.reading.sources import Source
 
 
-def short_names(paths: list[Any]) -> list[str]:
-    """Name each file by its stem, with its ending or folder if another has that stem."""
-    files = [Path(path) if isinstance(path, str | os.PathLike) else Path() for path in paths]
-    for spell in (
-        lambda file: Path(file.name.removesuffix(".gz")).stem,
-        lambda file: file.name,
-        lambda file: f"{file.parent.name}/{file.stem}",
-    ):
-        if len(set(names := [*map(spell, files)])) == len(set(files)):
-            return names
-    return [*map(str, files)]
+def told_apart(table: Table) -> Table:
+    """Add to a name that a file repeats the first words below it that differ, such as "Trend"."""
+    # A unit is no part of a name, and a row without a label is most often one of units.
+    labelled = (
+        (row, as_text(row.cell(j))) for row in table.header.metadata for j in table.dates[:1]
+    )
+    rows = [row for row, label in labelled if label and "unit" not in label.lower()]
+    if not rows:
+        return table
+    names = list(table.header.names)
+    holders = defaultdict(list)
+    for j, name in enumerate(names):
+        holders[name].append(j)
+    for name, columns in holders.items():
+        for row in rows if name and len(columns) > 1 else ():
+            cells = [row.cell(j) for j in columns]
+            if all(map(is_word, cells)) and len(set(cells)) == len(cells):
+                for j, cell in zip(columns, cells, strict=True):
+                    names[j] = f"{name} {cell}"
+                break
+    return replace(table, header=replace(table.header, names=names))
 
 
-def settle_clashes(frames: list[pd.DataFrame], requests: list[Request]) -> list[pd.DataFrame]:
+def settle_clashes(
+    frames: list[pd.DataFrame], requests: list[Request], sources: list[Source]
+) -> list[pd.DataFrame]:
     """Stack what is one series over different spans, and name the rest after their files."""
-    frames = [_as_asked(f, request, requests) for f, request in zip(frames, requests, strict=True)]
+    counts = Counter(name for request in requests for name in set(request.offered))
+    frames = [_as_asked(*own, counts) for own in zip(frames, requests, sources, strict=True)]
     holders = defaultdict(list)
     for k, frame in enumerate(frames):
         for name in frame.columns.unique():
@@ -54,14 +69,17 @@ def settle_clashes(frames: list[pd.DataFrame], requests: list[Request]) -> list[
     return frames
 
 
-def _as_asked(frame: pd.DataFrame, request: Request, requests: list[Request]) -> pd.DataFrame:
+def _as_asked(
+    frame: pd.DataFrame, request: Request, source: Source, counts: Counter[str]
+) -> pd.DataFrame:
     """Use the names by which series were chosen, and the file's for a name such as "value"."""
-    counts = Counter(name for other in requests for name in set(other.offered))
     asked, names = set(request.columns or ()), {}
     for name in frame.columns:
         aliases = request.aliases(name, request.is_alone(name))
         if chosen := [alias for alias in aliases[1:] if alias in asked]:
             names[name] = chosen[0]
+        elif VALUE_NAME.fullmatch(name) and source.is_keyed:
+            names[name] = aliases[-1]
         elif VALUE_NAME.fullmatch(name) and counts[name] > 1:
             names[name] = aliases[-1]
             note(f"The series '{name}' was named '{aliases[-1]}' after its file.")

@@ -1,52 +1,50 @@
 """Reading a panel from one file or several."""
 
 import difflib
-import os
-from collections.abc import Callable, Generator, Iterable, Mapping
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
 from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
 from sparsedfm.data.reading import limits
-from sparsedfm.data.reading.archives import unpacked
 from sparsedfm.data.reading.dates_across import read_across
-from sparsedfm.data.reading.file_options import about_file, options_by_file
+from sparsedfm.data.reading.file_options import Batch
 from sparsedfm.data.reading.formats import opened
-from sparsedfm.data.reading.hints import asking_at_once
+from sparsedfm.data.reading.grids import Grid
 from sparsedfm.data.reading.joining import frequency_code, on_finest_index
 from sparsedfm.data.reading.layout import find_table
-from sparsedfm.data.reading.long_table import read_long
-from sparsedfm.data.reading.name_clashes import merged_attrs, settle_clashes, short_names
+from sparsedfm.data.reading.long_table import read_long, with_own_periods
+from sparsedfm.data.reading.name_clashes import merged_attrs, settle_clashes, told_apart
 from sparsedfm.data.reading.request import FREQUENCIES, Request, listed, note
 from sparsedfm.data.reading.sentinels import check_sentinels
+from sparsedfm.data.reading.sources import Readables, Source, as_sources
 from sparsedfm.data.reading.stacked_frequencies import one_frequency
 from sparsedfm.data.reading.wide_table import read_wide
 from sparsedfm.data.reading.year_grid import read_year_grid
 
-FilePath = str | os.PathLike[str]
+Value = TypeVar("Value")
+ByFile: TypeAlias = Value | Mapping[Any, Value] | None
 
 
 def read_panel(
-    path: FilePath | Iterable[FilePath],
+    path: Readables,
     *,
-    sheet: str | int | Mapping[str, str | int] | None = None,
-    date_column: str | int | Mapping[str, str | int] | None = None,
-    dayfirst: bool | None = None,
-    min_year: int | None = None,
-    decimal: str | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    na_values: str | float | Iterable[str | float] | None = None,
-    zero_values: str | Iterable[str] | None = None,
-    header_row: int | Mapping[str, int] | None = None,
-    last_row: int | Mapping[str, int] | None = None,
+    sheet: ByFile[str | int | Sequence[str | int]] = None,
+    date_column: ByFile[str | int] = None,
+    dayfirst: ByFile[bool] = None,
+    min_year: ByFile[int] = None,
+    decimal: ByFile[str] = None,
+    separator: ByFile[str] = None,
+    encoding: ByFile[str] = None,
+    na_values: ByFile[str | float | Iterable[str | float]] = None,
+    zero_values: ByFile[str | Iterable[str]] = None,
+    header_row: ByFile[int] = None,
+    last_row: ByFile[int] = None,
     columns: str | Iterable[str] | None = None,
     drop: str | Iterable[str] | None = None,
-    timezone: str | None = None,
-    frequency: str | Mapping[str, str] | None = None,
+    timezone: ByFile[str] = None,
+    frequency: ByFile[str] = None,
 ) -> pd.DataFrame:
     """Read a panel from CSV, TSV, Excel, Parquet, Stata or R data files.
 
@@ -56,13 +54,13 @@ def read_panel(
 
     Parameters
     ----------
-    path : str, path or list of them
-        A local file, perhaps zipped. Several files are joined on their dates, with each slower
-        value in the last row of its period. `sheet`, `date_column`, `header_row`, `last_row` and
-        `frequency` may then be dicts by file name.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0. By default, the only one with numbers.
-        Also the table in an R data file.
+    path : str, path, buffer, DataFrame or Series, or a list or dict of them
+        A local file, perhaps zipped, or what a data client returned. Several are joined on their
+        dates, with each slower value in the last row of its period. A dict's keys name its Series.
+        Every option but `columns` and `drop` may be a dict by file name.
+    sheet : str, int or list of them, optional
+        A workbook's sheet, by name or by position from 0. Several are joined as files are. By
+        default, the only one with dated numbers. Also the table in an R data file.
     date_column : str, int or False, optional
         The column of dates, by name or by position from 0. False makes every column a series.
     dayfirst : bool, optional
@@ -103,57 +101,43 @@ def read_panel(
     transform : Apply the codes.
     """
     options = {name: value for name, value in locals().items() if name != "path"}
-    paths: list[Any] = list(path) if isinstance(path, list | tuple | Generator | map) else [path]
-    options |= {
-        name: listed(options[name]) for name in ("columns", "drop", "na_values", "zero_values")
-    }
+    options |= {name: listed(options[name]) for name in ("columns", "drop")}
     with recording_own_warnings() as notes, limits.explaining_memory():
-        frame = _joined(read_panels(paths, **options), paths)
-    _tell(notes)
-    return _in_order(frame, Request(columns=options["columns"]).columns)
+        batch = Batch(as_sources(path), options)
+        frames = read_panels(batch)
+        frame = join_panels(frames, batch.sources)
+    tell(notes)
+    return _in_order(frame, batch.requests[0].columns)
 
 
-def read_panels(paths: Iterable[FilePath], **options: Any) -> list[pd.DataFrame]:
-    """Return each file's frame before the join; an empty one if it is left without series.
+def read_panels(paths: Readables | Batch, **options: Any) -> list[pd.DataFrame]:
+    """Return each file's or sheet's frame before the join; an empty one if it has no series left.
 
     The options are those of `read_panel`. No two of the frames share a name.
     """
     reject_unknown("read_panels", options, read_panel.__kwdefaults__ or ())
-    if not (files := list(paths)):
-        raise ValueError("path is an empty list. Give at least one file.")
-    stems: list[Any] = short_names(files) if len(files) > 1 else [None]
-    pairs = zip(options_by_file(files, options), stems, strict=True)
-    requests = [Request(**own, stem=stem) for own, stem in pairs]
+    batch = paths if isinstance(paths, Batch) else Batch(as_sources(paths), options)
     with recording_own_warnings() as notes, limits.explaining_memory():
-        frames = [*map(partial(_read_named_file, options), files, requests)]
-        _check_choice(frames, requests)
-        frames = settle_clashes(frames, requests) if len(frames) > 1 else frames
-    _tell(notes)
+        frames = [*batch.read(_read_source)]
+        _check_choice(frames, batch.requests)
+        frames = settle_clashes(frames, batch.requests, batch.sources)
+    tell(notes)
     return [frame if frame.shape[1] else pd.DataFrame() for frame in frames]
 
 
-def _read_named_file(options: dict[str, Any], path: FilePath, request: Request) -> pd.DataFrame:
-    """Say which of several files an error or a note is about."""
-    told = partial(about_file, path, options) if request.stem else str
-    try:
-        with recording_own_warnings() as notes, unpacked(path) as file:
-            frame = asking_at_once(partial(_read_file, file), request)
-    except ValueError as error:
-        raise ValueError(told(str(error))) from error.__cause__
-    _tell(notes, told)
-    return frame
+def _read_source(source: Source, request: Request) -> pd.DataFrame:
+    with opened(source, request) as grid:
+        return read_grid(grid, request)
 
 
-def _read_file(file: Path, request: Request) -> pd.DataFrame:
-    with opened(file, request) as grid:
-        block = read_across(grid, request)
-        if block is None:
-            table = find_table(grid, request)
-            block = (
-                read_year_grid(table, request)
-                or read_long(table, request)
-                or read_wide(table, request)
-            )
+def read_grid(grid: Grid, request: Request) -> pd.DataFrame:
+    """Return the series of a grid, in whichever layout they are."""
+    block = read_across(grid, request)
+    if block is None:
+        table = told_apart(find_table(grid, with_own_periods(grid, request)))
+        block = (
+            read_year_grid(table, request) or read_long(table, request) or read_wide(table, request)
+        )
     if not block.names:
         return pd.DataFrame()
     frame = one_frequency(block, request)
@@ -162,9 +146,10 @@ def _read_file(file: Path, request: Request) -> pd.DataFrame:
     return frame
 
 
-def _tell(notes: list[str], told: Callable[[str], str] = str) -> None:
+def tell(notes: list[str]) -> None:
+    """Give a call's notes as one warning."""
     if notes:
-        note(told(" ".join(dict.fromkeys(notes))))
+        note(" ".join(dict.fromkeys(notes)))
 
 
 def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
@@ -194,7 +179,8 @@ def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
         )
 
 
-def _joined(frames: list[pd.DataFrame], paths: list[Any]) -> pd.DataFrame:
+def join_panels(frames: list[pd.DataFrame], paths: Sequence[Any]) -> pd.DataFrame:
+    """Join frames on their dates. `paths` name them in an error."""
     filled = [(frame, path) for frame, path in zip(frames, paths, strict=True) if frame.shape[1]]
     if len(filled) == 1:
         return filled[0][0]

@@ -1,26 +1,27 @@
 """Reading vintages from a table of releases, from ALFRED's columns, or from dated files."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm._support.checks import list_names, reject_unknown, warn_caller
+from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
 from sparsedfm.data.reading import limits
-from sparsedfm.data.reading.archives import unpacked
+from sparsedfm.data.reading.file_options import Batch
 from sparsedfm.data.reading.formats import opened
-from sparsedfm.data.reading.panel_file import read_panel
+from sparsedfm.data.reading.panel_file import read_grid, read_panel, tell
 from sparsedfm.data.reading.release_table import as_timestamps, read_release_table
-from sparsedfm.data.reading.request import Request
+from sparsedfm.data.reading.request import Request, note
+from sparsedfm.data.reading.sources import Readables, Source, as_sources
 from sparsedfm.data.vintages import Vintages
 
 _DATE = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)(?:[-_.]?(\d\d)[-_.]?(\d\d)|(?:[-_.mM]|(?=\d\d))(\d\d?))(?!\d)"
+    r"(?<!\d)((?:19|20)\d\d)"
+    r"(?:[-_.]?(\d\d)[-_.]?(\d\d)|(?:[-_.mM]|(?=\d\d))(\d\d?)|[-_.:]?[qQ]([1-4]))(?!\d)"
 )
+_SHORT_DATE = re.compile(r"(\d\d)([qQ][1-4]|[mM]\d\d?)$")
 _TABLES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip"}
 _OPTIONS = [
     name
@@ -29,25 +30,27 @@ _OPTIONS = [
 ]
 _LAYOUTS = (
     "Vintages are a table with the columns vintage, series, date and value; or ALFRED's download, "
-    "with columns such as GDPC1_20200130 or realtime_start; or a folder of files such as "
-    "2020-03.csv."
+    "with columns such as GDPC1_20200130 or realtime_start; or the Philadelphia Fed's, with "
+    "columns such as ROUTPUT65Q4; or a folder of files such as 2020-03.csv."
 )
 
 
-def read_vintages(path: str | os.PathLike[str], **options: Any) -> Vintages:
+def read_vintages(path: Readables, **options: Any) -> Vintages:
     """Read the successive releases of some series, revisions included.
 
     Parameters
     ----------
-    path : str or path
-        One of three things, in any format of `read_panel`, and perhaps zipped or gzipped:
+    path : str, path, buffer or DataFrame, or a list or dict of them
+        In any format of `read_panel`, and perhaps zipped or gzipped. A dict's key names the series
+        of a table that does not. There are three layouts:
 
         - A long table with the columns vintage (or realtime_start), series, date and value. A
           value stands until a later row revises it, and an empty one withdraws it.
-        - ALFRED's table with a column for each series and vintage, such as GDPC1_20200130.
-        - A folder with the whole panel of each vintage in a file, such as 2020-03-27.csv.
+        - ALFRED's table with a column for each series and vintage, such as GDPC1_20200130,
+          or the Philadelphia Fed's, such as ROUTPUT65Q4.
+        - A folder or list with the whole panel of each vintage in a file, such as 2020-03-27.csv.
 
-        A vintage that is named by its month counts as published on that month's last day.
+        A vintage that is named by its month or quarter counts as published on its last day.
     **options
         The arguments of `read_panel` that settle how a file is read, such as `dayfirst`;
         not `columns`, `drop`, `timezone` or `frequency`.
@@ -62,23 +65,66 @@ def read_vintages(path: str | os.PathLike[str], **options: Any) -> Vintages:
     backtest : Replay the vintages.
     """
     reject_unknown("read_vintages", options, _OPTIONS)
-    request = Request(**options)
-    if isinstance(path, str | os.PathLike) and (folder := Path(path).expanduser()).is_dir():
-        return _read_folder(folder, options)
-    with unpacked(path) as file:
-        with limits.explaining_memory(), opened(file, request) as grid:
-            releases = read_release_table(grid, file.name.partition(".")[0], request)
+    sources = as_sources(path)
+    first = sources[0].content
+    with recording_own_warnings() as notes, limits.explaining_memory():
+        if len(sources) == 1 and isinstance(first, Path) and first.is_dir():
+            vintages = _read_folder(first, options)
+        else:
+            vintages = _read_batch(Batch(sources, options))
+    tell(notes)
+    return vintages
+
+
+def _read_batch(batch: Batch) -> Vintages:
+    releases, columns, panels = [], [], []
+    for source, table in zip(batch.sources, batch.read(_read_source), strict=True):
+        if not isinstance(table.index, pd.DatetimeIndex):
+            releases.append(table)
+        elif len(batch.sources) > 1 and _is_one_vintage(source, table):
+            panels.append((source, table))
+        else:
+            columns += [column for _, column in table.items()]
+    codes: dict[str, int] = {}
+    if panels:
+        tables = dict(panels)
+        days = _by_day([source for source, _ in panels])
+        releases.append(_panel_changes(((day, tables[source]) for day, source in days), codes))
+    releases += _column_changes(columns, batch.requests[0].min_year)
+    return Vintages(_joined(releases), codes)
+
+
+def _read_source(source: Source, request: Request) -> pd.DataFrame:
+    """Return a table of releases, or else a panel on timestamps."""
+    stem = request.stem or Path(source.name).name.partition(".")[0]
+    with opened(source, request) as grid:
+        releases = read_release_table(grid, stem, request)
         if releases is not None:
-            return Vintages(releases)
+            return releases
         try:
-            table = _dated_panel(file, options)
+            return _on_timestamps(read_grid(grid, request))
         except ValueError as error:
             raise ValueError(f"{error} {_LAYOUTS}") from None
-    return Vintages(pd.concat(_column_changes(table), ignore_index=True))
 
 
-def _dated_panel(file: Path, options: dict[str, Any]) -> pd.DataFrame:
-    frame = read_panel(file, **options)
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    cell = ["vintage", "series", "date"]
+    releases = pd.concat(parts, ignore_index=True).drop_duplicates([*cell, "value"])
+    if len(clashes := releases[releases.duplicated(cell)]):
+        vintage, series, date = clashes.iloc[0][cell]
+        raise ValueError(
+            f"The files give '{series}' two values for {date:%Y-%m-%d} in the vintage of "
+            f"{vintage:%Y-%m-%d}. Keep one, or give different series different names."
+        )
+    return releases
+
+
+def _is_one_vintage(source: Source, table: pd.DataFrame) -> bool:
+    has_vintages = all(_DATE.search(label) or _SHORT_DATE.search(label) for label in table.columns)
+    return not has_vintages and _named_day(Path(source.name).name) is not None
+
+
+def _on_timestamps(frame: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         raise ValueError("The rows have no dates. Add a column of dates, or pass date_column=.")
     if not frame.columns.is_unique:
@@ -87,13 +133,22 @@ def _dated_panel(file: Path, options: dict[str, Any]) -> pd.DataFrame:
     return frame.set_axis(as_timestamps(frame.index))
 
 
+def _with_century(label: str, min_year: int | None) -> str:
+    """Write ROUTPUT65Q4 as ROUTPUT_1965Q4. No vintage lies in the future."""
+    if _DATE.search(label) or not (found := _SHORT_DATE.search(label)):
+        return label
+    earliest = min_year or pd.Timestamp.today().year - 98
+    year = earliest + (int(found[1]) - earliest) % 100
+    return f"{label[: found.start()]}_{year}{found[2]}"
+
+
 def _named_day(name: str) -> tuple[pd.Timestamp, str] | None:
     """Return the last date in a name, and the text before it."""
     if not (found := list(_DATE.finditer(name))):
         return None
-    year, month, day, lone_month = found[-1].groups()
+    year, month, day, lone_month, quarter = found[-1].groups()
     try:
-        first = pd.Timestamp(int(year), int(month or lone_month), int(day or 1))
+        first = pd.Timestamp(int(year), int(month or lone_month or 3 * int(quarter)), int(day or 1))
     except ValueError:
         raise ValueError(
             f"'{found[-1][0]}' in the name '{name}' is not a date. Write the year, the month and "
@@ -115,14 +170,16 @@ def _changes(snapshots: Iterable[tuple[pd.Timestamp, pd.DataFrame]]) -> Iterator
         yield pd.DataFrame({"vintage": day, **cells})
 
 
-def _column_changes(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _column_changes(labelled: list[pd.Series], min_year: int | None) -> Iterator[pd.DataFrame]:
     by_series: dict[str, dict[pd.Timestamp, pd.DataFrame]] = {}
-    for label in table.columns:
-        if (named := _named_day(label)) is None or not (name := named[1].rstrip("_-. ")):
+    for column in labelled:
+        named = _named_day(_with_century(label := str(column.name), min_year))
+        if named is None or not (name := named[1].rstrip("_-. ")):
             raise ValueError(f"The column '{label}' names no series and vintage. {_LAYOUTS}")
-        if named[0] in by_series.setdefault(name, {}):
+        frame = column.to_frame(name)
+        kept = by_series.setdefault(name, {}).setdefault(named[0], frame)
+        if kept is not frame and not kept.dropna().equals(frame.dropna()):
             raise ValueError(f"'{name}' has two columns for {named[0]:%Y-%m-%d}. Keep one.")
-        by_series[name][named[0]] = table[label].to_frame(name)
     for name, columns in by_series.items():
         snapshots = sorted(columns.items())
         counts = pd.Series([frame[name].count() for _, frame in snapshots])
@@ -134,36 +191,52 @@ def _column_changes(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
         yield from _changes(snapshots)
 
 
-def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
-    files: dict[pd.Timestamp, Path] = {}
-    undated = []
-    for file in sorted(folder.iterdir()):
-        if file.name.startswith((".", "~")) or file.suffix.lower() not in _TABLES:
-            continue
-        if (named := _named_day(file.name)) is None:
-            undated.append(file.name)
-        elif (other := files.setdefault(named[0], file)) != file:
+def _by_day(sources: list[Source]) -> list[tuple[pd.Timestamp, Source]]:
+    """Return the files that have a date in their names, oldest first."""
+    files: dict[pd.Timestamp, Source] = {}
+    for source in sources:
+        named = _named_day(name := Path(source.name).name)
+        if named and (other := files.setdefault(named[0], source)) is not source:
             raise ValueError(
-                f"'{other.name}' and '{file.name}' are both the vintage of {named[0]:%Y-%m-%d}. "
-                "Keep one file for each vintage, with all its series."
+                f"'{Path(other.name).name}' and '{name}' are both the vintage of "
+                f"{named[0]:%Y-%m-%d}. Keep one file for each vintage, with all its series."
             )
-    if not files:
-        raise ValueError(f"The folder '{folder}' has no table with a date in its name. {_LAYOUTS}")
-    if undated:
-        warn_caller(
-            f"The files {list_names(undated)} have no date in their names, and were left out. "
-            "Name a vintage like 2020-03.csv or 2020-03-27.csv.",
-            ValueWarning,
-        )
-    codes: dict[str, int] = {}
+    return sorted(files.items())
 
-    def snapshots() -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-        for day, path in sorted(files.items()):
-            try:
-                frame = _dated_panel(path, options)
-            except ValueError as error:
-                raise ValueError(f"In '{path.name}': {error}") from None
+
+def _panel_changes(
+    panels: Iterable[tuple[pd.Timestamp, pd.DataFrame]], codes: dict[str, int]
+) -> pd.DataFrame:
+    """Return the releases in some whole panels, and add their transformation codes to `codes`."""
+
+    def without_codes() -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+        for day, frame in panels:
             codes.update(frame.attrs.pop("codes", {}))
             yield day, frame
 
-    return Vintages(pd.concat(_changes(snapshots()), ignore_index=True), codes)
+    return pd.concat(_changes(without_codes()), ignore_index=True)
+
+
+def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
+    files = [file for file in sorted(folder.iterdir()) if file.suffix.lower() in _TABLES]
+    sources = [Source(file, str(file)) for file in files if not file.name.startswith((".", "~"))]
+    if not (days := _by_day(sources)):
+        raise ValueError(f"The folder '{folder}' has no table with a date in its name. {_LAYOUTS}")
+    dated = [source for _, source in days]
+    if undated := [Path(source.name).name for source in sources if source not in dated]:
+        note(
+            f"The files {list_names(undated)} have no date in their names, and were left out. "
+            "Name a vintage like 2020-03.csv or 2020-03-27.csv."
+        )
+    batch = Batch(dated, options)
+
+    def panels() -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+        for day, source in days:
+            try:
+                frame = _on_timestamps(read_panel(source.name, **batch.options_of(source)))
+            except ValueError as error:
+                raise ValueError(f"In '{Path(source.name).name}': {error}") from None
+            yield day, frame
+
+    codes: dict[str, int] = {}
+    return Vintages(_panel_changes(panels(), codes), codes)

@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.reading import limits
-from sparsedfm.data.reading.cells import is_number
+from sparsedfm.data.reading.cells import as_text, is_number, is_word
+from sparsedfm.data.reading.date_cells import is_date
+from sparsedfm.data.reading.date_columns import spread
 from sparsedfm.data.reading.grids import HEAD_ROWS, Grid, SheetGrid
+from sparsedfm.data.reading.request import note
 from sparsedfm.data.reading.sheet_survey import sheet_members, survey
 
 Sheet = str | int | None
+_SAMPLE = 40
 _XLSX, _XLS = "an xlsx workbook", "an xls workbook"
 
 
@@ -75,18 +80,42 @@ def named_sheet(names: list[str], sheet: str | int) -> str:
 def _choose_sheet(names: list[str], load: Callable[[str], Grid], sheet: Sheet) -> Grid:
     if sheet is not None or len(names) == 1:
         return load(named_sheet(names, sheet or 0))
-    sizes, chosen = {}, _grid([], {})
+    sizes, panels = {}, []
+    chosen = _grid([], {})
     for name in names:
         grid = load(name)
         counts = [sum(map(is_number, row.cells)) for row in grid.rows(range(len(grid))[:HEAD_ROWS])]
         if np.count_nonzero(counts) > 1:
-            sizes[name], chosen = np.mean(counts) * len(grid), grid
-    if len(sizes) > 1:
+            sizes[name] = np.mean(counts) * len(grid)
+            if _may_be_panel(grid):
+                panels.append(name)
+            if not panels or name in panels:
+                chosen = grid
+    if len(rivals := panels or list(sizes)) > 1:
         raise ValueError(
-            f"More than one sheet holds numbers: {list_names(list(sizes))}. Choose one, such as "
-            f"the largest with sheet={max(sizes, key=sizes.__getitem__)!r}."
+            f"More than one sheet holds numbers: {list_names(rivals)}. Choose one, such as the "
+            f"largest with sheet={max(rivals, key=sizes.__getitem__)!r}, or join them with "
+            f"sheet={rivals!r}."
+        )
+    if others := [name for name in sizes if name not in rivals]:
+        note(
+            f"The sheet '{rivals[0]}' was read. No dated series were seen in {list_names(others)}."
         )
     return chosen
+
+
+def _may_be_panel(grid: Grid) -> bool:
+    """Whether a sheet has dates, and is no index or notes, whose rows each have their own words."""
+    filled = np.flatnonzero(~grid.is_empty)
+    sample = [row.cells[:_SAMPLE] for row in grid.rows([*filled[:_SAMPLE], *spread(filled)])]
+    if len({cell for cells in sample for cell in cells if is_date(as_text(cell))}) < 2:
+        return False
+    rows = [cells for cells in sample if any(map(is_number, cells))]
+    is_label = np.array([[is_word(c) and not is_date(as_text(c)) for c in cells] for cells in rows])
+    if not rows or is_label.sum() < sum(is_number(cell) for cells in rows for cell in cells):
+        return True
+    labels = (grid.text(filled, j) for j in np.flatnonzero(is_label.all(axis=0)).tolist())
+    return not any(pd.Index(text[text != ""]).is_unique for text in labels)
 
 
 def _grid(rows: list[list[Any]], faults: dict[tuple[int, int], str]) -> Grid:
