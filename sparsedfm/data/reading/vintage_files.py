@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
@@ -187,6 +188,12 @@ def _column_changes(labelled: list[pd.Series], min_year: int | None) -> Iterator
             raise ValueError(
                 f"The later vintages of '{name}' lack most of its values, as when only new and "
                 "revised ones are listed. Download all observations, or by real-time period."
+            )
+        withdrawn = np.flatnonzero((counts == 0) & (counts.cummax() > 0))
+        if days := [f"{snapshots[k][0]:%Y-%m-%d}" for k in withdrawn]:
+            note(
+                f"'{name}' has no values in the vintages of {list_names(days)}, and counts as "
+                "withdrawn then. Delete those columns if the earlier values still stood."
             )
         yield from _changes(snapshots)
 

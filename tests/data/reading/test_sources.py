@@ -177,3 +177,10 @@ def test_unnamed_releases_in_files_of_one_name_stay_apart(save):
     text = "realtime_start,date,value\n2020-0{0}-15,2020-01-01,{0}\n"
     files = [save(text.format(k), f"{name}/data.csv") for k, name in ((2, "a"), (3, "b"))]
     assert read_vintages(files).as_of("2020").to_dict("list") == {"a/data": [2], "b/data": [3]}
+
+
+def test_an_empty_vintage_is_named(told):
+    text = "DATE,A99Q3,A99Q4,A00Q1\n1999:Q1,1.5,1.5,#N/A\n1999:Q2,2,2.5,#N/A\n"
+    levels, note = told(read_vintages, io.StringIO(text))
+    assert "2000-03-31" in note
+    assert levels.as_of("1999")["A"].tolist() == [1.5, 2.5]
