@@ -12,6 +12,7 @@ permissions:
 
 env:
   OPENBLAS_NUM_THREADS: "1"
+  SCIPY_ARRAY_API: "1"
 
 jobs:
   tests:
@@ -32,6 +33,15 @@ jobs:
       - run: python -m pip install -e ".[test]" ${{ matrix.pins }}
       - run: python -m pytest -q -n auto
 
+  newest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.15"
+      - run: bash .ci/newest -n auto
+
   lint-and-docs:
     runs-on: ubuntu-latest
     steps:
@@ -44,3 +54,5 @@ jobs:
       - run: mypy
       - run: sphinx-build -W docs build/site
       - run: python -m tests.examples
+      - run: python -m pip install pandas-stubs
+      - run: mypy --config-file= --follow-imports=silent tests/platforms/user_script.py
