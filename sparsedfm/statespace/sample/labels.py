@@ -81,7 +81,9 @@ def locate_impact(
         if lower and (series >= panel.k_base).all():
             return _period_end(panel, by_length[0], day, row)
         for frequency in by_length if row_days(panel.index) > 2 else ():
-            if np.diff(frequency.numbers(pd.DatetimeIndex([day - 1, day]))).any():
+            if np.diff(
+                frequency.numbers(pd.DatetimeIndex([day - np.timedelta64(1, "D"), day]))
+            ).any():
                 end = _period_end(panel, frequency, day, row)
                 taken, meant = map(format_label, row_labels(panel, 0, end + 1)[[row, end]])
                 name = frequency.name.lower()
