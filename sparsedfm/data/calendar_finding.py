@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.data.calendars import LowerFrequency, first_days, last_days
+from sparsedfm.data.clocks import regular_dates
 from sparsedfm.data.frequency import days_from_edges
 
 _MONTHS = np.array([1, 3, 6, 12])
@@ -20,7 +21,7 @@ def find_calendar(dates: pd.Index, kind: str) -> LowerFrequency | None:
         if len(steps) < 2 or np.gcd.reduce(steps) == 1:
             return own if (own.numbers(dates) == own.numbers(first_days(dates))).all() else None
     elif dates.freq is not None:
-        dates = pd.date_range(dates[0], periods=4, freq=dates.freq)
+        dates = regular_dates(dates, dates.freq, 4)
     days = pd.DatetimeIndex(np.unique(last_days(dates)))
     if len(days) < 2:
         return None

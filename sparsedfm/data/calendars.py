@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm.components.aggregation import Aggregation, CalendarAggregation, quarterly_growth
+from sparsedfm.data.clocks import is_fixed_step
 
 _DAYS = {"D": 1.0, "M": 365.25 / 12}
 LONGEST_PERIOD = 3660  # in days: ten years
@@ -99,9 +100,13 @@ def first_days(periods: pd.PeriodIndex) -> pd.PeriodIndex:
 
 
 def labels_from(first: Any, freq: Any, start: int, stop: int) -> pd.Index:
-    """Return rows `start` to `stop` - 1 of a regular index whose row 0 is `first`."""
+    """Return rows `start` to `stop` - 1 of a regular index whose row 0 is `first`.
+
+    Days and longer steps are on the wall clock, without a zone.
+    """
     if isinstance(first, pd.Period):
         return pd.period_range(first + start, periods=stop - start, freq=freq)
+    first = first if is_fixed_step(freq) else first.tz_localize(None)
     before = pd.date_range(end=first, periods=1 - min(start, 0), freq=freq, unit=first.unit)
     return pd.date_range(before[0], periods=stop - min(start, 0), freq=freq, unit=first.unit)[
         max(start, 0) :

@@ -20,7 +20,7 @@ def wall_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     days = local.normalize()
     times, counts = np.unique((local - days).to_numpy(), return_counts=True)
     usual = days + times[counts.argmax()]
-    return local.where(_in_zone(usual, dates.tz) != dates, usual)
+    return local.where(in_zone(usual, dates.tz) != dates, usual)
 
 
 def with_first_of_repeated_hours(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -29,7 +29,7 @@ def with_first_of_repeated_hours(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
         return dates
     local = wall_clock(dates)
     is_daily = local.is_unique and (local - local.normalize()).nunique() == 1
-    return _in_zone(local, dates.tz) if is_daily else dates
+    return in_zone(local, dates.tz) if is_daily else dates
 
 
 def regular_dates(dates: pd.DatetimeIndex, freq: Any, periods: int | None = None) -> pd.Index:
@@ -49,6 +49,7 @@ def is_fixed_step(freq: offsets.BaseOffset) -> bool:
     return isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day)
 
 
-def _in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """Undo `wall_clock`."""
     first = np.ones(len(local), dtype=bool)
     return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")

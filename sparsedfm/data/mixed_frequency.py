@@ -21,6 +21,7 @@ from sparsedfm.data.calendars import (
     last_days,
     row_days,
 )
+from sparsedfm.data.clocks import in_zone, is_fixed_step, regular_dates, wall_clock
 from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.frequency import as_periods
@@ -106,7 +107,10 @@ def combined(base: Panel, series: Sequence[LowerSeries], columns: pd.Index) -> P
 
 def spanned(index: pd.Index, start: int, stop: int) -> pd.Index:
     """Return rows `start` to `stop` - 1 of a regular index, which may pass either of its ends."""
-    return labels_from(index[0], index.freq, start, stop).rename(index.name)
+    if getattr(index, "tz", None) is None or is_fixed_step(index.freq):
+        return labels_from(index[0], index.freq, start, stop).rename(index.name)
+    local = labels_from(wall_clock(index[:3])[0], index.freq, start, start + 3)
+    return regular_dates(in_zone(local, index.tz), index.freq, stop - start).rename(index.name)
 
 
 def last_rows(index: pd.Index, series: Sequence[LowerSeries]) -> list[Positions]:

@@ -1,5 +1,6 @@
 """Falling numbers, clocks that change at midnight, and xarray give what plain frames give."""
 
+import pickle
 import subprocess
 import sys
 
@@ -13,6 +14,8 @@ from sparsedfm import (
     AutoDFM,
     SparseDFM,
     backtest,
+    load_model,
+    save_model,
     select_k_factors,
     simulate_panel,
     to_levels,
@@ -114,6 +117,21 @@ def test_regressors_backtests_and_plots_pass_the_change(zone, day, freq, first):
     assert_frame_equal(*scores)
     drawn = [fitted(frame[:56]).plot_forecast(fig=figure.Figure()) for frame in (data, plain)]
     assert_allclose(*(one.axes[0].get_xlim() for one in drawn), atol=0.1)
+
+
+@pytest.mark.parametrize("row", [0, 30, 58])
+@pytest.mark.parametrize(("zone", "day"), [CHANGES[0], CHANGES[3]])
+def test_lower_frequencies_and_saved_models_pass_the_change(zone, day, row, tmp_path):
+    data, plain = zoned(zone, day, row)
+    found, right = (
+        fitted(frame.iloc[:56, 1:], endog_mixed=frame["y1"].iloc[3:56:7]) for frame in (data, plain)
+    )
+    assert_allclose(found.forecast(9), right.forecast(9))
+    assert list(found.fittedvalues.index[-9:].day) == list(right.fittedvalues.index[-9:].day)
+    save_model(results := fitted(data), tmp_path / "model.json")
+    for loaded in (load_model(tmp_path / "model.json", data), pickle.loads(pickle.dumps(results))):
+        assert_frame_equal(loaded.forecast(2), results.forecast(2))
+        assert loaded.fittedvalues.index.equals(data.index)
 
 
 def as_xarray(frame, form):

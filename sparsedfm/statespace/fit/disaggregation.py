@@ -5,7 +5,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.components.spreading import highest_persistence, likeliest_persistence, spread
-from sparsedfm.data.calendars import labels_from
+from sparsedfm.data.mixed_frequency import spanned
 from sparsedfm.statespace.fit.fit import Fit
 
 
@@ -38,7 +38,7 @@ def disaggregate(fit: Fit, series: int) -> pd.Series:
 
     first_due = due[due >= hidden][0]  # only its period can start before the rows shown
     start = min(aggregation.period_start(first_due) - hidden, 0) if first_due in due[seen] else 0
-    index = labels_from(panel.index[0], panel.index.freq, start, stop).rename(panel.index.name)
+    index = spanned(panel.index, start, stop)
     return pd.Series(path[start - stop :], index, name=panel.columns[series])
 
 

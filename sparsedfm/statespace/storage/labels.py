@@ -14,6 +14,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from sparsedfm._support.checks import check_integer
+from sparsedfm.data.clocks import regular_dates, wall_clock
 
 _WIDEST_LABEL_BYTES = 32
 _FROM_TEXT: dict[str, Callable[[str], Any]] = {
@@ -42,9 +43,11 @@ def plain_index(index: pd.Index) -> dict[str, Any]:
         record = {"kind": "periods", "first": index[0].ordinal, "freq": index.freqstr}
     elif isinstance(index, pd.DatetimeIndex):
         regular = index.freq is not None
+        # A first date that a change of the clocks moved does not show the time of day.
+        needed = 1 if wall_clock(index[:2]).equals(index[:2].tz_localize(None)) else 2
         record = {
             "kind": "dates",
-            "ticks": index.asi8[: 1 if regular else None].tolist(),
+            "ticks": index.asi8[: needed if regular else None].tolist(),
             "unit": index.unit,
             "zone": _plain_zone(index.tz),
             "freq": _plain_offset(index.freq) if regular else None,
@@ -135,7 +138,7 @@ def _read_dates(record: dict[str, Any]) -> pd.DatetimeIndex:
     if isinstance(freq, dict):
         settings = {key: _read_label(value) for key, value in freq["settings"].items()}
         freq = getattr(pd.offsets, freq["offset"])(**settings)
-    return pd.date_range(dates[0], periods=record["length"], freq=freq, unit=unit)
+    return regular_dates(dates, freq, record["length"])
 
 
 def _plain_zone(zone: Any) -> Any:
