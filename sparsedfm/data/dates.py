@@ -21,7 +21,7 @@ from sparsedfm.data.frequency import (
     is_mostly_filled,
     on_one_clock,
 )
-from sparsedfm.data.numbered_rows import numbered_order
+from sparsedfm.data.numbered_rows import falling_note, numbered_order
 
 _PERIOD_ALIAS = re.compile(r"M|[QY](-[A-Z]{3})?")
 
@@ -116,7 +116,7 @@ def _undated(labels: pd.Index) -> Timeline:
         if step > 0 and (np.diff(numbers) == step).all():
             index = pd.RangeIndex(numbers[0], numbers[-1] + step, step, name=labels.name)
             return Timeline(index, index)
-    note = (
+    note = falling_note(labels) or (
         f"The row labels ({list_names(labels[:3])}, ...) are neither dates nor integers that rise "
         "in equal steps. The rows are taken as consecutive periods, oldest first, and forecasts "
         f"are numbered from {len(labels)}. Give the data a date index, or confirm this order with "

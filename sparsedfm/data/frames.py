@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import POSITIONAL, as_pandas
-from sparsedfm.data.numbered_rows import numbered_order
+from sparsedfm.data.numbered_rows import falling_note, numbered_order
 from sparsedfm.data.panel import unique_names
 
 
@@ -56,6 +58,8 @@ def period_numbers(labels: pd.Index) -> Positions:
     labels = typed_labels(labels)
     if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         order = numbered_order(labels)
+        if order is None and (note := falling_note(labels)):
+            warn_caller(note, ValueWarning)
         return np.arange(len(labels)) if order is None else order.argsort()
     try:
         rows = build_timeline(labels).rows

@@ -14,23 +14,26 @@ _YEARS = (1500, 2300)
 def numbered_order(labels: pd.Index) -> Positions | None:
     """Return the rows from oldest to newest if numbers that write dates are out of order.
 
-    Other falling numbers are refused. They may count the periods of data that run backwards, or
-    be the row numbers of a newest-first file that has been turned the right way round.
+    Other falling numbers are left as they are. They may count the periods of data that run
+    backwards, or be the row numbers of a newest-first file that was turned round.
     """
     if pd.api.types.infer_dtype(labels) not in ("integer", "floating", "mixed-integer-float"):
         return None
     if labels.hasnans or labels.is_monotonic_increasing:
         return None
     numbers = labels.to_numpy(dtype=float)
-    if labels.is_unique and _are_dates(numbers):
-        return numbers.argsort()
-    if labels.is_monotonic_decreasing:
-        raise ValueError(
-            f"The row labels ({list_names(labels[:3])}, ...) fall, so the newest row may be the "
-            "first. If it is, use df.sort_index(). If the oldest is first, use "
-            "df.reset_index(drop=True)."
-        )
-    return None
+    return numbers.argsort() if labels.is_unique and _are_dates(numbers) else None
+
+
+def falling_note(labels: pd.Index) -> str | None:
+    """Word the warning about falling numbers that do not show which end is the oldest."""
+    if labels.dtype.kind not in "iuf" or len(labels) < 2 or not labels.is_monotonic_decreasing:
+        return None
+    return (
+        f"The row labels ({list_names(labels[:3])}, ...) fall. The rows are taken as consecutive "
+        "periods, oldest first. If the newest is first, use df.sort_index(). Otherwise confirm "
+        "this order with df.reset_index(drop=True)."
+    )
 
 
 def oldest_first(data: Any) -> Any:

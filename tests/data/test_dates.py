@@ -147,7 +147,7 @@ def test_evenly_spaced_integers(labels):
 
 
 @pytest.mark.parametrize(
-    "labels", [["x", "z", "y"], [0, 1, 3], [2, 0, 1], [0.5, 1.0, 1.5], [(1, 1), (1, 2), (2, 1)]]
+    "labels", [["x", "z", "y"], [0, 1, 3], [2, 1, 0], [0.5, 1.0, 1.5], [(1, 1), (1, 2), (2, 1)]]
 )
 def test_other_labels_are_kept_in_their_order(labels):
     frame = frame_on(pd.Index(labels))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm import (
     AutoDFM,
@@ -74,8 +75,8 @@ def test_levels_are_built_forwards_from_falling_years():
 
 @pytest.mark.parametrize("use", [SparseDFM, AutoDFM, lambda data: transform(data, "diff")])
 @pytest.mark.parametrize("index", [pd.RangeIndex(60), pd.Index(np.arange(60) ** 2)])
-def test_other_falling_numbers_are_refused_with_both_remedies(use, index):
-    with pytest.raises(ValueError, match=r"sort_index.*reset_index"):
+def test_other_falling_numbers_keep_their_order_and_warn_with_both_remedies(use, index):
+    with pytest.warns(ValueWarning, match=r"sort_index.*reset_index"):
         use(DATA.set_axis(index).iloc[::-1])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm.data.clocks import regular_dates
 from sparsedfm.data.frequency import infer_grid
 from sparsedfm.data.reading import limits
 from sparsedfm.data.reading.request import note
@@ -119,8 +120,8 @@ def _extended(index: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp) 
     if (grid := infer_grid(index)) is None or grid.freq is None:
         return index
     limits.check_cells(0, int((max(last, index[-1]) - min(first, index[0])) / _DAY / step(index)))
-    before = pd.date_range(index[0], min(first, index[0]), freq=-1 * grid.freq, unit=index.unit)
-    after = pd.date_range(index[-1], max(last, index[-1]), freq=grid.freq, unit=index.unit)
+    before = regular_dates(index[:1].insert(1, min(first, index[0])), -1 * grid.freq)
+    after = regular_dates(index[-1:].insert(1, max(last, index[-1])), grid.freq)
     return pd.DatetimeIndex([*before[:0:-1], *index, *after[1:]]).as_unit(index.unit)
 
 
