@@ -12,7 +12,6 @@ from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import LAYOUT, SPELLING, only_value
 from sparsedfm.data.panel import locate_series
 from sparsedfm.data.reading.file_options import Batch
-from sparsedfm.data.reading.joining import frequency_code
 from sparsedfm.data.reading.panel_file import join_panels, read_panels
 from sparsedfm.data.reading.sources import as_sources
 
@@ -115,11 +114,6 @@ def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str
 
 
 def _joined(file: Path, sheets: list[pd.DataFrame]) -> pd.DataFrame:
-    if len({frequency_code(frame.index) for frame in sheets if frame.shape[1]}) > 1:
-        raise InputError(
-            f"The sheets of '{file}' differ in frequency. Give a quarterly one with --quarterly "
-            f"'{file}' --quarterly-sheet NAME, or use nowcast, which takes any frequencies."
-        )
     with blaming(file):
         return join_panels(sheets, [file] * len(sheets))
 

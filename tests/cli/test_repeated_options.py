@@ -62,7 +62,8 @@ def test_every_sheet_is_read(run):
     assert pd.read_csv("x/transformations.csv").iloc[:, 0].tolist() == ["a", "b", "d"]
     line = "fit book.xlsx --factors 1 --alpha 0 --sheet One --sheet Two"
     assert run(f"{line} --columns a c").exit_code == 0
-    assert "--quarterly-sheet" in run(f"{line} --sheet Slow").stderr
+    with_slow = run(f"{line} --sheet Slow")
+    assert with_slow.exit_code == 0 and "'d'. Give quarterly ones in" in with_slow.stderr
     assert run(f"{line} --quarterly book.xlsx --quarterly-sheet Slow").exit_code == 0
 
 
