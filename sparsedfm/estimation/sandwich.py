@@ -86,7 +86,7 @@ class Sandwich:
         i, seen = group.positions[j], np.flatnonzero(group.data.observed[:, j])
         scores, design = np.zeros(factors.shape), factors[seen]
         residuals = group.data.values[seen, j] - design @ self.parameters.loadings[i]
-        if not residuals.any():
+        if not seen.size:
             return scores.T
         if self.others is not None:
             run_up = len(factors) - len(self.others.filled)
@@ -100,6 +100,8 @@ class Sandwich:
             weights = weights * group.discount[seen]
         squares = weights * np.einsum("tj,tj->t", design, design)
         pulls = weights * residuals
+        if not (squares.any() and pulls.any()):
+            return scores.T
         # Residuals are smaller than errors, as the factors absorb some of them. The scores get the
         # size at which white errors of one variance would give back the information.
         size = np.trace(self.information[i]) / squares.sum() * weights.sum() / (pulls @ pulls)

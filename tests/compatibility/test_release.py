@@ -232,9 +232,10 @@ def test_every_parameter_keeps_its_position_and_default(release, today):
 
 @each_release
 def test_every_option_of_the_command_remains(release, today):
-    assert {
-        flag: today["options"].get(flag) for flag in recorded(release, "interface")["options"]
-    } == (recorded(release, "interface")["options"])
+    for flag, (takes_value, repeats, default) in recorded(release, "interface")["options"].items():
+        # An option may become one that can be repeated, since a single value still works.
+        allowed = [[takes_value, repeats, default], [takes_value, True, default]]
+        assert today["options"].get(flag) in allowed, flag
 
 
 _LOAD_EACH_AFRESH = """
