@@ -4,14 +4,14 @@ from .auto.results import AutoDFMResults as AutoDFMResults
 from .data.delays import ragged_edge as ragged_edge
 from .data.factor_count import select_k_factors as select_k_factors
 from .data.levels import to_levels as to_levels
-from .data.reading.panel_file import read_panel as read_panel
-from .data.reading.vintage_files import read_vintages as read_vintages
 from .data.simulation import simulate_panel as simulate_panel
 from .data.suggestions import suggest_transformations as suggest_transformations
 from .data.transformations import remove_outliers as remove_outliers
 from .data.transformations import transform as transform
 from .evaluation.backtest import backtest as backtest
-from .graphics.missing import plot_missing as plot_missing
+from .io.panel_file import read_panel as read_panel
+from .io.vintage_files import read_vintages as read_vintages
+from .report.graphics.missing import plot_missing as plot_missing
 from .statespace.model.files import load_model as load_model
 from .statespace.model.files import save_model as save_model
 from .statespace.model.model import SparseDFM as SparseDFM

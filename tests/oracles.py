@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize, stats
 
-from sparsedfm.components.aggregation import EVERY_PERIOD, quarterly_growth
-from sparsedfm.components.dynamics import Dynamics
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure, series_groups
-from sparsedfm.smoothing.posterior import Posterior
+from sparsedfm.inference.posterior import Posterior
+from sparsedfm.model.aggregation import EVERY_PERIOD, quarterly_growth
+from sparsedfm.model.dynamics import Dynamics
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure, series_groups
 
 
 def random_parameters(rng, p, r, order=1, root=0.8):

@@ -12,18 +12,21 @@ PACKAGE = Path(__file__).parents[1] / "sparsedfm"
 LAYERS = [
     "_support",
     "_kernels",
-    "components",
-    "smoothing",
+    "model",
+    "inference",
     "estimation",
+    "time",
     "data",
+    "io",
+    "fit",
     "statespace",
     "evaluation",
     "auto",
     "adapters",
-    "graphics",
+    "report",
     "cli",
 ]
-STATESPACE = ["sample", "stock", "fit", "summary", "news", "storage", "results", "model"]
+STATESPACE = ["base", "news", "results", "model"]
 
 
 def imported_names(node, package, in_functions=False):
@@ -55,12 +58,18 @@ def wrong_imports(source, package):
     later = LAYERS[LAYERS.index(package.split(".")[1]) + 1 :]
     forbidden = tuple(f"sparsedfm.{layer}." for layer in later)
     names = imported_names(ast.parse(source), package)
+    if package.startswith(("sparsedfm.statespace", "sparsedfm.auto")):  # they print summaries
+        names = (name for name in names if not name.startswith("sparsedfm.report.summary."))
     return [name for name in names if f"{EXPORTS.get(name, name)}.".startswith(forbidden)]
 
 
 def test_every_package_is_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/*.py")} == set(LAYERS)
-    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    assert {path.name for path in PACKAGE.glob("*.py")} == {
+        "__init__.py",
+        "__main__.py",
+        "_old_names.py",
+    }
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -73,12 +82,12 @@ def test_no_module_imports_a_later_layer(layer):
 @pytest.mark.parametrize(
     ("source", "is_wrong"),
     [
-        ("import sparsedfm.graphics", True),
+        ("import sparsedfm.report.graphics", True),
         ("from sparsedfm.statespace.model import SparseDFM", True),
         ("from sparsedfm import SparseDFM", True),
         ("from .. import cli", True),
         ("if True:\n    from ..evaluation import backtest", True),
-        ("def plot():\n    import sparsedfm.graphics", False),
+        ("def plot():\n    import sparsedfm.report.graphics", False),
         ("from sparsedfm.estimation import em", False),
         ("from . import panel", False),
     ],
@@ -119,7 +128,7 @@ def test_there_is_no_cycle_even_through_functions():
         for module, path in paths.items()
     }
     order = list(TopologicalSorter(graph).static_order())  # raises an error that names any cycle
-    assert order.index("sparsedfm.data.panel") < order.index("sparsedfm.statespace.fit.fit")
+    assert order.index("sparsedfm.data.panel") < order.index("sparsedfm.fit.fit")
 
 
 def test_no_model_or_output_is_typed_as_any():

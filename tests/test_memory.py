@@ -10,7 +10,7 @@ import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm._support import memory
-from sparsedfm.statespace.fit.trends import looks_trending
+from sparsedfm.fit.trends import looks_trending
 
 HUGE = 10**12
 

@@ -21,7 +21,7 @@ class Smoother:
         pattern: NDArray[np.intp],  # (n,)
         source: NDArray[np.intp],  # (patterns, m)
         inflow: NDArray[Any],  # (patterns, m)
-        inlet: NDArray[np.intp],  # (m,)
+        inflow_from: NDArray[np.intp],  # (m,)
         k: int,
         lag_rows: int,
     ) -> None: ...

@@ -4,7 +4,7 @@
     state[t + 1] = T[g] @ state[t] + N(0, block_diag(shock_scale[g] factor_cov, diag(state_noise[r:])))
 
 The first r rows of T are `transition`. Each later row i is `decay[i]` times the one entry
-`source[g, i]`, or zero if that is negative, plus `inflow[g, i]` times the entry `inlet[i]`. This
+`source[g, i]`, or zero if that is negative, plus `inflow[g, i]` times the entry `inflow_from[i]`. This
 covers lags, AR(1) errors, held copies and running sums.
 
 Covariances do not depend on the data. They are computed as numbered steps, and a period shares an
@@ -40,7 +40,7 @@ cdef struct Model:
     const double* y  # (n, k)
     const Py_ssize_t* sources  # (patterns, m)
     const double* inflow  # (patterns, m)
-    const Py_ssize_t* inlet
+    const Py_ssize_t* inflow_from
 
 
 cdef inline void advance(
@@ -59,7 +59,7 @@ cdef inline void advance(
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + source[i] * cols, out + i * cols)
         if inflow[i] != 0:
-            axpy(cols, inflow[i], x + model.inlet[i] * cols, out + i * cols)
+            axpy(cols, inflow[i], x + model.inflow_from[i] * cols, out + i * cols)
 
 
 cdef inline void retreat(
@@ -79,7 +79,7 @@ cdef inline void retreat(
         if source[i] >= 0:
             axpy(cols, model.decay[i], x + i * cols, out + source[i] * cols)
         if inflow[i] != 0:
-            axpy(cols, inflow[i], x + i * cols, out + model.inlet[i] * cols)
+            axpy(cols, inflow[i], x + i * cols, out + model.inflow_from[i] * cols)
 
 
 cdef class Smoother:
@@ -91,7 +91,7 @@ cdef class Smoother:
     cdef const Py_ssize_t[::1] pattern
     cdef const Py_ssize_t[:, ::1] source
     cdef const double[:, ::1] inflow
-    cdef const Py_ssize_t[::1] inlet, count
+    cdef const Py_ssize_t[::1] inflow_from, count
     cdef const double[:, :, ::1] design
     cdef const double[:, ::1] noise
     cdef const double[::1] initial_mean
@@ -108,15 +108,15 @@ cdef class Smoother:
     cdef double[:, ::1] lagged
     cdef readonly dict arrays
 
-    def __init__(self, pattern, source, inflow, inlet, Py_ssize_t k, Py_ssize_t lag_rows):
-        self.pattern, self.source, self.inflow, self.inlet = pattern, source, inflow, inlet
+    def __init__(self, pattern, source, inflow, inflow_from, Py_ssize_t k, Py_ssize_t lag_rows):
+        self.pattern, self.source, self.inflow, self.inflow_from = pattern, source, inflow, inflow_from
         cdef Py_ssize_t n = len(pattern), patterns = len(source), m = self.source.shape[1]
         require(n > 0 and k > 0 and 0 < lag_rows <= m, "sizes")
         require(0 <= pattern.min() and pattern.max() < patterns, "pattern")
         require(source.max() < m and inflow.shape == source.shape, "source")
-        require(len(inlet) == m and 0 <= inlet.min() and inlet.max() < m, "inlet")
+        require(len(inflow_from) == m and 0 <= inflow_from.min() and inflow_from.max() < m, "inflow_from")
         self.model.sources, self.model.inflow = &self.source[0, 0], &self.inflow[0, 0]
-        self.model.inlet = &self.inlet[0]
+        self.model.inflow_from = &self.inflow_from[0]
         self.model.n, self.model.m, self.model.k = n, m, k
         self.model.lag_rows = lag_rows
         self.steps = Steps(n, max(n + 1, patterns))

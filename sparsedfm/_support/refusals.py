@@ -1,30 +1,9 @@
-"""Errors for misspelt keywords, and for inherited members that do not apply."""
+"""Errors for inherited members that do not apply."""
 
-import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import Any, NoReturn
 
-from sparsedfm._support.checks import reject_unknown
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
 _DOES_NOT_APPLY = "{} does not apply to SparseDFM: {}"
-
-
-def strict_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Make the error for a misspelt keyword list the valid ones."""
-    valid = [name for name in inspect.signature(function).parameters if name != "self"]
-    title = function.__name__
-    if title == "__init__":
-        title = function.__qualname__.partition(".")[0]
-
-    @wraps(function)
-    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        reject_unknown(title, kwargs, valid)
-        return function(*args, **kwargs)
-
-    return checked
 
 
 def refusal(name: str, reason: str) -> Callable[..., NoReturn]:

@@ -9,14 +9,14 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm._support.memory import require_memory
-from sparsedfm.data.dates import build_timeline, typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, as_panel, varies
 from sparsedfm.estimation.options import FitOptions
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.fit.sample.labels import has_dates
+from sparsedfm.fit.sample.spacing import check_spacing, reading_frequency, rows_between
+from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.sample.labels import has_dates
-from sparsedfm.statespace.sample.spacing import check_spacing, reading_frequency, rows_between
+from sparsedfm.time.dates import build_timeline, typed_labels
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

@@ -15,10 +15,10 @@ from statsmodels.tools.sm_exceptions import (
 
 from sparsedfm._support.checks import recording_own_warnings, warn_caller
 from sparsedfm.evaluation.parallel import Outcome
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import fit_of
-from sparsedfm.statespace.fit.mixture import average
-from sparsedfm.statespace.fit.readability import is_about_readability
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.mixture import average
+from sparsedfm.fit.readability import is_about_readability
+from sparsedfm.statespace.base.holders import fit_of
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")

@@ -8,20 +8,19 @@ import pandas as pd
 
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.preview import Previewed
-from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.auto.ensemble import Ensemble, gathered
 from sparsedfm.auto.recipes import Recipe, recipes
 from sparsedfm.auto.results import AutoDFMResults
 from sparsedfm.auto.seasons import read_seasonal_periods, visible_periods
-from sparsedfm.data.calendars import QUARTERLY
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
-from sparsedfm.statespace.fit.fit_options import check_display
-from sparsedfm.statespace.fit.holders import setup_of
+from sparsedfm.fit.fit_options import check_display
+from sparsedfm.report.summary.overview import sample_headline
+from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
-from sparsedfm.statespace.summary.overview import sample_headline
+from sparsedfm.time.calendars import QUARTERLY
 
 
 class AutoDFM(Previewed):
@@ -52,7 +51,6 @@ class AutoDFM(Previewed):
     >>> results.nowcast(), results.get_forecast(6).conf_int()  # doctest: +SKIP
     """
 
-    @strict_keywords
     def __init__(
         self,
         endog: Any,
@@ -107,7 +105,6 @@ class AutoDFM(Previewed):
             settings["aggregation"] = aggregation_like(sample.panel, mixed)
         return type(self)(endog, **(settings | kwargs))
 
-    @strict_keywords
     def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> AutoDFMResults:
         """Fit the members. One that fails is left out, with a warning.
 

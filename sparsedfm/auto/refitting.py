@@ -7,7 +7,7 @@ from sparsedfm.auto.model import AutoDFM
 from sparsedfm.evaluation.factor_forecaster import FactorForecaster, as_forecast, prediction_from
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
-from sparsedfm.statespace.fit.mixture import MixturePrediction
+from sparsedfm.fit.mixture import MixturePrediction
 from sparsedfm.statespace.model.model import SparseDFM
 
 

@@ -14,26 +14,25 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.auto.ensemble import Ensemble, for_each, gathered
 from sparsedfm.auto.storage import ensemble_record, read_ensemble
 from sparsedfm.auto.summary import build_summary, members_table
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.evaluation.parallel import run_tasks
-from sparsedfm.statespace.fit import placement
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import SETTINGS, fit_of
-from sparsedfm.statespace.fit.mixture import MixturePrediction
-from sparsedfm.statespace.fit.prediction import Prediction
-from sparsedfm.statespace.fit.simulation import label_paths, locate_anchor, random_generator
+from sparsedfm.fit import placement
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.mixture import MixturePrediction
+from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.sample import new_data
+from sparsedfm.fit.sample.labels import Table, require_rows_fit
+from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.simulation import label_paths, locate_anchor, random_generator
+from sparsedfm.report.summary.overview import sample_headline
+from sparsedfm.statespace.base.holders import SETTINGS, fit_of
 from sparsedfm.statespace.model.model import results_of
 from sparsedfm.statespace.news.averaged import AveragedNews
 from sparsedfm.statespace.news.tables import News
 from sparsedfm.statespace.results.results import SparseDFMResults, refitted
-from sparsedfm.statespace.sample import new_data
-from sparsedfm.statespace.sample.labels import Table, require_rows_fit
-from sparsedfm.statespace.sample.new_mixed_data import LowerData
-from sparsedfm.statespace.summary.overview import sample_headline
 
 
 class AutoDFMResults(Previewed):
@@ -81,7 +80,6 @@ class AutoDFMResults(Previewed):
         """
         return self._members[self._ensemble.best]
 
-    @strict_keywords
     def summary(self, *, title: str | None = None) -> Summary:
         """Say what was fitted and how the members did, and repeat any warnings.
 
@@ -97,7 +95,6 @@ class AutoDFMResults(Previewed):
         parts = for_each(methodcaller(method, *args, **kwargs), self._members)
         return MixturePrediction(parts, self.weights)
 
-    @strict_keywords
     def get_forecast(
         self,
         steps: Any = 1,
@@ -110,7 +107,6 @@ class AutoDFMResults(Previewed):
         """Forecast the periods after the last row, with the intervals of the members' mixture."""
         return self._mixture("get_forecast", steps, signal_only, index, exog=exog, given=given)
 
-    @strict_keywords
     def forecast(
         self,
         steps: Any = 1,
@@ -123,17 +119,14 @@ class AutoDFMResults(Previewed):
         """Return the means of `get_forecast`, by period and series."""
         return self.get_forecast(steps, signal_only, index, exog=exog, given=given).predicted_mean
 
-    @strict_keywords
     def get_nowcast(self, *, exog: Any = None) -> Prediction:
         """Estimate every missing cell, with the intervals of the members' mixture."""
         return self._mixture("get_nowcast", exog=exog)
 
-    @strict_keywords
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
         return self.get_nowcast(exog=exog).predicted_mean
 
-    @strict_keywords
     def simulate(
         self,
         nsimulations: int,
@@ -182,7 +175,6 @@ class AutoDFMResults(Previewed):
         for_each(draw, np.unique(chosen))
         return label_paths(panel, series, locate_anchor(panel, anchor), repetitions)
 
-    @strict_keywords
     def append(
         self,
         endog: Any = None,
@@ -202,7 +194,6 @@ class AutoDFMResults(Previewed):
         fits = [fit.carried_to(new_data.shared(new, fit.sample)) for fit in self._fits]
         return self._carry(fits, refit, fit_kwargs)
 
-    @strict_keywords
     def apply(
         self,
         endog: Any,
@@ -250,7 +241,6 @@ class AutoDFMResults(Previewed):
         ]
         return AutoDFMResults(*gathered(outcomes, settings, self._ensemble, ()))
 
-    @strict_keywords
     def news(
         self,
         comparison: Any,
@@ -313,7 +303,6 @@ class AutoDFMResults(Previewed):
         news = AveragedNews(parts, self.weights, units, (self, updated, previous))
         return news.news_results if return_raw else news
 
-    @strict_keywords
     def plot_forecast(
         self,
         steps: Any = 6,
@@ -328,8 +317,8 @@ class AutoDFMResults(Previewed):
         figsize: Any = None,
     ) -> Any:
         """Plot the latest data, the nowcasts and the forecasts, by default of `target`."""
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.forecasts import DEFAULT_SERIES, plot_forecast
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.forecasts import DEFAULT_SERIES, plot_forecast
 
         first, names = self._members[0], self._fits[0].sample.panel.names
         if series is None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_number
-from sparsedfm.data.calendars import labels_from
+from sparsedfm.time.calendars import labels_from
 
 _YEAR = 365.25
 _ROWS_MEASURED = 48  # of months, that is a whole cycle of leap years

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 
 from sparsedfm.auto.ensemble import Ensemble
-from sparsedfm.statespace.storage.schema import FLOATS, Record, Section
+from sparsedfm.fit.storage.schema import FLOATS, Record, Section
 
 _ENSEMBLE = Section(SimpleNamespace, weights=FLOATS, targets=tuple, failures=tuple, errors=FLOATS)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.auto.ensemble import Ensemble
-from sparsedfm.data.dates import format_label
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.summary.tables import ReportSummary, ReportTable
+from sparsedfm.fit.fit import Fit
+from sparsedfm.report.summary.tables import ReportSummary, ReportTable
+from sparsedfm.time.dates import format_label
 
 _HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Loadings", "Error"]
 

@@ -13,17 +13,17 @@ from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.auto.results import AutoDFMResults
 from sparsedfm.cli.dataset import Dataset
 from sparsedfm.cli.quoting import Quoter
-from sparsedfm.data.dates import format_label
-from sparsedfm.data.own_frequencies import frequency_name
 from sparsedfm.data.panel import Panel
 from sparsedfm.data.transformations import remove_outliers
-from sparsedfm.statespace.fit.holders import fit_of
-from sparsedfm.statespace.fit.prediction import Prediction
-from sparsedfm.statespace.news.impacts import Changes
+from sparsedfm.fit.impacts import Changes
+from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.sample.labels import continued_index
+from sparsedfm.fit.sample.row_spans import Position
+from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.news.tables import News, impacts_of
 from sparsedfm.statespace.results.results import SparseDFMResults
-from sparsedfm.statespace.sample.labels import continued_index
-from sparsedfm.statespace.sample.row_spans import Position
+from sparsedfm.time.dates import format_label
+from sparsedfm.time.own_frequencies import frequency_name
 
 COVERAGES = (95, 80, 50)
 _MOST_PERIODS = 400  # each one takes a pass of the smoother

@@ -11,11 +11,11 @@ from sparsedfm.auto.model import AutoDFM, data_panel
 from sparsedfm.cli import output, verdict
 from sparsedfm.cli.dataset import load
 from sparsedfm.cli.messages import Console, InputError
-from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import Panel
 from sparsedfm.evaluation.backtest import backtest
-from sparsedfm.graphics.page import Picture, Section, as_text
-from sparsedfm.statespace.sample.labels import locate_row
+from sparsedfm.fit.sample.labels import locate_row
+from sparsedfm.report.graphics.page import Picture, Section, as_text
+from sparsedfm.time.dates import format_label
 
 _FILES = ("report.html", "backtest.png", "scores.csv", "forecasts.csv")
 _REFITS = 5
@@ -68,7 +68,7 @@ def run(
         sections = [result.section(), Section("How it was tested", [method]), dataset.section()]
         contents = {}
         if out:
-            from sparsedfm.graphics.report import as_png, render_page
+            from sparsedfm.report.graphics.report import as_png, render_page
 
             title = f"Backtest of {target or 'every series'}"
             report = render_page(title, f"From {dataset.title}.", sections, console.warnings())

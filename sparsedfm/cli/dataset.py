@@ -14,11 +14,11 @@ from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.preparation import MEANINGS, Preparation
 from sparsedfm.cli.reading import read
-from sparsedfm.data.calendars import last_days
-from sparsedfm.data.dates import format_label
-from sparsedfm.data.own_frequencies import by_frequency, frequency_name, regular, with_usable_base
 from sparsedfm.data.panel import unique_names, varies
-from sparsedfm.graphics.page import Section
+from sparsedfm.report.graphics.page import Section
+from sparsedfm.time.calendars import last_days
+from sparsedfm.time.dates import format_label
+from sparsedfm.time.own_frequencies import by_frequency, frequency_name, regular, with_usable_base
 
 _FEWEST_VALUES, _FEWEST_WITH_MODEL = 8, 3  # it takes three dates to show a frequency
 _MOST_NAMED = 30

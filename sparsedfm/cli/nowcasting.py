@@ -9,13 +9,13 @@ import pandas as pd
 
 from sparsedfm.auto.model import AutoDFM
 from sparsedfm.auto.results import AutoDFMResults
-from sparsedfm.cli import output, story
+from sparsedfm.cli import explanation, output
 from sparsedfm.cli.answer import Answer, data_of, panel_of
 from sparsedfm.cli.dataset import Dataset, load
 from sparsedfm.cli.messages import Console, InputError, refuse_settled
 from sparsedfm.cli.run_models import model_of_run
 from sparsedfm.cli.runs import RUN_FILE, Entry, Run
-from sparsedfm.graphics.page import Section, as_text
+from sparsedfm.report.graphics.page import Section, as_text
 from sparsedfm.statespace.model.files import encode, file_record
 
 FILES = (*output.FILES, "target.csv", "news.csv", "transformations.csv", RUN_FILE)
@@ -104,16 +104,16 @@ def deliver(
     since, drivers = answer.drivers()
     move = drivers if previous is None else answer.move_from(previous.data)
     sections = [
-        story.opening(answer),
-        *([story.news(answer, move, nowcast.run.history)] if previous else []),
-        story.drivers(answer, drivers, since),
-        story.factors(answer),
+        explanation.opening(answer),
+        *([explanation.news(answer, move, nowcast.run.history)] if previous else []),
+        explanation.drivers(answer, drivers, since),
+        explanation.factors(answer),
         answer.dataset.section(),
-        story.model(answer, kept=previous is not None),
+        explanation.model(answer, kept=previous is not None),
     ]
     files = {}
     if out:
-        from sparsedfm.graphics.report import render_page
+        from sparsedfm.report.graphics.report import render_page
 
         title = f"Nowcast of {answer.target}"
         lead = preface or f"From {answer.dataset.title}."

@@ -13,11 +13,11 @@ import pandas as pd
 
 from sparsedfm._support.atomic_write import naming_failure
 from sparsedfm._support.locks import taking_turns
-from sparsedfm.data.dates import format_label
-from sparsedfm.graphics.outlook import number_style
-from sparsedfm.graphics.page import wrapped
+from sparsedfm.report.graphics.outlook import number_style
+from sparsedfm.report.graphics.page import wrapped
+from sparsedfm.report.summary.tables import ReportTable, spreadsheet_text
 from sparsedfm.statespace.results.results import SparseDFMResults
-from sparsedfm.statespace.summary.tables import ReportTable, spreadsheet_text
+from sparsedfm.time.dates import format_label
 
 FILES = ("loadings.csv", "factors.csv", "nowcast.csv", "forecast.csv", "model.json", "report.html")
 _PERIODS_PER_TABLE = 6
@@ -90,7 +90,7 @@ def reserved(
 def _check_folder(folder: Path, names: Sequence[str], inputs: Sequence[Path | None]) -> None:
     """Refuse, before the fit, output that could not be made or that would replace the data."""
     try:
-        import sparsedfm.graphics.report  # noqa: F401
+        import sparsedfm.report.graphics.report  # noqa: F401
     except ImportError as error:
         raise ImportError(
             "--out needs matplotlib and Jinja2 for its report. In the clone of sparsedfm, run: "

@@ -15,13 +15,13 @@ from sparsedfm._support.checks import check_choice, list_names, warn_caller
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import CODES_HELP
 from sparsedfm.cli.reading import Source
-from sparsedfm.data.calendars import last_days
-from sparsedfm.data.own_frequencies import is_dated
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.suggestions import suggest_transformations
 from sparsedfm.data.transformation_codes import CODE_NAMES
 from sparsedfm.data.transformations import remove_outliers, transform
 from sparsedfm.statespace.model.files import reporting_damage
+from sparsedfm.time.calendars import last_days
+from sparsedfm.time.own_frequencies import is_dated
 
 _AUTO = "auto"
 _FILE, _FLAG, _SAVED = "the file's own codes", "--transform", "the saved model"

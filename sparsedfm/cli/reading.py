@@ -11,9 +11,9 @@ from sparsedfm._support.checks import list_names
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import LAYOUT, SPELLING, only_value
 from sparsedfm.data.panel import locate_series
-from sparsedfm.data.reading.file_options import Batch
-from sparsedfm.data.reading.panel_file import join_panels, read_panels
-from sparsedfm.data.reading.sources import as_sources
+from sparsedfm.io.file_options import Batch
+from sparsedfm.io.panel_file import join_panels, read_panels
+from sparsedfm.io.sources import as_sources
 
 Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
 _SELECTION = ("columns", "drop")

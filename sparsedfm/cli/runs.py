@@ -11,9 +11,9 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.preparation import Preparation
-from sparsedfm.data.dates import format_label
+from sparsedfm.fit.storage.labels import labels_in, plain_index, read_index
 from sparsedfm.statespace.model.files import encode, reporting_damage
-from sparsedfm.statespace.storage.labels import labels_in, plain_index, read_index
+from sparsedfm.time.dates import format_label
 
 RUN_FILE = "run.json"
 _FORMAT, _VERSION = "sparsedfm nowcast", 1

@@ -10,8 +10,8 @@ from sparsedfm.cli.dataset import Dataset
 from sparsedfm.cli.preparation import MEANINGS
 from sparsedfm.data.panel import Panel
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
-from sparsedfm.graphics.page import Picture, Section
-from sparsedfm.statespace.summary.tables import ReportTable
+from sparsedfm.report.graphics.page import Picture, Section
+from sparsedfm.report.summary.tables import ReportTable
 
 BENCHMARKS = {"ar1": "AR(1)", "robust_ar": "Robust AR(4)", "mean": "Mean"}
 _METHODS = {MODEL: "Factor model"} | BENCHMARKS

@@ -8,10 +8,10 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
-from sparsedfm.data.numbered_rows import numbered_order
 from sparsedfm.data.panel import holds_categories, unique_names
+from sparsedfm.time.dates import format_label, typed_labels
+from sparsedfm.time.numbered_rows import numbered_order
 
 
 def as_regressors(exog: Any) -> Any:

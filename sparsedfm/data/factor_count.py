@@ -9,9 +9,9 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.checks import check_integer, list_names, warn_caller
 from sparsedfm._support.pickling import with_later_fields
-from sparsedfm.components.observations import Observations
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.model.observations import Observations
 
 
 @with_later_fields
@@ -53,8 +53,8 @@ class FactorSelection:
 
         `fig`, `ax` and `figsize` are as in `SparseDFMResults.plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.estimation import plot_selection
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.estimation import plot_selection
 
         return plot_selection(Canvas(fig, ax, figsize), self)
 

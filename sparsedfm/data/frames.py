@@ -9,10 +9,10 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import POSITIONAL, as_pandas
-from sparsedfm.data.numbered_rows import falling_note, numbered_order
 from sparsedfm.data.panel import unique_names
+from sparsedfm.time.dates import build_timeline, format_label, typed_labels
+from sparsedfm.time.numbered_rows import falling_note, numbered_order
 
 
 def read_frame(data: Any, argument: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.dates import typed_labels
+from sparsedfm.time.dates import typed_labels
 
 _TIME_NAMES = {"t", "time", "date", "period", "year", "quarter", "month", "week", "day"}
 

@@ -7,12 +7,8 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.calendar_finding import find_calendar
-from sparsedfm.data.calendars import LowerFrequency, last_days
-from sparsedfm.data.dates import build_timeline, format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
-from sparsedfm.data.frequency import as_periods
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformation_codes import (
     STEPS,
@@ -21,6 +17,10 @@ from sparsedfm.data.transformation_codes import (
     read_codes,
     refuse_values,
 )
+from sparsedfm.time.calendar_finding import find_calendar
+from sparsedfm.time.calendars import LowerFrequency, last_days
+from sparsedfm.time.dates import build_timeline, format_label, typed_labels
+from sparsedfm.time.frequency import as_periods
 
 
 def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:

@@ -9,9 +9,12 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, list_names
-from sparsedfm.components.aggregation import KINDS
-from sparsedfm.data.calendar_finding import find_calendar
-from sparsedfm.data.calendars import (
+from sparsedfm.data.foreign import as_pandas
+from sparsedfm.data.panel import Panel, checked_values, locate_series, unique_names
+from sparsedfm.data.quarterly import in_months, read_quarterly
+from sparsedfm.model.aggregation import KINDS
+from sparsedfm.time.calendar_finding import find_calendar
+from sparsedfm.time.calendars import (
     LONGEST_PERIOD,
     QUARTERLY,
     LowerFrequency,
@@ -21,12 +24,9 @@ from sparsedfm.data.calendars import (
     last_days,
     row_days,
 )
-from sparsedfm.data.clocks import in_zone, is_fixed_step, regular_dates, wall_clock
-from sparsedfm.data.dates import format_label, typed_labels
-from sparsedfm.data.foreign import as_pandas
-from sparsedfm.data.frequency import as_periods
-from sparsedfm.data.panel import Panel, checked_values, locate_series, unique_names
-from sparsedfm.data.quarterly import in_months, read_quarterly
+from sparsedfm.time.clocks import in_zone, is_fixed_step, regular_dates, wall_clock
+from sparsedfm.time.dates import format_label, typed_labels
+from sparsedfm.time.frequency import as_periods
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,10 +12,10 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.components.aggregation import EVERY_PERIOD, Aggregation
-from sparsedfm.data.calendars import LowerFrequency
-from sparsedfm.data.dates import Timeline, build_timeline, format_label
 from sparsedfm.data.foreign import as_pandas, as_vector
+from sparsedfm.model.aggregation import EVERY_PERIOD, Aggregation
+from sparsedfm.time.calendars import LowerFrequency
+from sparsedfm.time.dates import Timeline, build_timeline, format_label
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.dates import format_label, typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, as_panel
+from sparsedfm.time.dates import format_label, typed_labels
 
 _CALENDAR_QUARTERS = ("Q-DEC", "Q-MAR", "Q-JUN", "Q-SEP")
 

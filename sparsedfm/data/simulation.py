@@ -9,11 +9,11 @@ from scipy import optimize
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_number
-from sparsedfm.components.aggregation import EVERY_PERIOD, quarterly_growth
-from sparsedfm.components.dynamics import Dynamics, spectral_radius, stationary_cov
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure, series_groups
-from sparsedfm.smoothing.draws import drawn_series, state_paths
+from sparsedfm.inference.draws import drawn_series, state_paths
+from sparsedfm.model.aggregation import EVERY_PERIOD, quarterly_growth
+from sparsedfm.model.dynamics import Dynamics, spectral_radius, stationary_cov
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure, series_groups
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.data.dates import typed_labels
 from sparsedfm.data.frames import period_numbers, read_frame
 from sparsedfm.data.persistence import DISTANT_LAG, Persistence, measure_persistence
 from sparsedfm.data.transformations import own_periods
+from sparsedfm.time.dates import typed_labels
 
 _FEWEST_VALUES = 6
 _MONTH = 365.25 / 12  # in days

@@ -7,8 +7,8 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.dates import format_label
 from sparsedfm.data.panel import unique_names
+from sparsedfm.time.dates import format_label
 
 CODE_NAMES = {
     1: "level",

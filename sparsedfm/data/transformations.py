@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Positions
-from sparsedfm.data.calendar_finding import find_calendar
-from sparsedfm.data.dates import typed_labels
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.panel import unique_names
@@ -17,6 +15,8 @@ from sparsedfm.data.transformation_codes import (
     read_codes,
     refuse_values,
 )
+from sparsedfm.time.calendar_finding import find_calendar
+from sparsedfm.time.dates import typed_labels
 
 
 def transform(df: Any, codes: Any = None) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm.data.frequency import as_periods
 from sparsedfm.data.transformation_codes import read_codes
 from sparsedfm.data.transformations import transform
+from sparsedfm.time.frequency import as_periods
 
 
 class Vintages:

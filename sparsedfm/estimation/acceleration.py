@@ -7,7 +7,7 @@ import numpy as np
 from sparsedfm._kernels.anderson import Anderson, bounded_variances, to_log_deviations
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.parameters import Parameters
+from sparsedfm.model.parameters import Parameters
 
 _DEPTH = 5
 _HALVINGS = 4

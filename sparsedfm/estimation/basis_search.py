@@ -22,10 +22,10 @@ _SAME_DIRECTION = 0.999  # as a cosine
 _LEAST_GAIN = 0.01  # of log-likelihood
 
 
-def sparse_directions(scores: Floats, known: Floats, price: float) -> Floats:
+def sparse_directions(scores: Floats, known: Floats, cost: float) -> Floats:
     """Return V (r, r) for Z = `scores`, no worse than the rows of `known`.
 
-    A loading is worth keeping if its squared t statistic exceeds `price`.
+    A loading is worth keeping if its squared t statistic exceeds `cost`.
     """
     # Sorted rows make the result independent of the order of the series.
     stride = 1 + len(scores) // _MOST_SERIES
@@ -33,7 +33,7 @@ def sparse_directions(scores: Floats, known: Floats, price: float) -> Floats:
     r, known = scores.shape[1], _unit(known)
     if len(scores) <= r or np.linalg.cond(scores) > 1e6:
         return known
-    pool = np.vstack([known, _local_minima(scores, known, price)])
+    pool = np.vstack([known, _local_minima(scores, known, cost)])
     misfits = _misfit(pool @ scores.T)
     starts = sorted({tuple(range(r)), *_greedy_choices(pool @ scores.T, misfits, r)})
     choices = [_exchange(scores, pool, misfits, list(start)) for start in starts]
@@ -55,21 +55,21 @@ def _unit(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _local_minima(scores: Floats, known: Floats, price: float) -> Floats:
+def _local_minima(scores: Floats, known: Floats, cost: float) -> Floats:
     """Return distinct directions with many small t statistics, the sparsest first."""
     p, r = scores.shape
     draws = np.random.default_rng(0).random((min(10 * r * r, _MOST_STARTS), p))
     zeroed = scores[draws.argpartition(r - 2, axis=1)[:, : r - 1]]
     vectors = np.vstack([known, np.linalg.qr(zeroed.transpose(0, 2, 1), "complete")[0][:, :, -1]])
     outer = (scores[:, :, None] * scores[:, None]).reshape(p, -1)
-    for step, softness in enumerate(np.geomspace(price, 2, _DESCENT_STEPS).clip(min=3)):
+    for step, softness in enumerate(np.geomspace(cost, 2, _DESCENT_STEPS).clip(min=3)):
         # One inverse iteration towards the smallest eigenvector of Z' W Z.
         weights = vectors @ scores.T
         np.add(np.square(weights, out=weights), softness, out=weights)
         weighted = np.reciprocal(np.square(weights, out=weights), out=weights) @ outer
         vectors = _unit(np.linalg.solve(weighted.reshape(-1, r, r), vectors[..., None])[..., 0])
         if step % 3 == 2:  # starts that have met would go on together
-            costs = np.square(vectors @ scores.T).clip(max=price).sum(axis=1)
+            costs = np.square(vectors @ scores.T).clip(max=cost).sum(axis=1)
             vectors = vectors[np.argsort(costs)]
             repeated = np.tril(np.abs(vectors @ vectors.T) > _SAME_DIRECTION, -1).any(axis=1)
             vectors = vectors[~repeated]

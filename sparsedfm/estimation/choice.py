@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Positions
-from sparsedfm.components.dynamics import correlation
 from sparsedfm.estimation import global_factors
 from sparsedfm.estimation.em import EM, Iterate
 from sparsedfm.estimation.exactness import has_correlated_errors, has_exact_zeros
@@ -20,6 +19,7 @@ from sparsedfm.estimation.penalties import PENALTIES
 from sparsedfm.estimation.rotation import searched_basis, sparsest_basis
 from sparsedfm.estimation.simple_structure import simple_structure
 from sparsedfm.estimation.size_path import SizePath
+from sparsedfm.model.dynamics import correlation
 
 _SHARED_SERIES = 0.25  # of each local factor's, for a factor to count as reaching into it
 _LOCAL_SHARE = 0.4  # of the series, on which a local factor loads at most, on average
@@ -78,16 +78,16 @@ class _Choice:
         descended = em.in_basis(dense, sparsest_basis(loadings, second, penalty, identification))
         if not penalty.is_adaptive:
             return [descended]
-        price = math.log(em.n_cells)
+        cost = math.log(em.n_cells)
         other = searched_basis(
-            descended.parameters, descended.moments, self.penalized, identification, price
+            descended.parameters, descended.moments, self.penalized, identification, cost
         )
         return [descended] if other is None else [descended, em.in_basis(descended, other)]
 
     def by_criterion(self, bases: list[Iterate]) -> Path:
         """Return the lasso's path from the better of the bases."""
         paths = [self._lasso_path(self.em, basis) for basis in bases]
-        # A search gains a little by chance, so it must win by more than the price of a loading.
+        # A search gains a little by chance, so it must win by more than the cost of a loading.
         path = paths[1] if len(paths) > 1 and paths[1].trial() < paths[0].trial() - 1 else paths[0]
         if self._wanted == 0 or not len(chosen := self._broadest(path.origin)):
             return path

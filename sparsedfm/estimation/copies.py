@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Positions, chunks
-from sparsedfm.components.observations import Observations
+from sparsedfm.model.observations import Observations
 
 _COPY_CORRELATION = 0.95
 _LEAST_OVERLAP = 20  # periods, below which a high correlation may be chance

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.dynamics import stationary_cov
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.em import EM, Run
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.regression import Regression
-from sparsedfm.smoothing.smoother import Smoother
+from sparsedfm.inference.smoother import Smoother
+from sparsedfm.model.dynamics import stationary_cov
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
 
 _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.dynamics import mix_factors
-from sparsedfm.components.moments import Moments
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.acceleration import Extrapolator
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.rotation import best_shears
-from sparsedfm.smoothing.joint_step import JointStep
-from sparsedfm.smoothing.smoother import Smoother
+from sparsedfm.inference.joint_step import JointStep
+from sparsedfm.inference.smoother import Smoother
+from sparsedfm.model.dynamics import mix_factors
+from sparsedfm.model.moments import Moments
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
 
 # A penalised fit is a fixed point, and the objective may fall a little on the way to it.
 _PENALIZED_SLACK = 1.0
@@ -124,9 +124,9 @@ class EM:
         while len(history) < maxiter:
             following = self.update(current, regularizer)
             extrapolator.record(current.parameters, following)
-            may_leap = change >= tolerance and len(history) + 2 <= maxiter
-            if may_leap and (leap := extrapolator.propose()) is not None:
-                trial = self.evaluate(leap, current)
+            may_extrapolate = change >= tolerance and len(history) + 2 <= maxiter
+            if may_extrapolate and (extrapolated := extrapolator.propose()) is not None:
+                trial = self.evaluate(extrapolated, current)
                 if (reached := self._objective(trial, regularizer)) >= objective - slack:
                     change = abs(reached - objective) / n_cells
                     current, objective = trial, reached

@@ -47,9 +47,9 @@ def has_exact_zeros(em: EM, dense: Iterate, penalized: Flags) -> bool:
 
     They are more if the true loadings are only near zero, or if the errors are autocorrelated.
     """
-    squares, price = squared_t(em, dense), math.log(em.n_cells)
-    small = squares[penalized & ((squares <= price) | (np.abs(sizes(dense)) < LEAST_SIZE))]
+    squares, cost = squared_t(em, dense), math.log(em.n_cells)
+    small = squares[penalized & ((squares <= cost) | (np.abs(sizes(dense)) < LEAST_SIZE))]
     # Each move of the basis can make one loading zero, whatever the data.
     shears = em.maximize.identification.shears
     moves = shears.sum() - shears.trace()
-    return bool(small.sum() <= _NOISE * max(len(small) - moves, 0) + price)
+    return bool(small.sum() <= _NOISE * max(len(small) - moves, 0) + cost)

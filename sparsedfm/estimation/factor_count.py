@@ -6,10 +6,10 @@ import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.pickling import with_later_fields
-from sparsedfm.components.observations import Observations
 from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.principal_components import Components, fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
+from sparsedfm.model.observations import Observations
 
 # An eigenvalue below this share of the total is rounding error.
 _ROUNDING = 1e-12
@@ -75,9 +75,9 @@ def count_factors(observations: Observations, max_factors: int = 15) -> FactorCo
     smaller = min(n, p)
     unexplained = (1 - np.r_[0, shares[:largest].cumsum()]).clip(min=_ROUNDING)
     rate = (n + p) / (n * p)
-    prices = np.array([rate * np.log(1 / rate), rate * np.log(smaller), np.log(smaller) / smaller])
+    costs = np.array([rate * np.log(1 / rate), rate * np.log(smaller), np.log(smaller) / smaller])
     misfit = np.log(unexplained * components.total / p)
-    criteria = misfit[:, None] + np.arange(largest + 1)[:, None] * prices
+    criteria = misfit[:, None] + np.arange(largest + 1)[:, None] * costs
 
     best = int(criteria[:, 1].argmin())
     at_cap = best == largest > 1

@@ -7,11 +7,6 @@ import numpy as np
 
 from sparsedfm._support.progress import progress_bar
 from sparsedfm._support.threads import own_threads
-from sparsedfm.components.dynamics import divide_factors
-from sparsedfm.components.lags import stabilized
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.choice import choose_path
 from sparsedfm.estimation.dense import fit_dense
 from sparsedfm.estimation.em import EM, Iterate, Run
@@ -21,8 +16,13 @@ from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, candidate, refit
-from sparsedfm.smoothing.joint_step import JointStep
-from sparsedfm.smoothing.smoother import Smoother
+from sparsedfm.inference.joint_step import JointStep
+from sparsedfm.inference.smoother import Smoother
+from sparsedfm.model.dynamics import divide_factors
+from sparsedfm.model.lags import stabilized
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.structure import Structure
 
 
 def fit(

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.start import fixed_floors, start_parameters
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.structure import Structure
 
 # Of the error variance under principal components: low enough not to bind on an ordinary series.
 _AUTOMATIC_SHARE = 0.7

@@ -6,8 +6,6 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm.components.dynamics import Dynamics, correlation, first_state
-from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.estimation.dense import admissible
 from sparsedfm.estimation.em import EM, Iterate
 from sparsedfm.estimation.identification import Identification
@@ -15,6 +13,8 @@ from sparsedfm.estimation.importance import LEAST_SIZE, importance, sizes, stand
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.simple_structure import simple_structure
 from sparsedfm.estimation.start import fit_stable_var
+from sparsedfm.model.dynamics import Dynamics, correlation, first_state
+from sparsedfm.model.parameters import Parameters, Restrictions
 
 _NEARLY_ALL = 0.9  # of the series
 _LARGEST_SHARE = 0.9  # of the variance along the factors' first component, for the global one

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, distinct_rows
-from sparsedfm.components.dynamics import members, mix_factors
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
+from sparsedfm.model.dynamics import members, mix_factors
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters, Restrictions
 
 _WORST_CONDITION = 1e3
 

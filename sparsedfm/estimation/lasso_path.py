@@ -7,24 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsedfm.components.dynamics import independence
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import COLLINEAR, EMPTY, DegenerateFactors
 from sparsedfm.estimation.options import FitOptions, PathPoint
 from sparsedfm.estimation.path import (
     GRID_POINTS,
     Path,
+    costs_of_a_loading,
     likely_alpha,
     on_support,
-    prices_of_a_loading,
 )
 from sparsedfm.estimation.penalties import Lasso
+from sparsedfm.model.dynamics import independence
 
 _MAX_EXTENSION = 30
 # A penalised fit that will be refitted gives only its support, which settles long before the rest.
 _SELECTION_LOOSENESS = 100
-_FIRST_STEP = 0.25  # of alpha; in one leap, loadings vanish before the factors can adapt
-_NOISE = 1.5  # of panel_bic between neighbouring points, in prices of a loading
+_FIRST_STEP = 0.25  # of alpha; in one step, loadings vanish before the factors can adapt
+_NOISE = 1.5  # of panel_bic between neighbouring points, in costs of a loading
 # Factors whose correlation matrix has an eigenvalue below this count as collinear.
 _SMALLEST_EIGENVALUE = 2e-3
 
@@ -53,8 +53,8 @@ class LassoPath(Path):
         self._lowest, self._ratio = self._span()
         self._collinear = min(_SMALLEST_EIGENVALUE, independence(origin.moments.second) / 10)
         self._anchor = self._likely_best() if penalty.is_adaptive else 0
-        self._rung = self._anchor - 1  # the last one reached
-        self._rung_run = Run(origin, [], True, 0.0)
+        self._reached = self._anchor - 1  # the last one reached
+        self._reached_run = Run(origin, [], True, 0.0)
 
     def _span(self) -> tuple[float, float]:
         """Return the first point of the grid and the ratio of neighbouring points."""
@@ -63,7 +63,7 @@ class LassoPath(Path):
         vanishing = self._penalty.vanishing_alphas(parameters.loadings, curvature)
         counted = ~np.isnan(vanishing)
         emptying = np.nan_to_num(vanishing).max(axis=0)[counted.any(axis=0)].min()
-        # No criterion can gain once the fit lost is worth more than all loadings are priced at.
+        # No criterion can gain once the fit lost is worth more than all loadings cost.
         order = np.argsort(vanishing[counted])
         lost = (parameters.loadings**2 * curvature)[counted][order].cumsum()
         budget = len(lost) * math.log(self.em.n_cells)
@@ -74,13 +74,13 @@ class LassoPath(Path):
         return lowest, max(highest / lowest, 30) ** (1 / (GRID_POINTS - 1))
 
     def _likely_best(self) -> int:
-        """Return the rung nearest to `likely_alpha`."""
+        """Return the point nearest to `likely_alpha`."""
         alpha = likely_alpha(self.em.share * self.em.data.nobs, self.em.n_cells)
         return min(max(round(math.log(alpha / self._lowest, self._ratio)), 0), GRID_POINTS - 1)
 
-    def _grid(self, rung: int) -> float:
+    def _grid(self, step: int) -> float:
         # Four digits, so that an alpha copied from a summary is the same point.
-        return float(f"{self._lowest * self._ratio**rung:.4g}")
+        return float(f"{self._lowest * self._ratio**step:.4g}")
 
     def _fit(self, start: Iterate, alpha: float) -> Run:
         penalty = replace(self._unpenalized, penalty=self._penalty, alpha=alpha)
@@ -93,7 +93,7 @@ class LassoPath(Path):
         return run
 
     def trial(self) -> float:
-        """Visit the anchor, and return its criterion in units of a loading's price."""
+        """Visit the anchor, and return its criterion in units of a loading's cost."""
         try:
             self._visit(self._grid(self._anchor))
         except DegenerateFactors:
@@ -102,34 +102,36 @@ class LassoPath(Path):
 
     def _score(self, point: PathPoint) -> float:
         criterion = self._options.score
-        return float(getattr(point, criterion) / prices_of_a_loading(self.em)[criterion])
+        return float(getattr(point, criterion) / costs_of_a_loading(self.em)[criterion])
 
     def _selected(self, alpha: float) -> Run:
         """Return the fit at `alpha`. From the anchor on, calls must come in increasing order."""
         if alpha < self._grid(self._anchor):
             return self._fit(self._start_below(alpha), alpha)
-        while self._grid(self._rung + 1) <= alpha and self._has_penalized_loadings():
-            following = self._grid(self._rung + 1)
+        while self._grid(self._reached + 1) <= alpha and self._has_penalized_loadings():
+            following = self._grid(self._reached + 1)
             start = (
-                self._rung_run.end if self._rung >= self._anchor else self._start_below(following)
+                self._reached_run.end
+                if self._reached >= self._anchor
+                else self._start_below(following)
             )
-            self._rung_run = self._fit(start, following)
-            self._rung += 1
-        if self._grid(self._rung) == alpha:
-            return self._rung_run
-        return self._fit(self._rung_run.end, alpha)
+            self._reached_run = self._fit(start, following)
+            self._reached += 1
+        if self._grid(self._reached) == alpha:
+            return self._reached_run
+        return self._fit(self._reached_run.end, alpha)
 
     def _start_below(self, alpha: float) -> Iterate:
         """Return the start for an alpha up to the anchor: the dense fit, or one step on from it."""
         return self._fit(self.origin, _FIRST_STEP * alpha).end if self._anchor else self.origin
 
     def _has_penalized_loadings(self) -> bool:
-        return bool(self._rung_run.end.parameters.loadings[self._penalty.weights > 0].any())
+        return bool(self._reached_run.end.parameters.loadings[self._penalty.weights > 0].any())
 
     def search(self, whole: bool) -> None:
         """Walk up the grid and then down, and past either end while the best point lies there.
 
-        After refits, panel_bic falls and rises but for noise of about a loading's price. So
+        After refits, panel_bic falls and rises but for noise of about a loading's cost. So
         unless the `whole` path is wanted, each walk stops once it is clearly above the best.
         """
         options = self._options
@@ -144,31 +146,31 @@ class LassoPath(Path):
             return far
 
         try:
-            for rung in range(self._anchor + len(self.points), GRID_POINTS + _MAX_EXTENSION):
-                self._visit(self._grid(rung))
+            for step in range(self._anchor + len(self.points), GRID_POINTS + _MAX_EXTENSION):
+                self._visit(self._grid(step))
                 last = self.points[-1]
                 # Sparser points must lose if this one would even with its loadings for free.
                 if not self._has_penalized_loadings() or excess(last) > last.nonzero:
                     break
-                if stops(last) or (rung >= GRID_POINTS - 1 and excess(last) > 0):
+                if stops(last) or (step >= GRID_POINTS - 1 and excess(last) > 0):
                     break
         except DegenerateFactors as error:
-            self.end = f"at alpha={self._grid(rung):.4g} {error}"
+            self.end = f"at alpha={self._grid(step):.4g} {error}"
         densest = np.count_nonzero(np.abs(self.origin.parameters.loadings) > 1e-9)
-        for rung in range(self._anchor - 1, -_MAX_EXTENSION, -1):
+        for step in range(self._anchor - 1, -_MAX_EXTENSION, -1):
             if self.points:
                 lowest = min(self.points, key=lambda point: point.alpha)
                 if stops(lowest) or (
-                    rung < 0 and (excess(lowest) > 0 or lowest.nonzero >= densest)
+                    step < 0 and (excess(lowest) > 0 or lowest.nonzero >= densest)
                 ):
                     break
             with suppress(DegenerateFactors):
-                self._visit(self._grid(rung))
+                self._visit(self._grid(step))
 
     def _largest_below(self, alpha: float) -> float:
         """Bisect between the last grid point that has a fit and the first alpha that has none."""
-        high = min(alpha, self._grid(self._rung + 1))
-        low = self._grid(self._rung) if self._rung >= self._anchor else 0.0
+        high = min(alpha, self._grid(self._reached + 1))
+        low = self._grid(self._reached) if self._reached >= self._anchor else 0.0
         for _ in range(8):
             middle = float(f"{(low + high) / 2:.4g}")
             try:

@@ -41,14 +41,14 @@ def _whitening_filters(autocovariances: Floats, counts: Floats) -> Floats:
     filters = np.zeros(autocovariances.shape)
     filters[..., 0] = 1
     best, variance = filters.copy(), autocovariances[..., 0].clip(min=1e-300)
-    price = 2 * np.log(np.log(counts.clip(min=16)))
+    cost = 2 * np.log(np.log(counts.clip(min=16)))
     criterion, least = np.zeros_like(variance), np.zeros_like(variance)
     for order in range(1, autocovariances.shape[-1]):
         partial = np.einsum("...j,...j", filters[..., :order], autocovariances[..., order:0:-1])
         partial /= variance
         filters[..., 1 : order + 1] -= partial[..., None] * filters[..., order - 1 :: -1]
         variance *= 1 - partial**2
-        criterion += counts * np.log1p(-(partial**2)) + price
+        criterion += counts * np.log1p(-(partial**2)) + cost
         is_better = criterion < least
         best[is_better] = filters[is_better]
         np.minimum(least, criterion, out=least)

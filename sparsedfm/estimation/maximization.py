@@ -6,14 +6,14 @@ import numpy as np
 
 from sparsedfm._kernels.white import error_variances
 from sparsedfm._support.arrays import Flags, Floats
-from sparsedfm.components.dynamics import divide_factors, symmetric
-from sparsedfm.components.moments import Moments
-from sparsedfm.components.parameters import Block, Parameters
-from sparsedfm.components.priors import Minnesota
-from sparsedfm.components.transition import update_blocks
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.scale import scale_multiplier
+from sparsedfm.model.dynamics import divide_factors, symmetric
+from sparsedfm.model.moments import Moments
+from sparsedfm.model.parameters import Block, Parameters
+from sparsedfm.model.priors import Minnesota
+from sparsedfm.model.transition import update_blocks
 
 # ADMM stops far below this; only a singular system ends above it.
 _LARGEST_VIOLATION = 1e-6
@@ -116,26 +116,28 @@ class Maximization:
         if pinned is not None:
             squares = squares - ((moments.cross + cross) * pinned).sum(axis=1)
         if regularizer.is_active:
-            pull = _scale_pull(parameters, moments, regularizer, rms)
-            cross = cross + pull
+            lagrange = _lagrange_term(parameters, moments, regularizer, rms)
+            cross = cross + lagrange
         loadings, explained, violation = regularizer.solve(
             moments.gram, cross, parameters.variances, rms, parameters.loadings
         )
         if not violation <= _LARGEST_VIOLATION:
             raise DegenerateFactors(COLLINEAR)
         if regularizer.is_active:
-            explained -= 2 * np.einsum("ik,ik->i", loadings, pull)
+            explained -= 2 * np.einsum("ik,ik->i", loadings, lagrange)
         return loadings if pinned is None else loadings + pinned, squares, explained
 
 
-def _scale_pull(
+def _lagrange_term(
     parameters: Parameters, moments: Moments, regularizer: Regularizer, rms: Floats
 ) -> Floats:
     loadings = parameters.loadings
-    prices = regularizer.by_factor(loadings) / rms
+    costs = regularizer.by_factor(loadings) / rms
     if regularizer.transition is not None:
-        prices += regularizer.transition.scale_slopes(parameters.transition, rms) / rms**2
-    pull = scale_multiplier(loadings, parameters.variances, moments.gram, moments.second * prices)
-    if pull is None:
+        costs += regularizer.transition.scale_slopes(parameters.transition, rms) / rms**2
+    lagrange = scale_multiplier(
+        loadings, parameters.variances, moments.gram, moments.second * costs
+    )
+    if lagrange is None:
         raise DegenerateFactors(COLLINEAR if loadings.any(axis=0).all() else EMPTY)
-    return pull
+    return lagrange

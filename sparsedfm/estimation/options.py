@@ -7,10 +7,10 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.pickling import with_later_fields
-from sparsedfm.components.discount import period_weights
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.priors import USUAL_TIGHTNESS, Minnesota
-from sparsedfm.components.weights import USUAL_DF
+from sparsedfm.model.discount import period_weights
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.priors import USUAL_TIGHTNESS, Minnesota
+from sparsedfm.model.weights import USUAL_DF
 
 USUAL_FLOOR = 0.005
 

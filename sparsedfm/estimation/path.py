@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from sparsedfm._support.arrays import Flags
-from sparsedfm.components.transition import TransitionPenalty
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import DegenerateFactors
 from sparsedfm.estimation.options import FitOptions, PathPoint
 from sparsedfm.estimation.penalties import Regularizer
+from sparsedfm.model.transition import TransitionPenalty
 
 GRID_POINTS = 30
 
@@ -115,7 +115,7 @@ class Path(ABC):
 
 
 def likely_alpha(nobs: float, n_cells: float) -> float:
-    """Return where the adaptive lasso drops a loading whose t² is below its price in panel_bic."""
+    """Return where the adaptive lasso drops a loading whose t² is below its cost in panel_bic."""
     return math.log(n_cells) * math.sqrt(nobs)
 
 
@@ -133,7 +133,7 @@ def refit(em: EM, start: Iterate, support: Flags, options: FitOptions) -> list[R
     return runs
 
 
-def prices_of_a_loading(em: EM) -> dict[str, float]:
+def costs_of_a_loading(em: EM) -> dict[str, float]:
     """Return what each criterion charges for a non-zero loading."""
     size = em.share * em.data.nobs * em.data.k_series
     return {"panel_bic": math.log(em.n_cells), "residual_bic": math.log(size) / size}
@@ -142,14 +142,14 @@ def prices_of_a_loading(em: EM) -> dict[str, float]:
 def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
     end = runs[-1].end
-    nonzero, prices = int(np.count_nonzero(end.parameters.loadings)), prices_of_a_loading(em)
+    nonzero, costs = int(np.count_nonzero(end.parameters.loadings)), costs_of_a_loading(em)
     squares = max(em.smoother.residual_squares(end.parameters, end.moments), 1e-300)
     point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,
         llf=end.moments.llf,
-        panel_bic=-2 * end.moments.llf + nonzero * prices["panel_bic"],
-        residual_bic=math.log(squares / em.n_cells) + nonzero * prices["residual_bic"],
+        panel_bic=-2 * end.moments.llf + nonzero * costs["panel_bic"],
+        residual_bic=math.log(squares / em.n_cells) + nonzero * costs["residual_bic"],
         iterations=sum(len(run.llf_history) for run in runs),
         converged=all(run.converged for run in runs),
     )

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparsedfm._kernels.admm import solve_group_lasso, solve_lasso
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.transition import TransitionPenalty
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.transition import TransitionPenalty
 
 _WEIGHT_OFFSET = 1e-6  # keeps the adaptive weight of a zero loading finite
 
@@ -116,8 +116,8 @@ class GroupLasso(Lasso):
         return math.sqrt(self.nobs) / 4
 
     def vanishing_alphas(self, loadings: Floats, curvature: Floats) -> Floats:
-        pulls = self._norms(loadings * curvature)[self._codes]
-        return np.asarray(pulls / np.where(self.weights > 0, self.weights, np.nan))
+        gradients = self._norms(loadings * curvature)[self._codes]
+        return np.asarray(gradients / np.where(self.weights > 0, self.weights, np.nan))
 
     def by_factor(self, loadings: Floats) -> Floats:
         return np.asarray(

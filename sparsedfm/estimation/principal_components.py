@@ -8,7 +8,7 @@ from scipy.sparse.linalg import svds
 
 from sparsedfm._support.arrays import Flags, Floats, chunks
 from sparsedfm._support.threads import share_out, threads_for
-from sparsedfm.components.observations import Observations
+from sparsedfm.model.observations import Observations
 
 _EDGE_WINDOW = 7
 # Up to this many rows or columns, their cross products are cheaper than Lanczos iterations.

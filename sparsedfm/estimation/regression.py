@@ -5,11 +5,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from sparsedfm._support.arrays import Flags, Floats, distinct_rows
 from sparsedfm._support.memory import require_memory
-from sparsedfm.components.dynamics import without_first_mean
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure
-from sparsedfm.smoothing.smoother import Smoother
+from sparsedfm.inference.smoother import Smoother
+from sparsedfm.model.dynamics import without_first_mean
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure
 
 # A direction of the scaled regressors this much weaker than the strongest is not identified.
 _RANK_TOLERANCE = 1e-6

@@ -8,13 +8,13 @@ from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from sparsedfm._kernels.shear import shear_factors
 from sparsedfm._support.arrays import Flags, Floats
-from sparsedfm.components.dynamics import correlation, mix_factors
-from sparsedfm.components.moments import Moments
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation.basis_search import sparse_directions
 from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.penalties import Lasso
-from sparsedfm.smoothing.posterior import Posterior
+from sparsedfm.inference.posterior import Posterior
+from sparsedfm.model.dynamics import correlation, mix_factors
+from sparsedfm.model.moments import Moments
+from sparsedfm.model.parameters import Parameters
 
 _REWEIGHTINGS = 10
 _REWEIGHTING_OFFSET = 0.05
@@ -119,11 +119,11 @@ def searched_basis(
     moments: Moments,
     penalized: Flags,
     identification: Identification,
-    price: float,
+    cost: float,
 ) -> Floats | None:
     """Return the mixing matrix that a search from many starts finds, or None if it finds no other.
 
-    Each set of interchangeable factors is searched by itself. `price` is that of a loading.
+    Each set of interchangeable factors is searched by itself. `cost` is that of a loading.
     """
     mixing, is_new = np.eye(len(moments.second)), False
     for group in identification.interchangeable:
@@ -135,14 +135,14 @@ def searched_basis(
         white = parameters.loadings[:, group] @ root
         scores = (white * np.sqrt(precision / len(group))[:, None])[rows]
         known = unroot.T / np.linalg.norm(unroot, axis=0)[:, None]
-        found = sparse_directions(scores, known, price)
-        is_new |= _kept_sets(found, scores, price) != _kept_sets(known, scores, price)
+        found = sparse_directions(scores, known, cost)
+        is_new |= _kept_sets(found, scores, cost) != _kept_sets(known, scores, cost)
         mixing[block] = np.linalg.inv(root @ found.T)
     return mixing if is_new else None
 
 
-def _kept_sets(directions: Floats, scores: Floats, price: float) -> set[bytes]:
-    return {kept.tobytes() for kept in np.square(directions @ scores.T) > price}
+def _kept_sets(directions: Floats, scores: Floats, cost: float) -> set[bytes]:
+    return {kept.tobytes() for kept in np.square(directions @ scores.T) > cost}
 
 
 def rotate_dense(

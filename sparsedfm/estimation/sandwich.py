@@ -5,8 +5,8 @@ To first order, the error in series i's free loadings is a sum over periods of
     V[i] (s[i, t] + G[i] H[t] λ[i]).
 
 Here s is the score of its regression on the smoothed factors, G the information, and V its inverse
-on the free loadings. H[t] is the period's pull on the factors' basis. The basis is the one in which
-the held loadings fit best, so errors that many series share turn it, and move all their loadings.
+on the free loadings. H[t] is the period's influence on the factors' basis. The basis is that in
+which the held loadings fit best, so errors that many series share turn it and all their loadings.
 """
 
 from collections.abc import Iterator
@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
-from sparsedfm.components.errors.group import SeriesGroup
-from sparsedfm.components.lags import own_rows
-from sparsedfm.components.moments import Moments
-from sparsedfm.components.parameters import Parameters, Restrictions
 from sparsedfm.estimation.long_run import long_run_cov
+from sparsedfm.model.errors.group import SeriesGroup
+from sparsedfm.model.lags import own_rows
+from sparsedfm.model.moments import Moments
+from sparsedfm.model.parameters import Parameters, Restrictions
 
 _UNIDENTIFIED = 1e-9  # information on a change of basis, as a share of that on all
 _COPIES = 4  # of a chunk's scores, which the long-run covariance needs at once
@@ -99,13 +99,18 @@ class Sandwich:
         if group.discount is not None:
             weights = weights * group.discount[seen]
         squares = weights * np.einsum("tj,tj->t", design, design)
-        pulls = weights * residuals
-        if not (squares.any() and pulls.any()):
+        influences = weights * residuals
+        if not (squares.any() and influences.any()):
             return scores.T
         # Residuals are smaller than errors, as the factors absorb some of them. The scores get the
         # size at which white errors of one variance would give back the information.
-        size = np.trace(self.information[i]) / squares.sum() * weights.sum() / (pulls @ pulls)
-        scores[seen] = design * (np.sqrt(size) * pulls)[:, None]
+        size = (
+            np.trace(self.information[i])
+            / squares.sum()
+            * weights.sum()
+            / (influences @ influences)
+        )
+        scores[seen] = design * (np.sqrt(size) * influences)[:, None]
         return scores.T
 
     def _basis_terms(self) -> Floats:
@@ -116,17 +121,19 @@ class Sandwich:
         loadings, (p, r) = self.parameters.loadings, self.parameters.loadings.shape
         held = np.einsum("ikk->ik", self.inverse) == 0
         left = held[:, :, None] * (np.eye(r) - self.information @ self.inverse)
-        system, pulls = self._independence()
+        system, influences = self._independence()
         outer = (loadings[:, :, None] * loadings[:, None]).reshape(p, -1)
         by_pair = (left @ self.information * held[:, None]).reshape(p, -1).T @ outer
         system += by_pair.reshape(r, r, r, r).transpose(0, 2, 1, 3).reshape(r * r, -1)
         for _, series, scores, _ in self._scores():
-            pulls -= np.tensordot(loadings[series], left[series] @ scores, (0, 0)).swapaxes(0, 1)
+            influences -= np.tensordot(loadings[series], left[series] @ scores, (0, 0)).swapaxes(
+                0, 1
+            )
         allowed = self._allowed_changes()
         strengths, directions = np.linalg.eigh(allowed @ system @ allowed)
         known = strengths > _UNIDENTIFIED * np.trace(system)  # in the rest, the basis is as shown
         solver = (directions[:, known] / strengths[known]) @ directions[:, known].T
-        return np.asarray(solver @ pulls.reshape(r * r, -1)).reshape(pulls.shape)
+        return np.asarray(solver @ influences.reshape(r * r, -1)).reshape(influences.shape)
 
     def _independence(self) -> tuple[Floats, Floats]:
         """Return the information (r², r²) and the scores (r, r, n) on H of independent blocks.

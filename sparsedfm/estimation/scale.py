@@ -5,7 +5,7 @@ settles: it drives the factors together, or their covariance to a singular one.
 
 The term moves the loadings by a change of basis, Λ X'. Series i resists that with its own
 ``gram[i]``, so one with few observations takes a small share. X solves
-``Σ gram[i] X Λ[i] Λ[i]' / σ²[i] = second diag(prices)``.
+``Σ gram[i] X Λ[i] Λ[i]' / σ²[i] = second diag(costs)``.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ _RESIDUAL = 1e-11
 def scale_multiplier(
     loadings: Floats, variances: Floats, gram: Floats, charge: Floats
 ) -> Floats | None:
-    """Return the term to add to `cross` for ``charge = second diag(prices)``.
+    """Return the term to add to `cross` for ``charge = second diag(costs)``.
 
     Return None if the loadings have lost rank.
     """

@@ -100,13 +100,11 @@ def _persistence(errors: Floats, gaps: Floats) -> float:
     return float(np.sign(slope) * min(abs(slope) ** (1 / gaps.min()), _LARGEST_PERSISTENCE))
 
 
-def local_loadings(
-    series: FactorRegression, bandwidth: float, held: Floats, price: float
-) -> Floats:
+def local_loadings(series: FactorRegression, bandwidth: float, held: Floats, cost: float) -> Floats:
     """Return sparse loadings (n, r) from moments under a Gaussian kernel; NaN far from the data.
 
     `held` is NaN where a loading is free. The adaptive lasso drops one whose t² is below about
-    `price`, and those that stay are refitted.
+    `cost`, and those that stay are refitted.
     """
     (n, r), free, pinned = series.means.shape, np.isnan(held), np.nan_to_num(held)
     # At this height the weights and their squares have the same sum, so they count observations.
@@ -126,7 +124,7 @@ def local_loadings(
     barrier = np.where(free, 0.0, np.inf) + np.zeros(cross.shape)
     dense, explained = solve_lasso(gram, cross, barrier, np.zeros(cross.shape))[:2]
     variances = (squares - explained).clip(min=_TINY) / (counts[enough] - free.sum())
-    thresholds = barrier + price * variances[:, None] / (np.abs(dense) + _TINY)
+    thresholds = barrier + cost * variances[:, None] / (np.abs(dense) + _TINY)
     sparse = solve_lasso(gram, cross, thresholds, dense)[0]
     found[enough] = solve_lasso(gram, cross, np.where(sparse != 0, 0.0, np.inf), sparse)[0] + pinned
     return found

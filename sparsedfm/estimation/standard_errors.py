@@ -9,15 +9,15 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.memory import require_memory
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.series_regression import RegressionSums, stacked, unstacked
-from sparsedfm.components.structure import Structure
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
 from sparsedfm.estimation.sandwich import OtherRegressors, Sandwich
-from sparsedfm.smoothing.joint_step import JointStep, SeriesRegressions
-from sparsedfm.smoothing.posterior import Posterior
+from sparsedfm.inference.joint_step import JointStep, SeriesRegressions
+from sparsedfm.inference.posterior import Posterior
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.series_regression import RegressionSums, stacked, unstacked
+from sparsedfm.model.structure import Structure
 
 
 def _invert_free(information: Floats, free: Flags) -> Floats:

@@ -7,7 +7,12 @@ from functools import cache
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, chunks, distinct_rows
-from sparsedfm.components.dynamics import (
+from sparsedfm.estimation.factor_count import without_outliers
+from sparsedfm.estimation.options import USUAL_FLOOR
+from sparsedfm.estimation.principal_components import fill_gaps, principal_components
+from sparsedfm.estimation.regression import least_squares
+from sparsedfm.inference.joint_step import first_innovations
+from sparsedfm.model.dynamics import (
     Dynamics,
     first_state,
     members,
@@ -15,14 +20,9 @@ from sparsedfm.components.dynamics import (
     symmetric,
     with_lags,
 )
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure
-from sparsedfm.estimation.factor_count import without_outliers
-from sparsedfm.estimation.options import USUAL_FLOOR
-from sparsedfm.estimation.principal_components import fill_gaps, principal_components
-from sparsedfm.estimation.regression import least_squares
-from sparsedfm.smoothing.joint_step import first_innovations
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure
 
 _LARGEST_ROOT = 0.995
 # Keeps the innovations' covariance definite when components follow each other exactly.

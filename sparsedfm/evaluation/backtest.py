@@ -19,11 +19,11 @@ from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
-from sparsedfm.statespace.fit.fit_options import check_display
-from sparsedfm.statespace.fit.holders import setup_of
-from sparsedfm.statespace.fit.readability import is_about_readability
+from sparsedfm.fit.fit_options import check_display
+from sparsedfm.fit.readability import is_about_readability
+from sparsedfm.fit.sample.labels import locate_row
+from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.sample.labels import locate_row
 
 if TYPE_CHECKING:
     from sparsedfm.auto.model import AutoDFM

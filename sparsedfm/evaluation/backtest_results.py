@@ -184,8 +184,8 @@ class BacktestResults(Previewed):
         fig, ax, figsize : optional
             As in `SparseDFMResults.plot_loadings`.
         """
-        from sparsedfm.graphics.backtests import plot_backtest
-        from sparsedfm.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.backtests import plot_backtest
+        from sparsedfm.report.graphics.canvas import Canvas
 
         canvas = Canvas(fig, ax, figsize)
         table = self.summary(benchmark, series=series, by_series=True, loss=loss)

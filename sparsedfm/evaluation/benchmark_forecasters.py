@@ -14,7 +14,7 @@ from sparsedfm._support.checks import check_choice, check_integer
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.robust_autoregression import robust_ar
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
-from sparsedfm.statespace.fit.holders import setup_of
+from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 
 NAMES = ("mean", "ar1", "robust_ar", "seasonal_naive", "dense", "sparse_var")

@@ -11,15 +11,15 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm.components.observations import Observations
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import FitResults, fit_of
+from sparsedfm.fit.fit import Fit
+from sparsedfm.model.observations import Observations
+from sparsedfm.statespace.base.holders import FitResults, fit_of
 
 
 class BootstrapResults(Previewed):

@@ -8,11 +8,11 @@ over a longer period. Without these, the panel is exactly the rows drawn.
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.components.lags import Innovations, OwnLags, affordable_lags
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.components.structure import Structure
-from sparsedfm.smoothing.lagged import smooth
+from sparsedfm.inference.lagged import smooth
+from sparsedfm.model.lags import Innovations, OwnLags, affordable_lags
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure
 
 
 def circular_rows(nobs: int, block_length: int, rng: np.random.Generator) -> Positions:

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.discount import recent_centres
-from sparsedfm.components.dynamics import first_state
-from sparsedfm.components.lags import regression_part
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters, Restrictions
-from sparsedfm.components.structure import Structure
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
-from sparsedfm.smoothing.draws import drawn_series, state_paths, student_scales
+from sparsedfm.inference.draws import drawn_series, state_paths, student_scales
+from sparsedfm.model.discount import recent_centres
+from sparsedfm.model.dynamics import first_state
+from sparsedfm.model.lags import regression_part
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.structure import Structure
 
 
 def draw_panel(

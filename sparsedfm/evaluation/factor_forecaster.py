@@ -1,6 +1,5 @@
 """The user's model, estimated afresh on a vintage."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,14 +14,14 @@ from sparsedfm.data.panel import Panel, as_panel, varies
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
-from sparsedfm.statespace.fit import naming
-from sparsedfm.statespace.fit.fit_options import as_arguments, check_options
-from sparsedfm.statespace.fit.holders import SETTINGS, model_of, setup_of
-from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.fit import naming
+from sparsedfm.fit.fit_options import as_arguments, check_options
+from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.sample.row_spans import Position
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import SETTINGS, model_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
-from sparsedfm.statespace.sample.row_spans import Position
-from sparsedfm.statespace.stock import compat
 
 _COLLINEAR = 1e-6  # the share of the largest singular value below which a model refuses its exog
 
@@ -48,7 +47,7 @@ class FactorForecaster:
                 "fit_kwargs cannot hold start_params, which could carry later data into a refit. "
                 "Leave it out: each refit starts from its own principal components."
             )
-        defaults = inspect.unwrap(SparseDFM.fit).__kwdefaults__
+        defaults: Any = SparseDFM.fit.__kwdefaults__ or {}
         reject_unknown("fit", fit_kwargs, defaults)
         setup, arguments = setup_of(model), defaults | dict(fit_kwargs) | {"disp": False}
         given = FitOptions(variance_floor=model.variance_floor, **arguments)

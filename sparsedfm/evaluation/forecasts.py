@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.fit.prediction import Prediction
 
 _LEVELS = np.arange(1, 20) / 20
 

@@ -8,11 +8,11 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.data.calendars import last_days, row_days
-from sparsedfm.data.dates import format_label, typed_labels
-from sparsedfm.data.frequency import as_periods
 from sparsedfm.data.panel import Panel, checked_values, unique_names
 from sparsedfm.data.vintages import Vintages
+from sparsedfm.time.calendars import last_days, row_days
+from sparsedfm.time.dates import format_label, typed_labels
+from sparsedfm.time.frequency import as_periods
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,11 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.components.priors import USUAL_TIGHTNESS, Minnesota
-from sparsedfm.components.weights import LARGEST_ORDINARY, USUAL_DF
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
-from sparsedfm.smoothing.joint_step import robust_moments
+from sparsedfm.inference.joint_step import robust_moments
+from sparsedfm.model.priors import USUAL_TIGHTNESS, Minnesota
+from sparsedfm.model.weights import LARGEST_ORDINARY, USUAL_DF
 
 _MOST_STEPS, _TOLERANCE = 200, 1e-7
 _LEAST_VARIANCE = 1e-10  # which a series that seldom moves would otherwise take to zero

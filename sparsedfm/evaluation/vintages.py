@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm.data.calendars import LowerFrequency
 from sparsedfm.data.delays import hide_unpublished
 from sparsedfm.data.panel import Panel
 from sparsedfm.evaluation.forecasts import Forecast
+from sparsedfm.time.calendars import LowerFrequency
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
 from sparsedfm._kernels.autoregression import DynamicsStep, stationary_covariance, transition_sums
-from sparsedfm.components.dynamics import stationary_cov
+from sparsedfm.model.dynamics import stationary_cov
 from tests.oracles import (
     as_observations,
     companion_matrix,

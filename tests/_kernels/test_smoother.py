@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm._kernels.smoother import Smoother
-from sparsedfm.smoothing import smoother
+from sparsedfm.inference import smoother
 from tests.oracles import (
     as_observations,
     joint_gaussian,

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from sparsedfm._kernels.streams import HAS_STREAMS
-from sparsedfm.components.products import cross_products, scores
+from sparsedfm.model.products import cross_products, scores
 
 
 def both_products(n, p, r):

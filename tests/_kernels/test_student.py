@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm._kernels.student import cell_weights, volatility
-from sparsedfm.components.weights import log_constant
+from sparsedfm.model.weights import log_constant
 
 
 @pytest.mark.parametrize("df", [1.5, 4.0, 50.0])

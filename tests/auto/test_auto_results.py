@@ -15,8 +15,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm import AutoDFM, AutoDFMResults, SparseDFM, SparseDFMResults, load_model, save_model
 from sparsedfm.auto.recipes import Recipe
 from sparsedfm.data.panel import as_panel
-from sparsedfm.statespace.fit.mixture import MixturePrediction
-from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.fit.mixture import MixturePrediction
+from sparsedfm.fit.prediction import Prediction
 from sparsedfm.statespace.model.files import read_model
 
 SHARED = "nowcast get_nowcast forecast get_forecast simulate apply append news plot_forecast"

@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from sparsedfm.cli import main
-from sparsedfm.graphics import report
+from sparsedfm.report.graphics import report
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm.cli import story
+from sparsedfm.cli import explanation
 from sparsedfm.cli.dataset import prepare
 from sparsedfm.cli.quoting import Quoter
 from sparsedfm.cli.rewording import in_flags, merged
@@ -91,7 +91,7 @@ def test_the_upper_limit_of_a_negative_level_is_above_it():
     ("unit", "text"), [(1e15, "3.869e+17"), (1e-12, "3.869e-10"), (1, "386.9")]
 )
 def test_numbers_have_no_more_digits_than_their_error_allows(unit, text):
-    assert format(386.893 * unit, story._format(2 * unit, 386.893 * unit)) == text
+    assert format(386.893 * unit, explanation._format(2 * unit, 386.893 * unit)) == text
 
 
 @pytest.mark.parametrize(

@@ -256,7 +256,7 @@ def test_a_failed_run_leaves_earlier_output_whole(run_fit):
 
 
 def test_a_missing_extra_is_named_before_the_fit(run_fit, monkeypatch):
-    monkeypatch.setitem(sys.modules, "sparsedfm.graphics.report", None)
+    monkeypatch.setitem(sys.modules, "sparsedfm.report.graphics.report", None)
     run = run_fit("", "--out", "out")
     assert run.exit_code == 2
     assert 'pip install ".[plot]"' in run.stderr

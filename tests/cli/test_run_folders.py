@@ -18,7 +18,7 @@ CHILD = f"""
 import os, signal, sys
 sys.path.insert(0, {str(ROOT)!r})
 from sparsedfm.cli import main
-from sparsedfm.graphics import report
+from sparsedfm.report.graphics import report
 report._png = lambda plot: b""
 rename, names = os.replace, []
 def replace(source, target):

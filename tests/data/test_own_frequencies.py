@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm.data.own_frequencies import by_frequency, frequency_name, with_usable_base
+from sparsedfm.time.own_frequencies import by_frequency, frequency_name, with_usable_base
 
 
 def series(freq, name, stop="2013-12-31"):

@@ -10,8 +10,8 @@ from scipy import linalg, signal
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.components.lags import stabilized
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.model.lags import stabilized
+from sparsedfm.statespace.base.holders import fit_of
 
 TIGHT = {"alpha": 0, "tolerance": 1e-13, "maxiter": 5000, "disp": False}
 FIELDS = ("loadings", "transition", "factor_cov", "variances", "lag_coefficients", "coefficients")

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.components.priors import Minnesota
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.model.priors import Minnesota
+from sparsedfm.statespace.base.holders import fit_of
 from tests.estimation.test_lags import TIGHT, brute_likelihood, largest_slope, small_model
 from tests.oracles import gradient
 

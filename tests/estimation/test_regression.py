@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsedfm.components.dynamics import Dynamics
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.start import start_parameters
-from tests.components.test_error_memory import case, cell_prior
+from sparsedfm.model.dynamics import Dynamics
+from tests.model.test_error_memory import case, cell_prior
 from tests.oracles import gradient, smooth, structure_of
 
 

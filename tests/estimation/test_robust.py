@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.base.holders import fit_of
 from tests.estimation.test_lags import TIGHT, persistent
 from tests.studies.robust import contaminated, recovery
 from tests.studies.simulated import overlapping_panels

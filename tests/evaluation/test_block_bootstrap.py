@@ -7,7 +7,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks, circular_rows
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.base.holders import fit_of
 from tests.studies.uncertainty import coverage, loading_errors
 
 DATA = simulate_panel(120, 10, missing=0.05, rng=0).data

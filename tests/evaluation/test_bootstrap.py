@@ -7,13 +7,13 @@ import pytest
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.components.observations import Observations
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.evaluation.bootstrap import _replicator, bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.statespace.base.holders import fit_of
 from tests.oracles import structure_of
 from tests.studies.bootstrap import study
 

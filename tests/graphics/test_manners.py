@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from sparsedfm import SparseDFM, plot_missing, select_k_factors
-from sparsedfm.graphics.names import shorten
+from sparsedfm.report.graphics.names import shorten
 from tests.graphics.drawn import data, fit, news, row_names, scored
 
 PLOTS = {
@@ -63,7 +63,7 @@ def test_a_figure_keeps_a_size_that_was_chosen():
 
 def test_missing_matplotlib_gets_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "sparsedfm.graphics.canvas")
+    monkeypatch.delitem(sys.modules, "sparsedfm.report.graphics.canvas")
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         plot_missing(data())
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from sparsedfm import SparseDFM
-from tests.components.test_low_frequency import KINDS, weights
+from tests.model.test_low_frequency import KINDS, weights
 
 # The rows, the lower frequencies, and whether there is endog_quarterly too.
 CASES = {

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sparsedfm import SparseDFM, backtest, load_model, save_model, to_levels
-from sparsedfm.data.calendar_finding import find_calendar
+from sparsedfm.time.calendar_finding import find_calendar
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.EstimationWarning")
 KINDS = {"m": "sum", "q": "mean"}

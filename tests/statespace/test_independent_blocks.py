@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from sparsedfm import SparseDFM, backtest, load_model, save_model, simulate_panel
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.evaluation.bootstrap_replicate import match_factors
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.base.holders import fit_of
 from tests.statespace import stock
 
 close = partial(stock.close, tolerance=1e-7)

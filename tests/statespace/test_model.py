@@ -19,7 +19,7 @@ from tests.statespace.stock import close
         ({"standardize": "no"}, "True, False"),
         ({"initial_state": "diffuse"}, "'stationary', 'estimated'"),
         ({"variance_floor": -0.1}, "at least 0"),
-        ({"factors": 2}, "Did you mean 'k_factors'"),
+        ({"factors": 2}, "unexpected keyword argument 'factors'"),
     ],
 )
 def test_bad_model_arguments(data, arguments, message):
@@ -41,7 +41,7 @@ def test_bad_model_arguments(data, arguments, message):
         ({"unpenalized": ["gdp"]}, "not in the data: 'gdp'"),
         ({"maxiter": 0}, "at least 1"),
         ({"tolerance": -1}, "at least 0"),
-        ({"max_iter": 5}, "Did you mean 'maxiter'"),
+        ({"max_iter": 5}, "unexpected keyword argument 'max_iter'"),
         ({"start_params": [1, 2]}, "Give 25 values"),
         ({"start_params": np.full(25, np.nan)}, "finite"),
         ({"start_params": np.ones(25)}, "root of modulus 2"),

@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal
 
 from sparsedfm import SparseDFM, SparseDFMResults, load_model, save_model, simulate_panel
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm.statespace.storage.labels import plain_index, read_index
+from sparsedfm.fit.storage.labels import plain_index, read_index
 from tests.statespace.mixed import mixed_data
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -175,7 +175,7 @@ def test_the_files_of_version_1_open(name):
 def test_a_pickle_names_nothing_of_pandas_or_numpy():
     content = pickle.dumps(load_model(FIXTURES / "model_v1.json", **fixture_data()))
     words = [word for _, word, _ in pickletools.genops(content) if isinstance(word, str)]
-    assert "sparsedfm.statespace.storage" in words
+    assert "sparsedfm.fit.storage" in words
     assert not [word for word in words if word.startswith(("pandas", "numpy"))]
 
 

@@ -259,7 +259,7 @@ def test_summaries_keep_the_order_of_any_rows(form):
         ({"impact_date": "1990Q1"}, KeyError, "not a row"),
         ({"impacted_variable": "gdp"}, ValueError, "not in the data"),
         ({"impacted_variable": []}, ValueError, "names no series"),
-        ({"impact_dates": 3}, TypeError, "Did you mean 'impact_date'"),
+        ({"impact_dates": 3}, TypeError, "unexpected keyword argument 'impact_dates'"),
     ],
 )
 def test_bad_arguments(white, options, error, message):

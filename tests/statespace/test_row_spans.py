@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm import SparseDFM, backtest, simulate_panel
 from sparsedfm.data.panel import as_panel
-from sparsedfm.statespace.sample.row_spans import locate_span
+from sparsedfm.fit.sample.row_spans import locate_span
 
 pytestmark = pytest.mark.filterwarnings("error::statsmodels.tools.sm_exceptions.ValueWarning")
 

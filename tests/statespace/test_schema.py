@@ -8,10 +8,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from sparsedfm.statespace.fit.holders import fit_of
-from sparsedfm.statespace.storage import schema
-from sparsedfm.statespace.storage.records import fit_record, read_fit
-from sparsedfm.statespace.storage.schema import Key, Section
+from sparsedfm.fit.storage import schema
+from sparsedfm.fit.storage.records import fit_record, read_fit
+from sparsedfm.fit.storage.schema import Key, Section
+from sparsedfm.statespace.base.holders import fit_of
 
 FILES = sorted((Path(__file__).parents[1] / "fixtures").rglob("*.json"))
 FILES = [path for path in FILES if "nowcast_run" not in path.parent.name]  # read by tests/cli

@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.estimation import stability
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.base.holders import fit_of
 from tests.statespace import calendars, lagged
 from tests.studies.stability import fit_design, pvalues
 

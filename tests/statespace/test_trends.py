@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.statespace.fit.trends import looks_trending
+from sparsedfm.fit.trends import looks_trending
 from tests import panels
 
 LEVELS = {

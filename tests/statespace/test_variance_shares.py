@@ -13,8 +13,8 @@ from scipy import linalg
 from statsmodels.tsa.vector_ar.var_model import FEVD, VARProcess
 
 from sparsedfm import SparseDFM, load_model, save_model, simulate_panel
-from sparsedfm.statespace.fit.holders import fit_of
-from tests.components.test_low_frequency import weights
+from sparsedfm.statespace.base.holders import fit_of
+from tests.model.test_low_frequency import weights
 from tests.statespace import calendars, lagged
 
 

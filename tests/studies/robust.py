@@ -11,9 +11,9 @@ from scipy import linalg, signal
 from scipy.optimize import linear_sum_assignment
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.smoothing.lagged import smooth
-from sparsedfm.statespace.fit.holders import fit_of
-from tests.components.test_own_lags import exact_posterior
+from sparsedfm.inference.lagged import smooth
+from sparsedfm.statespace.base.holders import fit_of
+from tests.model.test_own_lags import exact_posterior
 from tests.oracles import as_observations, random_parameters, state_prior, structure_of
 from tests.studies.simulated import overlapping_panels, paper_panels
 from tests.tables import print_table

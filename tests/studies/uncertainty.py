@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from sparsedfm import simulate_panel
-from sparsedfm.statespace.fit.holders import fit_of
+from sparsedfm.statespace.base.holders import fit_of
 from tests.panels import standard_panels
 from tests.studies.real_data import fit_panel
 from tests.studies.simulated import match_factors

@@ -13,16 +13,16 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm._support.refusals import refusal, strict_keywords
-from sparsedfm.components.parameters import Parameters
-from sparsedfm.statespace.fit import simulation
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import SetupModel, setup_of
-from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.summary.overview import sample_headline
-from sparsedfm.statespace.summary.specification import specification_summary
-from sparsedfm.statespace.summary.summary import MAX_SERIES
+from sparsedfm._support.refusals import refusal
+from sparsedfm.fit import simulation
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.report.summary.overview import sample_headline
+from sparsedfm.report.summary.specification import specification_summary
+from sparsedfm.report.summary.summary import MAX_SERIES
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import SetupModel, setup_of
 
 _OWN_SMOOTHER = (
     "it has a smoother of its own, which this would not reach. To use statsmodels' smoother, set "
@@ -60,7 +60,6 @@ class ModelCore(Previewed, SetupModel):
         sample, factors = self._setup.sample, counted(self.k_factors, "factor")
         return f"{type(self).__name__}: {sample_headline(sample.panel)}, {factors}; see .summary()"
 
-    @strict_keywords
     def summary(self, truncate_endog_names: int | None = None) -> Summary:
         """Tabulate the sample, the settings and any `loading_mask`. For estimates, call `fit`.
 
@@ -147,7 +146,6 @@ class ModelCore(Previewed, SetupModel):
             )
         return vector
 
-    @strict_keywords
     def handle_params(
         self,
         params: Any,
@@ -171,7 +169,6 @@ class ModelCore(Previewed, SetupModel):
             vector[held] = values
         return (vector, jacobian) if return_jacobian else vector
 
-    @strict_keywords
     def update(
         self,
         params: Any,
@@ -202,10 +199,12 @@ class ModelCore(Previewed, SetupModel):
         return vector
 
     def _update_ssm(self, fit: Fit) -> None:
-        stock, hidden = fit.stock, fit.sample.n_presample
-        if np.array_equal(np.isnan(stock.modelled_rows()[hidden:].T), np.isnan(self.ssm.endog)):
-            stock.fill(self.ssm, hidden)
-            fit.start_stock_state(self.ssm)
+        representation, hidden = fit.representation, fit.sample.n_presample
+        if np.array_equal(
+            np.isnan(representation.modelled_rows()[hidden:].T), np.isnan(self.ssm.endog)
+        ):
+            representation.fill(self.ssm, hidden)
+            fit.start_ssm(self.ssm)
         else:  # other lags are zero, so other first values are given; statsmodels binds data once
             del self.ssm
 
@@ -228,12 +227,11 @@ class ModelCore(Previewed, SetupModel):
         are missing. That gives the likelihood and the states; for forecasts, simulations and
         impulse responses, which pass through the lags, use the model's own methods.
         """
-        return self._at_present().build_stock()
+        return self._at_present().build_ssm()
 
     def _at_present(self) -> Fit:
         return Fit(self._setup, self._present or self._setup.start)
 
-    @strict_keywords
     def loglike(
         self,
         params: Any,
@@ -262,7 +260,6 @@ class ModelCore(Previewed, SetupModel):
             return self.loglikeobs(params, transformed, includes_fixed, complex_step).sum()
         return self._fit_at(params, transformed, includes_fixed).llf
 
-    @strict_keywords
     def loglikeobs(
         self,
         params: Any,
@@ -273,10 +270,9 @@ class ModelCore(Previewed, SetupModel):
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
         self.update(params, transformed, includes_fixed)
         if np.iscomplexobj(params):
-            return self._at_present().stock.complex_loglikeobs(complex_step)
+            return self._at_present().representation.complex_loglikeobs(complex_step)
         return self._at_present().llf_obs
 
-    @strict_keywords
     def simulate(
         self,
         params: Any,
@@ -314,7 +310,6 @@ class ModelCore(Previewed, SetupModel):
             generator=simulation.random_generator(rng, random_state),
         )
 
-    @strict_keywords
     def impulse_responses(
         self,
         params: Any,
@@ -336,7 +331,7 @@ class ModelCore(Previewed, SetupModel):
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
-        self._at_present().stock.require_memory("The simulation smoother", copies=2)
+        self._at_present().representation.require_memory("The simulation smoother", copies=2)
         return super().simulation_smoother(simulation_output, **kwargs)
 
     initialization = _read_only("initialization", _FIRST_STATE)

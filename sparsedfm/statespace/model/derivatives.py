@@ -9,14 +9,13 @@ from statsmodels.tools.numdiff import approx_fprime, approx_fprime_cs, approx_he
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.memory import require_memory
-from sparsedfm._support.refusals import refusal, strict_keywords
+from sparsedfm._support.refusals import refusal
 from sparsedfm.statespace.model.core import ModelCore
 
 
 class ModelDerivatives(ModelCore):
     """Centred differences on our filter, or complex steps on statsmodels' own."""
 
-    @strict_keywords
     def score_obs(
         self,
         params: Any,
@@ -58,7 +57,6 @@ class ModelDerivatives(ModelCore):
         scores = self.score_obs(params, **kwargs)
         return np.asarray(scores.T @ scores / self.nobs)
 
-    @strict_keywords
     def hessian(
         self,
         params: Any,

@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.data.calendars import same_labels
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import fit_of
-from sparsedfm.statespace.fit.placement import without_data
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.placement import without_data
+from sparsedfm.fit.storage import records as storage
+from sparsedfm.fit.storage import schema
+from sparsedfm.fit.storage.damage import check_fit, check_periods, check_sizes
+from sparsedfm.fit.storage.labels import labels_in, shortened
+from sparsedfm.fit.storage.schema import Record
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import results_of
 from sparsedfm.statespace.results.results import SparseDFMResults
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.storage import records as storage
-from sparsedfm.statespace.storage import schema
-from sparsedfm.statespace.storage.damage import check_fit, check_periods, check_sizes
-from sparsedfm.statespace.storage.labels import labels_in, shortened
-from sparsedfm.statespace.storage.schema import Record
+from sparsedfm.time.calendars import same_labels
 
 if TYPE_CHECKING:
     from sparsedfm.auto.results import AutoDFMResults
@@ -42,7 +41,6 @@ def save_model(res: "SparseDFMResults | AutoDFMResults", path: str | os.PathLike
     write_files({Path(path): encode(file_record(res))})
 
 
-@strict_keywords
 def load_model(
     path: str | os.PathLike[str],
     endog: Any,

@@ -7,29 +7,28 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.checks import check_choice, warn_caller
-from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.components.parameters import Parameters
 from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.independent_blocks import read_independent_blocks
 from sparsedfm.data.loading_mask import default_factor_names
 from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
-from sparsedfm.statespace.fit import naming
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.fit_options import check_display, check_options
-from sparsedfm.statespace.fit.holders import SETTINGS, model_of, setup_of
-from sparsedfm.statespace.fit.provenance import Provenance
-from sparsedfm.statespace.fit.setup import Setup
-from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
-from sparsedfm.statespace.fit.specification import Specification
+from sparsedfm.fit import naming
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.fit_options import check_display, check_options
+from sparsedfm.fit.provenance import Provenance
+from sparsedfm.fit.sample.regressor_checks import check_regressors
+from sparsedfm.fit.sample.regressors import Regressors
+from sparsedfm.fit.sample.sample import Sample
+from sparsedfm.fit.setup import Setup
+from sparsedfm.fit.specification import Specification
+from sparsedfm.fit.storage import records as storage
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import SETTINGS, model_of, setup_of
+from sparsedfm.statespace.base.smoother_output import LazySmootherResults
 from sparsedfm.statespace.model.derivatives import ModelDerivatives
 from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
-from sparsedfm.statespace.sample.regressor_checks import check_regressors
-from sparsedfm.statespace.sample.regressors import Regressors
-from sparsedfm.statespace.sample.sample import Sample
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.storage import records as storage
 
 _DEFAULT = FitOptions()
 
@@ -103,7 +102,6 @@ class SparseDFM(ModelDerivatives):
     >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
     """
 
-    @strict_keywords
     def __init__(
         self,
         endog: Any,
@@ -199,7 +197,6 @@ class SparseDFM(ModelDerivatives):
         named = naming.renamed(new.specification, names, loadings)
         return model_of(replace(new, specification=named), type(self))
 
-    @strict_keywords
     def fit(
         self,
         start_params: Any = None,
@@ -327,7 +324,6 @@ class SparseDFM(ModelDerivatives):
         with self.fix_params(dict(constraints)):
             return self.fit(start_params, **fit_kwds)
 
-    @strict_keywords
     def smooth(
         self,
         params: Any,

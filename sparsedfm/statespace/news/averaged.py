@@ -9,8 +9,8 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.statespace.fit.mixture import average
-from sparsedfm.statespace.news.impacts import Changes, Impacts
+from sparsedfm.fit.impacts import Changes, Impacts
+from sparsedfm.fit.mixture import average
 from sparsedfm.statespace.news.tables import News
 
 _Pick = Callable[[Impacts], Changes]

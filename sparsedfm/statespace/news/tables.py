@@ -19,12 +19,12 @@ from statsmodels.tsa.statespace.news import NewsResults
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm.data.dates import format_label
-from sparsedfm.statespace.fit.holders import FitResults
-from sparsedfm.statespace.news.impacts import ASK_FOR_LESS, Changes, Impacts
-from sparsedfm.statespace.sample.labels import continued_index, locate_impact, locate_impacted
-from sparsedfm.statespace.sample.row_spans import is_integer, locate_span
-from sparsedfm.statespace.summary.tables import escaped
+from sparsedfm.fit.impacts import ASK_FOR_LESS, Changes, Impacts
+from sparsedfm.fit.sample.labels import continued_index, locate_impact, locate_impacted
+from sparsedfm.fit.sample.row_spans import is_integer, locate_span
+from sparsedfm.report.summary.tables import escaped
+from sparsedfm.statespace.base.holders import FitResults
+from sparsedfm.time.dates import format_label
 
 _IMPACT = ["impact date", "impacted variable"]
 _UPDATE = ["update date", "updated variable"]
@@ -33,15 +33,15 @@ _BYTES_PER_DETAIL = 400  # at the peak of building a table with one row for each
 
 
 def _guarded(name: str, cells: str) -> property:
-    """Return a stock table of details that first checks its size."""
-    stock = getattr(NewsResults, name)
+    """Return a statsmodels table of details that first checks its size."""
+    inherited = getattr(NewsResults, name)
 
     def read(news: "News") -> pd.DataFrame:
         count = len(getattr(news, cells)) * len(news.row_labels) * len(news._impacted)
         require_memory(_BYTES_PER_DETAIL * count, f"A table of {count:,} details", ASK_FOR_LESS)
-        return stock.fget(news)
+        return inherited.fget(news)
 
-    return property(read, doc=stock.__doc__)
+    return property(read, doc=inherited.__doc__)
 
 
 def _as_dates(news: "News", key: Any, argument: str) -> Any:
@@ -89,7 +89,7 @@ class News(Previewed, NewsResults):
         impacted_variable: Any,
         tolerance: float,
     ) -> None:
-        # The stock constructor wants the weights of every cell on every series at once.
+        # The statsmodels constructor wants the weights of every cell on every series at once.
         panel = impacts.updated.sample.panel
         self._impacts, self._panel, self._names = impacts, panel, pd.Index(panel.names)
         self.model, self.updated, self.previous = model, updated, previous
@@ -232,7 +232,7 @@ class News(Previewed, NewsResults):
         shown = copy(self)
         shown.__dict__["model"] = SimpleNamespace(model=self.model.model)  # statsmodels edits it
         if not given.get("include_details_tables"):
-            # The stock method builds them, a table for each series, even to leave them out.
+            # The statsmodels method builds them, a table for each series, even to leave them out.
             shown.__dict__["summary_details"] = lambda **_: []
         summary = NewsResults.summary(shown, *args, **kwargs)
         escaped(summary.tables)  # the first table writes the LaTeX of them all
@@ -261,8 +261,8 @@ class News(Previewed, NewsResults):
         fig, ax, figsize : optional
             As in `SparseDFMResults.plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.news import choose_series, plot_news
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.news import choose_series, plot_news
 
         series = choose_series(self._impacts, self._impacted, self.tolerance, impacted_variable)
         return plot_news(Canvas(fig, ax, figsize), self._impacts, series, impact_date, max_series)

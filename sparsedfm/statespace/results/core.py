@@ -10,13 +10,13 @@ import pandas as pd
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
 from sparsedfm._support.preview import Previewed
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import FitResults, SetupModel
-from sparsedfm.statespace.fit.smoother_output import LazySmootherResults
-from sparsedfm.statespace.sample import labels
-from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.summary.overview import fit_headline
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.report.summary.overview import fit_headline
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import FitResults, SetupModel
+from sparsedfm.statespace.base.smoother_output import LazySmootherResults
 
 
 class _SmootherArray:

@@ -10,10 +10,9 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
-from sparsedfm._support.refusals import strict_keywords
+from sparsedfm.fit.sample import labels
+from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample import labels
-from sparsedfm.statespace.stock import compat
 
 _FEWEST_ERRORS = 6  # two in each third of the sample
 
@@ -36,7 +35,6 @@ class ResultsDiagnostics(ResultsCore):
             output[i] = test(errors[i, labels.own_periods(self._panel, int(i))])
         return output
 
-    @strict_keywords
     def test_normality(self, method: str | None = None) -> Floats:
         """Test each series' errors for normality.
 
@@ -52,7 +50,6 @@ class ResultsDiagnostics(ResultsCore):
         check_choice("method", method, ("jarquebera", None))
         return self._test_each(lambda errors: jarque_bera(errors[~np.isnan(errors)]), (4,))
 
-    @strict_keywords
     def test_heteroskedasticity(
         self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
     ) -> Floats:
@@ -77,7 +74,6 @@ class ResultsDiagnostics(ResultsCore):
             (2,),
         )
 
-    @strict_keywords
     def test_serial_correlation(
         self, method: str | None = None, df_adjust: bool = False, lags: Any = None
     ) -> Floats:
@@ -116,7 +112,6 @@ class ResultsDiagnostics(ResultsCore):
             (2, len(wanted)),
         )
 
-    @strict_keywords
     def plot_diagnostics(
         self,
         variable: Any = 0,

@@ -11,17 +11,16 @@ from statsmodels.tools.tools import Bunch
 from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm._support.memory import require_memory
-from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.components.dynamics import stationary_cov
-from sparsedfm.components.observations import Observations
-from sparsedfm.smoothing import shares
-from sparsedfm.statespace.fit import naming
-from sparsedfm.statespace.fit.prediction import count_steps
+from sparsedfm.fit import naming
+from sparsedfm.fit.prediction import count_steps
+from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.fit.storage import records as storage
+from sparsedfm.inference import shares
+from sparsedfm.model.dynamics import stationary_cov
+from sparsedfm.model.observations import Observations
+from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample import labels
-from sparsedfm.statespace.sample.labels import Table
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.storage import records as storage
 
 
 class ResultsFactors(ResultsCore):
@@ -70,7 +69,6 @@ class ResultsFactors(ResultsCore):
         """
         return self._by_series(self._fit.common_component())
 
-    @strict_keywords
     def forecast_factors(self, steps: Any = 1) -> pd.DataFrame:
         """Forecast the factors.
 
@@ -89,7 +87,6 @@ class ResultsFactors(ResultsCore):
         index = labels.row_labels(self._panel, self.nobs, self.nobs + count)
         return pd.DataFrame(means, index=index, columns=names)
 
-    @strict_keywords
     def get_coefficients_of_determination(
         self, method: str = "individual", which: str | None = None
     ) -> Any:
@@ -165,7 +162,6 @@ class ResultsFactors(ResultsCore):
             ) from None
         return pd.DataFrame(parts / parts.sum(axis=1, keepdims=True), self._panel.columns, columns)
 
-    @strict_keywords
     def fevd(self, steps: int) -> pd.DataFrame:
         """Split the variance of each series' forecast errors among the shocks, by horizon.
 
@@ -212,7 +208,6 @@ class ResultsFactors(ResultsCore):
             )
         return [*names, naming.OWN]
 
-    @strict_keywords
     def rename_factors(self, names: Any) -> Self:
         """Return the same results with other names for the factors, and with no new fit.
 
@@ -238,7 +233,6 @@ class ResultsFactors(ResultsCore):
         renamed = replace(fit, setup=setup, provenance=replace(fit.provenance, fixed=fixed))
         return cast(Self, storage.BUILDERS["wrapper"](renamed))
 
-    @strict_keywords
     def get_smoothed_decomposition(
         self, decomposition_of: str = "smoothed_state", state_index: Any = None
     ) -> Any:
@@ -248,7 +242,7 @@ class ResultsFactors(ResultsCore):
         states are those of ``model.ssm``, with any errors among them. A model with `lags` has none.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        errors = self._fit.stock.own_states(self.model.factor_names)
+        errors = self._fit.representation.own_states(self.model.factor_names)
         states = self.model.state_names + errors
         p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p

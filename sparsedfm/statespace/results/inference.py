@@ -11,9 +11,9 @@ from scipy import stats
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_significance, list_names
 from sparsedfm._support.memory import require_memory
-from sparsedfm._support.refusals import refusal, refused_attribute, strict_keywords
+from sparsedfm._support.refusals import refusal, refused_attribute
+from sparsedfm.fit.sample.labels import Table
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample.labels import Table
 
 _SINGULAR = (
     "the likelihood is flat along the factors' scales and rotations, so its information matrix "
@@ -36,7 +36,6 @@ class ResultsInference(ResultsCore):
         errors[[name in self._fit.provenance.fixed for name in self.model.param_names]] = np.nan
         return errors
 
-    @strict_keywords
     def conf_int(self, alpha: float = 0.05) -> Table:
         """Return lower and upper limits that cover each parameter with probability 1 - alpha."""
         check_significance(alpha)
@@ -73,7 +72,6 @@ class ResultsInference(ResultsCore):
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
 
-    @strict_keywords
     def cov_params(
         self,
         r_matrix: Any = None,

@@ -11,20 +11,19 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_choice, check_integer, check_number
-from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.data.calendars import same_labels
-from sparsedfm.data.dates import format_label
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.holders import fit_of, model_of
-from sparsedfm.statespace.news.impacts import Impacts, revised_cells
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.impacts import Impacts, revised_cells
+from sparsedfm.fit.sample import labels, new_data
+from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.sample.regressors import Regressors
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import fit_of, model_of
 from sparsedfm.statespace.news.tables import News
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample import labels, new_data
-from sparsedfm.statespace.sample.new_mixed_data import LowerData
-from sparsedfm.statespace.sample.regressors import Regressors
-from sparsedfm.statespace.stock import compat
+from sparsedfm.time.calendars import same_labels
+from sparsedfm.time.dates import format_label
 
 _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refit."
 
@@ -32,7 +31,6 @@ _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refi
 class ResultsNews(ResultsCore):
     """The comparison of two vintages at the same parameters."""
 
-    @strict_keywords
     def news(
         self,
         comparison: Any,

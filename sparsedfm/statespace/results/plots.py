@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.statespace.results.core import ResultsCore
 
 
 class ResultsPlots(ResultsCore):
     """Pictures of a fit. Each returns a matplotlib Figure and shows nothing."""
 
-    @strict_keywords
     def plot_loadings(
         self,
         groups: Any = None,
@@ -41,12 +39,11 @@ class ResultsPlots(ResultsCore):
         -------
         matplotlib.figure.Figure
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.loadings import plot_loadings
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.loadings import plot_loadings
 
         return plot_loadings(Canvas(fig, ax, figsize), self, groups, order, series)
 
-    @strict_keywords
     def plot_variance_shares(
         self,
         groups: Any = None,
@@ -64,12 +61,11 @@ class ResultsPlots(ResultsCore):
         groups, order, series, fig, ax, figsize : optional
             As in `plot_loadings`. A series' strongest factor is that with the largest share.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.shares import plot_variance_shares
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.shares import plot_variance_shares
 
         return plot_variance_shares(Canvas(fig, ax, figsize), self, groups, order, series)
 
-    @strict_keywords
     def plot_factors(
         self,
         factors: Any = None,
@@ -96,12 +92,11 @@ class ResultsPlots(ResultsCore):
         fig, ax, figsize : optional
             As in `plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.factors import plot_factors
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.factors import plot_factors
 
         return plot_factors(Canvas(fig, ax, figsize), self, factors, which, alpha, max_series)
 
-    @strict_keywords
     def plot_factor_profile(
         self,
         period: int,
@@ -129,12 +124,11 @@ class ResultsPlots(ResultsCore):
         fig, ax, figsize : optional
             As in `plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.factors import plot_factor_profile
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.factors import plot_factor_profile
 
         return plot_factor_profile(Canvas(fig, ax, figsize), self, period, rows, factors, alpha)
 
-    @strict_keywords
     def plot_path(
         self, criterion: str | None = None, *, fig: Any = None, ax: Any = None, figsize: Any = None
     ) -> Any:
@@ -152,14 +146,13 @@ class ResultsPlots(ResultsCore):
         ValueError
             Unless EM tried several values of alpha on these data.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.estimation import plot_path
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.estimation import plot_path
 
         estimate = self._fit.provenance.estimate
         by_size = estimate is not None and estimate.by_size
         return plot_path(Canvas(fig, ax, figsize), self, criterion, by_size)
 
-    @strict_keywords
     def plot_convergence(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the log-likelihood by iteration, for the run of EM that gave the parameters.
 
@@ -173,12 +166,11 @@ class ResultsPlots(ResultsCore):
         ValueError
             Unless EM estimated the parameters on these data.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.estimation import plot_convergence
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.estimation import plot_convergence
 
         return plot_convergence(Canvas(fig, ax, figsize), self)
 
-    @strict_keywords
     def plot_forecast(
         self,
         steps: Any = 6,
@@ -211,15 +203,14 @@ class ResultsPlots(ResultsCore):
         fig, ax, figsize : optional
             As in `plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.forecasts import plot_forecast
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.forecasts import plot_forecast
 
         results: Any = self
         scenario = None if given is None else results.get_forecast(steps, exog=exog, given=given)
         canvas = Canvas(fig, ax, figsize)
         return plot_forecast(canvas, self, steps, series, exog, history, alpha, scenario=scenario)
 
-    @strict_keywords
     def plot_residuals(
         self,
         series: Any = None,
@@ -240,12 +231,11 @@ class ResultsPlots(ResultsCore):
         fig, ax, figsize : optional
             As in `plot_loadings`.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.cells import plot_residuals
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.cells import plot_residuals
 
         return plot_residuals(Canvas(fig, ax, figsize), self, series, alpha)
 
-    @strict_keywords
     def plot_outliers(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot what a robust fit discounted: a map of `observation_weights`, over the weight of
         each period's shock to the factors.
@@ -260,7 +250,7 @@ class ResultsPlots(ResultsCore):
         ValueError
             Unless the parameters come from ``fit(robust=...)``.
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.cells import plot_outliers
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.cells import plot_outliers
 
         return plot_outliers(Canvas(fig, ax, figsize), self)

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import check_choice
-from sparsedfm._support.refusals import strict_keywords
-from sparsedfm.components.states import InformationSet
-from sparsedfm.statespace.fit import disaggregation, prediction, simulation
-from sparsedfm.statespace.fit.joint_forecast import JointForecast
-from sparsedfm.statespace.fit.prediction import Prediction
+from sparsedfm.fit import disaggregation, prediction, simulation
+from sparsedfm.fit.joint_forecast import JointForecast
+from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.forecast_inputs import assumed_cells
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.model.states import InformationSet
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample import labels
-from sparsedfm.statespace.sample.forecast_inputs import assumed_cells
-from sparsedfm.statespace.sample.labels import Table
 
 
 def _check_index(index: Any, count: int) -> None:
@@ -25,7 +24,6 @@ def _check_index(index: Any, count: int) -> None:
 class ResultsPrediction(ResultsCore):
     """Output about the series, all of it in the data's units."""
 
-    @strict_keywords
     def get_prediction(
         self,
         start: Any = None,
@@ -82,7 +80,6 @@ class ResultsPrediction(ResultsCore):
         rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
         return Prediction(panel, moments, rows, information_set, signal_only, fit.options.df)
 
-    @strict_keywords
     def predict(
         self,
         start: Any = None,
@@ -100,7 +97,6 @@ class ResultsPrediction(ResultsCore):
         found = self.get_prediction(start, end, dynamic, information_set, signal_only, index, exog)
         return found.predicted_mean
 
-    @strict_keywords
     def get_forecast(
         self,
         steps: Any = 1,
@@ -145,7 +141,6 @@ class ResultsPrediction(ResultsCore):
         rows = labels.row_labels(panel, nobs, nobs + steps) if index is None else pd.Index(index)
         return Prediction(panel, moments, rows, "predicted", signal_only, fit.options.df, joint)
 
-    @strict_keywords
     def forecast(
         self,
         steps: Any = 1,
@@ -158,7 +153,6 @@ class ResultsPrediction(ResultsCore):
         """Return the means of `get_forecast`, by period and series."""
         return self.get_forecast(steps, signal_only, index, exog=exog, given=given).predicted_mean
 
-    @strict_keywords
     def get_nowcast(self, *, exog: Any = None) -> Prediction:
         """Estimate every missing cell from all the data, with variances and intervals.
 
@@ -185,12 +179,10 @@ class ResultsPrediction(ResultsCore):
         mean[not_due] = variance[not_due] = np.nan
         return Prediction(panel, (mean, variance), index, "smoothed", df=self._fit.options.df)
 
-    @strict_keywords
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
         return self.get_nowcast(exog=exog).predicted_mean
 
-    @strict_keywords
     def disaggregate(self, name: Any, *, exog: Any = None) -> pd.Series:
         """Return a lower-frequency series at the frequency of `endog`, such as monthly GDP.
 
@@ -220,7 +212,6 @@ class ResultsPrediction(ResultsCore):
             )
         return disaggregation.disaggregate(self._fit.reaching(panel.whole_length, exog), series)
 
-    @strict_keywords
     def simulate(
         self,
         nsimulations: int,
@@ -285,7 +276,6 @@ class ResultsPrediction(ResultsCore):
             generator=simulation.random_generator(rng, random_state),
         )
 
-    @strict_keywords
     def impulse_responses(
         self,
         steps: int = 1,

@@ -16,13 +16,17 @@ from statsmodels.tools.tools import Bunch
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.checks import check_choice, check_integer, check_number
 from sparsedfm._support.memory import require_memory
-from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.estimation.options import PathPoint
-from sparsedfm.statespace.fit import placement
-from sparsedfm.statespace.fit.fit import Fit
-from sparsedfm.statespace.fit.fit_options import as_arguments
-from sparsedfm.statespace.fit.holders import SetupModel, fit_of, model_of, setup_of
+from sparsedfm.fit import placement
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.fit_options import as_arguments
+from sparsedfm.fit.sample import new_data
+from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.storage import records as storage
+from sparsedfm.report.summary.summary import MAX_SERIES, build_summary
+from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.holders import SetupModel, fit_of, model_of, setup_of
 from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
@@ -30,11 +34,6 @@ from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 from sparsedfm.statespace.results.stability import ResultsStability
-from sparsedfm.statespace.sample import new_data
-from sparsedfm.statespace.sample.new_mixed_data import LowerData
-from sparsedfm.statespace.stock import compat
-from sparsedfm.statespace.storage import records as storage
-from sparsedfm.statespace.summary.summary import MAX_SERIES, build_summary
 
 if TYPE_CHECKING:
     from sparsedfm.evaluation.bootstrap import BootstrapResults
@@ -101,7 +100,6 @@ class SparseDFMResults(
             return Bunch(optimizer=None)
         return Bunch(optimizer=options.method, **as_arguments(options, self._panel))
 
-    @strict_keywords
     def summary(
         self, alpha: float = 0.05, *, title: str | None = None, max_series: int | None = MAX_SERIES
     ) -> Summary:
@@ -122,7 +120,6 @@ class SparseDFMResults(
         """
         return build_summary(self._fit, (self.aic, self.bic), alpha, title, max_series)
 
-    @strict_keywords
     def at_alpha(self, alpha: float) -> "SparseDFMResults":
         """Fit again at another strength of the penalty, with the same start and settings.
 
@@ -141,7 +138,6 @@ class SparseDFMResults(
         fit = Fit(*self._fit.setup.estimate(options, provenance.start, provenance.fixed))
         return wrapped_results(self.model, fit)
 
-    @strict_keywords
     def rotate(self, method: str = "varimax") -> "SparseDFMResults":
         """Return a dense fit with rotated factors. The likelihood and predictions do not change.
 
@@ -171,7 +167,6 @@ class SparseDFMResults(
             )
         return wrapped_results(self.model, self._fit.rotated(method))
 
-    @strict_keywords
     def bootstrap(
         self,
         reps: int = 200,
@@ -211,7 +206,6 @@ class SparseDFMResults(
         require_memory(size, f"A bootstrap with reps={reps:,}", "Use fewer replicates.")
         return bootstrap(self, reps, block_length=block_length, rng=rng, n_jobs=n_jobs, disp=disp)
 
-    @strict_keywords
     def append(
         self,
         endog: Any = None,
@@ -249,7 +243,6 @@ class SparseDFMResults(
         sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=False)
         return self._carry(self._fit.carried_to(sample), refit, fit_kwargs)
 
-    @strict_keywords
     def extend(
         self, endog: Any, endog_quarterly: Any = None, *, endog_mixed: Any = None, exog: Any = None
     ) -> "SparseDFMResults":
@@ -268,7 +261,6 @@ class SparseDFMResults(
         sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=True)
         return self._carry(self._fit.carried_to(sample))
 
-    @strict_keywords
     def apply(
         self,
         endog: Any,
@@ -353,7 +345,9 @@ class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
 populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
 
 
-def _save(results: Any, fname: Any, remove_data: bool) -> None:
+def _save(
+    results: SparseDFMResults | SparseDFMResultsWrapper, fname: Any, remove_data: bool
+) -> None:
     if remove_data:
         results.remove_data()
     is_path = isinstance(fname, str | os.PathLike)

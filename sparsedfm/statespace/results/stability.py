@@ -8,11 +8,10 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import check_number, list_names, warn_caller
-from sparsedfm._support.refusals import strict_keywords
 from sparsedfm.estimation import stability
-from sparsedfm.statespace.fit.fit import Fit
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample.labels import require_rows_fit
 from sparsedfm.statespace.results.core import ResultsCore
-from sparsedfm.statespace.sample.labels import require_rows_fit
 
 
 def _regressions(fit: Fit) -> Iterator[tuple[int, stability.FactorRegression]]:
@@ -61,7 +60,6 @@ class ResultsStability(ResultsCore):
         table = pd.DataFrame(found[:, :2], columns=["statistic", "pvalue"])
         return table.assign(break_date=dates.mask(short)).set_axis(panel.columns)
 
-    @strict_keywords
     def loadings_over_time(self, bandwidth: float | None = None) -> pd.DataFrame:
         """Estimate sparse loadings around each period, on the scale and the factors of `loadings`.
 
@@ -85,12 +83,12 @@ class ResultsStability(ResultsCore):
         require_rows_fit(self.nobs, p * r, "Estimating local loadings")
         restrictions = fit.setup.layout.restrictions(fit.provenance.fixed, for_fit=False)
         held = restrictions.get("loadings", np.full((p, r), np.nan))
-        prices = np.full(p, np.log(fit.sample.n_cells))  # of a loading in panel_bic
+        costs = np.full(p, np.log(fit.sample.n_cells))  # of a loading in panel_bic
         if fit.options.unpenalized is not None:
-            prices[fit.options.unpenalized] = 0
+            costs[fit.options.unpenalized] = 0
         found = np.empty((self.nobs, p, r))
         for i, series in _regressions(fit):
-            found[:, i] = stability.local_loadings(series, bandwidth, held[i], prices[i])
+            found[:, i] = stability.local_loadings(series, bandwidth, held[i], costs[i])
         if (empty := np.isnan(found).all(axis=(0, 2))).any():
             warn_caller(
                 f"bandwidth={bandwidth:g} covers too few observations of some series, whose "
@@ -102,7 +100,6 @@ class ResultsStability(ResultsCore):
         rows = pd.MultiIndex.from_product(levels, names=["period", "series"])
         return pd.DataFrame(found.reshape(-1, r), rows, self.model.factor_names)
 
-    @strict_keywords
     def plot_loadings_over_time(
         self,
         series: Any = None,
@@ -127,7 +124,7 @@ class ResultsStability(ResultsCore):
         -------
         matplotlib.figure.Figure
         """
-        from sparsedfm.graphics.canvas import Canvas
-        from sparsedfm.graphics.stability import plot_loadings_over_time
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.stability import plot_loadings_over_time
 
         return plot_loadings_over_time(Canvas(fig, ax, figsize), self, series, bandwidth)

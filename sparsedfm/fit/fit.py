@@ -1,0 +1,301 @@
+"""A model with its data and its parameters. The rest is computed on first use."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.estimation import standard_errors as inference
+from sparsedfm.estimation.global_factors import identify, independent_global
+from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.estimation.rotation import rotate_dense
+from sparsedfm.fit.parameter_count import count_identified
+from sparsedfm.fit.provenance import Provenance
+from sparsedfm.fit.representation import Representation
+from sparsedfm.fit.sample.labels import require_rows_fit
+from sparsedfm.fit.sample.regressors import Regressors
+from sparsedfm.fit.sample.sample import Sample, without_caches
+from sparsedfm.fit.setup import Setup
+from sparsedfm.fit.specification import Specification
+from sparsedfm.fit.volatility import volatility_path, volatility_rows
+from sparsedfm.inference.joint_step import JointStep
+from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.posterior import Posterior, StateHistory
+from sparsedfm.model.lags import OwnLags
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.states import InformationSet
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Parameters on a sample. Rows count from the first that the model shows."""
+
+    setup: Setup
+    parameters: Parameters
+    provenance: Provenance = field(default_factory=Provenance)
+
+    __getstate__ = without_caches
+
+    @property
+    def sample(self) -> Sample:
+        return self.setup.sample
+
+    @property
+    def specification(self) -> Specification:
+        return self.setup.specification
+
+    @property
+    def params(self) -> Floats:
+        return self.setup.layout.pack(self.parameters)
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings about the data, the number of factors and the estimate."""
+        count = self.setup.factor_count
+        no_factor = [no_factor_message(count)] if count and count.prefers_none else []
+        return [*self.sample.panel.notes, *no_factor, *self.provenance.notes]
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The estimate with its whole path, of which the far points are fitted on first use."""
+        return self.setup.with_whole_path(self.provenance)
+
+    @cached_property
+    def df_model(self) -> int:
+        apart = independent_global({}, self.parameters, self.k_global)
+        count = count_identified(self.setup.layout, self.parameters, self.provenance.fixed, apart)
+        # Regressors bring a constant, whose coefficients take the means' place.
+        has_means = self.specification.standardize and not self.sample.regressors.names
+        return count + (len(self.sample.mean) if has_means else 0)
+
+    @cached_property
+    def errors(self) -> Parameters:
+        """The standard errors, on the sample that gave the parameters."""
+        if source := self.provenance.uncertainty:
+            return source.errors
+        return inference.standard_errors(self.blocks, self.parameters)
+
+    @cached_property
+    def blocks(self) -> dict[str, Floats]:
+        """The diagonal blocks of the parameters' covariance, on the same sample."""
+        if source := self.provenance.uncertainty:
+            return source.blocks
+        held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
+        held = independent_global(held, self.parameters, self.k_global)
+        return inference.covariance_blocks(
+            self.posterior,
+            self.sample.observations,
+            self.parameters,
+            held,
+            self.options,
+            self.provenance.allows_autocorrelation,
+        )
+
+    @property
+    def options(self) -> FitOptions:
+        return self.provenance.options or FitOptions()
+
+    @property
+    def k_global(self) -> int:
+        """The number of global factors, which a fit has decided."""
+        return int(self.options.k_global)
+
+    @cached_property
+    def robust_weights(self) -> tuple[Floats, Floats]:
+        """The weights of the cells and of each row's shock to the factors; NaN if it has none."""
+        posterior, structure, hidden = self.posterior, self.setup.structure, self.sample.n_presample
+        cells, shocks = posterior.innovations.observed * 1.0, np.ones(posterior.data.nobs)
+        if df := self.options.df:
+            step = JointStep(structure, self.sample.observations, df, None)
+            weights = step.settled(self.parameters).weights
+            assert weights is not None and weights.shocks is not None
+            cells *= weights.cells
+            shocks = np.r_[np.nan, weights.shocks[:-1]][structure.run_up :]
+            if posterior.weights is not None:  # a missing lag does not make an outlier
+                np.divide(cells, posterior.weights, out=cells, where=cells > 0)
+        return np.where(cells > 0, cells, np.nan)[hidden:], shocks[hidden:]
+
+    @property
+    def shown_innovations(self) -> Observations:
+        """What regressors and own lags leave of the rows shown."""
+        left, shown = self.posterior.innovations, slice(self.sample.n_presample, None)
+        return Observations(left.values[shown], left.observed[shown]) if shown.start else left
+
+    @cached_property
+    def _volatility(self) -> Floats:
+        return volatility_path(self.posterior, self.options.df or np.inf)
+
+    def prediction_moments(
+        self,
+        start: int,
+        stop: int,
+        given: InformationSet,
+        signal_only: bool = False,
+        cutoff: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return `series`, with a robust fit's variances scaled by recent volatility."""
+        mean, variance = self.series(start, stop, given, signal_only=signal_only, cutoff=cutoff)
+        if self.options.df and not signal_only:
+            variance *= self.volatility(start, stop, cutoff)
+        return mean, variance
+
+    def volatility(self, start: int, stop: int, cutoff: int | None = None) -> Floats:
+        """Return a robust fit's multiples of some rows' variances, given those before `cutoff`."""
+        hidden, spacings = self.sample.n_presample, self.sample.panel.spacings
+        path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
+        return volatility_rows(path, spacings, hidden + start, hidden + stop)
+
+    @cached_property
+    def r_squared(self) -> Floats:
+        if kept := self.provenance.kept:
+            return kept.r_squared
+        shown = self.shown_innovations
+        structure = self.specification.structure(self.sample.panel)
+        return inference.r_squared(
+            structure, shown, self.posterior.factors, self.parameters.loadings
+        )
+
+    def carried_to(self, sample: Sample, parameters: Parameters | None = None) -> "Fit":
+        """Return the fit on other data, with the standard errors that it has on these."""
+        source = self.provenance.uncertainty or self
+        carried = replace(self.provenance, estimate=None, start=None, kept=None, uncertainty=source)
+        return Fit(self.setup.on(sample), parameters or self.parameters, carried)
+
+    def rotated(self, method: str) -> "Fit":
+        identification = identify(
+            self.setup.layout.restrictions({}), self.parameters, self.k_global
+        )
+        parameters = rotate_dense(self.posterior, self.parameters, method, identification)
+        return Fit(self.setup, parameters, replace(self.provenance, uncertainty=None))
+
+    def reaching(self, stop: int, exog: Any) -> "Fit":
+        """Return the same with regressors up to row `stop` - 1, from `exog` after the sample."""
+        sample = self.sample
+        if sample.regressors.exog_names:
+            sample.require_rows()
+        later = sample.regressors.followed_by(exog, sample.panel, sample.n_presample, stop)
+        return self.with_regressors(later)
+
+    def with_regressors(self, regressors: Regressors) -> "Fit":
+        """Return the same with regressors that differ only after the sample."""
+        if regressors is self.sample.regressors:
+            return self
+        other = replace(self, setup=self.setup.on(replace(self.sample, regressors=regressors)))
+        vars(other)["posterior"] = self.posterior
+        return other
+
+    def intercepts(self, start: int, stop: int) -> Floats:
+        """Return each series' mean plus the regressors' part; one row if there are none."""
+        hidden = self.sample.n_presample
+        return self.representation.intercepts(hidden + start, hidden + stop)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The one pass of the smoother, over any presample too."""
+        return smooth(self.setup.structure, self.parameters, self.sample.observations)
+
+    @cached_property
+    def history(self) -> StateHistory:
+        """The states of the rows shown."""
+        shown, full = slice(self.sample.n_presample, None), self.posterior.history
+        return StateHistory(**{f.name: getattr(full, f.name)[shown] for f in fields(full)})
+
+    @cached_property
+    def llf_obs(self) -> Floats:
+        shown = slice(self.sample.n_presample, None)
+        log_scales = np.einsum(
+            "ti,i->t", self.posterior.innovations.observed[shown], np.log(self.sample.scale)
+        )
+        return np.asarray(self.posterior.llf_obs[shown] - log_scales)
+
+    @cached_property
+    def llf(self) -> float:
+        if kept := self.provenance.kept:
+            return kept.llf
+        if self.sample.n_presample:
+            return float(self.llf_obs.sum())
+        return self.posterior.llf - float(
+            self.posterior.innovations.counts @ np.log(self.sample.scale)
+        )
+
+    @property
+    def representation(self) -> Representation:
+        return Representation(
+            self.setup.structure, self.sample, self.parameters, lambda: self.posterior
+        )
+
+    def start_ssm(self, ssm: Any) -> None:
+        """Give statsmodels' form of the rows shown its first state, given any presample."""
+        hidden, run_up = self.sample.n_presample, self.setup.structure.run_up
+        if not hidden + run_up:
+            return
+        real = Fit(self.setup, self.setup.layout.unpack(self.params.real))
+        if ssm.k_states == self.setup.structure.k_states:
+            mean, cov = real.history.predicted_mean[0], real.history.predicted_cov[0]
+        else:
+            real.representation.require_memory("The first state of ssm")
+            output = real.representation.build(-run_up, hidden).filter()
+            mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
+            # Running sums can be zero or equal, but the simulation smoother needs full rank.
+            cov = (
+                cov + np.diag(1e-13 * (1 + cov.diagonal())) * self.setup.structure.follows_calendar
+            )
+        ssm.initialize_known(mean.copy(), cov.copy())
+
+    def build_ssm(self) -> Any:
+        """Return statsmodels' representation of the rows shown."""
+        self.start_ssm(ssm := self.representation.build(self.sample.n_presample))
+        return ssm
+
+    def common_component(self) -> Floats:
+        """Return each series' intercept plus the smoothed factors' part in it."""
+        sample, factors = self.sample, self.posterior.factors
+        structure, stop = self.setup.structure, len(sample.require_rows())
+        common = structure.common(factors, self.parameters.loadings, 0, stop)
+        common = OwnLags.of(structure, self.parameters).add(common)[sample.n_presample :]
+        common *= sample.scale
+        common += self.intercepts(0, sample.nobs)
+        return self.setup.structure.blank_undefined(common, sample.n_presample)
+
+    def series(
+        self,
+        start: int,
+        stop: int,
+        information_set: InformationSet = "predicted",
+        *,
+        signal_only: bool = False,
+        cutoff: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return means and variances in the data's units. The signal leaves out the intercept."""
+        sample, hidden = self.sample, self.sample.n_presample
+        if stop > sample.nobs:
+            row_size = (
+                len(sample.mean) + self.posterior.state_size**2 + len(sample.regressors.names)
+            )
+            require_rows_fit(stop - min(start, sample.nobs), row_size, "A prediction")
+        posterior = self.posterior if cutoff is None else self.posterior.before(hidden + cutoff)
+        mean, variance = posterior.series(
+            hidden + start, hidden + stop, information_set, signal_only
+        )
+        mean *= sample.scale
+        variance *= sample.scale**2
+        if not signal_only:
+            mean += self.intercepts(start, stop)
+        blank = self.setup.structure.blank_undefined
+        return blank(mean, hidden + start), blank(variance, hidden + start)
+
+    def future_states(self, steps: int) -> tuple[Floats, Floats]:
+        """Return the means and covariances of the states after the sample."""
+        require_rows_fit(steps, self.posterior.state_size**2, "A forecast")
+        return self.posterior.future_states(steps)
+
+    def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
+        """Return d(smoothed series) / d(cell), standardised: (cells, stop - start, series)."""
+        hidden = self.sample.n_presample
+        found = self.posterior.cell_responses(hidden + rows, columns, hidden + start, hidden + stop)
+        self.setup.structure.blank_undefined(np.moveaxis(found, 0, -1), hidden + start)
+        return found

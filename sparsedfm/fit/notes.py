@@ -1,0 +1,79 @@
+"""What a user should know about a fit, as warnings that the summary repeats."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    EstimationWarning,
+    SpecificationWarning,
+)
+
+from sparsedfm._support.checks import list_names
+from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.fit.copies import floor_notes
+from sparsedfm.fit.sample.sample import Sample
+from sparsedfm.fit.trends import trend_notes
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure
+
+Note: TypeAlias = tuple[str, type[Warning]]
+
+
+def fit_notes(
+    structure: Structure,
+    sample: Sample,
+    estimate: Estimate,
+    options: FitOptions,
+    start: Callable[[], Parameters],
+) -> list[Note]:
+    """Return every warning that an estimate deserves."""
+    return [
+        *_convergence_notes(estimate, options),
+        *floor_notes(structure, sample, estimate, options, start),
+        *_lag_notes(sample.panel.names, estimate),
+        *trend_notes(structure, sample, estimate),
+    ]
+
+
+def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
+    if (phi := estimate.parameters.lag_coefficients) is None:
+        return
+    if short := [names[i] for i in np.flatnonzero(~phi.all(axis=1))]:
+        message = (
+            f"{list_names(short)} had too few observations for all the lags, so some are "
+            "held at zero; see results.lag_coefficients. Use fewer lags, or a longer sample."
+        )
+        yield message, SpecificationWarning
+    if explosive := [names[i] for i in estimate.stabilized]:
+        message = (
+            f"The own lags of {list_names(explosive)} were explosive, and were shrunk to keep "
+            "forecasts stable. Difference such series."
+        )
+        yield message, EstimationWarning
+
+
+def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
+    if not estimate.converged and options.tolerance == 0:
+        message = (
+            f"With tolerance=0, EM ran all maxiter={options.maxiter} iterations and did not test "
+            f"for convergence: the last change was {estimate.last_change:.3g} for each observed "
+            "cell. Give a positive tolerance to stop on convergence."
+        )
+    elif not estimate.converged:
+        message = (
+            f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
+            f"was {estimate.last_change:.3g} for each observed cell, against a tolerance of "
+            f"{options.tolerance:g}. Raise maxiter, or use a larger tolerance."
+        )
+    elif stopped := [point.alpha for point in estimate.path if not point.converged]:
+        message = (
+            f"EM did not converge within maxiter={options.maxiter} iterations at {len(stopped)} "
+            f"of the {len(estimate.path)} values of alpha, the first of them {stopped[0]:.4g}. "
+            "The chosen fit converged, but the choice may differ with a higher maxiter; see "
+            "results.path."
+        )
+    else:
+        return []
+    return [(message, ConvergenceWarning)]

@@ -1,0 +1,163 @@
+"""The model's matrices in the data's units, and statsmodels' own representation of them.
+
+Its state is that of DynamicFactorMQ: the factors and their lags, and then each group's errors.
+Own lags are not in the state: their part is in the intercepts, as that of regressors is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import cast
+
+import numpy as np
+from scipy.linalg import block_diag
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.memory import require_memory
+from sparsedfm.fit.sample.sample import Sample
+from sparsedfm.inference.lagged import LaggedPosterior
+from sparsedfm.inference.posterior import Posterior
+from sparsedfm.model.dynamics import companion
+from sparsedfm.model.errors.group import ErrorSystem
+from sparsedfm.model.lags import regression_part
+from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.structure import Structure
+
+# The statsmodels smoother was measured to hold about this many arrays of n p² numbers, and of n m².
+_SMOOTHER_ARRAYS = 7
+_SMOOTHER_STATE_ARRAYS = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Representation:
+    """A model on a sample, in statsmodels' terms. Complex parameters stay complex."""
+
+    structure: Structure
+    sample: Sample
+    parameters: Parameters
+    posterior: Callable[[], Posterior]  # called only if there are own lags
+
+    def _lagged(self) -> LaggedPosterior | None:
+        return cast(LaggedPosterior, self.posterior()) if self.structure.own_lags else None
+
+    def modelled_rows(self) -> Floats:
+        """Return every row, with NaN in the first values that own lags take as given."""
+        rows, lagged = self.sample.require_rows(), self._lagged()
+        return np.where(lagged.innovations.observed, rows, np.nan) if lagged else rows
+
+    def obs_intercepts(self, start: int, stop: int) -> Floats:
+        """Return `intercepts` plus the own lags' part, for rows of the sample."""
+        found, lagged = self.intercepts(start, stop), self._lagged()
+        return found + lagged.lag_part[start:stop] * self.sample.scale if lagged else found
+
+    def intercepts(self, start: int, stop: int) -> Floats:
+        """Return the means plus the regressors' part in some rows; one row if that is constant."""
+        sample, first = self.sample, 0 if self.structure.own_lags else start
+        if self.parameters.coefficients is None:
+            return sample.mean[None]
+        part = regression_part(
+            self.structure, self.parameters, sample.regressors.matrix(first, stop)
+        )
+        return np.asarray(part[start - first :] * sample.scale + sample.mean)
+
+    def factor_matrices(self) -> dict[str, Floats]:
+        """Return the factors' part of the state space form."""
+        r, m = self.structure.k_factors, self.structure.k_states
+        loadings = self.sample.scale[:, None] * self.parameters.loadings
+        rows = [loadings[g.columns] @ g.aggregation.summing(r, m) for g in self.structure.groups]
+        return {
+            "design": self.structure.join(rows),
+            "transition": companion(self.parameters.transition, m),
+            "selection": np.eye(m, r),
+            "state_cov": self.parameters.factor_cov,
+        }
+
+    def own_states(self, factors: list[str] | None = None) -> list[str]:
+        """Name the entries of the state that follow the factors and their lags."""
+        series, factors = self.sample.panel.names, factors or [""] * self.structure.k_factors
+        groups = self.structure.groups
+        return [x for g in groups for x in g.ssm_states([series[i] for i in g.positions], factors)]
+
+    def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
+        """Return a statsmodels representation of some rows, which may start in the run-up."""
+        rows, groups = self.modelled_rows()[max(start, 0) : stop], self.structure.groups
+        rows = np.pad(rows, ((max(-start, 0), 0), (0, 0)), constant_values=np.nan)
+        k_series, k_states = rows.shape[1], self.structure.k_states + len(self.own_states())
+        require_memory(
+            8 * (3 * k_series**2 + 15 * k_states**2)
+            + 24 * len(rows) * k_states * (k_series + k_states) * self.structure.follows_calendar
+            + 24 * len(rows) * k_series**2 * (self._precisions() is not None),
+            f"statsmodels' representation (ssm) of {k_series:,} series",
+            "Use the methods of the model and its results, which do not need it.",
+        )
+        k_shocks = self.structure.k_factors + sum(g.k_series for g in groups if g.has_memory)
+        ssm = SimulationSmoother(k_series, k_states, k_posdef=k_shocks)
+        ssm.bind(np.array(rows, order="C"))
+        self.fill(ssm, start)
+        return ssm
+
+    def _precisions(self) -> Floats | None:
+        """Return the errors' relative precisions, if missing lags lower some."""
+        lagged = self._lagged()
+        return lagged.weights if lagged else None
+
+    def fill(self, ssm: SimulationSmoother, start: int) -> None:
+        """Set the matrices and the first state of a representation of the rows from `start` on."""
+        parameters, scale, m = self.parameters, self.sample.scale, self.structure.k_states
+        parts = [group.error_system(parameters) for group in self.structure.groups]
+        errors = ErrorSystem(*(block_diag(*blocks) for blocks in zip(*parts, strict=True)))
+        factors, in_order = self.factor_matrices(), self.structure.in_order
+        intercepts = self.obs_intercepts(max(start, 0), start + ssm.nobs)
+        if len(intercepts) != 1:
+            intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))
+        ssm["obs_intercept"] = np.array(intercepts.T, order="F")
+        design = np.hstack([factors.pop("design"), scale[:, None] * in_order(errors.design)])
+        obs_cov = scale[:, None] * in_order(in_order(errors.obs_cov), 1) * scale
+        if (precisions := self._precisions()) is not None:
+            precisions = precisions[max(start, 0) : start + ssm.nobs]
+            precisions = np.pad(precisions, ((ssm.nobs - len(precisions), 0), (0, 0)))
+            obs_cov = obs_cov[..., None] / np.where(precisions > 0, precisions, 1).T
+        ssm["obs_cov"] = np.asfortranarray(obs_cov)
+        matrices = {name: block_diag(x, getattr(errors, name)) for name, x in factors.items()}
+        transition = matrices["transition"]
+        if self.structure.follows_calendar:
+            design, transition = (
+                np.repeat(x[..., None], ssm.nobs, 2) for x in (design, transition)
+            )
+            entries = accumulate((len(part.transition) for part in parts), initial=m)
+            for group, entry in zip(self.structure.groups, entries, strict=False):
+                loadings = (scale[:, None] * parameters.loadings)[group.columns]
+                group.vary_ssm(loadings, entry, design, transition, start)
+        for name, matrix in (matrices | {"design": design, "transition": transition}).items():
+            ssm[name] = np.asfortranarray(matrix)
+        if parameters.initial_mean is not None:
+            mean = np.pad(parameters.initial_mean, (0, ssm.k_states - m))
+            ssm.initialize_known(mean, block_diag(parameters.initial_cov, errors.first_cov))
+        elif ssm.k_states == m:
+            ssm.initialize_stationary()
+        else:
+            first = Initialization(ssm.k_states)
+            first.set((0, m), "stationary")
+            first.set((m, ssm.k_states), "known", stationary_cov=errors.first_cov)
+            ssm.initialize(first)
+
+    def require_memory(self, what: str, copies: float = 1) -> None:
+        """Refuse work on the statsmodels filter or smoother that would not fit in memory."""
+        n, p = self.sample.require_rows().shape
+        m = self.structure.k_states + len(self.own_states())
+        require_memory(
+            int(copies * 8 * n * (_SMOOTHER_ARRAYS * p**2 + _SMOOTHER_STATE_ARRAYS * m**2)),
+            f"{what}, from statsmodels' own smoother on {n:,} periods of {p:,} series,",
+            "Use fewer series, lags or periods; predictions, states and llf do not need it.",
+        )
+
+    def complex_loglikeobs(self, complex_step: bool) -> Floats:
+        """Return each period's log-likelihood at complex parameters, which no kernel takes."""
+        self.require_memory("The likelihood at complex parameters", copies=2)
+        ssm = self.build(-self.structure.run_up)
+        if complex_step:
+            # Cholesky factors conjugate, which would lose the derivative.
+            ssm.set_inversion_method(0, invert_univariate=True, solve_lu=True)
+        return np.asarray(ssm.loglikeobs(complex_step=complex_step)[-self.sample.nobs :])

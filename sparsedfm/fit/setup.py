@@ -1,0 +1,210 @@
+"""A model with its data, and the estimation of its parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
+
+from sparsedfm._support.checks import warn_caller
+from sparsedfm.data.factor_count import no_factor_message
+from sparsedfm.data.panel import series_moments
+from sparsedfm.estimation import fitting
+from sparsedfm.estimation.factor_count import FactorCount, count_factors, without_outliers
+from sparsedfm.estimation.global_factors import identify
+from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.estimation.start import start_parameters
+from sparsedfm.fit.naming import in_named_order
+from sparsedfm.fit.notes import fit_notes
+from sparsedfm.fit.params_vector import ParamsVector
+from sparsedfm.fit.provenance import Provenance
+from sparsedfm.fit.readability import readability_notes
+from sparsedfm.fit.sample.regressor_checks import check_regressors
+from sparsedfm.fit.sample.sample import Sample, without_caches
+from sparsedfm.fit.specification import Specification
+from sparsedfm.inference.joint_step import first_innovations, robust_moments
+from sparsedfm.model.discount import recent_centres
+from sparsedfm.model.lags import Innovations, affordable_lags
+from sparsedfm.model.observations import Observations
+from sparsedfm.model.parameters import Names, Parameters
+from sparsedfm.model.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A model and its data, without parameters."""
+
+    sample: Sample
+    specification: Specification
+    factor_count: FactorCount | None = None  # None if the number of factors was given
+    is_checked: bool = False  # whether the data are known to allow a fit; new data may not
+
+    __getstate__ = without_caches
+
+    def on(self, sample: Sample) -> "Setup":
+        """Return the same model of other data."""
+        return replace(self, sample=sample, is_checked=False)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return self.specification.structure(self.sample.panel, self.sample.n_presample)
+
+    @property
+    def state_names(self) -> list[str]:
+        lags = ["", *(f"L{lag}." for lag in range(1, self.structure.lags))]
+        return [lag + name for lag in lags for name in self.specification.factor_names]
+
+    @cached_property
+    def layout(self) -> ParamsVector:
+        specification, regressors = self.specification, self.sample.regressors.names
+        names = Names(
+            self.sample.panel.names, specification.factor_names, self.state_names, regressors
+        )
+        zeros = self.structure.dynamics.zeros(self.structure.k_states)
+        return ParamsVector(
+            self.structure.blocks(len(regressors)), names, specification.mask, zeros
+        )
+
+    def start_rule(self, robust: bool = False) -> Callable[[Observations], Parameters]:
+        """Return the function that gives start values. It holds no data, for a worker's sake."""
+        floor, mask = self.specification.variance_floor, self.specification.mask
+        return partial(
+            start_parameters, self.structure, variance_floor=floor, mask=mask, robust=robust
+        )
+
+    @cached_property
+    def start(self) -> Parameters:
+        return self.start_rule()(self.sample.observations)
+
+    def start_for(self, options: FitOptions) -> Parameters:
+        return self.start_rule(True)(self.sample.observations) if options.robust else self.start
+
+    def counted(self, robust: bool = False) -> "Setup":
+        """Return the model with the number of factors that its data suggest."""
+        sample, data = self.sample, self.sample.observations
+        if robust or self.specification.lags:
+            data = first_innovations(self.structure, data, robust)[0]
+            data = without_outliers(data) if robust else data
+            data = replace(data, values=data.values / np.sqrt(data.variances).clip(min=1e-150))
+        elif not self.specification.standardize and data.regressors is None:
+            data = Observations.from_values(sample.values, *series_moments(sample.panel))
+        most = self.specification.most_factors(sample.panel)
+        count = count_factors(data.select(slice(sample.panel.k_base)), most)
+        k_global = self.specification.k_global
+        fewest = 1 if isinstance(k_global, str) else k_global + 1
+        specification = self.specification.with_count(max(count.k_factors, fewest))
+        specification.check_memory(sample.panel)
+        if count.prefers_none:
+            warn_caller(no_factor_message(count), SpecificationWarning)
+        return replace(self, specification=specification, factor_count=count)
+
+    def _for_robust_fit(
+        self, start: Parameters | None, fixed: dict[str, float]
+    ) -> tuple["Setup", Parameters | None]:
+        """Return the model with robust scales and a robust count, and `start` on those scales."""
+        setup, sample = self, self.sample
+        if self.specification.standardize:
+            median, scale = robust_moments(sample.values)
+            setup = replace(self, sample=replace(sample, mean=median, scale=scale))
+        if start is not None:
+            ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
+            start = replace(
+                start,
+                loadings=start.loadings * ratio,
+                variances=start.variances * ratio[:, 0] ** 2,
+                coefficients=None if slopes is None else slopes * ratio,
+            )
+        return setup.counted(True) if self.factor_count and not (start or fixed) else setup, start
+
+    def _with_recent_centres(self, options: FitOptions) -> "Setup":
+        """Return the model centred as the half-life, if there is one, weighs the periods."""
+        if not options.halflife or not self.specification.standardize:
+            return self
+        centres = recent_centres(self.sample.values, options.halflife, bool(options.robust))
+        return replace(self, sample=replace(self.sample, mean=centres))
+
+    def log_scales(self, options: FitOptions) -> float:
+        """The standardised log-likelihood of a fit less that in the data's units."""
+        observed, structure = self.sample.observations.observed, self.structure
+        discount = options.discount(observed)
+        if structure.own_lags:
+            observed = Innovations(structure, observed, affordable_lags(structure, observed)).used
+        counts = discount @ observed if options.halflife else observed.sum(axis=0)
+        return float(counts @ np.log(self.sample.scale))
+
+    def estimate(
+        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
+    ) -> tuple["Setup", Parameters, Provenance]:
+        """Return the parts of a `Fit`, and raise the warnings that the estimate deserves."""
+        sample = self.sample
+        sample.require_rows()
+        if sample.n_presample:
+            raise ValueError(
+                "A model from extend() continues an earlier sample and cannot be fitted. Use "
+                "results.append(data, refit=True)."
+            )
+        unidentified: tuple[str, ...] = ()
+        if not self.is_checked:
+            series_moments(sample.panel)
+            self.specification.check_size(sample.panel)
+            unidentified = check_regressors(sample)
+        setup, start = self._for_robust_fit(start, fixed) if options.robust else (self, start)
+        setup = setup._with_recent_centres(options)
+        structure, sample, usual = (
+            setup.structure,
+            setup.sample,
+            cache(partial(setup.start_for, options)),
+        )
+        restrictions = setup.layout.restrictions(fixed)
+        if start is not None and options.k_global == "auto":
+            options = replace(options, k_global=0)
+        estimate = fitting.fit(
+            structure, sample.observations, start or usual(), restrictions, options
+        )
+        options = replace(options, k_global=estimate.k_global)
+        identification = identify(restrictions, estimate.parameters, estimate.k_global)
+        parameters = in_named_order(estimate.parameters, setup.specification, identification)
+        estimate = replace(estimate, parameters=parameters)
+        notes = fit_notes(structure, sample, estimate, options, usual)
+        notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
+        provenance = Provenance(
+            fixed=fixed,
+            options=options,
+            alpha=float(estimate.alpha),
+            notes=tuple(message for message, _ in notes),
+            estimate=_in_data_units(estimate, setup.log_scales(options)),
+            start=start,
+        )
+        for message, category in notes:
+            warn_caller(message, category)
+        for message in setup.readability_notes(parameters, fixed):
+            warn_caller(message, EstimationWarning)
+        return setup, parameters, provenance
+
+    def readability_notes(self, parameters: Parameters, fixed: dict[str, float]) -> list[str]:
+        held = self.layout.restrictions(fixed, for_fit=False)
+        return readability_notes(self.specification, self.sample.panel.names, parameters, held)
+
+    def with_whole_path(self, provenance: Provenance) -> Estimate | None:
+        """Return any estimate, after fitting the points of its path that were left out."""
+        estimate, options = provenance.estimate, provenance.options
+        if estimate is None or options is None or estimate.path_is_complete:
+            return estimate
+        start, held = (
+            provenance.start or self.start_for(options),
+            self.layout.restrictions(provenance.fixed),
+        )
+        quiet = replace(options, disp=False)
+        whole = fitting.fit(self.structure, self.sample.observations, start, held, quiet, True)
+        path = _in_data_units(whole, self.log_scales(options)).path
+        return replace(estimate, path=path, path_is_complete=True)
+
+
+def _in_data_units(estimate: Estimate, log_scales: float) -> Estimate:
+    """Undo the standardisation in an estimate's likelihoods."""
+    path = tuple(
+        replace(point, llf=point.llf - log_scales, panel_bic=point.panel_bic + 2 * log_scales)
+        for point in estimate.path
+    )
+    return replace(estimate, path=path, llf_history=estimate.llf_history - log_scales)

@@ -1,0 +1,205 @@
+"""Simulated panels and impulse responses, at a cost linear in the number of series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm._support.checks import check_integer
+from sparsedfm.data.panel import Panel
+from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.inference.draws import (
+    Generator,
+    Normal,
+    cholesky,
+    drawn_starts,
+    series_paths,
+    state_paths,
+    student_scales,
+)
+from sparsedfm.inference.lagged import smooth
+from sparsedfm.model.dynamics import first_state
+from sparsedfm.model.lags import OwnLags
+
+
+def locate_anchor(panel: Panel, anchor: Any) -> int:
+    """Return the row at which a simulation starts."""
+    nobs = len(panel.index)
+    if anchor is None or (isinstance(anchor, str) and anchor in ("start", "end")):
+        return nobs if anchor == "end" else 0
+    row = labels.locate_row(panel, anchor, "anchor")
+    if row > nobs:
+        raise ValueError(
+            f"anchor={anchor!r} is more than one period after the sample. Use anchor='end' and "
+            "simulate further."
+        )
+    return row
+
+
+def random_generator(rng: Any, random_state: Any) -> Generator:
+    """Return the generator for a seed under either of statsmodels' names for it."""
+    if rng is not None and random_state is not None:
+        raise TypeError("rng and random_state are two names for one argument. Give only rng.")
+    seed = random_state if rng is None else rng
+    return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+
+
+def simulate(
+    fit: Fit,
+    start: int,
+    known: int,
+    nsimulations: int,
+    repetitions: int | None,
+    exog: Any,
+    generator: Generator,
+    **given: tuple[Any, bool],
+) -> Table:
+    """Return series that follow the first `known` rows, labelled from row `start` on.
+
+    `given` has any values that replace draws, each with statsmodels' flag "pretransformed".
+    """
+    check_integer("nsimulations", nsimulations, 1)
+    if repetitions is not None:
+        check_integer("repetitions", repetitions, 1)
+    n, paths = int(nsimulations), int(repetitions or 1)
+    p, m = fit.setup.structure.k_series, fit.setup.structure.k_states
+    labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
+    fit = fit.reaching(start + n, exog)
+    series = _gaussian_paths(fit, start, known, n, paths, generator.standard_normal, given)
+    if df := fit.options.df:
+        # With one scale for a whole path, every horizon has the Student's t of the intervals.
+        centres = 1 if given["initial_state"][0] is None else paths
+        centre = _gaussian_paths(fit, start, known, n, centres, np.zeros, given)
+        series -= centre
+        series *= student_scales(generator, df, (paths,))
+        if fit.sample.n_presample + known:
+            series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
+        series += centre
+    return label_paths(fit.sample.panel, series, start, repetitions)
+
+
+def _gaussian_paths(
+    fit: Fit,
+    start: int,
+    known: int,
+    n: int,
+    paths: int,
+    normal: Normal,
+    given: dict[str, tuple[Any, bool]],
+) -> Floats:
+    """Return (n, series, paths) in the data's units."""
+    sample, parameters = fit.sample, fit.parameters
+    structure, scale = fit.setup.structure, sample.scale[:, None]
+    p, m, r = structure.k_series, structure.k_states, structure.k_factors
+
+    def take(name: str, shape: tuple[int, int]) -> tuple[Floats, bool]:
+        """Return values with the paths last, and whether they are standard normal."""
+        values, pretransformed = given[name]
+        if values is None:
+            return normal((*shape, paths)), True
+        values = _finite(name, values)
+        if name == "initial_state" and values.shape == (m, paths):
+            return values[None], not pretransformed
+        if values.squeeze().shape != tuple(size for size in shape if size > 1):
+            wanted = f"({m},) or ({m}, {paths})" if name == "initial_state" else shape
+            raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
+        return values.reshape(*shape, 1), not pretransformed
+
+    has_memory, earlier = structure.has_memory, sample.n_presample + known
+    if (structure.follows_calendar or structure.own_lags) and start != known:
+        # No data, on the calendar of the anchor.
+        structure, earlier = structure.shifted(-sample.n_presample - start), 0
+        posterior = smooth(structure, parameters, sample.observations.window(0, 1))
+    elif earlier or structure.run_up or (has_memory and given["initial_state"][0] is None):
+        posterior = fit.posterior
+    if has_past := earlier + structure.run_up > 0:
+        history = posterior.history
+        mean, cov = history.predicted_mean[earlier], history.predicted_cov[earlier]
+    else:
+        mean, cov = first_state(parameters, m)
+    state, standard = take("initial_state", (1, m))
+    if standard:
+        state = mean[:, None] + cholesky(cov) @ state
+    shocks, standard = take("state_shocks", (n, r))
+    if standard:
+        shocks = cholesky(parameters.factor_cov) @ shocks
+    errors, standard = take("measurement_shocks", (n, p))
+    errors *= np.sqrt(parameters.variances)[:, None] if standard else 1 / scale
+
+    carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
+    if has_memory and given["initial_state"][0] is None:
+        state = np.zeros_like(state)  # it must be drawn jointly with the errors
+        carried = drawn_starts(posterior, earlier, n, paths, normal)
+    elif has_memory and has_past:
+        state = state - mean[:, None]
+        carried = posterior.before(earlier).series(earlier, earlier + n)[0][..., None]
+    states = state_paths(parameters.transition, np.broadcast_to(state[0], (m, paths)), shocks)
+    series = series_paths(
+        structure, parameters, structure.factors_in(states), errors, earlier, earlier + n
+    )
+    series += carried
+    series *= scale
+    series += fit.intercepts(start, start + n)[..., None]
+    return structure.blank_undefined(series, earlier)
+
+
+def impulse_responses(
+    fit: Fit, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool, anchor: Any
+) -> Table:
+    """Return the response of every series on impact and in the `steps` periods after."""
+    steps = check_integer("steps", steps, 0)
+    structure, sample, parameters = fit.setup.structure, fit.sample, fit.parameters
+    labels.require_rows_fit(
+        steps + 1, structure.k_series + structure.k_states, "An impulse response"
+    )
+    shock = _impulse_vector(impulse, fit.specification.factor_names)
+    if orthogonalized:
+        shock = cholesky(parameters.factor_cov) @ shock
+    state = np.pad(shock, (0, structure.k_states - len(shock)))
+    factors = state_paths(parameters.transition, state, np.zeros((steps + 1, 0)))[:, : len(shock)]
+    row = sample.n_presample + locate_anchor(sample.panel, anchor)
+    responses = structure.common(factors, parameters.loadings, row, row + steps + 1)
+    responses = OwnLags.of(structure, parameters).add(responses, row) * sample.scale
+    if cumulative:
+        responses = responses.cumsum(axis=0)
+    structure.blank_undefined(responses, row)
+    return labels.label_series(sample.panel, responses, pd.RangeIndex(steps + 1))
+
+
+def _impulse_vector(impulse: Any, factor_names: list[str]) -> Floats:
+    r = len(factor_names)
+    if isinstance(impulse, str):
+        if impulse in factor_names:
+            return np.eye(r)[:, factor_names.index(impulse)]
+    elif labels.is_integer(impulse):
+        if 0 <= impulse < r:
+            return np.eye(r)[:, int(impulse)]
+    elif np.ndim(impulse) > 0 and np.size(impulse) == r:
+        return _finite("impulse", impulse).ravel()
+    raise ValueError(
+        f"impulse must be a factor's name ({', '.join(factor_names)}), its position (0 to "
+        f"{r - 1}) or one shock for each factor; got {impulse!r}."
+    )
+
+
+def _finite(name: str, values: Any) -> Floats:
+    array = np.array(values, dtype=float)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has missing or infinite values. Give finite numbers only.")
+    return array
+
+
+def label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
+    if not panel.is_pandas:
+        return series[..., 0] if repetitions is None else series
+    index = labels.row_labels(panel, start, start + len(series))
+    if repetitions is None:
+        return labels.label_series(panel, series[..., 0], index)
+    repeated = panel.columns.repeat(repetitions)
+    levels = [repeated.get_level_values(level) for level in range(repeated.nlevels)]
+    path = np.tile(np.arange(repetitions), len(panel.columns))
+    columns = pd.MultiIndex.from_arrays([*levels, path])
+    return pd.DataFrame(series.reshape(len(series), -1), index=index, columns=columns, copy=False)

@@ -1,0 +1,214 @@
+"""What a model is, apart from its data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sparsedfm._support.arrays import Flags
+from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
+from sparsedfm._support.memory import require_memory
+from sparsedfm._support.pickling import with_later_fields
+from sparsedfm.data.independent_blocks import IndependentBlocks, block_numbers
+from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
+from sparsedfm.data.panel import Panel
+from sparsedfm.model.dynamics import Dynamics
+from sparsedfm.model.structure import Structure, series_groups
+from sparsedfm.time.calendars import QUARTERLY, LowerFrequency
+
+_MAX_AUTOMATIC_FACTORS = 15
+# The smoother keeps at least this many covariances of the state for each period.
+_STATE_COVARIANCES = 5
+_LONGEST_LAG = 100_000
+
+
+@with_later_fields
+@dataclass(frozen=True, slots=True)
+class Specification:
+    """The validated arguments of the constructor, with the number of factors decided."""
+
+    k_factors: int
+    factor_order: int
+    standardize: bool
+    initial_state: str
+    variance_floor: float | str
+    idiosyncratic_ar1: bool = False
+    k_quarterly: int = 0
+    blocks: tuple[tuple[bool, ...], ...] | None = None  # for each factor, the series that may load
+    block_names: tuple[str, ...] | None = None
+    mixed: tuple[LowerFrequency, ...] = ()  # for each series of endog_mixed
+    lags: tuple[int, ...] = ()
+    independent_blocks: IndependentBlocks = False
+    k_global: int | str = "auto"
+    # By series and factor, as they were when `rename_factors` gave the names.
+    named_loadings: tuple[tuple[float, ...], ...] | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        k_factors: Any,
+        factor_order: Any,
+        standardize: Any,
+        initial_state: Any,
+        variance_floor: Any,
+        idiosyncratic_ar1: Any,
+        lags: Any,
+        k_global: Any,
+    ) -> "Specification":
+        """Validate the arguments. "auto" is the fewest factors, until the data are counted."""
+        if isinstance(k_global, str):
+            if k_global != "auto":
+                raise ValueError(f"k_global must be 'auto' or an integer; got {k_global!r}.")
+        else:
+            k_global = check_integer("k_global", k_global, 0)
+        if isinstance(k_factors, str):
+            if k_factors != "auto":
+                raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
+            k_factors = 1 if k_global == "auto" else k_global + 1
+        if (lags := _check_lags(lags)) and idiosyncratic_ar1:
+            raise ValueError(
+                "lags and idiosyncratic_ar1=True both give a series its own persistence, and "
+                "cannot be combined. Leave idiosyncratic_ar1 out."
+            )
+        return cls(
+            check_integer("k_factors", k_factors, 1),
+            check_integer("factor_order", factor_order, 1),
+            check_flag("standardize", standardize),
+            check_choice("initial_state", initial_state, ("stationary", "estimated")),
+            _check_floor(variance_floor),
+            check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
+            lags=lags,
+            k_global=k_global,
+        )
+
+    def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
+        """Take the factors from a mask. If they were `counted` already, it must agree."""
+        mask, names = read_loading_mask(loading_mask, panel)
+        if counted and self.k_factors != mask.shape[1]:
+            raise ValueError(
+                f"k_factors={self.k_factors}, but loading_mask has {mask.shape[1]} columns, one "
+                "for each factor. Leave k_factors out."
+            )
+        return replace(
+            self,
+            k_factors=mask.shape[1],
+            blocks=tuple(map(tuple, mask.T.tolist())),
+            block_names=None if names is None else tuple(names),
+        )
+
+    def with_count(self, k_factors: int) -> "Specification":
+        """Take a number of factors. Names that were given to another number are dropped."""
+        if k_factors == self.k_factors:
+            return self
+        return replace(self, k_factors=k_factors, block_names=None, named_loadings=None)
+
+    @property
+    def mask(self) -> Flags | None:
+        """The loadings that may differ from zero, by series and factor."""
+        return None if self.blocks is None else np.array(self.blocks, dtype=bool).T.copy()
+
+    @property
+    def lower(self) -> tuple[LowerFrequency, ...]:
+        """The frequencies of the series that follow those of `endog`."""
+        return (QUARTERLY,) * self.k_quarterly + self.mixed
+
+    def with_lower(self, lower: tuple[LowerFrequency, ...]) -> "Specification":
+        """Take the frequencies of a panel's last series."""
+        k_quarterly = lower.count(QUARTERLY)
+        return replace(self, k_quarterly=k_quarterly, mixed=lower[k_quarterly:])
+
+    def structure(self, panel: Panel, hidden: int = 0) -> Structure:
+        """Return the model's parts, for a panel that follows `hidden` earlier rows."""
+        dynamics = Dynamics(
+            self.k_factors,
+            self.factor_order,
+            self.initial_state == "estimated",
+            block_numbers(self.independent_blocks, self.factor_names),
+        )
+        return Structure(
+            dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1), self.lags
+        )
+
+    @property
+    def factor_names(self) -> list[str]:
+        return list(self.block_names or default_factor_names(self.k_factors))
+
+    def most_factors(self, panel: Panel) -> int:
+        """Return the end of the automatic search, which `check_size` would pass."""
+        return min(_MAX_AUTOMATIC_FACTORS, _periods_with_data(panel) // (self.factor_order + 1) - 1)
+
+    def check_size(self, panel: Panel) -> None:
+        """Refuse a panel too narrow for the factors or too short for their VAR, or a huge state."""
+        k_series, n_periods = len(panel.names), _periods_with_data(panel)
+        if k_series < 2:
+            raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
+        if self.k_factors >= k_series:
+            raise ValueError(
+                f"k_factors={self.k_factors} is too many for {k_series} series, which allow at "
+                f"most {k_series - 1}. Use fewer factors, or k_factors='auto'."
+            )
+        self._check_global()
+        needed = (self.k_factors + 1) * (self.factor_order + 1)
+        if n_periods < needed:
+            raise ValueError(
+                f"k_factors={self.k_factors} with factor_order={self.factor_order} needs at least "
+                f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
+                "lags, or a longer sample."
+            )
+        if self.lags and 2 * self.lags[-1] > len(panel.index):
+            raise ValueError(
+                f"A lag of {self.lags[-1]:,} leaves too few of the {len(panel.index):,} periods. "
+                "Use lags of at most half the sample."
+            )
+        self.check_memory(panel)
+
+    def _check_global(self) -> None:
+        if isinstance(self.k_global, str):
+            return
+        if self.k_global > self.k_factors:
+            raise ValueError(
+                f"k_global={self.k_global} is more than the {self.k_factors} factors, which "
+                "include the global ones. Use a smaller k_global, or more factors."
+            )
+        if self.blocks is not None and not all(map(all, self.blocks[: self.k_global])):
+            raise ValueError(
+                f"k_global={self.k_global} makes the first factors load on every series, but "
+                "loading_mask rules some out. Put the global factors' columns first, all True."
+            )
+
+    def check_memory(self, panel: Panel) -> None:
+        """Refuse a state that could never be smoothed, before start values are computed for it."""
+        k_states, nobs = self.structure(panel).k_states, len(panel.index)
+        require_memory(
+            _STATE_COVARIANCES * 8 * nobs * k_states**2,
+            f"A state of {k_states:,} entries over {nobs:,} periods",
+            "Use fewer factors or lags.",
+        )
+
+
+def _check_lags(lags: Any) -> tuple[int, ...]:
+    if not isinstance(lags, Iterable) or isinstance(lags, str):
+        count = 0 if lags is None else check_integer("lags", lags, 0)
+        lags = range(1, count + 1)
+    if isinstance(lags, range) and lags[_LONGEST_LAG:]:
+        lags = [_LONGEST_LAG + 1]  # refused below, without being listed
+    found = sorted(check_integer("Each lag", lag, 1) for lag in islice(lags, _LONGEST_LAG + 1))
+    if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
+        raise ValueError(
+            f"lags must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list."
+        )
+    return tuple(found)
+
+
+def _check_floor(floor: Any) -> float | str:
+    if not isinstance(floor, str):
+        return check_number("variance_floor", floor, 0, 0.99)
+    if floor != "auto":
+        raise ValueError(f"variance_floor must be 'auto' or a number; got {floor!r}.")
+    return floor
+
+
+def _periods_with_data(panel: Panel) -> int:
+    return int(np.count_nonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1))))

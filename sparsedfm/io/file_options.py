@@ -1,0 +1,162 @@
+"""Reading each of several files with its own options, so that none spoils another."""
+
+import ast
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sparsedfm._support.checks import list_names, recording_own_warnings
+from sparsedfm.io.formats import has_sheets
+from sparsedfm.io.hints import VALUE, asking_at_once
+from sparsedfm.io.request import Request, listed, note
+from sparsedfm.io.sources import Source, short_names
+
+Reader = Callable[[Source, Request], pd.DataFrame]
+
+_LAYOUT = ("sheet", "date_column", "header_row", "last_row", "frequency")
+# These overrule what a file shows of itself, so a wrong one gives no error.
+_OVERRULING = ("decimal", "dayfirst", "encoding")
+_SPELLING = (*_OVERRULING, "min_year", "separator", "timezone", "na_values", "zero_values")
+
+
+class Batch:
+    """The files and sheets of one call, each with its request.
+
+    Any option of a file may be a dict by file, in which the key None stands for the rest.
+    `beside` are files that another call reads with the same options of spelling.
+    """
+
+    def __init__(
+        self, sources: list[Source], options: dict[str, Any], beside: Sequence[Source] = ()
+    ) -> None:
+        self._given = {name: _by_file(name, options.get(name)) for name in (*_LAYOUT, *_SPELLING)}
+        self.sources = [part for source in sources for part in self._sheets(source)]
+        self._all = [*self.sources, *beside]
+        self._check_keys()
+        has_stems = len(self.sources) > 1 or sources[0].is_keyed
+        stems = short_names(self.sources)
+        self.requests = [
+            self._request(options | self.options_of(source), stem if has_stems else None)
+            for source, stem in zip(self.sources, stems, strict=True)
+        ]
+
+    @staticmethod
+    def _request(options: dict[str, Any], stem: str | None) -> Request:
+        sheets = listed(options["sheet"]) or [None]  # a list is left only if one will do
+        return Request(**options | {"sheet": sheets[0]}, stem=stem)
+
+    def options_of(self, source: Source) -> dict[str, Any]:
+        """Return the options of one file or sheet."""
+        own = {name: given.get(self._key(name, source)) for name, given in self._given.items()}
+        if source.sheet is not None:
+            own["sheet"] = source.sheet
+        if source.is_decoded:
+            own["encoding"] = "utf-8"
+        return own
+
+    def read(self, read: Reader) -> Iterator[pd.DataFrame]:
+        """Yield each table, and say which of several an error or a note is about."""
+        for source, request in zip(self.sources, self.requests, strict=True):
+            told = partial(self._about, source) if request.stem or len(self._all) > 1 else str
+            try:
+                with recording_own_warnings() as notes:
+                    frame = asking_at_once(partial(read, source), request)
+                    for name in self._shared(source, request):
+                        self._check_shared(name, read, source, request, frame, notes)
+            except ValueError as error:
+                raise ValueError(told(str(error))) from error.__cause__
+            if notes:
+                note(told(" ".join(dict.fromkeys(notes))))
+            yield frame
+
+    def _key(self, name: str, source: Source) -> str | None:
+        keys = {key: key for key in self._given[name] if key is not None}
+        keys = {os.path.abspath(os.path.expanduser(key)): key for key in keys} | keys
+        return next((keys[own] for own in source.spellings() if own in keys), None)
+
+    def _sheets(self, source: Source) -> list[Source]:
+        sheets = self._given["sheet"].get(self._key("sheet", source))
+        if sheets == []:
+            raise ValueError("sheet is empty. Name at least one sheet, or leave it out.")
+        sheets = [*dict.fromkeys(Request(sheet=sheet).sheet for sheet in sheets or ())]
+        if len(sheets) < 2 or not has_sheets(source):
+            return [source]
+        return [replace(source, sheet=sheet) for sheet in sheets]
+
+    def _check_keys(self) -> None:
+        known = {None, *(own for source in self._all for own in source.spellings())}
+        for name, given in self._given.items():
+            strange = (key for key in given if key not in known)
+            if unknown := [
+                k for k in strange if os.path.abspath(os.path.expanduser(k)) not in known
+            ]:
+                raise ValueError(
+                    f"{name} must name its files as they were given, not {list_names(unknown)}. "
+                    f"The files are {list_names([*map(str, self._all)])}."
+                )
+
+    def _shared(self, source: Source, request: Request) -> list[str]:
+        """Return the overruling options that a file has only because all files have them."""
+        if len({other.name for other in self._all}) < 2:
+            return []
+        names = [n for n in _OVERRULING if not (n == "encoding" and source.is_decoded)]
+        return [n for n in names if getattr(request, n) is not None and not self._key(n, source)]
+
+    def _check_shared(
+        self,
+        name: str,
+        read: Reader,
+        source: Source,
+        request: Request,
+        frame: pd.DataFrame,
+        notes: list[str],
+    ) -> None:
+        """Read a file again without an option that may have been meant for another."""
+        value = getattr(request, name)
+        without: dict[str, Any] = {name: None}
+        try:
+            with recording_own_warnings() as doubts:
+                unaided = read(source, replace(request, **without))
+        except ValueError:
+            note(
+                f"Nothing in the file confirms the {name} option that was given for all files. If "
+                f"it is right for this one, say so with {name}={value!r}."
+            )
+            return
+        is_guess = name == "encoding" and not set(doubts) <= set(notes)
+        if not is_guess and not unaided.equals(frame):
+            others = {other.name: value for other in self._all if other.name != source.name}
+            raise ValueError(
+                f"The {name} option was given for all files, but this one reads differently "
+                f"without it. Give it only for the files that need it, as in {name}={others!r}."
+            )
+
+    def _about(self, source: Source, message: str) -> str:
+        """Name the file in a message, and in its hints, which would otherwise spoil the others."""
+
+        def for_this_file(hint: re.Match[str]) -> str:
+            given = self._given[hint[1]]
+            keys = {str(other): self._key(hint[1], other) for other in self._all}
+            values = {file: given[key] for file, key in keys.items() if given.get(key) is not None}
+            try:
+                return f"{hint[1]}={values | {str(source): ast.literal_eval(hint[2])}!r}"
+            except (ValueError, SyntaxError):
+                return hint[0]
+
+        names = _SPELLING + _LAYOUT * (len(self.sources) > 1)
+        hints = rf"\b({'|'.join(names)})=({VALUE}|\[\]|False)"
+        return f"In '{source}': {re.sub(hints, for_this_file, message)}"
+
+
+def _by_file(name: str, given: Any) -> dict[Any, Any]:
+    values = given if isinstance(given, Mapping) else {None: given}
+    is_list = name in ("sheet", "na_values", "zero_values")
+    return {
+        None if file is None else str(file): listed(value) if is_list else value
+        for file, value in values.items()
+    }

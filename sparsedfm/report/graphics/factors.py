@@ -1,0 +1,161 @@
+"""The factors over time, and their average over a cycle."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from sparsedfm._support.arrays import Positions
+from sparsedfm._support.checks import check_choice, check_integer, list_names
+from sparsedfm.data.panel import Panel
+from sparsedfm.fit.sample.labels import locate_row
+from sparsedfm.fit.sample.row_spans import integer_as_label, is_integer, locate_span
+from sparsedfm.report.graphics import names
+from sparsedfm.report.graphics.canvas import (
+    BLUE,
+    PALE,
+    Canvas,
+    band_label,
+    band_width,
+    legend_below,
+)
+from sparsedfm.report.graphics.time_axis import TimeAxis
+from sparsedfm.statespace.base.holders import FitResults, fit_of
+from sparsedfm.time.dates import format_label
+
+
+def plot_factors(
+    canvas: Canvas, results: FitResults, factors: Any, which: str, alpha: float, max_series: int
+) -> Any:
+    """Draw each factor and its band over the series that load on it most."""
+    check_choice("which", which, ("smoothed", "filtered"))
+    check_integer("max_series", max_series, 0)
+    fit = fit_of(results)
+    width, chosen = band_width(alpha, fit.options.df), _choose_factors(results, factors)
+    means = results.factors[which].to_numpy()
+    covs = results.factors[f"{which}_cov"].to_numpy().reshape(*means.shape, -1)
+    data = fit.shown_innovations
+    time, loadings = TimeAxis(fit.sample.panel), results.loadings.to_numpy()
+    thickness = 1.3 if len(means) < 600 else 0.7
+
+    handles = {}
+    axes = canvas.panels(len(chosen), "factors")
+    for ax, k in zip(axes, chosen, strict=True):
+        mean, margin = means[:, k], width * np.sqrt(np.maximum(covs[:, k, k], 0))
+        members = np.count_nonzero(loadings[:, k])
+        for j in np.argsort(-np.abs(loadings[:, k]), kind="stable")[: min(members, max_series)]:
+            seen = data.observed[:, j].astype(bool)
+            values = np.where(seen, data.values[:, j], np.nan)
+            if not seen.any() or not np.nanstd(values):
+                continue
+            scores = np.sign(loadings[j, k]) * (values - np.nanmean(values)) / np.nanstd(values)
+            rows = seen if j >= fit.sample.panel.k_base else slice(None)
+            (handles["data"],) = ax.plot(
+                time.x[rows],
+                (mean.mean() + mean.std() * scores)[rows],
+                color=PALE,
+                linewidth=0.6,
+                zorder=1,
+                label="Leading series, rescaled",
+            )
+        low, high = mean - margin, mean + margin
+        handles["band"] = ax.fill_between(
+            time.x, low, high, color=BLUE, alpha=0.3, lw=0, zorder=2, label=band_label(alpha)
+        )
+        (handles["mean"],) = ax.plot(
+            time.x, mean, color=BLUE, lw=thickness, zorder=3, label=f"{which.capitalize()} factor"
+        )
+        room = 0.2 * (high.max() - low.min()) or 1.0  # one series' outlier must not flatten it
+        ax.set(xlim=time.edges(), ylim=(low.min() - room, high.max() + room))
+        time.mark(ax)
+        title = names.title_names(ax, results.model.factor_names)[k]
+        names.set_title(ax, f"{title}: {members:,} series")
+    legend_below(axes[-1], list(handles.values())[::-1], 24)
+    return canvas.figure
+
+
+def plot_factor_profile(
+    canvas: Canvas, results: FitResults, period: int, rows: Any, factors: Any, alpha: float
+) -> Any:
+    """Draw each factor's mean and spread at each position in a cycle."""
+    period, panel = check_integer("period", period, 2), fit_of(results).sample.panel
+    if period > results.nobs:
+        raise ValueError(f"period={period} is longer than the {results.nobs} rows. Give less.")
+    width, chosen = band_width(alpha), _choose_factors(results, factors)
+    kept = _choose_rows(panel, rows)
+    cycles = results.factors.smoothed.iloc[kept].groupby(kept % period)
+    means, spreads = (t.reindex(range(period)).to_numpy() for t in (cycles.mean(), cycles.std()))
+
+    axes, x = canvas.panels(len(chosen), "factors", most_rows=3), np.arange(period)
+    for ax, k in zip(axes, chosen, strict=True):
+        mean, margin = means[:, k], width * spreads[:, k]
+        label = f"± {width:.2f} s.d."
+        band = ax.fill_between(
+            x, mean - margin, mean + margin, color=BLUE, alpha=0.2, lw=0, label=label
+        )
+        marker = "o" if period <= 31 or np.isnan(mean).any() else ""
+        (line,) = ax.plot(x, mean, color=BLUE, marker=marker, markersize=3, label="Mean")
+        ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        names.set_title(ax, names.title_names(ax, results.model.factor_names)[k])
+    first = format_label(panel.row_labels[0])
+    start = "the first row" if first == "0" else first
+    for ax in axes:
+        if ax is axes[-1] or (ax.get_subplotspec() and ax.get_subplotspec().is_last_row()):
+            ax.set_xlabel(f"Position in the cycle (0 is {start})", **names.PLAIN)
+    legend_below(axes[-1], [line, band])
+    return canvas.figure
+
+
+def _choose_factors(results: FitResults, factors: Any) -> Positions:
+    known = results.model.factor_names
+    try:
+        return names.choose(pd.Index(known), factors, "factors")
+    except ValueError:
+        raise ValueError(
+            f"factors must be one or more of {list_names(known)}, or their positions from 0; got "
+            f"{factors!r}."
+        ) from None
+
+
+def _as_positions(panel: Panel, rows: slice) -> slice:
+    """Turn a slice's labels into positions. As in pandas, it includes a label at its end."""
+
+    def position(key: Any, last: bool) -> Any:
+        if key is None or (is_integer(key) and integer_as_label(panel, key, "rows") is None):
+            return key
+        try:
+            return locate_row(panel, key, "rows", last=last) + last
+        except KeyError:  # a slice may start before the sample
+            return panel.row_labels.slice_locs(key, key)[last]
+
+    return slice(position(rows.start, False), position(rows.stop, True), rows.step)
+
+
+def _choose_rows(panel: Panel, rows: Any) -> Positions:
+    """Read a mask, positions, labels or a slice. Labels are read as in `predict`."""
+    positions = pd.Series(np.arange(len(panel.index)), panel.row_labels)
+    if rows is None:
+        return np.arange(len(positions))
+    try:
+        if isinstance(rows, slice):
+            kept = positions.to_numpy()[_as_positions(panel, rows)]
+        elif np.asarray(rows).dtype.kind in "biu":
+            is_mask = isinstance(rows, pd.Series) and rows.dtype.kind == "b"
+            kept = (positions.loc if is_mask else positions.iloc)[rows]
+        else:
+            keys = rows if pd.api.types.is_list_like(rows) else [rows]
+            spans = [(key, locate_span(panel, key, "rows")) for key in keys]
+            if late := [key for key, span in spans if span.start >= len(positions)]:
+                raise IndexError(f"{late[0]!r} is after the sample")
+            kept = [row for _, span in spans for row in span if row < len(positions)]
+        kept = np.unique(kept)
+    except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise ValueError(
+            f"rows must be a mask of the {len(positions):,} rows, their positions, their labels "
+            f"or a slice ({error})."
+        ) from error
+    if not kept.size:
+        raise ValueError("rows selects no row. Select at least one, or leave it out for all.")
+    return kept

@@ -1,1 +1,0 @@
-"""What joins the model to statsmodels' own classes and smoother."""
