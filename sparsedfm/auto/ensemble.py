@@ -17,13 +17,12 @@ from sparsedfm._support.checks import recording_own_warnings, warn_caller
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.mixture import average
-from sparsedfm.fit.readability import is_about_readability
 from sparsedfm.statespace.base.holders import fit_of
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
-# Notes with these words advise on settings that AutoDFM chooses, so only its summary has them.
-_ABOUT_SETTINGS = ("variance_floor=", "maxiter=", "results.lag_coefficients", "or harmonics")
+# These advise on what AutoDFM chooses or does not show, so they are left to the summaries.
+_UNSAID = ("settings", "readability")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +93,7 @@ def gathered(
             ConvergenceWarning,
         )
     for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):
-        is_about_settings = any(word in message for word in _ABOUT_SETTINGS)
-        if not (message in known or is_about_settings or is_about_readability(message)):
+        if message not in known and message.code not in _UNSAID:
             warn_caller(message, SpecificationWarning)
     total = sum(planned.weights[i] for i in kept)
     weights = tuple(float(planned.weights[i] / total) for i in kept)

@@ -20,7 +20,6 @@ from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
 from sparsedfm.fit.fit_options import check_display
-from sparsedfm.fit.readability import is_about_readability
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
@@ -124,7 +123,7 @@ def backtest(
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
     for task, outcome in zip(tasks, outcomes, strict=True):
-        said = tuple(message for message in outcome.warnings if not is_about_readability(message))
+        said = tuple(str(notice) for notice in outcome.warnings if notice.code != "readability")
         report = {"left_out": (), "warnings": said, "error": outcome.error}
         if outcome.error is None:
             found, choices, left_out = outcome.value

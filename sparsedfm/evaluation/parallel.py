@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from sparsedfm._support.checks import recording_own_warnings
+from sparsedfm._support.notices import Notice, notice_of
 from sparsedfm._support.progress import progress_bar
 from sparsedfm._support.threads import threads_for
 
@@ -22,7 +23,7 @@ class Outcome:
 
     value: Any
     error: str | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def run_tasks(
@@ -60,7 +61,7 @@ def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
             value = function(task)
         except Exception as failure:
             error = f"{type(failure).__name__}: {failure}"
-    return Outcome(value, error, tuple(dict.fromkeys(messages)))
+    return Outcome(value, error, tuple(dict.fromkeys(map(notice_of, messages))))
 
 
 @contextmanager
@@ -68,4 +69,4 @@ def _recording_all_warnings() -> Iterator[list[str]]:
     messages: list[str] = []
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield messages
-    messages += [str(one.message) for one in caught]
+    messages += [notice_of(one.message) for one in caught]

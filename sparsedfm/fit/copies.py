@@ -7,6 +7,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, Notice
 from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.floors import variance_floors
 from sparsedfm.estimation.options import Estimate, FitOptions
@@ -52,11 +53,14 @@ def floor_notes(
         sentences.append(f"{list_names([names[i] for i in copies])} {verb} of '{names[original]}'.")
     if not sentences:
         return []
-    sentences.append(
-        "A factor follows such series almost exactly, at the cost of the others. Use "
-        "variance_floor='auto', or drop series that copy or sum others."
+    message = Notice(
+        " ".join(sentences),
+        " A factor follows such series almost exactly, at the cost of the others. ",
+        InPython("Use variance_floor='auto', or drop", "Drop"),
+        " series that copy or sum others.",
+        code="settings",
     )
-    return [(" ".join(sentences), EstimationWarning)]
+    return [(message, EstimationWarning)]
 
 
 def _families(data: Observations, suspects: Positions) -> dict[int, list[int]]:

@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, Notice
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.fit.copies import floor_notes
 from sparsedfm.fit.sample.sample import Sample
@@ -41,39 +42,47 @@ def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
     if (phi := estimate.parameters.lag_coefficients) is None:
         return
     if short := [names[i] for i in np.flatnonzero(~phi.all(axis=1))]:
-        message = (
-            f"{list_names(short)} had too few observations for all the lags, so some are "
-            "held at zero; see results.lag_coefficients. Use fewer lags, or a longer sample."
+        message = Notice(
+            f"{list_names(short)} had too few observations for all the lags, so some are held at "
+            "zero",
+            InPython("; see results.lag_coefficients"),
+            ". Use fewer lags, or a longer sample.",
+            code="settings",
         )
         yield message, SpecificationWarning
     if explosive := [names[i] for i in estimate.stabilized]:
-        message = (
+        message = Notice(
             f"The own lags of {list_names(explosive)} were explosive, and were shrunk to keep "
-            "forecasts stable. Difference such series."
+            "forecasts stable. ",
+            InPython("Difference such series.", "If they trend, use --transform SERIES=diff."),
         )
         yield message, EstimationWarning
 
 
 def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
+    unconverged = Notice(
+        "EM did not converge within ", InPython("maxiter="), f"{options.maxiter} iterations"
+    )
     if not estimate.converged and options.tolerance == 0:
-        message = (
+        message = Notice(
             f"With tolerance=0, EM ran all maxiter={options.maxiter} iterations and did not test "
             f"for convergence: the last change was {estimate.last_change:.3g} for each observed "
             "cell. Give a positive tolerance to stop on convergence."
         )
     elif not estimate.converged:
-        message = (
-            f"EM did not converge within maxiter={options.maxiter} iterations: the last change "
-            f"was {estimate.last_change:.3g} for each observed cell, against a tolerance of "
-            f"{options.tolerance:g}. Raise maxiter, or use a larger tolerance."
+        message = Notice(
+            unconverged,
+            f": the last change was {estimate.last_change:.3g} for each observed cell, against a "
+            f"tolerance of {options.tolerance:g}. ",
+            InPython("Raise maxiter, or use a larger tolerance.", "Try fewer factors or lags."),
         )
     elif stopped := [point.alpha for point in estimate.path if not point.converged]:
-        message = (
-            f"EM did not converge within maxiter={options.maxiter} iterations at {len(stopped)} "
-            f"of the {len(estimate.path)} values of alpha, the first of them {stopped[0]:.4g}. "
-            "The chosen fit converged, but the choice may differ with a higher maxiter; see "
-            "results.path."
+        message = Notice(
+            unconverged,
+            f" at {len(stopped)} of the {len(estimate.path)} values of alpha, the first of them "
+            f"{stopped[0]:.4g}. The chosen fit converged, but the choice may differ with ",
+            InPython("a higher maxiter; see results.path.", "more iterations."),
         )
     else:
         return []
-    return [(message, ConvergenceWarning)]
+    return [(Notice(message, code="settings"), ConvergenceWarning)]

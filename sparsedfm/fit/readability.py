@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Notice
 from sparsedfm.fit.naming import resemblance
 from sparsedfm.fit.specification import Specification
 from sparsedfm.inference.shares import factor_cov
@@ -32,11 +33,7 @@ def readability_notes(
         *_single(names, series, parameters, allowed),
         *_changed(specification, parameters),
     ]
-    return [f"{note} {_HARMLESS}" for note in notes]
-
-
-def is_about_readability(message: str) -> bool:
-    return message.endswith(_HARMLESS)
+    return [Notice(f"{note} {_HARMLESS}", code="readability") for note in notes]
 
 
 def _collinear(names: list[str], parameters: Parameters, allowed: Flags) -> Iterator[str]:

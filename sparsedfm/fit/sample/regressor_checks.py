@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Notice
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.fit.sample.sample import Sample
 
@@ -42,9 +43,11 @@ def check_regressors(sample: Sample) -> tuple[str, ...]:
         )
     if identified.all():
         return ()
-    return (
+    note = Notice(
         f"The observations of {list_names([series[i] for i in np.flatnonzero(~identified)])} do "
         "not identify all their regression coefficients, which have no standard errors. "
         "Predictions for periods unlike the observed ones are arbitrary. Use fewer regressors or "
         "harmonics, or drop those series.",
+        code="settings",
     )
+    return (note,)
