@@ -320,13 +320,15 @@ class AutoDFMResults(Previewed):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.forecasts import DEFAULT_SERIES, plot_forecast
 
-        first, names = self._members[0], self._fits[0].sample.panel.names
+        sample = self._fits[0].sample
         if series is None:
-            series = [names[j] for j in self._ensemble.targets[:DEFAULT_SERIES]] or None
+            series = [
+                sample.panel.names[j] for j in self._ensemble.targets[:DEFAULT_SERIES]
+            ] or None
         predict = partial(self._mixture, "get_prediction")
         canvas = Canvas(fig, ax, figsize)
         scenario = None if given is None else self.get_forecast(steps, exog=exog, given=given)
-        return plot_forecast(canvas, first, steps, series, exog, history, alpha, predict, scenario)
+        return plot_forecast(canvas, sample, predict, steps, series, exog, history, alpha, scenario)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"members": self._members, "average": ensemble_record(self._ensemble)}

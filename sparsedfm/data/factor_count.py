@@ -56,7 +56,7 @@ class FactorSelection:
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.estimation import plot_selection
 
-        return plot_selection(Canvas(fig, ax, figsize), self)
+        return plot_selection(Canvas(fig, ax, figsize), self.table, self.k_factors, self.rule)
 
 
 def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:

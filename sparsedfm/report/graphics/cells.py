@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.data.panel import Panel
+from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import own_periods
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import (
@@ -26,21 +27,21 @@ from sparsedfm.report.graphics.canvas import (
     legend_below,
 )
 from sparsedfm.report.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.base.holders import FitResults, fit_of
 
 _CELLS_PER_INCH = 45  # a cell stays a pixel or more wide when the names have taken their room
 _LARGEST_ERROR = 4
 _ORDINARY_WEIGHT = 0.5  # with 4 degrees of freedom, that of an error of 2.4 times its scale
 
 
-def plot_residuals(canvas: Canvas, results: FitResults, series: Any, alpha: float) -> Any:
+def plot_residuals(canvas: Canvas, fit: Fit, errors: Floats, series: Any, alpha: float) -> Any:
     """Draw the standardised one-step errors: a map of all, or a panel for each of `series`."""
-    panel, width = fit_of(results).sample.panel, band_width(alpha, fit_of(results).options.df)
-    errors = np.asarray(results.standardized_forecasts_error).T
-    errors = np.where(np.isnan(fit_of(results).sample.values), np.nan, errors)
+    panel = fit.sample.panel
+    width = band_width(alpha, fit.options.df)
+    errors = np.where(np.isnan(fit.sample.values), np.nan, errors)
     if series is None:
         return _map_residuals(canvas, panel, errors)
-    chosen, time = names.choose(panel.columns, series, "series"), TimeAxis(panel)
+    chosen = names.choose(panel.columns, series, "series")
+    time = TimeAxis(panel)
     axes = canvas.panels(len(chosen), "series")
     for ax, j in zip(axes, chosen, strict=True):
         rows = own_periods(panel, j)
@@ -68,15 +69,15 @@ def _map_residuals(canvas: Canvas, panel: Panel, errors: Floats) -> Any:
     return canvas.figure
 
 
-def plot_outliers(canvas: Canvas, results: FitResults) -> Any:
+def plot_outliers(canvas: Canvas, fit: Fit) -> Any:
     """Draw a map of the cells' weights in a robust fit, over those of the factors' shocks."""
-    fit = fit_of(results)
     if not fit.options.df:
         raise ValueError(
             "plot_outliers shows what a robust fit discounted, and this fit weighs all cells "
             "alike. Use model.fit(robust=True), or plot_residuals() to see large errors."
         )
-    panel, (cells, shocks) = fit.sample.panel, fit.robust_weights
+    panel = fit.sample.panel
+    cells, shocks = fit.robust_weights
     ax, below = canvas.stack([names.height_for_rows(len(panel.names)), 1.3])
     blocks = _block_size(ax, cells.shape)
     shades = ListedColormap(colormaps["OrRd"](np.linspace(1, 0.1, 64)))
@@ -88,7 +89,8 @@ def plot_outliers(canvas: Canvas, results: FitResults) -> Any:
     count, total = np.count_nonzero(cells < _ORDINARY_WEIGHT), np.count_nonzero(cells > 0)
     names.set_title(ax, f"Cells with a weight below {_ORDINARY_WEIGHT}: {count:,} of {total:,}")
 
-    time, wild = TimeAxis(panel), shocks < _ORDINARY_WEIGHT
+    time = TimeAxis(panel)
+    wild = shocks < _ORDINARY_WEIGHT
     below.plot(time.x, shocks, color=GREY, lw=0.7)
     below.plot(time.x[wild], shocks[wild], "o", color=RED, ms=4, clip_on=False)
     below.set(xlim=ax.get_xlim(), ylim=(0, None), ylabel="Weight")

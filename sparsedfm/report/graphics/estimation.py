@@ -1,12 +1,14 @@
 """How the number of factors and the penalty were chosen, and how EM ended."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from statsmodels.tools.tools import Bunch
 
 from sparsedfm._support.checks import check_choice
+from sparsedfm.estimation.options import Estimate
+from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics.canvas import (
     BLUE,
     DARK,
@@ -20,15 +22,12 @@ from sparsedfm.report.graphics.canvas import (
 )
 from sparsedfm.report.graphics.names import set_title
 
-if TYPE_CHECKING:
-    from sparsedfm.data.factor_count import FactorSelection
-    from sparsedfm.statespace.results.results import SparseDFMResults
 _CRITERIA = {"panel_bic": "Panel BIC", "residual_bic": "Residual BIC"}
 
 
-def plot_selection(canvas: Canvas, selection: "FactorSelection") -> Any:
+def plot_selection(canvas: Canvas, table: pd.DataFrame, k_factors: int, rule: str) -> Any:
     """Draw the information criteria over the scree."""
-    table, ax = selection.table, canvas.one()
+    ax = canvas.one()
     counts = table.index.to_numpy()
     scree = _axes_behind(ax, "Variance explained by each component")
     shares = np.diff(table["variance_explained"])
@@ -41,35 +40,36 @@ def plot_selection(canvas: Canvas, selection: "FactorSelection") -> Any:
     if "threshold" in table:  # an earlier release's selection has none
         needed = (table["threshold"] / table["eigenvalue"]).to_numpy()[1:] * shares
         lines += scree.plot(counts[1:], needed, "_", color=DARK, ms=12, label="Threshold (right)")
-    choice = ax.axvline(selection.k_factors, color=DARK, ls="--", lw=1, label="Choice")
+    choice = ax.axvline(k_factors, color=DARK, ls="--", lw=1, label="Choice")
     ax.set(xlabel="Number of factors", ylabel="Criterion (lower is better)")
     ax.xaxis.set_major_locator(MaxNLocator(16, integer=True))
     ax.set_xlim(-0.6, counts[-1] + 0.6)
-    set_title(ax, f"Factors chosen by {selection.rule}: {selection.k_factors}")
+    set_title(ax, f"Factors chosen by {rule}: {k_factors}")
     legend_below(ax, [*lines, bars, choice])
     return canvas.figure
 
 
-def plot_path(
-    canvas: Canvas, results: "SparseDFMResults", criterion: str | None, by_size: bool
-) -> Any:
+def plot_path(canvas: Canvas, fit: Fit, criterion: str | None) -> Any:
     """Draw the criterion and the number of non-zero loadings against alpha."""
-    _require_em(results, "plot_path")
-    path = results.path.sort_values("alpha")
-    if len(path) < 2:
+    estimate = _require_em(fit, "plot_path")
+    assert fit.estimate is not None  # the same, with the far points of the path
+    if len(fit.estimate.path) < 2:
         raise ValueError(
-            f"There is no path to plot: this fit tried alpha={results.alpha:g} alone. Fit with "
+            f"There is no path to plot: this fit tried alpha={estimate.alpha:g} alone. Fit with "
             "alpha='auto' or with several values."
         )
-    used = results.mle_settings.criterion.replace("auto", "panel_bic")
+    path = pd.DataFrame(list(fit.estimate.path)).sort_values("alpha")
+    alphas = path["alpha"].to_numpy()
+    used = fit.options.score
     criterion = check_choice("criterion", used if criterion is None else criterion, _CRITERIA)
-    ax, alphas, name = canvas.one(), path["alpha"].to_numpy(), _CRITERIA[criterion]
+    name = _CRITERIA[criterion]
+    ax = canvas.one()
     counts = _axes_behind(ax, "Non-zero loadings")
     handles = ax.plot(alphas, path[criterion], "o-", color=BLUE, markersize=4, label=name)
     handles += counts.plot(
         alphas, path["nonzero"], "s-", color=GREY, markersize=3, lw=1, label="Non-zero (right)"
     )
-    handles.append(ax.axvline(results.alpha, color=DARK, ls="--", lw=1, label="Choice"))
+    handles.append(ax.axvline(estimate.alpha, color=DARK, ls="--", lw=1, label="Choice"))
     if len(stopped := path[~path["converged"]]):
         handles += ax.plot(
             stopped["alpha"], stopped[criterion], "x", color=RED, ms=8, label="Not converged"
@@ -86,20 +86,23 @@ def plot_path(
     counts.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Penalty α", ylabel=f"{name} (lower is better)")
     ax.ticklabel_format(axis="y", useOffset=False)
-    nonzero = np.count_nonzero(results.loadings)
-    chooser = "The loadings' size" if by_size else _CRITERIA[used]
-    set_title(ax, f"{chooser} chose α = {results.alpha:.3g}: {nonzero:,} non-zero loadings")
+    nonzero = np.count_nonzero(fit.parameters.loadings)
+    chooser = "The loadings' size" if estimate.by_size else _CRITERIA[used]
+    set_title(ax, f"{chooser} chose α = {estimate.alpha:.3g}: {nonzero:,} non-zero loadings")
     legend_below(ax, handles, 40)
     return canvas.figure
 
 
-def plot_convergence(canvas: Canvas, results: "SparseDFMResults") -> Any:
+def plot_convergence(canvas: Canvas, fit: Fit) -> Any:
     """Draw the log-likelihood by iteration, and the size of each change."""
-    run, ax = _require_em(results, "plot_convergence"), canvas.one()
-    steps, changes = np.arange(1, run.iterations + 1), np.abs(np.diff(run.llf))
-    marker = "o" if run.iterations <= 60 else ""
-    name = "Student-t bound" if results.mle_settings.robust else "Log-likelihood"
-    handles = ax.plot(steps, run.llf, color=BLUE, marker=marker, ms=4, label=name)
+    run = _require_em(fit, "plot_convergence")
+    iterations = len(run.llf_history)
+    steps = np.arange(1, iterations + 1)
+    changes = np.abs(np.diff(run.llf_history))
+    marker = "o" if iterations <= 60 else ""
+    name = "Student-t bound" if fit.options.robust else "Log-likelihood"
+    ax = canvas.one()
+    handles = ax.plot(steps, run.llf_history, color=BLUE, marker=marker, ms=4, label=name)
     if (moved := changes > 0).any():
         sizes = _axes_behind(ax, "Size of the change")
         handles += sizes.semilogy(
@@ -109,26 +112,24 @@ def plot_convergence(canvas: Canvas, results: "SparseDFMResults") -> Any:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     verdict = "EM converged" if run.converged else "EM did not converge"
-    set_title(
-        ax, f"{verdict} (iterations: {run.iterations:,}; whole fit: {run.total_iterations:,})"
-    )
+    set_title(ax, f"{verdict} (iterations: {iterations:,}; whole fit: {run.total_iterations:,})")
     legend_below(ax, handles)
     return canvas.figure
 
 
-def _require_em(results: "SparseDFMResults", plot: str) -> Bunch:
+def _require_em(fit: Fit, plot: str) -> Estimate:
     """Return how EM ended, or say that it did not run."""
-    if results.mle_retvals is None:
+    if fit.provenance.estimate is None:
         raise ValueError(
             f"{plot} needs the record of a fit, and these parameters were not estimated on these "
             "data. Plot the results of model.fit(), or pass refit=True to append or apply."
         )
-    if (method := results.mle_settings.optimizer) != "em":
+    if (method := fit.options.method) != "em":
         raise ValueError(
             f"method={method!r} has no path of penalties and no iterations for {plot} to draw. "
             "Fit with method='em'."
         )
-    return results.mle_retvals
+    return fit.provenance.estimate
 
 
 def _axes_behind(ax: Any, label: str) -> Any:

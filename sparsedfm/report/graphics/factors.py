@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm.data.panel import Panel
+from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.fit.sample.row_spans import integer_as_label, is_integer, locate_span
 from sparsedfm.report.graphics import names
@@ -21,22 +22,23 @@ from sparsedfm.report.graphics.canvas import (
     legend_below,
 )
 from sparsedfm.report.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.base.holders import FitResults, fit_of
 from sparsedfm.time.dates import format_label
 
 
 def plot_factors(
-    canvas: Canvas, results: FitResults, factors: Any, which: str, alpha: float, max_series: int
+    canvas: Canvas, fit: Fit, factors: Any, which: str, alpha: float, max_series: int
 ) -> Any:
     """Draw each factor and its band over the series that load on it most."""
     check_choice("which", which, ("smoothed", "filtered"))
     check_integer("max_series", max_series, 0)
-    fit = fit_of(results)
-    width, chosen = band_width(alpha, fit.options.df), _choose_factors(results, factors)
-    means = results.factors[which].to_numpy()
-    covs = results.factors[f"{which}_cov"].to_numpy().reshape(*means.shape, -1)
+    width = band_width(alpha, fit.options.df)
+    factor_names = fit.specification.factor_names
+    chosen = _choose_factors(factor_names, factors)
+    means = getattr(fit.history, f"{which}_mean")
+    covs = getattr(fit.history, f"{which}_cov")
     data = fit.shown_innovations
-    time, loadings = TimeAxis(fit.sample.panel), results.loadings.to_numpy()
+    loadings = fit.parameters.loadings
+    time = TimeAxis(fit.sample.panel)
     thickness = 1.3 if len(means) < 600 else 0.7
 
     handles = {}
@@ -69,25 +71,30 @@ def plot_factors(
         room = 0.2 * (high.max() - low.min()) or 1.0  # one series' outlier must not flatten it
         ax.set(xlim=time.edges(), ylim=(low.min() - room, high.max() + room))
         time.mark(ax)
-        title = names.title_names(ax, results.model.factor_names)[k]
+        title = names.title_names(ax, factor_names)[k]
         names.set_title(ax, f"{title}: {members:,} series")
     legend_below(axes[-1], list(handles.values())[::-1], 24)
     return canvas.figure
 
 
 def plot_factor_profile(
-    canvas: Canvas, results: FitResults, period: int, rows: Any, factors: Any, alpha: float
+    canvas: Canvas, fit: Fit, period: int, rows: Any, factors: Any, alpha: float
 ) -> Any:
     """Draw each factor's mean and spread at each position in a cycle."""
-    period, panel = check_integer("period", period, 2), fit_of(results).sample.panel
-    if period > results.nobs:
-        raise ValueError(f"period={period} is longer than the {results.nobs} rows. Give less.")
-    width, chosen = band_width(alpha), _choose_factors(results, factors)
+    period = check_integer("period", period, 2)
+    if period > fit.sample.nobs:
+        raise ValueError(f"period={period} is longer than the {fit.sample.nobs} rows. Give less.")
+    panel = fit.sample.panel
+    width = band_width(alpha)
+    factor_names = fit.specification.factor_names
+    chosen = _choose_factors(factor_names, factors)
     kept = _choose_rows(panel, rows)
-    cycles = results.factors.smoothed.iloc[kept].groupby(kept % period)
-    means, spreads = (t.reindex(range(period)).to_numpy() for t in (cycles.mean(), cycles.std()))
+    cycles = pd.DataFrame(fit.history.smoothed_mean[kept]).groupby(kept % period)
+    x = np.arange(period)
+    means = cycles.mean().reindex(x).to_numpy()
+    spreads = cycles.std().reindex(x).to_numpy()
 
-    axes, x = canvas.panels(len(chosen), "factors", most_rows=3), np.arange(period)
+    axes = canvas.panels(len(chosen), "factors", most_rows=3)
     for ax, k in zip(axes, chosen, strict=True):
         mean, margin = means[:, k], width * spreads[:, k]
         label = f"± {width:.2f} s.d."
@@ -98,7 +105,7 @@ def plot_factor_profile(
         (line,) = ax.plot(x, mean, color=BLUE, marker=marker, markersize=3, label="Mean")
         ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        names.set_title(ax, names.title_names(ax, results.model.factor_names)[k])
+        names.set_title(ax, names.title_names(ax, factor_names)[k])
     first = format_label(panel.row_labels[0])
     start = "the first row" if first == "0" else first
     for ax in axes:
@@ -108,8 +115,7 @@ def plot_factor_profile(
     return canvas.figure
 
 
-def _choose_factors(results: FitResults, factors: Any) -> Positions:
-    known = results.model.factor_names
+def _choose_factors(known: list[str], factors: Any) -> Positions:
     try:
         return names.choose(pd.Index(known), factors, "factors")
     except ValueError:

@@ -10,6 +10,7 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.fit.prediction import Prediction, count_steps
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.row_spans import Position
+from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import (
     BLUE,
@@ -22,7 +23,6 @@ from sparsedfm.report.graphics.canvas import (
     legend_below,
 )
 from sparsedfm.report.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.base.holders import FitResults, fit_of
 
 DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36
@@ -31,17 +31,18 @@ _LEAST_PERIODS = 8  # of the slowest series shown
 
 def plot_forecast(
     canvas: Canvas,
-    results: FitResults,
+    sample: Sample,
+    predict: Callable[..., Prediction],
     steps: Any,
     series: Any,
     exog: Any,
     history: Any,
     alpha: float,
-    predict: Callable[..., Prediction] | None = None,
-    scenario: Prediction | None = None,
+    scenario: Prediction | None,
 ) -> Any:
-    """Draw a panel for each series. `predict` takes the place of the results' `get_prediction`."""
-    panel, nobs = fit_of(results).sample.panel, results.nobs
+    """Draw a panel for each series. `predict` takes the arguments of `get_prediction`."""
+    panel = sample.panel
+    nobs = sample.nobs
     steps = 0 if labels.is_integer(steps) and steps == 0 else count_steps(panel, steps)
     chosen = names.choose(panel.columns, series, "series")
     if series is None:
@@ -51,25 +52,28 @@ def plot_forecast(
     start = max(nobs - check_integer("history", history, 1), 0)
 
     stop = max(nobs + steps, panel.whole_length)
-    if fit_of(results).sample.regressors.exog_names and (steps or exog is None):
+    if sample.regressors.exog_names and (steps or exog is None):
         stop = nobs + steps  # as far as exog is given
     first, last = Position(start), Position(stop - 1)
-    predict = predict or results.get_prediction
     found = predict(first, last, information_set="smoothed", exog=exog)
     means = np.asarray(found.predicted_mean)
     lows, highs = np.hsplit(np.asarray(found.conf_int(alpha)), 2)
-    rows, time = np.arange(start, stop), TimeAxis(panel, stop)
+    rows = np.arange(start, stop)
+    time = TimeAxis(panel, stop)
 
     handles: dict[str, Any] = {}
     axes = canvas.panels(len(chosen), "series", most_rows=4)
     for ax, j in zip(axes, chosen, strict=True):
-        data = np.r_[fit_of(results).sample.values[start:, j], np.full(stop - nobs, np.nan)]
+        data = np.r_[sample.values[start:, j], np.full(stop - nobs, np.nan)]
         # The period in which the sample ends is a nowcast, even if it runs on after the sample.
         due = panel.due(start, max(stop, panel.whole_length))[:, j]
         current = nobs - 1 + due[nobs - 1 - start :].argmax()
-        own, ahead = due[: len(rows)] & (rows <= max(current, nobs + steps - 1)), rows > current
-        columns = (time.x[start:], data, means[:, j], np.c_[lows[:, j], highs[:, j]], ahead)
-        handles |= _draw_series(ax, band_label(alpha), *(column[own] for column in columns))
+        own = due[: len(rows)] & (rows <= max(current, nobs + steps - 1))
+        ahead = rows > current
+        x = time.x[start:][own]
+        bounds = np.c_[lows[own, j], highs[own, j]]
+        label = band_label(alpha)
+        handles |= _draw_series(ax, label, x, data[own], means[own, j], bounds, ahead[own])
         if scenario is not None:
             shown = due[nobs - start :][:steps]
             path = scenario.summary_frame(int(j), alpha).to_numpy()[shown]
@@ -101,7 +105,8 @@ def _draw_series(
     ax: Any, band: str, x: Floats, data: Floats, mean: Floats, bounds: Floats, ahead: Flags
 ) -> dict[str, Any]:
     seen = ~np.isnan(data)
-    mean, bounds = np.where(seen, data, mean), np.where(seen, data, bounds.T)
+    mean = np.where(seen, data, mean)
+    bounds = np.where(seen, data, bounds.T)
     size = 4 if len(x) <= 120 else 1.5
     drawn = {"data": ax.plot(x, data, ".-", color=DARK, lw=1, markersize=size, label="Data")[0]}
     if (gaps := ~seen & ~ahead).any():

@@ -7,26 +7,47 @@ import numpy as np
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice
 from sparsedfm.data.groups import read_groups
+from sparsedfm.data.panel import Panel
+from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import DARK, PALE, Canvas, add_scale, inches, signed_colours
-from sparsedfm.statespace.base.holders import FitResults, fit_of
 
 
-def plot_loadings(canvas: Canvas, results: FitResults, groups: Any, order: str, series: Any) -> Any:
+class SeriesRows:
+    """The series that a plot has a row for: by group, and within one in the given order."""
+
+    def __init__(self, panel: Panel, sizes: Floats, groups: Any, order: str, series: Any) -> None:
+        """`sizes`, by series and factor, tell each series' strongest factor."""
+        check_choice("order", order, ("factor", "data"))
+        rows = names.choose(panel.columns, series, "series")
+        if order == "factor":
+            rows = rows[_by_factor(sizes[rows])]
+        self._groups = None if groups is None else read_groups(groups, panel)
+        if self._groups is not None:
+            codes, _ = self._groups
+            rows = rows[np.argsort(codes[rows], kind="stable")]
+        self._names = panel.names
+        self.positions = rows
+
+    def mark(self, ax: Any) -> None:
+        """Name the rows, and any groups."""
+        labels = names.side_names(ax, self._names)
+        names.name_rows(ax, [labels[i] for i in self.positions])
+        if self._groups is not None:
+            codes, titles = self._groups
+            _mark_groups(ax, codes[self.positions], names.shorten(titles, 20))
+
+
+def plot_loadings(canvas: Canvas, fit: Fit, groups: Any, order: str, series: Any) -> Any:
     """Draw a row for each series and a column for each factor."""
-    check_choice("order", order, ("factor", "data"))
-    panel, loadings = fit_of(results).sample.panel, results.loadings.to_numpy()
-    rows = names.choose(panel.columns, series, "series")
-    if order == "factor":
-        rows = rows[by_factor(loadings[rows])]
-    if groups is not None:
-        codes, titles = read_groups(groups, panel)
-        rows = rows[np.argsort(codes[rows], kind="stable")]
+    loadings = fit.parameters.loadings
+    rows = SeriesRows(fit.sample.panel, loadings, groups, order, series)
+    shown = loadings[rows.positions]
 
-    ax = canvas.one(names.height_for_rows(len(rows)))
+    ax = canvas.one(names.height_for_rows(len(shown)))
     limit = np.abs(loadings).max() or 1.0
     image = ax.imshow(
-        np.ma.masked_equal(loadings[rows], 0),
+        np.ma.masked_equal(shown, 0),
         cmap=signed_colours("white"),
         vmin=-limit,
         vmax=limit,
@@ -34,18 +55,15 @@ def plot_loadings(canvas: Canvas, results: FitResults, groups: Any, order: str, 
         interpolation="nearest",
     )
     ax.grid(False)
-    labels = names.side_names(ax, panel.names)
-    names.name_rows(ax, [labels[i] for i in rows])
-    _name_factors(ax, results.model.factor_names)
-    if groups is not None:
-        mark_groups(ax, codes[rows], names.shorten(titles, 20))
+    _name_factors(ax, fit.specification.factor_names)
+    rows.mark(ax)
     add_scale(ax, image, label="Loading (white is exactly 0)")
-    nonzero = np.count_nonzero(loadings[rows])
-    names.set_title(ax, f"Loadings: {nonzero:,} of {loadings[rows].size:,} are not zero")
+    nonzero = np.count_nonzero(shown)
+    names.set_title(ax, f"Loadings: {nonzero:,} of {shown.size:,} are not zero")
     return canvas.figure
 
 
-def by_factor(loadings: Floats) -> Positions:
+def _by_factor(loadings: Floats) -> Positions:
     """Order series by their strongest factor, then by its size; those with none come last."""
     sizes = np.abs(loadings)
     strongest = np.where(sizes.any(axis=1), sizes.argmax(axis=1), sizes.shape[1])
@@ -60,10 +78,11 @@ def _name_factors(ax: Any, factors: list[str]) -> None:
         ax.axvline(edge, color=PALE, linewidth=0.6)
 
 
-def mark_groups(ax: Any, codes: Positions, titles: list[str]) -> None:
+def _mark_groups(ax: Any, codes: Positions, titles: list[str]) -> None:
     """Rule off the groups, and name on the right as many as fit, the largest first."""
     present, starts, sizes = np.unique(codes, return_index=True, return_counts=True)
-    centres, gap = starts + (sizes - 1) / 2, len(codes) / names.room_for_rows(ax)
+    centres = starts + (sizes - 1) / 2
+    gap = len(codes) / names.room_for_rows(ax)
     named: list[int] = []
     for group in np.argsort(-sizes, kind="stable").tolist():
         if (np.abs(centres[named] - centres[group]) >= gap).all():

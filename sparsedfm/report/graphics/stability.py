@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
 
+from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import (
     BLUE,
@@ -18,7 +20,6 @@ from sparsedfm.report.graphics.canvas import (
     legend_below,
 )
 from sparsedfm.report.graphics.time_axis import TimeAxis
-from sparsedfm.statespace.base.holders import FitResults, fit_of
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, DARK, "#56b4e9", "#8c510a")
 _STYLES = ("-", "--", "-.")
@@ -26,20 +27,21 @@ _USUAL_PANELS = 4
 
 
 def plot_loadings_over_time(
-    canvas: Canvas, results: FitResults, series: Any, bandwidth: float | None
+    canvas: Canvas, fit: Fit, over_time: pd.DataFrame, test: pd.DataFrame, series: Any
 ) -> Any:
-    """Draw a panel for each series, with a line for each factor."""
-    panel, constant = fit_of(results).sample.panel, results.loadings.to_numpy()
-    local = results.loadings_over_time(bandwidth).to_numpy().reshape(-1, *constant.shape)
-    test = results.test_loading_stability()
+    """Draw a panel for each series, with a line for each factor. `test` is that of stability."""
+    panel = fit.sample.panel
+    constant = fit.parameters.loadings
+    local = over_time.to_numpy().reshape(-1, *constant.shape)
     pvalues = test["pvalue"].to_numpy()
     if series is None:
         chosen = np.lexsort((-test["statistic"].to_numpy(), pvalues))[:_USUAL_PANELS]
     else:
         chosen = names.choose(panel.columns, series, "series")
-    axes, time = canvas.panels(len(chosen), "series"), TimeAxis(panel)
+    axes = canvas.panels(len(chosen), "series")
+    time = TimeAxis(panel)
     titles = names.title_names(axes[0], panel.names)
-    factors = names.shorten(results.model.factor_names, 16)
+    factors = names.shorten(fit.specification.factor_names, 16)
     handles = {}
     for ax, i in zip(axes, chosen, strict=True):
         ax.axhline(0, color=GREY, linewidth=0.6)

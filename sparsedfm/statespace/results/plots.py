@@ -42,7 +42,7 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.loadings import plot_loadings
 
-        return plot_loadings(Canvas(fig, ax, figsize), self, groups, order, series)
+        return plot_loadings(Canvas(fig, ax, figsize), self._fit, groups, order, series)
 
     def plot_variance_shares(
         self,
@@ -64,7 +64,9 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.shares import plot_variance_shares
 
-        return plot_variance_shares(Canvas(fig, ax, figsize), self, groups, order, series)
+        canvas = Canvas(fig, ax, figsize)
+        shares = self.variance_shares()
+        return plot_variance_shares(canvas, self._panel, shares, groups, order, series)
 
     def plot_factors(
         self,
@@ -95,7 +97,7 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.factors import plot_factors
 
-        return plot_factors(Canvas(fig, ax, figsize), self, factors, which, alpha, max_series)
+        return plot_factors(Canvas(fig, ax, figsize), self._fit, factors, which, alpha, max_series)
 
     def plot_factor_profile(
         self,
@@ -127,7 +129,8 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.factors import plot_factor_profile
 
-        return plot_factor_profile(Canvas(fig, ax, figsize), self, period, rows, factors, alpha)
+        canvas = Canvas(fig, ax, figsize)
+        return plot_factor_profile(canvas, self._fit, period, rows, factors, alpha)
 
     def plot_path(
         self, criterion: str | None = None, *, fig: Any = None, ax: Any = None, figsize: Any = None
@@ -149,9 +152,7 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.estimation import plot_path
 
-        estimate = self._fit.provenance.estimate
-        by_size = estimate is not None and estimate.by_size
-        return plot_path(Canvas(fig, ax, figsize), self, criterion, by_size)
+        return plot_path(Canvas(fig, ax, figsize), self._fit, criterion)
 
     def plot_convergence(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the log-likelihood by iteration, for the run of EM that gave the parameters.
@@ -169,7 +170,7 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.estimation import plot_convergence
 
-        return plot_convergence(Canvas(fig, ax, figsize), self)
+        return plot_convergence(Canvas(fig, ax, figsize), self._fit)
 
     def plot_forecast(
         self,
@@ -206,10 +207,11 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.forecasts import plot_forecast
 
-        results: Any = self
-        scenario = None if given is None else results.get_forecast(steps, exog=exog, given=given)
+        scenario = None if given is None else self.get_forecast(steps, exog=exog, given=given)
         canvas = Canvas(fig, ax, figsize)
-        return plot_forecast(canvas, self, steps, series, exog, history, alpha, scenario=scenario)
+        sample = self._fit.sample
+        predict = self.get_prediction
+        return plot_forecast(canvas, sample, predict, steps, series, exog, history, alpha, scenario)
 
     def plot_residuals(
         self,
@@ -234,7 +236,8 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.cells import plot_residuals
 
-        return plot_residuals(Canvas(fig, ax, figsize), self, series, alpha)
+        canvas = Canvas(fig, ax, figsize)
+        return plot_residuals(canvas, self._fit, self.standardized_forecasts_error.T, series, alpha)
 
     def plot_outliers(self, *, fig: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot what a robust fit discounted: a map of `observation_weights`, over the weight of
@@ -253,4 +256,4 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.cells import plot_outliers
 
-        return plot_outliers(Canvas(fig, ax, figsize), self)
+        return plot_outliers(Canvas(fig, ax, figsize), self._fit)

@@ -127,4 +127,7 @@ class ResultsStability(ResultsCore):
         from sparsedfm.report.graphics.canvas import Canvas
         from sparsedfm.report.graphics.stability import plot_loadings_over_time
 
-        return plot_loadings_over_time(Canvas(fig, ax, figsize), self, series, bandwidth)
+        canvas = Canvas(fig, ax, figsize)
+        local = self.loadings_over_time(bandwidth)
+        test = self.test_loading_stability()
+        return plot_loadings_over_time(canvas, self._fit, local, test, series)
