@@ -10,6 +10,7 @@ from typing import Any
 _MOVED = {
     "components": "model",
     "data.calendars": "time.calendars",
+    "data.factor_count": "evaluation.factor_count",
     "statespace.fit": "fit",
     "statespace.fit.smoother_output": "statespace.base.smoother_output",
     "statespace.news.impacts": "fit.impacts",

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.global_factors import identify, independent_global
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
+from sparsedfm.fit.notes import no_factor_message
 from sparsedfm.fit.parameter_count import count_identified
 from sparsedfm.fit.provenance import Provenance
 from sparsedfm.fit.representation import Representation

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import (
 
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.notices import InPython, Notice
+from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.fit.copies import floor_notes
 from sparsedfm.fit.sample.sample import Sample
@@ -86,3 +87,13 @@ def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
     else:
         return []
     return [(Notice(message, code="settings"), ConvergenceWarning)]
+
+
+def no_factor_message(count: FactorCount) -> str:
+    """Word the warning for a panel on which IC2 prefers no factor."""
+    return (
+        f"IC2 prefers no factor ({count.criteria[0, 1]:.4f}, against {count.criteria[1, 1]:.4f} "
+        f"for one, which explains {count.variance_explained[0]:.0%} of the variance), so the "
+        "series may have little in common. One factor is kept. Add related series, or choose "
+        "k_factors yourself."
+    )

@@ -8,7 +8,6 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.data.factor_count import no_factor_message
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.factor_count import FactorCount, count_factors, without_outliers
@@ -16,7 +15,7 @@ from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.fit.naming import in_named_order
-from sparsedfm.fit.notes import fit_notes
+from sparsedfm.fit.notes import fit_notes, no_factor_message
 from sparsedfm.fit.params_vector import ParamsVector
 from sparsedfm.fit.provenance import Provenance
 from sparsedfm.fit.readability import readability_notes

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from sparsedfm.data.factor_count import select_k_factors
+from sparsedfm import select_k_factors
 from sparsedfm.data.simulation import simulate_panel
 
 

@@ -10,7 +10,8 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from sparsedfm._support.checks import check_integer, list_names, warn_caller
 from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.data.panel import as_panel, series_moments
-from sparsedfm.estimation.factor_count import FactorCount, count_factors
+from sparsedfm.estimation.factor_count import count_factors
+from sparsedfm.fit.notes import no_factor_message
 from sparsedfm.model.observations import Observations
 
 
@@ -101,13 +102,3 @@ def select_k_factors(endog: Any, max_factors: int = 15) -> FactorSelection:
     table["threshold"] = k_distinct * pd.Series(count.thresholds, table.index[1:])
     copies = tuple(panel.columns[list(count.copies)])
     return FactorSelection(count.k_factors, count.runner_up, count.rule, table, copies)
-
-
-def no_factor_message(count: FactorCount) -> str:
-    """Word the warning for a panel on which IC2 prefers no factor."""
-    return (
-        f"IC2 prefers no factor ({count.criteria[0, 1]:.4f}, against {count.criteria[1, 1]:.4f} "
-        f"for one, which explains {count.variance_explained[0]:.0%} of the variance), so the "
-        "series may have little in common. One factor is kept. Add related series, or choose "
-        "k_factors yourself."
-    )
