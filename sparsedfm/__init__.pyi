@@ -7,7 +7,6 @@ from .data.simulation import simulate_panel as simulate_panel
 from .data.suggestions import suggest_transformations as suggest_transformations
 from .data.transformations import remove_outliers as remove_outliers
 from .data.transformations import transform as transform
-from .evaluation.backtest import backtest as backtest
 from .evaluation.factor_count import select_k_factors as select_k_factors
 from .io.panel_file import read_panel as read_panel
 from .io.vintage_files import read_vintages as read_vintages
@@ -16,5 +15,6 @@ from .statespace.model.files import load_model as load_model
 from .statespace.model.files import save_model as save_model
 from .statespace.model.model import SparseDFM as SparseDFM
 from .statespace.results.results import SparseDFMResults as SparseDFMResults
+from .workflow.backtest import backtest as backtest
 
 __version__: str

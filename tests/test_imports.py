@@ -19,11 +19,12 @@ LAYERS = [
     "data",
     "io",
     "fit",
-    "statespace",
+    "report",
     "evaluation",
+    "statespace",
     "auto",
     "adapters",
-    "report",
+    "workflow",
     "cli",
 ]
 STATESPACE = ["base", "news", "results", "model"]
@@ -58,8 +59,6 @@ def wrong_imports(source, package):
     later = LAYERS[LAYERS.index(package.split(".")[1]) + 1 :]
     forbidden = tuple(f"sparsedfm.{layer}." for layer in later)
     names = imported_names(ast.parse(source), package)
-    if package.startswith(("sparsedfm.statespace", "sparsedfm.auto")):  # they print summaries
-        names = (name for name in names if not name.startswith("sparsedfm.report.summary."))
     return [name for name in names if f"{EXPORTS.get(name, name)}.".startswith(forbidden)]
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm import SparseDFM
-from sparsedfm.report.graphics.report import render_report
+from sparsedfm.workflow.fit_report import render_report
 from tests.studies import mixed_frequencies as study
 
 

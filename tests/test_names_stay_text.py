@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from sparsedfm import SparseDFM, backtest, plot_missing, simulate_panel
 from sparsedfm.cli.output import model_files
-from sparsedfm.report.graphics.report import render_report
+from sparsedfm.workflow.fit_report import render_report
 
 
 def name(tag):

@@ -144,6 +144,15 @@ class AutoDFM(Previewed):
         return AutoDFMResults(*gathered(outcomes, settings, planned, panel.notes))
 
 
+def plain_model(model: AutoDFM) -> SparseDFM:
+    """Return the smallest model of the same data."""
+    return model._plain
+
+
+def target_names(model: AutoDFM) -> list[str]:
+    return [model.endog_names[j] for j in model._targets]
+
+
 def data_panel(model: AutoDFM) -> Panel:
     return setup_of(model._plain).sample.panel
 

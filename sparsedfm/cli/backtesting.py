@@ -12,10 +12,10 @@ from sparsedfm.cli import output, verdict
 from sparsedfm.cli.dataset import load
 from sparsedfm.cli.messages import Console, InputError
 from sparsedfm.data.panel import Panel
-from sparsedfm.evaluation.backtest import backtest
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.report.graphics.page import Picture, Section, as_text
 from sparsedfm.time.dates import format_label
+from sparsedfm.workflow.backtest import backtest
 
 _FILES = ("report.html", "backtest.png", "scores.csv", "forecasts.csv")
 _REFITS = 5

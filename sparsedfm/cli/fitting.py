@@ -15,12 +15,12 @@ from sparsedfm.cli.reading import Source, read_for_fit
 from sparsedfm.data.levels import to_levels
 from sparsedfm.data.panel import unique_names
 from sparsedfm.fit.fit import Fit
-from sparsedfm.report.graphics.outlook import forecast_table
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model import files as model_file
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.own_frequencies import slower_series
+from sparsedfm.workflow.outlook import forecast_table
 
 _OUT_HORIZON = 6
 _SETTLED_BY_MODEL = ("factors", "factor_order", "ar1", "alpha", "robust", "lags")
@@ -82,7 +82,7 @@ def run(
                 estimates = _in_levels(results, estimates, sources, preparation.codes)
         files = {}
         if out:
-            from sparsedfm.report.graphics.report import render_report
+            from sparsedfm.workflow.fit_report import render_report
 
             title, notes = (
                 click.format_filename(file.name),

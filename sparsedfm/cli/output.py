@@ -13,8 +13,7 @@ import pandas as pd
 
 from sparsedfm._support.atomic_write import naming_failure
 from sparsedfm._support.locks import taking_turns
-from sparsedfm.report.graphics.outlook import number_style
-from sparsedfm.report.graphics.page import wrapped
+from sparsedfm.report.graphics.page import number_style, wrapped
 from sparsedfm.report.summary.tables import ReportTable, spreadsheet_text
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.dates import format_label

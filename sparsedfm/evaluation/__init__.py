@@ -1,1 +1,1 @@
-"""Evidence about a model: backtests and the bootstrap."""
+"""Evidence about a model: the number of factors, the bootstrap, benchmarks and scores."""

@@ -14,17 +14,17 @@ from sparsedfm._support.checks import check_choice, check_integer
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.robust_autoregression import robust_ar
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
-from sparsedfm.statespace.base.holders import setup_of
-from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.fit.sample.sample import Sample
 
 NAMES = ("mean", "ar1", "robust_ar", "seasonal_naive", "dense", "sparse_var")
 _NUMBERED = ("robust_ar", "seasonal_naive")
 _USUAL_ORDER = 4
-_PATH_LENGTH, _PATH_RANGE = 20, 0.01
+_PATH_LENGTH = 20
+_PATH_RANGE = 0.01
 
 
 def read_benchmarks(
-    benchmarks: Any, model: SparseDFM, dense: Callable[[], Forecaster]
+    benchmarks: Any, sample: Sample, dense: Callable[[], Forecaster]
 ) -> dict[str, Forecaster]:
     """Return the forecasters by name. Several of one kind are told apart by their numbers."""
     if benchmarks is None:
@@ -39,7 +39,7 @@ def read_benchmarks(
     found: dict[str, Any] = {}
     for kind, entry in zip(kinds, entries, strict=True):
         if kind == "seasonal_naive":
-            number = entry[1] if _has_number(entry) else _seasonal_period(model)
+            number = entry[1] if _has_number(entry) else _seasonal_period(sample)
             period = check_integer("The period of seasonal_naive", number, 1)
             forecaster: Forecaster = partial(seasonal_naive, period=period)
         elif kind == "robust_ar":
@@ -61,11 +61,12 @@ def _has_number(entry: Any) -> bool:
     return pair and not isinstance(entry[1], str | tuple | list)
 
 
-def _seasonal_period(model: SparseDFM) -> int:
+def _seasonal_period(sample: Sample) -> int:
     """Return the model's first period, or else the usual one for the dates."""
-    if seasons := model.freq_seasonal:
-        return round(seasons[0]["period"])
-    index = setup_of(model).sample.panel.index
+    if seasons := sample.regressors.seasons:
+        first_period, _ = seasons[0]
+        return round(first_period)
+    index = sample.panel.index
     if (freq := getattr(index, "freq", None)) is not None:
         dates = index[:2].to_timestamp() if isinstance(index, pd.PeriodIndex) else index[:2]
         rows_a_day = pd.Timedelta(days=1) / (dates[1] - dates[0])

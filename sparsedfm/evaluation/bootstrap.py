@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
+from sparsedfm._support.memory import require_memory
 from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.global_factors import identify
@@ -19,7 +20,8 @@ from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
 from sparsedfm.fit.fit import Fit
 from sparsedfm.model.observations import Observations
-from sparsedfm.statespace.base.holders import FitResults, fit_of
+
+_SEED_BYTES = 500
 
 
 class BootstrapResults(Previewed):
@@ -40,7 +42,8 @@ class BootstrapResults(Previewed):
     def __init__(self, fitted: pd.DataFrame, source: Floats, outcomes: list[Outcome]) -> None:
         kept = {i: one.value for i, one in enumerate(outcomes) if one.error is None}
         errors = {i: one.error for i, one in enumerate(outcomes) if one.error is not None}
-        self._fitted, self._source = fitted, source
+        self._fitted = fitted
+        self._source = source
         self._draws, self._truths = np.stack(list(kept.values()), axis=1)
         self.reps = len(outcomes)
         self.failures = pd.Series(errors, dtype=object, name="error").rename_axis("replicate")
@@ -67,7 +70,8 @@ class BootstrapResults(Previewed):
                 f"narrow. Use reps={needed} or more.",
                 EstimationWarning,
             )
-        levels, fitted = [alpha / 2, 1 - alpha / 2], self._fitted.to_numpy()
+        levels = [alpha / 2, 1 - alpha / 2]
+        fitted = self._fitted.to_numpy()
         percentiles = np.quantile(self._draws, levels, axis=0, method="weibull")
         # Replicates carry the estimator's bias twice: their own, and that of their source.
         population = percentiles + fitted + self._source - 2 * self._draws.mean(axis=0)
@@ -90,18 +94,14 @@ class BootstrapResults(Previewed):
 
 
 def bootstrap(
-    results: FitResults,
-    reps: int = 200,
-    *,
-    block_length: int | None = None,
-    rng: Any = None,
-    n_jobs: int | None = None,
-    disp: bool | str = "auto",
+    fit: Fit, reps: int, block_length: int | None, rng: Any, n_jobs: int | None, disp: bool | str
 ) -> BootstrapResults:
-    """Repeat the fit behind `results` on `reps` panels, from its dense model or its rows."""
+    """Repeat the fit on `reps` panels, from its dense model or its rows."""
     reps = check_integer("reps", reps, 1)
+    size = reps * (_SEED_BYTES + 8 * len(fit.params))  # each keeps its seed and its estimates
+    require_memory(size, f"A bootstrap with reps={reps:,}", "Use fewer replicates.")
     seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2)).spawn(reps)
-    replicator = _replicator(fit_of(results), block_length)
+    replicator = _replicator(fit, block_length)
     outcomes = run_tasks(replicator, seeds, n_jobs=n_jobs, disp=disp, description="Bootstrap")
     errors = Counter(one.error for one in outcomes if one.error is not None)
     if errors:
@@ -116,7 +116,9 @@ def bootstrap(
     for message, count in Counter(text for one in outcomes for text in one.warnings).items():
         warn_caller(f"In {count} of {reps} replicates: {message}", EstimationWarning)
     source = replicator.matched(replicator.source.loadings)
-    return BootstrapResults(results.loadings, source, outcomes)
+    names = fit.specification.factor_names
+    fitted = pd.DataFrame(fit.parameters.loadings, fit.sample.panel.columns, names, copy=True)
+    return BootstrapResults(fitted, source, outcomes)
 
 
 def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:

@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
-from sparsedfm.evaluation.bootstrap import _replicator, bootstrap
+from sparsedfm.evaluation.bootstrap import _replicator
 from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
@@ -101,7 +101,7 @@ def test_replicates_with_lags_are_near_the_fit_even_after_a_crisis(robust):
 
 
 def test_failures_are_reported_once_and_the_rest_kept(results, monkeypatch):
-    whole, fit, calls = bootstrap(results, 4, rng=0), fitting.fit, itertools.count(-1)
+    whole, fit, calls = results.bootstrap(4, rng=0), fitting.fit, itertools.count(-1)
 
     def unreliable(*arguments):
         if (call := next(calls)) == 1:
@@ -110,7 +110,7 @@ def test_failures_are_reported_once_and_the_rest_kept(results, monkeypatch):
 
     monkeypatch.setattr(fitting, "fit", unreliable)
     with pytest.warns(EstimationWarning, match="2 of 4 replicates failed") as caught:
-        boot = bootstrap(results, 4, rng=0)
+        boot = results.bootstrap(4, rng=0)
     assert len(caught) == 1
     assert "singular" in boot.failures[1] and "converge" in boot.failures[2]
     pd.testing.assert_frame_equal(boot.loadings, whole.loadings.loc[[0, 3]])
@@ -120,12 +120,12 @@ def test_failures_are_reported_once_and_the_rest_kept(results, monkeypatch):
 
 def test_bad_input(results):
     with pytest.raises(ValueError, match="reps"):
-        bootstrap(results, 0)
+        results.bootstrap(0)
     with pytest.raises(ValueError, match="alpha"):
-        bootstrap(results, 1).conf_int(0)
+        results.bootstrap(1).conf_int(0)
     for other in (results.apply(DATA), results.model.fit(alpha=0).rotate("varimax")):
         with pytest.raises(ValueError, match="repeats a fit"):
-            bootstrap(other, 2)
+            other.bootstrap(2)
 
 
 def test_intervals_cover(results):

@@ -7,9 +7,8 @@ import pytest
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.evaluation.backtest import backtest
-from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.parallel import run_tasks
+from sparsedfm.workflow.backtest import backtest
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs a deadline")
@@ -77,10 +76,10 @@ def test_warnings_come_back_from_the_cluster(client):
 
 def test_the_bootstrap_is_the_same_as_in_serial(client):
     results = SparseDFM(DATA, k_factors=2).fit()
-    serial = bootstrap(results, 4, rng=0, n_jobs=1)
+    serial = results.bootstrap(4, rng=0, n_jobs=1)
     for backend in ("dask", "threading"):
         with joblib.parallel_config(backend=backend):
-            spread = bootstrap(results, 4, rng=0, n_jobs=2)
+            spread = results.bootstrap(4, rng=0, n_jobs=2)
         pd.testing.assert_frame_equal(spread.loadings, serial.loadings, check_exact=True)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparsedfm import SparseDFM
-from sparsedfm.report.graphics.report import render_report
+from sparsedfm.workflow.fit_report import render_report
 from tests.statespace.mixed import mixed_data
 
 NAMES = ["<script>x</script>", '"><i>', "{{ 7 * 7 }}", r"$\oops$", "a & b", "y6"]

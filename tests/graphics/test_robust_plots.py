@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.report.graphics.report import render_report
+from sparsedfm.workflow.fit_report import render_report
 from tests.statespace.lagged import case
 
 

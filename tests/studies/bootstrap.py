@@ -5,7 +5,6 @@ import pandas as pd
 
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.estimation.identification import Identification
-from sparsedfm.evaluation.bootstrap import bootstrap
 from sparsedfm.evaluation.bootstrap_replicate import match_factors
 
 
@@ -14,7 +13,7 @@ def one_panel(seed, reps, k_series=12, **fit_options):
     rng = np.random.default_rng(seed)
     truth = simulate_panel(100, k_series, transition=[[0.8, 0], [0.6, 0]], missing=0.05, rng=rng)
     results = SparseDFM(truth.data, k_factors=2).fit(disp=False, **fit_options)
-    boot = bootstrap(results, reps, rng=rng, disp=False)
+    boot = results.bootstrap(reps, rng=rng, disp=False)
     lower, upper = (boot.conf_int()[side].to_numpy() for side in ("lower", "upper"))
     freedom, true = Identification({}, k_series, 2), truth.loadings.to_numpy()
     scales = {

@@ -71,6 +71,16 @@ def largest(sizes: pd.Series, count: int) -> tuple[pd.Series, pd.Series]:
     return ranked.iloc[:count], ranked.iloc[count:]
 
 
+def number_style(values: np.ndarray) -> str:
+    """Give three decimals, or more to a series so small that they would hide it."""
+    size = np.nanmax(np.abs(values), initial=0)
+    if not 1e-4 <= size < 1e7:
+        return ".3e"
+    return (
+        "z.1f" if size >= 1000 else "z.3f" if size >= 0.1 else "z.5f" if size >= 0.001 else "z.6f"
+    )
+
+
 def wrapped(text: str, bullet: str = "") -> str:
     hanging = " " * len(bullet)
     return textwrap.fill(

@@ -5,7 +5,7 @@ import pickle
 from dataclasses import fields, replace
 from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
@@ -14,10 +14,10 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.tools.tools import Bunch
 
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm._support.checks import check_choice, check_integer, check_number
-from sparsedfm._support.memory import require_memory
+from sparsedfm._support.checks import check_choice, check_number
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.estimation.options import PathPoint
+from sparsedfm.evaluation.bootstrap import BootstrapResults, bootstrap
 from sparsedfm.fit import placement
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import as_arguments
@@ -34,11 +34,6 @@ from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 from sparsedfm.statespace.results.stability import ResultsStability
-
-if TYPE_CHECKING:
-    from sparsedfm.evaluation.bootstrap import BootstrapResults
-
-_SEED_BYTES = 500
 
 
 class SparseDFMResults(
@@ -175,7 +170,7 @@ class SparseDFMResults(
         rng: Any = None,
         n_jobs: int | None = None,
         disp: bool | str = "auto",
-    ) -> "BootstrapResults":
+    ) -> BootstrapResults:
         """Repeat the fit on bootstrap panels, to see how firm the zeros and the estimates are.
 
         Parameters
@@ -198,13 +193,7 @@ class SparseDFMResults(
         BootstrapResults
             With `selection_frequency` and `conf_int`.
         """
-        # Imported here because the evaluation package builds on this one.
-        from sparsedfm.evaluation.bootstrap import bootstrap
-
-        # Each replicate keeps its seed and its estimates.
-        size = check_integer("reps", reps, 1) * (_SEED_BYTES + 8 * len(self.params))
-        require_memory(size, f"A bootstrap with reps={reps:,}", "Use fewer replicates.")
-        return bootstrap(self, reps, block_length=block_length, rng=rng, n_jobs=n_jobs, disp=disp)
+        return bootstrap(self._fit, reps, block_length, rng, n_jobs, disp)
 
     def append(
         self,

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sparsedfm.auto.model import AutoDFM
-from sparsedfm.evaluation.factor_forecaster import FactorForecaster, as_forecast, prediction_from
+from sparsedfm.auto.model import AutoDFM, plain_model, target_names
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
 from sparsedfm.fit.mixture import MixturePrediction
 from sparsedfm.statespace.model.model import SparseDFM
+from sparsedfm.workflow.factor_forecaster import FactorForecaster, as_forecast, prediction_from
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,8 @@ class AutoForecaster:
         )
 
     def __call__(self, sample: Vintage) -> Fitted:
-        exog, panel = self.inputs.estimable_exog(sample), self.inputs.panel(sample)
+        exog = self.inputs.estimable_exog(sample)
+        panel = self.inputs.panel(sample)
         target = [name for name in self.targets if name in panel.names] or None
         model = AutoDFM(
             panel, target=target, exog=exog(sample), seasonal_periods=self.seasonal_periods
@@ -45,5 +46,6 @@ def auto_forecaster(model: AutoDFM, fit_kwargs: Any) -> tuple[SparseDFM, AutoFor
     """Return a plain model of the same data, and the forecaster."""
     if fit_kwargs:
         raise ValueError("An AutoDFM chooses its own settings. Leave fit_kwargs out.")
-    plain, targets = model._plain, [model.endog_names[j] for j in model._targets]
-    return plain, AutoForecaster(FactorForecaster.of(plain, {}), targets, model.seasonal_periods)
+    plain = plain_model(model)
+    inputs = FactorForecaster.of(plain, {})
+    return plain, AutoForecaster(inputs, target_names(model), model.seasonal_periods)

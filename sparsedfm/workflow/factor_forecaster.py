@@ -49,7 +49,8 @@ class FactorForecaster:
             )
         defaults: Any = SparseDFM.fit.__kwdefaults__ or {}
         reject_unknown("fit", fit_kwargs, defaults)
-        setup, arguments = setup_of(model), defaults | dict(fit_kwargs) | {"disp": False}
+        setup = setup_of(model)
+        arguments = defaults | dict(fit_kwargs) | {"disp": False}
         given = FitOptions(variance_floor=model.variance_floor, **arguments)
         options = check_options(given, setup)
         model, fixed = _without_given_names(model)
@@ -60,7 +61,8 @@ class FactorForecaster:
         if model.exog is not None and not has_intercept:
             exog = np.column_stack([model.exog, np.ones(model.nobs)])
             has_intercept = _rank(exog) < exog.shape[1]
-        names, exog_names = (pd.Index(model.endog_names), setup.sample.regressors.exog_names)
+        names = pd.Index(model.endog_names)
+        exog_names = setup.sample.regressors.exog_names
         return cls(names, settings, options, fixed, exog_names, has_intercept)
 
     def dense(self) -> Self:
@@ -127,7 +129,8 @@ class FactorForecaster:
         return replace(as_panel(self.frame(sample)), lower=sample.lower)
 
     def _model(self, sample: Vintage, exog: pd.DataFrame | None) -> SparseDFM:
-        panel, settings = self.panel(sample), dict(self.settings)
+        panel = self.panel(sample)
+        settings = dict(self.settings)
         if (mask := settings["loading_mask"]) is not None:
             settings["loading_mask"] = mask.iloc[sample.series].set_axis(panel.columns)
         return SparseDFM(panel, exog=exog, **settings)
@@ -135,7 +138,8 @@ class FactorForecaster:
 
 def _without_given_names(model: SparseDFM) -> tuple[SparseDFM, dict[str, float]]:
     """Return a model and its fixed values in the names that the constructor would give."""
-    setup, fixed = setup_of(model), compat.fixed_values(model)
+    setup = setup_of(model)
+    fixed = compat.fixed_values(model)
     if setup.specification.named_loadings is None or model.loading_mask is not None:
         return model, fixed
     specification = naming.renamed(setup.specification, default_factor_names(model.k_factors), None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
+from sparsedfm.auto.model import AutoDFM
 from sparsedfm.data.delays import read_delays
 from sparsedfm.data.panel import Panel, varies
 from sparsedfm.data.vintages import Vintages
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
 from sparsedfm.evaluation.benchmark_forecasters import read_benchmarks
-from sparsedfm.evaluation.factor_forecaster import FactorForecaster
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
@@ -23,10 +23,8 @@ from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
-
-if TYPE_CHECKING:
-    from sparsedfm.auto.model import AutoDFM
-    from sparsedfm.auto.refitting import AutoForecaster
+from sparsedfm.workflow.auto_forecaster import AutoForecaster, auto_forecaster
+from sparsedfm.workflow.factor_forecaster import FactorForecaster
 
 _REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
 
@@ -43,7 +41,7 @@ class _Refit:
 
 
 def backtest(
-    model: "SparseDFM | AutoDFM",
+    model: SparseDFM | AutoDFM,
     start: Any,
     horizons: Any,
     *,
@@ -103,13 +101,14 @@ def backtest(
         Once, if refits failed, warned or left series out, or a horizon has nothing to score.
     """
     model, ours = _read_model(model, {} if fit_kwargs is None else fit_kwargs)
-    panel = setup_of(model).sample.panel
+    sample = setup_of(model).sample
+    panel = sample.panel
     steps = _read_horizons(horizons)
     origins = _read_origins(panel, start, steps)
     refit_every = check_integer("refit_every", refit_every, 1)
     disp = check_display(disp)
     forecasters: dict[str, Forecaster] = {MODEL: ours}
-    forecasters |= read_benchmarks(benchmarks, model, ours.dense)
+    forecasters |= read_benchmarks(benchmarks, sample, ours.dense)
     exog = None if model.exog is None else np.asarray(model.exog, dtype=float)
     history = _read_history(panel, exog, origins, delays, vintages, actual)
     shares = [origins[i : i + refit_every] for i in range(0, len(origins), refit_every)]
@@ -140,12 +139,9 @@ def backtest(
 
 
 def _read_model(
-    model: "SparseDFM | AutoDFM", fit_kwargs: Any
-) -> "tuple[SparseDFM, FactorForecaster | AutoForecaster]":
+    model: SparseDFM | AutoDFM, fit_kwargs: Any
+) -> tuple[SparseDFM, FactorForecaster | AutoForecaster]:
     """Return a model that holds the data, and what refits the user's."""
-    from sparsedfm.auto.model import AutoDFM
-    from sparsedfm.auto.refitting import auto_forecaster
-
     if isinstance(model, AutoDFM):
         return auto_forecaster(model, fit_kwargs)
     if not isinstance(model, SparseDFM):
@@ -215,7 +211,9 @@ def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
 
 def _report(results: BacktestResults) -> None:
     """Gather whatever went wrong into one warning, unless the model was never fitted at all."""
-    refits, failures, notes = results.refits, results.failures, []
+    refits = results.refits
+    failures = results.failures
+    notes = []
     if (errors := refits.loc[MODEL, "error"]).notna().all():
         raise ValueError(f"Every refit failed. The first, at {errors.index[0]}: {errors.iloc[0]}")
     for verb, messages in (("failed", failures["error"]), ("warned", refits["warnings"].str[0])):

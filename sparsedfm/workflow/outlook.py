@@ -1,8 +1,8 @@
 """The latest nowcasts and the forecasts as one table, for the command line and its report."""
 
-import numpy as np
 import pandas as pd
 
+from sparsedfm.fit.sample.labels import Table
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 
@@ -17,27 +17,18 @@ def outlook(
     results: SparseDFMResults, recent: int, steps: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the means and standard errors of the `recent` last rows and at least `steps` more."""
-    nowcast, nobs = results.get_nowcast(), results.nobs
+    nobs = results.nobs
+    nowcast = results.get_nowcast()
     steps = max(steps, len(nowcast.row_labels) - nobs)  # to the end of the quarter
-    forecast, first = results.get_forecast(max(steps, 1)), max(nobs - recent, 0)
-    means, errors = (
-        _where_due(results, pd.concat([now.iloc[first:nobs], later.iloc[:steps]]), first)
-        for now, later in (
-            map(pd.DataFrame, (nowcast.predicted_mean, forecast.predicted_mean)),
-            map(pd.DataFrame, (nowcast.se_mean, forecast.se_mean)),
-        )
-    )
-    return means, errors
+    forecast = results.get_forecast(max(steps, 1))
+    first = max(nobs - recent, 0)
 
+    def joined(now: Table, later: Table) -> pd.DataFrame:
+        parts = [pd.DataFrame(now).iloc[first:nobs], pd.DataFrame(later).iloc[:steps]]
+        return _where_due(results, pd.concat(parts), first)
 
-def number_style(values: np.ndarray) -> str:
-    """Give three decimals, or more to a series so small that they would hide it."""
-    size = np.nanmax(np.abs(values), initial=0)
-    if not 1e-4 <= size < 1e7:
-        return ".3e"
-    return (
-        "z.1f" if size >= 1000 else "z.3f" if size >= 0.1 else "z.5f" if size >= 0.001 else "z.6f"
-    )
+    means = joined(nowcast.predicted_mean, forecast.predicted_mean)
+    return means, joined(nowcast.se_mean, forecast.se_mean)
 
 
 def _where_due(results: SparseDFMResults, table: pd.DataFrame, start: int) -> pd.DataFrame:
