@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.estimation.copies import near_copies
+from sparsedfm.estimation.copies import family_sizes
 from sparsedfm.estimation.start import fixed_floors, start_parameters
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.structure import Structure
@@ -19,10 +19,10 @@ def variance_floors(structure: Structure, data: Observations, floor: float | str
     floors = fixed_floors(structure, data, floor)
     if floor != "auto":
         return floors
-    family_sizes = near_copies(data, np.arange(data.k_series)).sum(axis=1)
+    copies = family_sizes(data)
     # EM weighs a series by its precision, which copies can raise without limit. Principal
     # components do not, and here a family of copies counts once in them.
-    weights = 1 / (family_sizes * data.variances)
+    weights = 1 / (copies * data.variances)
     start = start_parameters(structure, replace(data, values=data.values * np.sqrt(weights)))
-    shares = np.where(family_sizes > 1, 1, _AUTOMATIC_SHARE)
+    shares = np.where(copies > 1, 1, _AUTOMATIC_SHARE)
     return np.maximum(floors, shares * start.variances / weights)
