@@ -28,7 +28,7 @@ napoleon_use_rtype = False
 
 
 def skip_refusals(app: Sphinx, what: str, name: str, member: Any, *rest: Any) -> bool | None:
-    """Leave out the inherited names that only raise an error. results.md lists them."""
+    """Leave out the inherited names that only raise an error. The page on results lists them."""
     return "does not apply to SparseDFM" in (member.__doc__ or "") or None
 
 

@@ -45,7 +45,7 @@ def main(names):
     plt.switch_backend("Agg")
     pages = [Path(name).resolve() for name in names]
     failed = []
-    for page in pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         try:
             if count := run_page(page):
                 print(f"{page.name}: {count} ran", flush=True)

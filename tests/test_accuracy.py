@@ -1,4 +1,4 @@
-"""The accuracy that the default fit must keep. docs/accuracy.md has the measured figures."""
+"""The accuracy that the default fit must keep. docs/evidence/accuracy.md has the figures."""
 
 from functools import cache
 

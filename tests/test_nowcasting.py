@@ -1,4 +1,4 @@
-"""What mixed-frequency fits must reach. docs/nowcasting.md has the measured figures."""
+"""What mixed-frequency fits must reach. docs/evidence/ has the measured figures."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The rule that says which models AutoDFM fits. docs/forecasting.md gives its reasons."""
+"""The rule that says which models AutoDFM fits. docs/reference/options.md gives its reasons."""
 
 from collections import Counter
 from collections.abc import Sequence

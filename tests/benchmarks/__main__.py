@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md."""
+"""Print the tables of docs/evidence/performance.md."""
 
 import importlib
 import warnings

@@ -1,4 +1,4 @@
-"""Print the size and power in docs/backtesting.md: python -m tests.studies.diebold_mariano."""
+"""Print the test's size and power, for docs/evidence/uncertainty.md."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

@@ -1,1 +1,1 @@
-"""The out-of-sample contests of docs/evidence.md."""
+"""The out-of-sample contests of docs/evidence/forecasts.md."""

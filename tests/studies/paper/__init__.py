@@ -1,1 +1,1 @@
-"""The four studies of Mosley, Chan and Gibberd, for docs/paper.md. Seeds count up from 0."""
+"""The four studies of Mosley, Chan and Gibberd, for docs/evidence/paper.md. Seeds start at 0."""

@@ -1,4 +1,4 @@
-"""Print the tables of docs/paper.md."""
+"""Print the tables of docs/evidence/paper.md."""
 
 import os
 from pathlib import Path
