@@ -1,6 +1,6 @@
 from . import adapters as adapters
 from .auto.model import AutoDFM as AutoDFM
-from .auto.results import AutoDFMResults as AutoDFMResults
+from .auto.model import AutoDFMResults as AutoDFMResults
 from .data.delays import ragged_edge as ragged_edge
 from .data.levels import to_levels as to_levels
 from .data.simulation import simulate_panel as simulate_panel

@@ -1,26 +1,23 @@
 """What holds the members together: their weights, their errors, and who was left out."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
     EstimationWarning,
     SpecificationWarning,
-    ValueWarning,
 )
 
-from sparsedfm._support.checks import recording_own_warnings, warn_caller
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.mixture import average
 from sparsedfm.statespace.base.holders import fit_of
 
-Item = TypeVar("Item")
-Returned = TypeVar("Returned")
 # These advise on what AutoDFM chooses or does not show, so they are left to the summaries.
 _UNSAID = ("settings", "readability")
 
@@ -34,6 +31,7 @@ class Ensemble:
     failures: tuple[str, ...]  # a sentence for each member that was left out
     estimated: Sequence[Fit] = ()  # the members on the data that gave their parameters
     kept_errors: tuple[float, ...] = ()  # in their place, after saving
+    seasonal_periods: tuple[float, ...] | None = None  # if the user gave them
 
     @cached_property
     def errors(self) -> tuple[float, ...]:
@@ -97,16 +95,10 @@ def gathered(
             warn_caller(message, SpecificationWarning)
     total = sum(planned.weights[i] for i in kept)
     weights = tuple(float(planned.weights[i] / total) for i in kept)
-    return fits, Ensemble(weights, planned.targets, planned.failures + failures, fits)
-
-
-def for_each(call: Callable[[Item], Returned], members: Iterable[Item]) -> list[Returned]:
-    """Do the same with every member, and give each warning about the arguments only once."""
-    with recording_own_warnings() as messages:
-        found = [call(member) for member in members]
-    for message in dict.fromkeys(messages):
-        warn_caller(message, ValueWarning)
-    return found
+    failures = planned.failures + failures
+    return fits, replace(
+        planned, weights=weights, failures=failures, estimated=fits, kept_errors=()
+    )
 
 
 def _described(settings: Mapping[str, Any]) -> str:

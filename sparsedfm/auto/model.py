@@ -1,29 +1,41 @@
-"""The model that chooses a few sparse models for its data, fits them and averages them."""
+"""The model that chooses a few sparse models for its data, and the average of their fits."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
-from sparsedfm._support.preview import Previewed
+from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.auto.ensemble import Ensemble, gathered
 from sparsedfm.auto.recipes import Recipe, recipes
-from sparsedfm.auto.results import AutoDFMResults
 from sparsedfm.auto.seasons import read_seasonal_periods, visible_periods
+from sparsedfm.auto.storage import ensemble_record, read_ensemble
+from sparsedfm.auto.summary import build_summary, members_table
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
+from sparsedfm.fit import mixture
+from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import check_display
+from sparsedfm.fit.placement import without_data
+from sparsedfm.fit.sample.labels import Table
+from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.summary.overview import sample_headline
-from sparsedfm.statespace.base.holders import setup_of
-from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.results.results import SparseDFMResults
+from sparsedfm.statespace.base.compat import BorrowedData
+from sparsedfm.statespace.base.holders import SETTINGS, fit_of, setup_of
+from sparsedfm.statespace.model.model import SparseDFM, results_of
+from sparsedfm.statespace.results.results import SparseDFMResults, refitted
+from sparsedfm.statespace.results.series import SeriesResults
 from sparsedfm.time.calendars import QUARTERLY
 
 
-class AutoDFM(Previewed):
+class AutoDFM(Previewed, BorrowedData):
     """A weighted average of a few sparse dynamic factor models, for forecasting.
 
     The members differ in their factors, their own lags and their treatment of outliers. One rule
@@ -68,9 +80,7 @@ class AutoDFM(Previewed):
         panel = setup_of(self._plain).sample.panel
         targets = locate_series(panel.columns, [] if target is None else target, "target")
         self._targets = tuple(targets.tolist())
-        self._seasons = read_seasonal_periods(seasonal_periods, panel.index)
-        if isinstance(seasonal_periods, str):
-            self._seasons = visible_periods(self._seasons, panel.values[:, : panel.k_base])
+        read_seasonal_periods(seasonal_periods, panel.index)  # to refuse bad ones at once
         self.target, self.aggregation, self.seasonal_periods = target, aggregation, seasonal_periods
 
     def _headline(self) -> str:
@@ -78,11 +88,6 @@ class AutoDFM(Previewed):
         targets = [panel.names[j] for j in self._targets]
         aim = f", for {list_names(targets, 3)}" if targets else ""
         return f"AutoDFM: {sample_headline(panel)}{aim}; see .fit()"
-
-    @property
-    def endog_names(self) -> list[str]:
-        """A unique name for each series."""
-        return self._plain.endog_names
 
     def clone(self, endog: Any, **kwargs: Any) -> Self:
         """Return a model of other data, with this one's target and seasonal periods.
@@ -105,7 +110,7 @@ class AutoDFM(Previewed):
             settings["aggregation"] = aggregation_like(sample.panel, mixed)
         return type(self)(endog, **(settings | kwargs))
 
-    def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> AutoDFMResults:
+    def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> "AutoDFMResults":
         """Fit the members. One that fails is left out, with a warning.
 
         Parameters
@@ -127,11 +132,16 @@ class AutoDFM(Previewed):
         """
         disp = check_display(disp)
         sample = setup_of(self._plain).sample
+        sample.require_rows()
         panel, terms = _with_growth(sample.panel), sample.regressors
-        exog = terms.exog
+        exog = self._plain.exog
         if terms.by_name:
             exog = pd.DataFrame(exog, panel.row_labels, list(terms.exog_names))
-        chosen = recipes(panel, [panel.names[j] for j in self._targets], self._seasons)
+        seasons = read_seasonal_periods(self.seasonal_periods, panel.index)
+        given = None if isinstance(self.seasonal_periods, str) else tuple(seasons)
+        if given is None:
+            seasons = visible_periods(seasons, panel.values[:, : panel.k_base])
+        chosen = recipes(panel, [panel.names[j] for j in self._targets], seasons)
         outcomes = run_tasks(
             partial(_fit_member, panel, exog),
             chosen,
@@ -139,9 +149,126 @@ class AutoDFM(Previewed):
             disp=disp,
             description="AutoDFM",
         )
-        planned = Ensemble(tuple(recipe.share for recipe in chosen), self._targets, ())
+        shares = tuple(recipe.share for recipe in chosen)
+        planned = Ensemble(shares, self._targets, (), seasonal_periods=given)
         settings = [recipe.model | recipe.fit for recipe in chosen]
         return AutoDFMResults(*gathered(outcomes, settings, planned, panel.notes))
+
+
+class AutoDFMResults(SeriesResults):
+    """A weighted average of fitted sparse dynamic factor models, from `AutoDFM.fit`.
+
+    Predictions, residuals and news are the average's own, and intervals are those of the members'
+    mixture. For loadings, factors and diagnostics, read `best`.
+    """
+
+    _OTHER_MODEL_ERROR = ValueError
+
+    def __init__(self, fits: Sequence[Fit], ensemble: Ensemble) -> None:
+        self._fits, self._ensemble = fits, ensemble
+        self._weights = np.array(ensemble.weights)
+
+    def _headline(self) -> str:
+        parts = [sample_headline(self._panel), counted(len(self._fits), "member")]
+        if failures := self._ensemble.failures:
+            parts.append(f"{len(failures)} left out")
+        if notes := {note for fit in self._fits for note in fit.notes}:
+            parts.append(counted(len(notes), "warning"))
+        return f"AutoDFMResults: {', '.join(parts)}; see .summary()"
+
+    def _preview(self) -> tuple[str, pd.DataFrame]:
+        table = members_table(self._fits, self._ensemble)
+        return table.title, pd.DataFrame(table.body, columns=table.heading).set_index("Member")
+
+    @cached_property
+    def _members(self) -> list[SparseDFMResults]:
+        return [results_of(fit) for fit in self._fits]
+
+    @property
+    def members(self) -> list[SparseDFMResults]:
+        """The results of each model in the average."""
+        return list(self._members)
+
+    @property
+    def weights(self) -> Floats:
+        """Each member's share in the average. They add up to 1."""
+        return np.array(self._ensemble.weights)
+
+    @property
+    def best(self) -> SparseDFMResults:
+        """The member whose loadings to read.
+
+        It had the least mean absolute one-step error on the data that were fitted: for `target`,
+        or else for all series, each relative to its own spread.
+        """
+        return self._members[self._ensemble.best]
+
+    @cached_property
+    def model(self) -> AutoDFM:
+        """An `AutoDFM` of these data, with the target and seasonal periods of the one fitted."""
+        panel, periods = self._panel, self._ensemble.seasonal_periods
+        model = AutoDFM.__new__(AutoDFM)
+        model._plain, model._targets = self._members[0].model, self._ensemble.targets
+        model.target = [panel.columns[j] for j in model._targets] or None
+        kinds = zip(panel.columns[panel.k_base :], panel.lower, strict=True)
+        model.aggregation = {name: own.kind for name, own in kinds} or None
+        model.seasonal_periods = "auto" if periods is None else list(periods)
+        return model
+
+    def summary(self, *, title: str | None = None) -> Summary:
+        """Say what was fitted and how the members did, and repeat any warnings.
+
+        Returns
+        -------
+        Summary
+            With `as_text`, `as_html`, `as_latex` and `as_csv`.
+        """
+        title = "Average of Sparse Dynamic Factor Models" if title is None else str(title)
+        return build_summary(self._fits, self._ensemble, title)
+
+    def remove_data(self) -> None:
+        """Drop the data, so that a pickle is small. The summary remains, and `apply` works."""
+        ensemble = replace(self._ensemble, estimated=(), kept_errors=self._ensemble.errors)
+        self.__dict__ = AutoDFMResults(list(map(without_data, self._fits)), ensemble).__dict__
+
+    @property
+    def _standard(self) -> Sample:
+        return self._fits[self._ensemble.best].sample
+
+    def _simulate(self, **arguments: Any) -> Table:
+        return mixture.simulate(self._fits, self._weights, **arguments)
+
+    def _with_fits(self, fits: Sequence[Fit]) -> Self:
+        return type(self)(fits, self._ensemble)
+
+    def _refitted(self, fit_kwargs: dict[str, Any] | None) -> Self:
+        outcomes = run_tasks(
+            partial(refitted, fit_kwargs=fit_kwargs),
+            self._members,
+            n_jobs=None,
+            disp="auto",
+            description="AutoDFM",
+        )
+        settings = [
+            {name: getattr(member.model, name) for name in SETTINGS} | member.mle_settings
+            for member in self._members
+        ]
+        return type(self)(*gathered(outcomes, settings, self._ensemble, ()))
+
+    @property
+    def _targets(self) -> tuple[int, ...]:
+        return self._ensemble.targets
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"members": self._members, "average": ensemble_record(self._ensemble)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fits = [fit_of(member) for member in state["members"]]
+        AutoDFMResults.__init__(self, fits, read_ensemble(state["average"]))
+
+
+def ensemble_of(results: AutoDFMResults) -> Ensemble:
+    return results._ensemble
 
 
 def plain_model(model: AutoDFM) -> SparseDFM:

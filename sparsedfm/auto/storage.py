@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 
 from sparsedfm.auto.ensemble import Ensemble
-from sparsedfm.fit.storage.schema import FLOATS, Record, Section
+from sparsedfm.fit.storage.schema import FLOATS, Nullable, Record, Section
 
-_ENSEMBLE = Section(SimpleNamespace, weights=FLOATS, targets=tuple, failures=tuple, errors=FLOATS)
+_ENSEMBLE = Section(
+    SimpleNamespace,
+    weights=FLOATS,
+    targets=tuple,
+    failures=tuple,
+    errors=FLOATS,
+    seasonal_periods=Nullable(tuple),
+)
 
 
 def ensemble_record(ensemble: Ensemble) -> Record:
@@ -17,9 +24,15 @@ def ensemble_record(ensemble: Ensemble) -> Record:
 
 def read_ensemble(record: Record) -> Ensemble:
     """Invert `ensemble_record`."""
-    stored = _ENSEMBLE.read(record)
+    stored = _ENSEMBLE.read({"seasonal_periods": None} | record)  # which earlier files lack
     weights, errors = tuple(stored.weights.tolist()), tuple(stored.errors.tolist())
-    return Ensemble(weights, stored.targets, stored.failures, kept_errors=errors)
+    return Ensemble(
+        weights,
+        stored.targets,
+        stored.failures,
+        kept_errors=errors,
+        seasonal_periods=stored.seasonal_periods,
+    )
 
 
 def check_ensemble(ensemble: Ensemble, members: Sequence[Record]) -> None:

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.auto.results import AutoDFMResults
+from sparsedfm.auto.model import AutoDFMResults
 from sparsedfm.cli.dataset import Dataset
 from sparsedfm.cli.quoting import Quoter
 from sparsedfm.data.panel import Panel

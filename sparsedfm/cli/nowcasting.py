@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sparsedfm.auto.model import AutoDFM
-from sparsedfm.auto.results import AutoDFMResults
+from sparsedfm.auto.model import AutoDFM, AutoDFMResults
 from sparsedfm.cli import explanation, output
 from sparsedfm.cli.answer import Answer, data_of, panel_of
 from sparsedfm.cli.dataset import Dataset, load

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.auto.results import AutoDFMResults
+from sparsedfm.auto.model import AutoDFMResults
 from sparsedfm.cli.answer import panel_of
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.runs import RUN_FILE, Run

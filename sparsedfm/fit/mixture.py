@@ -1,16 +1,27 @@
-"""A weighted mixture of the members' predictions, and its quantiles."""
+"""A weighted mixture of fits: its means, its draws, and its predictions with their quantiles."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm._support.checks import check_choice, check_significance
+from sparsedfm._support.checks import (
+    check_choice,
+    check_integer,
+    check_significance,
+    recording_own_warnings,
+    warn_caller,
+)
+from sparsedfm.fit import simulation
+from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.prediction import Prediction
-from sparsedfm.fit.sample.labels import Table
+from sparsedfm.fit.sample.labels import Table, require_rows_fit
 
+Item = TypeVar("Item")
+Returned = TypeVar("Returned")
 _MOST_STEPS = 100  # enough for bisection alone
 # Newton's error after a step is about the square of the step, which is in the members' scales.
 _LAST_STEP = 1e-6
@@ -21,6 +32,47 @@ def average(weights: Floats, values: Sequence[Floats] | Floats) -> Floats:
     """Return a weighted mean over the first axis, which is exact where the values agree."""
     first = values[0]
     return first + sum(w * (v - first) for w, v in zip(weights[1:], values[1:], strict=True))
+
+
+def for_each(call: Callable[[Item], Returned], members: Sequence[Item]) -> list[Returned]:
+    """Do the same with every member, and give each warning about the arguments only once."""
+    if len(members) == 1:
+        return [call(members[0])]
+    with recording_own_warnings() as messages:
+        found = [call(member) for member in members]
+    for message in dict.fromkeys(messages):
+        warn_caller(message, ValueWarning)
+    return found
+
+
+def mixed(parts: Sequence[Prediction], weights: Floats) -> Prediction:
+    """Return the mixture of some predictions, or the only one."""
+    return parts[0] if len(parts) == 1 else MixturePrediction(parts, weights)
+
+
+def simulate(
+    fits: Sequence[Fit], weights: Floats, repetitions: int | None, **arguments: Any
+) -> Table:
+    """Return paths that each follow one fit. The arguments are those of `simulation.simulate`."""
+    if any(arguments[name][0] is not None for name in ("state_shocks", "initial_state")):
+        raise ValueError(
+            "state_shocks and initial_state describe factors, and each member has its own. "
+            "Leave them out, or use results.best.simulate(...)."
+        )
+    count = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+    n = check_integer("nsimulations", arguments["nsimulations"], 1)
+    panel = fits[0].sample.panel
+    require_rows_fit(n, count * len(panel.names), f"A simulation of {count:,} paths")
+    series = np.empty((n, len(panel.names), count))
+    chosen = arguments["generator"].choice(len(fits), count, p=weights)
+
+    def draw(member: int) -> None:
+        own = np.flatnonzero(chosen == member)
+        paths = simulation.simulate(fits[member], repetitions=len(own), **arguments)
+        series[..., own] = np.asarray(paths).reshape(n, -1, len(own))
+
+    for_each(draw, np.unique(chosen).tolist())
+    return simulation.label_paths(panel, series, arguments["start"], repetitions)
 
 
 class MixturePrediction(Prediction):

@@ -10,6 +10,7 @@ from typing import Any
 
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
+from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts
 from sparsedfm.fit.prediction import Prediction
@@ -97,6 +98,8 @@ _RECORDS = "Changes Impacts Observations Parameters Regressors Sample Smoothed S
 STAND_INS: State = {
     **dict.fromkeys(_RECORDS.split(), _Old),
     "News": _rebuilt(_news),
+    "AveragedNews": News,
+    "AveragedImpacts": AveragedImpacts,
     "Prediction": _rebuilt(_prediction),
     "LazySmootherResults": _rebuilt(lambda old: LazySmootherResults(_fit(old["_smoothed"]))),
     # A summary's state is statsmodels' own: a list of tables, and text.

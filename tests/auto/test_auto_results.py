@@ -230,3 +230,82 @@ def test_a_damaged_file_is_refused(average, vintage, tmp_path, damage, words):
     path.write_text(json.dumps(record))
     with pytest.raises(ValueError, match=words):
         load_model(path, vintage[0], endog_quarterly=vintage[1])
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda results: results.fittedvalues,
+        lambda results: results.resid,
+        lambda results: results.predict(80, 99, dynamic=5),
+        lambda results: results.predict(information_set="smoothed", signal_only=True),
+        lambda results: results.disaggregate("gdp").to_frame(),
+    ],
+)
+def test_output_within_the_sample_is_weighted(average, read):
+    assert_frame_equal(read(average), weighted(average, read))
+
+
+def test_errors_and_intervals_are_the_averages_own(average, vintage):
+    errors = (vintage[0] - average.fittedvalues).fillna({"gdp": average.resid["gdp"]})
+    assert_allclose([average.sse, average.nobs * average.mse], (errors**2).sum().sum())
+    assert_allclose(average.mae, np.nanmean(errors.abs()))
+    assert_frame_equal(
+        average.get_prediction(94, 96).conf_int(), average.get_forecast(3).conf_int()
+    )
+    path = average.disaggregate("gdp")
+    quarters = np.convolve(path, np.array([1, 2, 3, 2, 1]) / 3, "valid")[::-3]
+    assert_allclose(quarters, average.nowcast()["gdp"].dropna()[::-1][: len(quarters)])
+
+
+def test_extend_shows_the_last_rows_of_append(average, whole):
+    data = whole[0].iloc[-2:], whole[1].iloc[-1:]
+    extended, appended = average.extend(*data), average.append(*data)
+    assert (extended.nobs, appended.nobs) == (2, 96)
+    assert_frame_equal(extended.fittedvalues, appended.fittedvalues.iloc[-2:])
+    assert_frame_equal(extended.get_forecast(3).conf_int(), appended.get_forecast(3).conf_int())
+    assert "Average" in extended.summary().as_text()
+
+
+def test_saved_results_can_drop_their_data(average, vintage, tmp_path):
+    average.save(path := tmp_path / "average.pickle")
+    loaded = AutoDFMResults.load(path)
+    assert_frame_equal(loaded.resid, average.resid)
+    loaded.save(path, remove_data=True)
+    assert vintage[0].iloc[50, 0].tobytes() not in path.read_bytes()
+    emptied = AutoDFMResults.load(path)
+    assert emptied.summary().as_text() == average.summary().as_text()
+    applied = emptied.apply(vintage[0], endog_quarterly=vintage[1])
+    assert_frame_equal(applied.forecast(2), average.forecast(2))
+    for call in (emptied.forecast, emptied.model.fit):
+        with pytest.raises(ValueError, match="remove_data"):
+            call()
+
+
+def test_the_results_model_fits_their_data_as_the_first_would(whole):
+    data, exog = whole[0][list("abc")], whole[0][["f"]]
+    settings = {"target": "b", "seasonal_periods": [5]}
+    results = AutoDFM(data[:-3], exog=exog[:-3], **settings).fit()
+    model = pickle.loads(pickle.dumps(results)).append(data[-3:], exog=exog[-3:]).model
+    assert (model.nobs, model.target, model.seasonal_periods) == (96, ["b"], [5])
+    assert_frame_equal(model.fit().resid, AutoDFM(data, exog=exog, **settings).fit().resid)
+
+
+def test_every_table_of_news_is_the_averages(average, whole, vintage, later):
+    asked = {"start": vintage[0].index[-2], "periods": 4, "endog_quarterly": whole[1]}
+    asked["revisions_details_start"] = -5
+    news = average.news(later, **asked)
+    assert (news.n_revisions_grouped, news.n_revisions_detailed) == (1, 2)
+    parts = [member.news(later, **asked) for member in average.members]
+    for name in ("total_impacts", "update_impacts", "revision_grouped_impacts"):
+        own = sum(w * getattr(part, name) for w, part in zip(average.weights, parts, strict=True))
+        assert_frame_equal(getattr(news, name), own)
+    levels = ["impact date", "impacted variable"]
+    for kind, prefix in (("news", ""), ("revisions", "revision_")):
+        total = news.impacts[f"impact of {kind}"]
+        for order in ("impact", "update"):
+            details = getattr(news, f"{prefix}details_by_{order}")
+            summed = details["impact"].groupby(levels).sum()
+            assert_allclose(summed.reindex(total.index, fill_value=0), total, atol=1e-8)
+    assert "AutoDFM" in news.summary(include_details_tables=True).as_text()
+    assert_frame_equal(pickle.loads(pickle.dumps(news)).get_details(), news.get_details())

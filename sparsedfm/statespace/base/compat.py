@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cache
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -72,6 +73,16 @@ class LazyMLEModel(MLEModel):
             )
 
 
+class BorrowedData:
+    """Has the data of a state space model `_plain`, under the names that `NewsResults` reads."""
+
+    endog = property(attrgetter("_plain.endog"), doc="The data, by period and series.")
+    endog_names = property(attrgetter("_plain.endog_names"), doc="A unique name for each series.")
+    nobs = property(attrgetter("_plain.nobs"), doc="The number of periods.")
+    _index = property(attrgetter("_plain._index"))
+    _index_dates = property(attrgetter("_plain._index_dates"))
+
+
 class _BlankOutput:
     """Smoother output without arrays, so that MLEResults.__init__ has nothing to compute."""
 
@@ -122,9 +133,9 @@ class SelfLabellingWrapper(MLEResultsWrapper):
         return repr(self._results)
 
 
-def unwrap(wrapper: MLEResultsWrapper) -> Any:
-    """Return the results inside a wrapper."""
-    return wrapper._results
+def unwrap(value: Any) -> Any:
+    """Return the results inside a wrapper, and anything else as it is."""
+    return value._results if isinstance(value, MLEResultsWrapper) else value
 
 
 def fixed_values(model: MLEModel) -> dict[str, float]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.mixture import for_each
 from sparsedfm.fit.placement import without_data
 from sparsedfm.fit.storage import records as storage
 from sparsedfm.fit.storage import schema
@@ -24,7 +25,7 @@ from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.calendars import same_labels
 
 if TYPE_CHECKING:
-    from sparsedfm.auto.results import AutoDFMResults
+    from sparsedfm.auto.model import AutoDFMResults
 
 # The same data give the same likelihood, to the rounding that differs between machines.
 _SAME_LIKELIHOOD = 1e-11
@@ -91,8 +92,7 @@ def load_content(
 
 def _load_average(path: Path, record: Record, data: dict[str, Any]) -> "AutoDFMResults":
     # Imported here because the auto package builds on this one.
-    from sparsedfm.auto.ensemble import for_each
-    from sparsedfm.auto.results import AutoDFMResults
+    from sparsedfm.auto.model import AutoDFMResults
     from sparsedfm.auto.storage import check_ensemble, read_ensemble
 
     with reporting_damage(path):
@@ -105,7 +105,7 @@ def _load_average(path: Path, record: Record, data: dict[str, Any]) -> "AutoDFMR
 
 def file_record(res: "SparseDFMResults | AutoDFMResults") -> Record:
     """Return the record of results as they would be after `remove_data`."""
-    from sparsedfm.auto.results import AutoDFMResults, ensemble_of
+    from sparsedfm.auto.model import AutoDFMResults, ensemble_of
     from sparsedfm.auto.storage import ensemble_record
 
     if isinstance(res, AutoDFMResults):
@@ -115,7 +115,7 @@ def file_record(res: "SparseDFMResults | AutoDFMResults") -> Record:
             "average": ensemble_record(ensemble_of(res)),
             "members": [file_record(member) for member in res.members],
         }
-    results = compat.unwrap(res) if isinstance(res, compat.SelfLabellingWrapper) else res
+    results = compat.unwrap(res)
     if not isinstance(results, SparseDFMResults):
         raise TypeError(
             f"save_model takes the results of SparseDFM.fit or AutoDFM.fit and then a path; got "

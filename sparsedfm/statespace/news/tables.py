@@ -23,7 +23,7 @@ from sparsedfm.fit.impacts import ASK_FOR_LESS, Changes, Impacts
 from sparsedfm.fit.sample.labels import continued_index, locate_impact, locate_impacted
 from sparsedfm.fit.sample.row_spans import is_integer, locate_span
 from sparsedfm.report.summary.tables import escaped
-from sparsedfm.statespace.base.holders import FitResults
+from sparsedfm.statespace.base.mixture import MixtureResults
 from sparsedfm.time.dates import format_label
 
 _IMPACT = ["impact date", "impacted variable"]
@@ -83,9 +83,9 @@ class News(Previewed, NewsResults):
     def __init__(
         self,
         impacts: Impacts,
-        model: FitResults,
-        updated: FitResults,
-        previous: FitResults,
+        model: MixtureResults,
+        updated: MixtureResults,
+        previous: MixtureResults,
         impacted_variable: Any,
         tolerance: float,
     ) -> None:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
-from sparsedfm._support.preview import Previewed
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.labels import Table
@@ -17,6 +16,7 @@ from sparsedfm.report.summary.overview import fit_headline
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import FitResults, SetupModel
 from sparsedfm.statespace.base.smoother_output import LazySmootherResults
+from sparsedfm.statespace.results.series import SeriesResults
 
 
 class _SmootherArray:
@@ -29,13 +29,14 @@ class _SmootherArray:
         return self if results is None else getattr(results.filter_results, self._name)
 
 
-class ResultsCore(Previewed, FitResults):
+class ResultsCore(SeriesResults, FitResults):
     """Parameters on a sample. Everything else is computed when it is first read."""
 
     loglikelihood_burn = 0
+    _OTHER_MODEL_ERROR = TypeError
 
     def __init__(self, model: SetupModel, fit: Fit) -> None:
-        self._panel = fit.sample.panel
+        self._fits, self._weights = (fit,), np.ones(1)
         super().__init__(model, fit)
         del self.df_model, self.df_resid  # statsmodels counted every entry of params
         self.cov_type = "conditional"
@@ -85,29 +86,6 @@ class ResultsCore(Previewed, FitResults):
         """Return "aic", "bic" or "hqic". Lütkepohl's forms, which are for VARs, do not apply."""
         check_choice("method", method, ("standard",))
         return float(getattr(self, check_choice("criteria", criteria, ("aic", "bic", "hqic"))))
-
-    def _by_series(self, values: Floats) -> Table:
-        return labels.label_series(self._panel, values, self._panel.row_labels)
-
-    @property
-    def fittedvalues(self) -> Table:
-        """The one-step-ahead predictions, by period and series."""
-        return self._by_series(self._fit.series(0, self.nobs)[0])
-
-    @property
-    def resid(self) -> Table:
-        """The errors of the one-step-ahead predictions, with NaN in the gaps."""
-        return self._by_series(self._fit.sample.values - self._fit.series(0, self.nobs)[0])
-
-    @cached_property
-    def sse(self) -> float:
-        """The sum of squared one-step errors over the observed cells."""
-        return float(np.nansum(np.square(np.asarray(self.resid))))
-
-    @cached_property
-    def mae(self) -> float:
-        """The mean absolute one-step error over the observed cells."""
-        return float(np.nanmean(np.abs(np.asarray(self.resid))))
 
     def _moments(self, kind: str, names: list[str], labelled: bool = True) -> dict[str, Table]:
         """Return the means and covariances of the states with these names, which come first."""

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,32 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import check_choice, check_integer, check_number
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel
+from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts, revised_cells
+from sparsedfm.fit.mixture import for_each
 from sparsedfm.fit.sample import labels, new_data
 from sparsedfm.fit.sample.new_mixed_data import LowerData
 from sparsedfm.fit.sample.regressors import Regressors
+from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.statespace.base import compat
-from sparsedfm.statespace.base.holders import fit_of, model_of
+from sparsedfm.statespace.base.mixture import MixtureResults
 from sparsedfm.statespace.news.tables import News
-from sparsedfm.statespace.results.core import ResultsCore
 from sparsedfm.time.calendars import same_labels
 from sparsedfm.time.dates import format_label
 
 _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refit."
 
 
-class ResultsNews(ResultsCore):
+class ResultsNews(MixtureResults):
     """The comparison of two vintages at the same parameters."""
+
+    _OTHER_MODEL_ERROR: ClassVar[type[Exception]]
+
+    @property
+    def _standard(self) -> Sample:
+        """The sample whose means and scales are the standardised scale."""
+        return self._sample
 
     def news(
         self,
@@ -55,9 +64,12 @@ class ResultsNews(ResultsCore):
         later vintage withdraws counts as revised to its estimate from the values that remain.
         Where own lags fall in a gap, the weights are approximate, and are scaled to add up.
 
+        In an average, each impact is the average of the members' impacts. A release's news is its
+        value less the average forecast, and its weight is its impact over that news.
+
         Parameters
         ----------
-        comparison : DataFrame, array_like or SparseDFMResults
+        comparison : DataFrame, array_like or results
             The other vintage, which starts in the same period: its data, or results from
             `apply` or `append` with these parameters.
         impact_date : int, str or date, optional
@@ -88,7 +100,7 @@ class ResultsNews(ResultsCore):
         endog_quarterly : DataFrame or Series, optional
             The other vintage's quarterly series, if `comparison` is data.
         original_scale : bool, default True
-            False gives everything on the standardised scale.
+            False gives everything on the standardised scale; in an average, that of `best`.
         endog_mixed : DataFrame, Series or list of them, optional
             The other vintage's series of `endog_mixed`, if `comparison` is data.
 
@@ -108,14 +120,14 @@ class ResultsNews(ResultsCore):
         tolerance = check_number("tolerance", tolerance)
 
         other = self._other_vintage(comparison, LowerData(endog_quarterly, endog_mixed), exog)
-        ours, theirs = self._fit, fit_of(other)
-        _check_same_model(ours, theirs)
+        for pair in zip(self._fits, other._fits, strict=True):
+            _check_same_model(*pair)
+        ours, theirs = self._fits[0], other._fits[0]
         is_later = comparison_type == "updated" if comparison_type else _is_later(theirs, ours)
         previous, updated = (self, other) if is_later else (other, self)
-        before, after = fit_of(previous), fit_of(updated)
-        _check_same_start(before, after)
+        _check_same_start(previous._fits[0], updated._fits[0])
 
-        panel = updated._panel
+        panel = updated._fits[0].sample.panel
         series = labels.locate_impacted(panel, impacted_variable)
         first, stop = _impact_rows(panel, series, previous.nobs, impact_date, start, end, periods)
         if (defined := labels.first_defined(panel, first, series)) >= stop:
@@ -125,21 +137,37 @@ class ResultsNews(ResultsCore):
                 "give that as impact_date."
             )
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
-        later = exog if isinstance(comparison, MLEResults | MLEResultsWrapper) else None
-        regressors = _shared_regressors(before, after, stop, later)
-        before, after = before.with_regressors(regressors), after.with_regressors(regressors)
-        impacts = Impacts(before, after, (first, stop), details_start, original_scale)
+        later = exog if isinstance(comparison, MixtureResults | MLEResultsWrapper) else None
+        is_average = len(self._fits) > 1
+
+        def compare(vintages: tuple[Fit, Fit]) -> Impacts:
+            regressors = _shared_regressors(*vintages, stop, later)
+            before, after = (fit.with_regressors(regressors) for fit in vintages)
+            return Impacts(
+                before, after, (first, stop), details_start, original_scale or is_average
+            )
+
+        parts = for_each(compare, list(zip(previous._fits, updated._fits, strict=True)))
+        impacts = parts[0]
+        if is_average:
+            impacts = AveragedImpacts(
+                parts, self._weights, None if original_scale else self._standard
+            )
         if return_raw:
             return impacts.raw()
         return News(impacts, self, updated, previous, impacted_variable, tolerance)
 
-    def _other_vintage(self, comparison: Any, lower: LowerData, exog: Any) -> ResultsCore:
-        if isinstance(comparison, MLEResultsWrapper):
-            comparison = compat.unwrap(comparison)
-        if isinstance(comparison, MLEResults):
-            if not isinstance(comparison, ResultsCore):
+    def _other_vintage(self, comparison: Any, lower: LowerData, exog: Any) -> Self:
+        comparison = compat.unwrap(comparison)
+        if isinstance(comparison, MLEResults | MixtureResults):
+            if not (
+                isinstance(comparison, type(self))
+                and np.array_equal(comparison._weights, self._weights)
+            ):
                 kind = type(comparison).__name__
-                raise TypeError(f"comparison is a {kind}, from another model. {_PASS_DATA}")
+                raise self._OTHER_MODEL_ERROR(
+                    f"comparison ({kind}) is from another model. {_PASS_DATA}"
+                )
             if lower.given:
                 raise ValueError(
                     f"{lower.given[0]} goes with data, but comparison is results. Leave it out."
@@ -147,14 +175,12 @@ class ResultsNews(ResultsCore):
             return comparison
 
         comparison = as_pandas(comparison)
-        earlier = self._fit.sample.require_rows()[: self._fit.sample.n_presample]
-        dates, terms = None, self._fit.sample.regressors
+        earlier = self._sample.require_rows()[: self._sample.n_presample]
+        dates, terms = None, self._sample.regressors
         is_array = not has_row_labels(comparison) and np.ndim(comparison) == 2
         if is_array and (self._panel.is_pandas or labels.has_dates(self._panel)):
             dates = labels.continued_index(self._panel.index, len(comparison))
-        sample = new_data.replaced(
-            self._fit.sample, comparison, dates, None, lower, exog, surplus=True
-        )
+        sample = new_data.replaced(self._sample, comparison, dates, None, lower, exog, surplus=True)
         # The vintages start together and, if these results are from extend, follow one sample.
         values = sample.regressors.exog
         if len(earlier):
@@ -162,8 +188,8 @@ class ResultsNews(ResultsCore):
             if terms.exog is not None and values is not None:
                 values = np.vstack([terms.exog[: len(earlier)], values])
         sample = replace(sample, regressors=replace(terms, exog=values))
-        fit = self._fit.carried_to(sample)
-        return type(self)(model_of(fit.setup, type(self.model)), fit)
+        fits = [fit.carried_to(new_data.shared(sample, fit.sample)) for fit in self._fits]
+        return cast(Self, compat.unwrap(self._with_fits(fits)))
 
 
 def _shared_regressors(previous: Fit, updated: Fit, stop: int, exog: Any) -> Regressors:

@@ -172,47 +172,6 @@ class ResultsPlots(ResultsCore):
 
         return plot_convergence(Canvas(fig, ax, figsize), self._fit)
 
-    def plot_forecast(
-        self,
-        steps: Any = 6,
-        series: Any = None,
-        exog: Any = None,
-        *,
-        given: Any = None,
-        history: int | None = None,
-        alpha: float = 0.05,
-        fig: Any = None,
-        ax: Any = None,
-        figsize: Any = None,
-    ) -> Any:
-        """Plot the latest data, the nowcasts of their gaps and the forecasts, with bands.
-
-        Parameters
-        ----------
-        steps : int, str or date, default 6
-            The number of periods, or the last date. 0 shows the nowcasts alone.
-        series : label or list of labels, optional
-            A panel for each. By default four: any of a lower frequency, then the first others.
-        exog : DataFrame or array_like, optional
-            As in `get_forecast`, or as in `get_nowcast` if `steps` is 0.
-        given : DataFrame, optional
-            A scenario, as in `get_forecast`, to draw against the forecast without it.
-        history : int, optional
-            The number of past rows to show. By default 36, or three times `steps` if more.
-        alpha : float, default 0.05
-            The bands cover ``1 - alpha``, given the parameters.
-        fig, ax, figsize : optional
-            As in `plot_loadings`.
-        """
-        from sparsedfm.report.graphics.canvas import Canvas
-        from sparsedfm.report.graphics.forecasts import plot_forecast
-
-        scenario = None if given is None else self.get_forecast(steps, exog=exog, given=given)
-        canvas = Canvas(fig, ax, figsize)
-        sample = self._fit.sample
-        predict = self.get_prediction
-        return plot_forecast(canvas, sample, predict, steps, series, exog, history, alpha, scenario)
-
     def plot_residuals(
         self,
         series: Any = None,

@@ -1,19 +1,22 @@
 """The results' methods that predict and simulate the series."""
 
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
 from sparsedfm.fit import disaggregation, prediction, simulation
+from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.joint_forecast import JointForecast
 from sparsedfm.fit.prediction import Prediction
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.forecast_inputs import assumed_cells
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.model.states import InformationSet
-from sparsedfm.statespace.results.core import ResultsCore
+from sparsedfm.statespace.base.mixture import MixtureResults
 
 
 def _check_index(index: Any, count: int) -> None:
@@ -21,8 +24,39 @@ def _check_index(index: Any, count: int) -> None:
         raise ValueError(f"index has {len(index)} labels for {count} periods. Give one for each.")
 
 
-class ResultsPrediction(ResultsCore):
+class ResultsPrediction(MixtureResults):
     """Output about the series, all of it in the data's units."""
+
+    def _by_series(self, values: Floats) -> Table:
+        return labels.label_series(self._panel, values, self._panel.row_labels)
+
+    def _one_step_means(self) -> Any:
+        return self._average(lambda fit: fit.series(0, self.nobs)[0])
+
+    @property
+    def fittedvalues(self) -> Table:
+        """The one-step-ahead predictions, by period and series."""
+        return self._by_series(self._one_step_means())
+
+    @property
+    def resid(self) -> Table:
+        """The errors of the one-step-ahead predictions, with NaN in the gaps."""
+        return self._by_series(self._sample.values - self._one_step_means())
+
+    @cached_property
+    def sse(self) -> float:
+        """The sum of squared one-step errors over the observed cells."""
+        return float(np.nansum(np.square(np.asarray(self.resid))))
+
+    @cached_property
+    def mse(self) -> float:
+        """`sse` over the number of periods, as in statsmodels."""
+        return self.sse / self.nobs
+
+    @cached_property
+    def mae(self) -> float:
+        """The mean absolute one-step error over the observed cells."""
+        return float(np.nanmean(np.abs(np.asarray(self.resid))))
 
     def get_prediction(
         self,
@@ -60,7 +94,7 @@ class ResultsPrediction(ResultsCore):
             It holds the variance of each series and no covariances between them.
         """
         given = check_choice("information_set", information_set, get_args(InformationSet))
-        fit, panel, nobs = self._fit, self._panel, self.nobs
+        panel, nobs = self._panel, self.nobs
         first = 0 if start is None else labels.locate_row(panel, start, "start")
         last = max(first, nobs - 1)
         if end is not None:
@@ -74,11 +108,15 @@ class ResultsPrediction(ResultsCore):
                 f"dynamic leaves out the data that information_set={information_set!r} would use. "
                 "Use one or the other."
             )
-        if exog is not None or not signal_only:
-            fit = fit.reaching(last + 1, exog)
-        moments = fit.prediction_moments(first, last + 1, given, signal_only, cutoff)
-        rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
-        return Prediction(panel, moments, rows, information_set, signal_only, fit.options.df)
+
+        def predict(fit: Fit) -> Prediction:
+            if exog is not None or not signal_only:
+                fit = fit.reaching(last + 1, exog)
+            moments = fit.prediction_moments(first, last + 1, given, signal_only, cutoff)
+            rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
+            return Prediction(panel, moments, rows, information_set, signal_only, fit.options.df)
+
+        return self._mixed(predict)
 
     def predict(
         self,
@@ -124,7 +162,7 @@ class ResultsPrediction(ResultsCore):
         PredictionResults
             Which also has `combine` for totals, and `cov`. Assumed cells have a variance of 0.
         """
-        fit, panel, nobs = self._fit, self._panel, self.nobs
+        panel, nobs = self._panel, self.nobs
         steps = prediction.count_steps(panel, steps)
         _check_index(index, steps)
         if given is None:
@@ -134,12 +172,18 @@ class ResultsPrediction(ResultsCore):
             raise ValueError("given holds values of the series, not signals. Drop signal_only.")
         else:
             assumed = assumed_cells(panel, given, steps)
-        if exog is not None or not signal_only:
-            fit = fit.reaching(nobs + len(assumed), exog)
-        joint = JointForecast(fit, assumed, signal_only)
-        moments = joint.moments[0][:steps], joint.moments[1][:steps]
-        rows = labels.row_labels(panel, nobs, nobs + steps) if index is None else pd.Index(index)
-        return Prediction(panel, moments, rows, "predicted", signal_only, fit.options.df, joint)
+
+        def predict(fit: Fit) -> Prediction:
+            if exog is not None or not signal_only:
+                fit = fit.reaching(nobs + len(assumed), exog)
+            joint = JointForecast(fit, assumed, signal_only)
+            moments = joint.moments[0][:steps], joint.moments[1][:steps]
+            rows = (
+                labels.row_labels(panel, nobs, nobs + steps) if index is None else pd.Index(index)
+            )
+            return Prediction(panel, moments, rows, "predicted", signal_only, fit.options.df, joint)
+
+        return self._mixed(predict)
 
     def forecast(
         self,
@@ -169,15 +213,19 @@ class ResultsPrediction(ResultsCore):
             end of every lower-frequency series' last period, and such a series is NaN in the
             rows that end none of its periods.
         """
-        sample, panel = self._fit.sample, self._panel
+        sample, panel = self._sample, self._panel
         stop = panel.whole_length
-        mean, variance = self._fit.reaching(stop, exog).prediction_moments(0, stop, "smoothed")
-        observed, index = ~np.isnan(sample.values), labels.row_labels(panel, 0, stop)
-        np.copyto(mean[: sample.nobs], sample.values, where=observed)
-        variance[: sample.nobs][observed] = 0
-        not_due = ~panel.due(0, stop)
-        mean[not_due] = variance[not_due] = np.nan
-        return Prediction(panel, (mean, variance), index, "smoothed", df=self._fit.options.df)
+        observed, not_due = ~np.isnan(sample.values), ~panel.due(0, stop)
+        index = labels.row_labels(panel, 0, stop)
+
+        def predict(fit: Fit) -> Prediction:
+            mean, variance = fit.reaching(stop, exog).prediction_moments(0, stop, "smoothed")
+            np.copyto(mean[: sample.nobs], sample.values, where=observed)
+            variance[: sample.nobs][observed] = 0
+            mean[not_due] = variance[not_due] = np.nan
+            return Prediction(panel, (mean, variance), index, "smoothed", df=fit.options.df)
+
+        return self._mixed(predict)
 
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
@@ -210,7 +258,9 @@ class ResultsPrediction(ResultsCore):
                 f"Series '{panel.names[series]}' is at the frequency of endog already. Name a "
                 "series of endog_mixed or endog_quarterly, or use nowcast() to fill its gaps."
             )
-        return disaggregation.disaggregate(self._fit.reaching(panel.whole_length, exog), series)
+        return self._average(
+            lambda fit: disaggregation.disaggregate(fit.reaching(panel.whole_length, exog), series)
+        )
 
     def simulate(
         self,
@@ -233,6 +283,9 @@ class ResultsPrediction(ResultsCore):
         Own lags continue the data before `anchor`; before the first row they are at the series'
         means. After a robust fit, each path has one random scale, which gives the draws the
         Student's t of `get_forecast`. Shocks that you give are not rescaled.
+
+        In an average, each path follows one member, drawn by the weights. `state_shocks` and
+        `initial_state` are then refused, since each member has its own factors.
 
         Parameters
         ----------
@@ -263,8 +316,7 @@ class ResultsPrediction(ResultsCore):
         DataFrame or ndarray
         """
         start = simulation.locate_anchor(self._panel, anchor)
-        return simulation.simulate(
-            self._fit,
+        return self._simulate(
             start=start,
             known=start,
             nsimulations=nsimulations,
@@ -274,37 +326,4 @@ class ResultsPrediction(ResultsCore):
             state_shocks=(state_shocks, pretransformed_state_shocks),
             initial_state=(initial_state, pretransformed_initial_state),
             generator=simulation.random_generator(rng, random_state),
-        )
-
-    def impulse_responses(
-        self,
-        steps: int = 1,
-        impulse: Any = 0,
-        orthogonalized: bool = False,
-        cumulative: bool = False,
-        anchor: Any = None,
-    ) -> Table:
-        """Return the responses of the series to a shock to the factors, through any own lags.
-
-        Parameters
-        ----------
-        steps : int, default 1
-            The number of periods after the impact, which is row 0.
-        impulse : int, str or array_like, default 0
-            The factor that gets a unit shock, by position or name, or a shock for each factor.
-        orthogonalized : bool, default False
-            Multiply the shock by the Cholesky factor of the innovations' covariance.
-        cumulative : bool, default False
-            Sum the responses over time.
-        anchor : optional
-            The period of the impact, as in `simulate`. It matters only to series of
-            `endog_mixed`, which respond in the rows that end their periods and are NaN in others.
-            With `lags`, so do those of `endog_quarterly`.
-
-        Returns
-        -------
-        DataFrame or ndarray
-        """
-        return simulation.impulse_responses(
-            self._fit, steps, impulse, orthogonalized, cumulative, anchor
         )

@@ -1,28 +1,22 @@
 """The results of a sparse dynamic factor model."""
 
-import os
-import pickle
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
-from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.iolib.smpickle import save_pickle
 from statsmodels.iolib.summary import Summary
 from statsmodels.tools.tools import Bunch
 
-from sparsedfm._support.atomic_write import write_files
 from sparsedfm._support.checks import check_choice, check_number
-from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.estimation.options import PathPoint
 from sparsedfm.evaluation.bootstrap import BootstrapResults, bootstrap
-from sparsedfm.fit import placement
+from sparsedfm.fit import placement, simulation
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import as_arguments
-from sparsedfm.fit.sample import new_data
-from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.sample.labels import Table
 from sparsedfm.fit.storage import records as storage
 from sparsedfm.report.summary.summary import MAX_SERIES, build_summary
 from sparsedfm.statespace.base import compat
@@ -30,16 +24,13 @@ from sparsedfm.statespace.base.holders import SetupModel, fit_of, model_of, setu
 from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
-from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.plots import ResultsPlots
-from sparsedfm.statespace.results.prediction import ResultsPrediction
+from sparsedfm.statespace.results.series import save_results
 from sparsedfm.statespace.results.stability import ResultsStability
 
 
 class SparseDFMResults(
     ResultsFactors,
-    ResultsPrediction,
-    ResultsNews,
     ResultsInference,
     ResultsDiagnostics,
     ResultsStability,
@@ -195,107 +186,48 @@ class SparseDFMResults(
         """
         return bootstrap(self._fit, reps, block_length, rng, n_jobs, disp)
 
-    def append(
+    def impulse_responses(
         self,
-        endog: Any = None,
-        endog_quarterly: Any = None,
-        *,
-        endog_mixed: Any = None,
-        exog: Any = None,
-        refit: bool = False,
-        fit_kwargs: dict[str, Any] | None = None,
-    ) -> "SparseDFMResults":
-        """Return results for the sample followed by new rows.
+        steps: int = 1,
+        impulse: Any = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+        anchor: Any = None,
+    ) -> Table:
+        """Return the responses of the series to a shock to the factors, through any own lags.
 
         Parameters
         ----------
-        endog : DataFrame, Series or array_like
-            Rows that follow the sample. With dates or an integer index they may start within it,
-            and fill its empty cells. Columns are matched by name, or by position for an array.
-            The first fit's means and scales are kept.
-        endog_quarterly : DataFrame or Series, optional
-            New quarterly values. In a model that has quarterly series, either argument may be
-            left out, and either may fill empty cells in months that the sample already has.
-        endog_mixed : DataFrame, Series or list of them, optional
-            New values of any of those series, matched by name and dated anywhere in their
-            periods. They and `endog` are then treated as with `endog_quarterly`.
-        exog : DataFrame or array_like, optional
-            If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
-        refit : bool, default False
-            Estimate again, from these parameters and with the settings of their fit. Otherwise
-            the parameters and their standard errors stay as they are. A robust refit takes new
-            medians and scales.
-        fit_kwargs : dict, optional
-            Arguments of `SparseDFM.fit` to change for the refit.
+        steps : int, default 1
+            The number of periods after the impact, which is row 0.
+        impulse : int, str or array_like, default 0
+            The factor that gets a unit shock, by position or name, or a shock for each factor.
+        orthogonalized : bool, default False
+            Multiply the shock by the Cholesky factor of the innovations' covariance.
+        cumulative : bool, default False
+            Sum the responses over time.
+        anchor : optional
+            The period of the impact, as in `simulate`. It matters only to series of
+            `endog_mixed`, which respond in the rows that end their periods and are NaN in others.
+            With `lags`, so do those of `endog_quarterly`.
+
+        Returns
+        -------
+        DataFrame or ndarray
         """
-        lower = LowerData(endog_quarterly, endog_mixed)
-        sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=False)
-        return self._carry(self._fit.carried_to(sample), refit, fit_kwargs)
-
-    def extend(
-        self, endog: Any, endog_quarterly: Any = None, *, endog_mixed: Any = None, exog: Any = None
-    ) -> "SparseDFMResults":
-        """Return results for new rows only, given the sample before them.
-
-        Parameters
-        ----------
-        endog : DataFrame, Series or array_like
-            As in `append`.
-        endog_quarterly, endog_mixed : optional
-            As in `append`. A value for a period before the new rows counts as earlier data.
-        exog : DataFrame or array_like, optional
-            As in `append`.
-        """
-        lower = LowerData(endog_quarterly, endog_mixed)
-        sample = new_data.continued(self._fit.sample, endog, lower, exog, hide_earlier=True)
-        return self._carry(self._fit.carried_to(sample))
-
-    def apply(
-        self,
-        endog: Any,
-        *,
-        endog_quarterly: Any = None,
-        endog_mixed: Any = None,
-        exog: Any = None,
-        refit: bool = False,
-        fit_kwargs: dict[str, Any] | None = None,
-        dates: Any = None,
-        freq: Any = None,
-    ) -> "SparseDFMResults":
-        """Return results for other data on the same series, such as a later vintage.
-
-        Parameters
-        ----------
-        endog : DataFrame or array_like
-            Any periods. Columns, means and scales are treated as in `append`. Dates or an
-            integer index place the rows in time; without those, values shared with the sample do.
-            An estimated first state is kept only for data that start where the sample does, and
-            others start from the stationary distribution.
-        endog_quarterly, endog_mixed : optional
-            All those series, if the model has any and `endog` does not hold them too.
-        exog : DataFrame or array_like, optional
-            If the model has `exog`, its values in every row. Harmonics keep their phase. Data
-            that cannot be placed are taken to start where the sample does, with a warning.
-        refit, fit_kwargs
-            As in `append`.
-        dates, freq
-            As in `SparseDFM`.
-        """
-        endog, lower = as_pandas(endog), LowerData(endog_quarterly, endog_mixed)
-        sample = new_data.replaced(self._fit.sample, endog, dates, freq, lower, exog)
-        labelled = has_row_labels(endog) or dates is not None
-        return self._carry(
-            placement.placed(self._fit, sample, labelled=labelled), refit, fit_kwargs
+        return simulation.impulse_responses(
+            self._fit, steps, impulse, orthogonalized, cumulative, anchor
         )
 
-    def _carry(
-        self, fit: Fit, refit: bool = False, fit_kwargs: dict[str, Any] | None = None
-    ) -> "SparseDFMResults":
-        """Return the results of this fit on other data, or of a refit that starts from it."""
-        if fit_kwargs and not refit:
-            raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
-        carried = wrapped_results(model_of(fit.setup, type(self.model)), fit)
-        return refitted(carried, fit_kwargs) if refit else carried
+    def _simulate(self, **arguments: Any) -> Table:
+        return simulation.simulate(self._fit, **arguments)
+
+    def _with_fits(self, fits: Sequence[Fit]) -> "SparseDFMResults":
+        (fit,) = fits
+        return wrapped_results(model_of(fit.setup, type(self.model)), fit)
+
+    def _refitted(self, fit_kwargs: dict[str, Any] | None) -> "SparseDFMResults":
+        return refitted(self, fit_kwargs)
 
     def remove_data(self) -> None:
         """Drop the data, so that a pickle is small. Other results of the model keep theirs.
@@ -304,17 +236,6 @@ class SparseDFMResults(
         """
         fit = placement.without_data(self._fit)
         self.__dict__ = type(self)(model_of(fit.setup, type(self.model)), fit).__dict__
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Pickle the results. A failure leaves an earlier file whole.
-
-        Parameters
-        ----------
-        fname : str, path or binary file
-        remove_data : bool, default False
-            Whether to call `remove_data` first.
-        """
-        _save(self, fname, remove_data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_fit(self._fit, "results")
@@ -325,25 +246,13 @@ class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Pickle the results. A failure leaves an earlier file whole."""
-        _save(self, fname, remove_data)
+        save_results(self, fname, remove_data)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_fit(self._fit, "wrapper")
 
 
 populate_wrapper(SparseDFMResultsWrapper, SparseDFMResults)
-
-
-def _save(
-    results: SparseDFMResults | SparseDFMResultsWrapper, fname: Any, remove_data: bool
-) -> None:
-    if remove_data:
-        results.remove_data()
-    is_path = isinstance(fname, str | os.PathLike)
-    if is_path and (os.path.isfile(fname) or not os.path.exists(fname)):
-        write_files({Path(fname): pickle.dumps(results, pickle.HIGHEST_PROTOCOL)})
-    else:  # an open file, a pipe or a device cannot be replaced
-        save_pickle(results, fname)
 
 
 def refitted(results: SparseDFMResults, fit_kwargs: dict[str, Any] | None) -> SparseDFMResults:

@@ -1,28 +1,27 @@
 """The news of a weighted average of models, which is the average of their news."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from statsmodels.iolib.summary import Summary
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.fit.impacts import Changes, Impacts
 from sparsedfm.fit.mixture import average
-from sparsedfm.statespace.news.tables import News
+from sparsedfm.fit.sample.sample import Sample
 
 _Pick = Callable[[Impacts], Changes]
 
 
 class AveragedImpacts(Impacts):
-    """The impacts of several models on the same vintages, which come in the data's units."""
+    """The impacts of several models on the same vintages, which come in the data's units.
 
-    def __init__(
-        self, parts: Sequence[Impacts], weights: Floats, mean: Floats, scale: Floats
-    ) -> None:
+    They are averaged in those units too, or on the scale of a `standard` sample.
+    """
+
+    def __init__(self, parts: Sequence[Impacts], weights: Floats, standard: Sample | None) -> None:
         first = parts[0]
+        mean, scale = (standard.mean, standard.scale) if standard else (first._mean, first._scale)
         self._parts, self._shares, self._mean, self._scale = parts, weights, mean, scale
         self.previous, self.updated, self.span = first.previous, first.updated, first.span
         self.details_start = max(part.details_start for part in parts)
@@ -72,26 +71,3 @@ class AveragedImpacts(Impacts):
             ratio = np.divide(pick(part).size[kept], size, np.ones(len(size)), where=size != 0)
             total = total + weigh(part, impacted)[kept] * (share * ratio)[:, None, None]
         return np.asarray(total * self._scale[cells.columns, None, None] / self._scale[impacted])
-
-
-class AveragedNews(News):
-    """The news of an average of models. A release's weight is its impact over its news."""
-
-    def __init__(
-        self,
-        parts: Sequence[News],
-        weights: Floats,
-        units: tuple[Floats, Floats],
-        averages: tuple[Any, Any, Any],
-    ) -> None:
-        first = parts[0]
-        impacts = AveragedImpacts([part._impacts for part in parts], weights, *units)
-        self._first = first.model, first.updated, first.previous
-        super().__init__(impacts, *self._first, first.impacted_variable, first.tolerance)
-        self.model, self.updated, self.previous = averages
-
-    def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """Tabulate the impacts and the news. The arguments are those of ``NewsResults.summary``."""
-        shown = copy(self)  # statsmodels reads the samples' dates from state space models
-        shown.model, shown.updated, shown.previous = self._first
-        return News.summary(shown, *args, **kwargs)
