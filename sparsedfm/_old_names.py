@@ -8,12 +8,14 @@ from typing import Any
 
 # A package stands for all its modules. The longest match decides.
 _MOVED = {
-    "auto.results": "auto.model",
+    "auto": "statespace.auto",
+    "auto.results": "statespace.auto.model",
     "components": "model",
     "data.calendars": "time.calendars",
     "data.factor_count": "evaluation.factor_count",
     "statespace.fit": "fit",
     "statespace.fit.smoother_output": "statespace.base.smoother_output",
+    "statespace.model.files": "statespace.files",
     "statespace.news.averaged": "statespace.old_pickles",
     "statespace.news.impacts": "fit.impacts",
     "statespace.sample": "fit.sample",

@@ -22,12 +22,11 @@ LAYERS = [
     "report",
     "evaluation",
     "statespace",
-    "auto",
     "adapters",
     "workflow",
     "cli",
 ]
-STATESPACE = ["base", "news", "results", "model"]
+STATESPACE = ["base", "news", "results", "model", "auto"]
 
 
 def imported_names(node, package, in_functions=False):

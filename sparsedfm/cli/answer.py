@@ -10,7 +10,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.auto.model import AutoDFMResults
 from sparsedfm.cli.dataset import Dataset
 from sparsedfm.cli.quoting import Quoter
 from sparsedfm.data.panel import Panel
@@ -19,6 +18,7 @@ from sparsedfm.fit.impacts import Changes
 from sparsedfm.fit.prediction import Prediction
 from sparsedfm.fit.sample.labels import continued_index
 from sparsedfm.fit.sample.row_spans import Position
+from sparsedfm.statespace.auto.model import AutoDFMResults
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.news.tables import News, impacts_of
 from sparsedfm.statespace.results.results import SparseDFMResults

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
-from sparsedfm.auto.model import AutoDFM, data_panel
 from sparsedfm.cli import output, verdict
 from sparsedfm.cli.dataset import load
 from sparsedfm.cli.messages import Console, InputError
 from sparsedfm.data.panel import Panel
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.report.graphics.page import Picture, Section, as_text
+from sparsedfm.statespace.auto.model import AutoDFM, data_panel
 from sparsedfm.time.dates import format_label
 from sparsedfm.workflow.backtest import backtest
 

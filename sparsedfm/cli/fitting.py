@@ -15,8 +15,8 @@ from sparsedfm.cli.reading import Source, read_for_fit
 from sparsedfm.data.levels import to_levels
 from sparsedfm.data.panel import unique_names
 from sparsedfm.fit.fit import Fit
+from sparsedfm.statespace import files as model_file
 from sparsedfm.statespace.base.holders import fit_of
-from sparsedfm.statespace.model import files as model_file
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.own_frequencies import slower_series

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from sparsedfm.auto.model import AutoDFM, AutoDFMResults
 from sparsedfm.cli import explanation, output
 from sparsedfm.cli.answer import Answer, data_of, panel_of
 from sparsedfm.cli.dataset import Dataset, load
@@ -15,7 +14,8 @@ from sparsedfm.cli.messages import Console, InputError, refuse_settled
 from sparsedfm.cli.run_models import model_of_run
 from sparsedfm.cli.runs import RUN_FILE, Entry, Run
 from sparsedfm.report.graphics.page import Section, as_text
-from sparsedfm.statespace.model.files import encode, file_record
+from sparsedfm.statespace.auto.model import AutoDFM, AutoDFMResults
+from sparsedfm.statespace.files import encode, file_record
 
 FILES = (*output.FILES, "target.csv", "news.csv", "transformations.csv", RUN_FILE)
 

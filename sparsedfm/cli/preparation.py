@@ -19,7 +19,7 @@ from sparsedfm.data.panel import unique_names
 from sparsedfm.data.suggestions import suggest_transformations
 from sparsedfm.data.transformation_codes import CODE_NAMES
 from sparsedfm.data.transformations import remove_outliers, transform
-from sparsedfm.statespace.model.files import reporting_damage
+from sparsedfm.statespace.files import reporting_damage
 from sparsedfm.time.calendars import last_days
 from sparsedfm.time.own_frequencies import is_dated
 

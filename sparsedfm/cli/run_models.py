@@ -10,12 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.auto.model import AutoDFMResults
 from sparsedfm.cli.answer import panel_of
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.runs import RUN_FILE, Run
 from sparsedfm.data.transformation_codes import STEPS, is_growth, lags_needed
-from sparsedfm.statespace.model.files import load_content
+from sparsedfm.statespace.auto.model import AutoDFMResults
+from sparsedfm.statespace.files import load_content
 
 _TOLERANCE = 1e-6  # in deviations of the target, or for each observed cell of a likelihood
 

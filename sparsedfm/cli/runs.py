@@ -12,7 +12,7 @@ from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.preparation import Preparation
 from sparsedfm.fit.storage.labels import labels_in, plain_index, read_index
-from sparsedfm.statespace.model.files import encode, reporting_damage
+from sparsedfm.statespace.files import encode, reporting_damage
 from sparsedfm.time.dates import format_label
 
 RUN_FILE = "run.json"

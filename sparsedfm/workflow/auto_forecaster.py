@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sparsedfm.auto.model import AutoDFM, plain_model, target_names
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
 from sparsedfm.fit.mixture import MixturePrediction
+from sparsedfm.statespace.auto.model import AutoDFM, plain_model, target_names
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.workflow.factor_forecaster import FactorForecaster, as_forecast, prediction_from
 

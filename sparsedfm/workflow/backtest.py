@@ -10,7 +10,6 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
-from sparsedfm.auto.model import AutoDFM
 from sparsedfm.data.delays import read_delays
 from sparsedfm.data.panel import Panel, varies
 from sparsedfm.data.vintages import Vintages
@@ -21,6 +20,7 @@ from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.sample.labels import locate_row
+from sparsedfm.statespace.auto.model import AutoDFM
 from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.workflow.auto_forecaster import AutoForecaster, auto_forecaster

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sparsedfm import AutoDFM, simulate_panel
-from sparsedfm.auto import model
-from sparsedfm.auto.recipes import Recipe
+from sparsedfm.statespace.auto import model
+from sparsedfm.statespace.auto.recipes import Recipe
 
 QUICK = {"alpha": 0, "tolerance": 1e-3}
 SEASON = [{"period": 12, "harmonics": 1}]

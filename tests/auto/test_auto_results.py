@@ -13,11 +13,11 @@ from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm import AutoDFM, AutoDFMResults, SparseDFM, SparseDFMResults, load_model, save_model
-from sparsedfm.auto.recipes import Recipe
 from sparsedfm.data.panel import as_panel
 from sparsedfm.fit.mixture import MixturePrediction
 from sparsedfm.fit.prediction import Prediction
-from sparsedfm.statespace.model.files import read_model
+from sparsedfm.statespace.auto.recipes import Recipe
+from sparsedfm.statespace.files import read_model
 
 SHARED = "nowcast get_nowcast forecast get_forecast simulate apply append news plot_forecast"
 

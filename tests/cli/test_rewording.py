@@ -36,7 +36,7 @@ def sentences(path):
 def test_no_message_of_the_reader_or_of_a_fit_keeps_a_python_name():
     files = [p for p in PACKAGE.glob("data/reading/*.py") if not re.search("vint|release", p.name)]
     files += [PACKAGE / "statespace/fit" / f"{name}.py" for name in ("notes", "copies", "trends")]
-    files += [PACKAGE / "auto/ensemble.py"]
+    files += [PACKAGE / "statespace/auto/ensemble.py"]
     messages = [in_flags(text) for path in files for text in sentences(path)]
     assert len(messages) > 40
     assert [text for text in messages if PYTHON.search(text) and "tolerance=0" not in text] == []

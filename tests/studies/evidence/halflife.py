@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
-from sparsedfm.auto.recipes import recipes
+from sparsedfm.statespace.auto.recipes import recipes
 from tests.studies.evidence.contestants import CONTESTANTS
 from tests.studies.evidence.tables import CONTESTS, print_scores
 
@@ -20,6 +20,6 @@ def print_halflives(folder):
     for title, contest in CONTESTS.items():
         scores = {}
         for name, share in SHARES.items():
-            with patch("sparsedfm.auto.model.recipes", partial(discounted, share)):
+            with patch("sparsedfm.statespace.auto.model.recipes", partial(discounted, share)):
                 scores[name] = contest(CONTESTANTS["`AutoDFM`"], folder)
         print_scores(title, scores)

@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from sparsedfm._support.checks import list_names
-from sparsedfm.auto.ensemble import Ensemble
 from sparsedfm.fit.fit import Fit
 from sparsedfm.report.summary.tables import ReportSummary, ReportTable
+from sparsedfm.statespace.auto.ensemble import Ensemble
 from sparsedfm.time.dates import format_label
 
 _HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Loadings", "Error"]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm.fit.fit import Fit
@@ -18,20 +18,19 @@ from sparsedfm.fit.storage import schema
 from sparsedfm.fit.storage.damage import check_fit, check_periods, check_sizes
 from sparsedfm.fit.storage.labels import labels_in, shortened
 from sparsedfm.fit.storage.schema import Record
+from sparsedfm.statespace.auto.model import AutoDFMResults, ensemble_of
+from sparsedfm.statespace.auto.storage import check_ensemble, ensemble_record, read_ensemble
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import results_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.calendars import same_labels
 
-if TYPE_CHECKING:
-    from sparsedfm.auto.model import AutoDFMResults
-
 # The same data give the same likelihood, to the rounding that differs between machines.
 _SAME_LIKELIHOOD = 1e-11
 
 
-def save_model(res: "SparseDFMResults | AutoDFMResults", path: str | os.PathLike[str]) -> None:
+def save_model(res: SparseDFMResults | AutoDFMResults, path: str | os.PathLike[str]) -> None:
     """Write a fitted model as JSON, without its data. A failure leaves an earlier file whole.
 
     Parameters
@@ -51,7 +50,7 @@ def load_model(
     exog: Any = None,
     dates: Any = None,
     freq: Any = None,
-) -> "SparseDFMResults | AutoDFMResults":
+) -> SparseDFMResults | AutoDFMResults:
     """Read a file from `save_model`, and return its results on the given data.
 
     On the data that it was saved from, these are the saved results. On any others they are those
@@ -80,7 +79,7 @@ def load_model(
 
 def load_content(
     content: bytes, path: Path, data: dict[str, Any]
-) -> "SparseDFMResults | AutoDFMResults":
+) -> SparseDFMResults | AutoDFMResults:
     """Do the work of `load_model` on what was read from a file."""
     record, size = _read_record(content, path)
     if _is_average(record):
@@ -90,11 +89,7 @@ def load_content(
     return on_data(*saved, **data)
 
 
-def _load_average(path: Path, record: Record, data: dict[str, Any]) -> "AutoDFMResults":
-    # Imported here because the auto package builds on this one.
-    from sparsedfm.auto.model import AutoDFMResults
-    from sparsedfm.auto.storage import check_ensemble, read_ensemble
-
+def _load_average(path: Path, record: Record, data: dict[str, Any]) -> AutoDFMResults:
     with reporting_damage(path):
         ensemble = read_ensemble(record["average"])
         members = [_checked(member, len(json.dumps(member))) for member in record["members"]]
@@ -103,11 +98,8 @@ def _load_average(path: Path, record: Record, data: dict[str, Any]) -> "AutoDFMR
     return AutoDFMResults(fits, ensemble)
 
 
-def file_record(res: "SparseDFMResults | AutoDFMResults") -> Record:
+def file_record(res: SparseDFMResults | AutoDFMResults) -> Record:
     """Return the record of results as they would be after `remove_data`."""
-    from sparsedfm.auto.model import AutoDFMResults, ensemble_of
-    from sparsedfm.auto.storage import ensemble_record
-
     if isinstance(res, AutoDFMResults):
         return {
             "format": schema.FORMAT,

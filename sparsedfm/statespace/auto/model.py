@@ -12,11 +12,6 @@ from statsmodels.iolib.summary import Summary
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm.auto.ensemble import Ensemble, gathered
-from sparsedfm.auto.recipes import Recipe, recipes
-from sparsedfm.auto.seasons import read_seasonal_periods, visible_periods
-from sparsedfm.auto.storage import ensemble_record, read_ensemble
-from sparsedfm.auto.summary import build_summary, members_table
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
@@ -27,6 +22,11 @@ from sparsedfm.fit.placement import without_data
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.summary.overview import sample_headline
+from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
+from sparsedfm.statespace.auto.recipes import Recipe, recipes
+from sparsedfm.statespace.auto.seasons import read_seasonal_periods, visible_periods
+from sparsedfm.statespace.auto.storage import ensemble_record, read_ensemble
+from sparsedfm.statespace.auto.summary import build_summary, members_table
 from sparsedfm.statespace.base.compat import BorrowedData
 from sparsedfm.statespace.base.holders import SETTINGS, fit_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM, results_of

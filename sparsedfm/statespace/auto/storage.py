@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from types import SimpleNamespace
 
-from sparsedfm.auto.ensemble import Ensemble
 from sparsedfm.fit.storage.schema import FLOATS, Nullable, Record, Section
+from sparsedfm.statespace.auto.ensemble import Ensemble
 
 _ENSEMBLE = Section(
     SimpleNamespace,
