@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -21,48 +23,64 @@ LAYERS = [
     "fit",
     "report",
     "evaluation",
+    "statespace.base",
+    "statespace.news",
+    "statespace.results",
+    "statespace.model",
+    "statespace.auto",
     "statespace",
     "adapters",
     "workflow",
     "cli",
 ]
-STATESPACE = ["base", "news", "results", "model", "auto"]
 
 
-def imported_names(node, package, in_functions=False):
-    """Yield the full names that are imported at run time, by default outside functions."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = resolve_name("." * node.level + (node.module or ""), package)
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-    elif in_functions or not isinstance(node, ast.FunctionDef):
-        for child in ast.iter_child_nodes(node):
-            yield from imported_names(child, package, in_functions)
+def parse(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
 
 
-def read(path):
-    return path.read_text(encoding="utf-8")
+def package_of(path):
+    return ".".join(path.parent.relative_to(PACKAGE.parent).parts)
 
 
+def imported_names(tree, package):
+    """Yield the full name of every import, also of those in functions and for types."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+TREES = {path: parse(path) for path in PACKAGE.rglob("*.py")}
+IMPORTS = {path: set(imported_names(tree, package_of(path))) for path, tree in TREES.items()}
 # A public name belongs to the layer that defines it.
 EXPORTS = {
     f"sparsedfm.{name.rpartition('.')[2]}": name
-    for name in imported_names(ast.parse(read(PACKAGE / "__init__.pyi")), "sparsedfm")
+    for name in imported_names(parse(PACKAGE / "__init__.pyi"), "sparsedfm")
 }
 
 
-def wrong_imports(source, package):
-    later = LAYERS[LAYERS.index(package.split(".")[1]) + 1 :]
-    forbidden = tuple(f"sparsedfm.{layer}." for layer in later)
-    names = imported_names(ast.parse(source), package)
-    return [name for name in names if f"{EXPORTS.get(name, name)}.".startswith(forbidden)]
+def nodes(*kinds):
+    for path, tree in TREES.items():
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kinds))
+
+
+def height(name):
+    """Return the position of a name's layer, or -1 if it is in none."""
+    name = EXPORTS.get(name, name)
+    found = (i for i, layer in enumerate(LAYERS) if f"{name}.".startswith(f"sparsedfm.{layer}."))
+    return next(found, -1)
+
+
+def from_above(names, package):
+    return [name for name in names if height(name) > height(package)]
 
 
 def test_every_package_is_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    packages = [*PACKAGE.glob("*/__init__.py"), *PACKAGE.glob("statespace/*/__init__.py")]
+    assert set(map(package_of, packages)) == {f"sparsedfm.{layer}" for layer in LAYERS}
     assert {path.name for path in PACKAGE.glob("*.py")} == {
         "__init__.py",
         "__main__.py",
@@ -70,11 +88,10 @@ def test_every_package_is_a_layer():
     }
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_no_module_imports_a_later_layer(layer):
-    for path in (PACKAGE / layer).rglob("*.py"):
-        package = package_of(path)
-        assert not wrong_imports(read(path), package), path
+def test_no_package_imports_from_a_higher_one():
+    for path, names in IMPORTS.items():
+        if path.parent != PACKAGE:
+            assert not from_above(names, package_of(path)), path
 
 
 @pytest.mark.parametrize(
@@ -84,49 +101,38 @@ def test_no_module_imports_a_later_layer(layer):
         ("from sparsedfm.statespace.model import SparseDFM", True),
         ("from sparsedfm import SparseDFM", True),
         ("from .. import cli", True),
-        ("if True:\n    from ..evaluation import backtest", True),
-        ("def plot():\n    import sparsedfm.report.graphics", False),
+        ("if TYPE_CHECKING:\n    from ..evaluation import bootstrap", True),
+        ("def plot():\n    import sparsedfm.report.graphics", True),
         ("from sparsedfm.estimation import em", False),
         ("from . import panel", False),
     ],
 )
 def test_each_form_of_import_is_seen(source, is_wrong):
-    assert bool(wrong_imports(source, "sparsedfm.data")) == is_wrong
+    names = imported_names(ast.parse(source), "sparsedfm.data")
+    assert bool(from_above(names, "sparsedfm.data")) == is_wrong
 
 
-def package_of(path):
-    return ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-
-
-TREES = {path: ast.parse(read(path)) for path in PACKAGE.rglob("*.py")}
-
-
-def nodes(*kinds):
-    for path, tree in TREES.items():
-        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kinds))
-
-
-def test_the_packages_of_statespace_are_layers_too():
-    folder = PACKAGE / "statespace"
-    assert {path.parent.name for path in folder.glob("*/*.py")} == set(STATESPACE)
-    for path in folder.glob("*/*.py"):
-        later = STATESPACE[STATESPACE.index(path.parent.name) + 1 :]
-        forbidden = tuple(f"sparsedfm.statespace.{layer}." for layer in later)
-        names = imported_names(TREES[path], package_of(path), in_functions=True)
-        assert not [n for n in names if f"{EXPORTS.get(n, n)}.".startswith(forbidden)], path
-
-
-def test_there_is_no_cycle_even_through_functions():
+def test_modules_form_no_cycle_at_run_time():
+    imports = dict(IMPORTS)
+    for path, node in nodes(ast.If):
+        if ast.unparse(node.test) == "TYPE_CHECKING":  # a record may hold the one that holds it
+            imports[path] = imports[path] - set(imported_names(node, package_of(path)))
     paths = {f"{package_of(path)}.{path.stem}".removesuffix(".__init__"): path for path in TREES}
     graph = {
-        module: {
-            name if name in paths else name.rpartition(".")[0]
-            for name in imported_names(TREES[path], package_of(path), in_functions=True)
-        }
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports[path]}
         for module, path in paths.items()
     }
     order = list(TopologicalSorter(graph).static_order())  # raises an error that names any cycle
     assert order.index("sparsedfm.data.panel") < order.index("sparsedfm.fit.fit")
+
+
+def test_optional_and_slow_libraries_wait_until_they_are_needed():
+    script = (
+        "import sys; from sparsedfm import AutoDFM, SparseDFM, backtest, plot_missing; "
+        "print(*{'jinja2', 'joblib', 'matplotlib', 'sklearn'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", script]
+    assert subprocess.check_output(command, cwd=PACKAGE.parent).split() == []
 
 
 def test_no_model_or_output_is_typed_as_any():
@@ -154,7 +160,5 @@ def test_a_private_attribute_is_read_only_in_a_package_that_defines_it():
 
 
 def test_no_module_imports_a_private_name_of_another():
-    for path in PACKAGE.rglob("*.py"):
-        package = package_of(path)
-        names = imported_names(ast.parse(read(path)), package)
+    for path, names in IMPORTS.items():
         assert not [name for name in names if re.search(r"\._[^\W_]\w*$", name)], path

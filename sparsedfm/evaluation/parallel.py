@@ -8,9 +8,6 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
-
 from sparsedfm._support.checks import recording_own_warnings
 from sparsedfm._support.notices import Notice, notice_of
 from sparsedfm._support.progress import progress_bar
@@ -35,6 +32,10 @@ def run_tasks(
     description: str,
 ) -> list[Outcome]:
     """Return the outcome of ``function(task)`` for each task, in the tasks' order."""
+    # A plain fit needs no joblib, which is slow to load.
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be a number of workers, -1 for all cores, or None; got {n_jobs!r}."
