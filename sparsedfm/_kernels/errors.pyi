@@ -19,6 +19,7 @@ class Restarts:
         information: NDArray[Any],  # (patterns, d, d), added to
         scores: NDArray[Any],  # (n, d), added to
         deviance: NDArray[Any],  # (n,), gains each cell's log variance and weighted square
+        weights: NDArray[Any] | None = None,  # (n, p), of the precisions
     ) -> None: ...
     def add_sums(
         self,
@@ -27,6 +28,7 @@ class Restarts:
         second: NDArray[Any],  # (patterns, d, d)
         xf: NDArray[Any],  # added to
         ff: NDArray[Any],  # added to
+        weights: NDArray[Any] | None = None,  # (n, p)
     ) -> None: ...
 
 class Terms:

@@ -39,7 +39,7 @@ cdef class Restarts:
         self, const double[:, ::1] values not None, const double[:, ::1] loadings not None,
         const double[::1] persistence not None, const double[::1] variances not None,
         double[:, :, ::1] information not None, double[:, ::1] scores not None,
-        double[::1] deviance not None,
+        double[::1] deviance not None, const double[:, ::1] weights=None,
     ):
         cdef Py_ssize_t c, j, t, g, i, at, r = loadings.shape[1], d = scores.shape[1]
         require(self.limits[0] < scores.shape[0] == deviance.shape[0] == values.shape[0], "periods")
@@ -47,6 +47,8 @@ cdef class Restarts:
         require(self.limits[2] < min(loadings.shape[0], values.shape[1]), "series")
         require(loadings.shape[0] == persistence.shape[0] == variances.shape[0], "errors")
         require(r * (self.limits[4] + 1) <= d == information.shape[1] == information.shape[2], "d")
+        require(weights is None or weights.shape[0] == values.shape[0], "weights")
+        require(weights is None or weights.shape[1] == values.shape[1], "weights")
         cdef double phi, weight, difference
         cdef const double* row
         with nogil:
@@ -56,7 +58,10 @@ cdef class Restarts:
                 phi = decayed(persistence[i], self.cells[c, 3])
                 weight = precision(persistence[i], phi) / variances[i]
                 difference = values[t, i] - phi * values[max(t - self.cells[c, 3], 0), i]
-                deviance[t] += weight * difference * difference - log(weight)
+                deviance[t] -= log(weight)
+                if weights is not None:
+                    weight *= weights[t, i]
+                deviance[t] += weight * difference * difference
                 axpy(r, weight * difference, row, &scores[t, 0])
                 axpy(r, -phi * weight * difference, row, &scores[t, at])
                 for j in range(r):
@@ -69,7 +74,7 @@ cdef class Restarts:
     def add_sums(
         self, const double[:, ::1] values not None, const double[:, ::1] means not None,
         const double[:, :, ::1] second not None, double[:, :, ::1] xf not None,
-        double[:, :, ::1] ff not None,
+        double[:, :, ::1] ff not None, const double[:, ::1] weights=None,
     ):
         cdef Py_ssize_t c, j, a, b, t, g, i, term, r = ff.shape[1] // 2, d = means.shape[1]
         require(self.limits[0] < means.shape[0] == values.shape[0], "periods")
@@ -77,6 +82,9 @@ cdef class Restarts:
         require(r * (self.limits[4] + 1) <= d == second.shape[1] == second.shape[2], "d")
         require(self.limits[5] < xf.shape[0] == ff.shape[0] and xf.shape[1] == 2, "terms")
         require(0 < 2 * r == xf.shape[2] == ff.shape[2], "r")
+        require(weights is None or weights.shape[0] == values.shape[0], "weights")
+        require(weights is None or weights.shape[1] == values.shape[1], "weights")
+        cdef double weight
         cdef Py_ssize_t at[2]
         cdef double x[2]
         cdef Py_ssize_t sides
@@ -85,12 +93,14 @@ cdef class Restarts:
                 t, g, i = self.cells[c, 0], self.cells[c, 1], self.cells[c, 2]
                 at[0], at[1], term = 0, r * self.cells[c, 4], self.cells[c, 5]
                 x[0], x[1] = values[t, i], values[max(t - self.cells[c, 3], 0), i]
+                weight = 1 if weights is None else weights[t, i]
                 sides = 2 if self.cells[c, 3] else 1
                 for a in range(sides):
                     for b in range(sides):
-                        axpy(r, x[a], &means[t, at[b]], &xf[term, a, b * r])
+                        axpy(r, weight * x[a], &means[t, at[b]], &xf[term, a, b * r])
                         for j in range(r):
-                            axpy(r, 1, &second[g, at[a] + j, at[b]], &ff[term, a * r + j, b * r])
+                            axpy(r, weight, &second[g, at[a] + j, at[b]],
+                                 &ff[term, a * r + j, b * r])
 
 
 cdef class Terms:

@@ -7,27 +7,20 @@ from sparsedfm.estimation.em import EM, Run
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.regression import Regression
-from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.dynamics import stationary_cov
-from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 
 _SHRINKAGES = (0.9, 0.8, 0.6, 0.3, 0.0)
 
 
-def fit_dense(em: EM, observations: Observations, start: Parameters) -> tuple[Run, Floats | None]:
-    """Return the run, and any coefficients that are not in its parameters.
-
-    `em` is left on what those do not explain.
-    """
-    start, free = (
-        admissible(start, em.maximize),
-        Regularizer.on_support(em.maximize.identification.free),
-    )
+def fit_dense(em: EM, start: Parameters) -> tuple[Run, Floats | None]:
+    """Return the run, and any coefficients that are not in its parameters, which `em` holds."""
+    start = admissible(start, em.maximize)
+    free = Regularizer.on_support(em.maximize.identification.free)
     try:
-        if start.coefficients is None or not isinstance(em.smoother, Smoother):
+        if start.coefficients is None or em.step.own.estimates_regressors:
             return em.run(em.evaluate(start), free), None
-        return _alternate(em, em.smoother, observations, start, start.coefficients, free)
+        return _alternate(em, start, start.coefficients, free)
     except DegenerateFactors as error:
         raise ValueError(
             f"The data do not support {start.k_factors} factors of order {start.factor_order}: "
@@ -48,21 +41,17 @@ def admissible(start: Parameters, limits: Maximization) -> Parameters:
 
 
 def _alternate(
-    em: EM,
-    smoother: Smoother,
-    data: Observations,
-    parameters: Parameters,
-    coefficients: Floats,
-    free: Regularizer,
+    em: EM, parameters: Parameters, coefficients: Floats, free: Regularizer
 ) -> tuple[Run, Floats]:
     """Take turns at the coefficients and at the rest, until a turn gains nothing."""
+    step, data = em.step, em.step.own.data
     history: list[float] = []
+    last = em.evaluate(parameters) if step.is_weighted else None  # which sets the weights
     while True:
-        coefficients = Regression(smoother.structure, data, parameters).improve(
-            smoother, coefficients
-        )
-        smoother.load(data.net_of(coefficients).values)
-        run = em.run(em.evaluate(parameters), free, maxiter=em.maxiter - len(history))
+        coefficients = Regression(step.smoother, data, parameters).improve(coefficients)
+        step.own.hold(coefficients)
+        run = em.run(em.evaluate(parameters, last), free, maxiter=em.maxiter - len(history))
+        last = run.end
         change = abs(run.end.moments.llf - history[-1]) / data.n_cells if history else None
         history += run.llf_history
         parameters = run.end.parameters

@@ -13,8 +13,7 @@ from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.maximization import DegenerateFactors, Maximization
 from sparsedfm.estimation.penalties import Regularizer
 from sparsedfm.estimation.rotation import best_shears
-from sparsedfm.inference.joint_step import JointStep
-from sparsedfm.inference.smoother import Smoother
+from sparsedfm.inference.e_step import EStep
 from sparsedfm.model.dynamics import mix_factors
 from sparsedfm.model.moments import Moments
 from sparsedfm.model.observations import Observations
@@ -46,18 +45,21 @@ class Run:
 class EM:
     """The algorithm for one panel, to be run under any number of penalties."""
 
-    smoother: Smoother | JointStep
+    step: EStep
     maximize: Maximization
     maxiter: int
     tolerance: float
-    share: float = 1.0  # of the periods that count in effect, under a half-life
-    efficiency: float = 1.0  # the information on a slope, as a share of that in the weighted sums
     on_iteration: Callable[[], object] = lambda: None
     iterations: int = 0  # of all runs
 
     @property
     def data(self) -> Observations:
-        return self.smoother.observations
+        return self.step.observations
+
+    @property
+    def share(self) -> float:
+        """The share of the periods that count in effect, under a half-life."""
+        return 1.0 if self.step.discount is None else float(self.step.discount.mean())
 
     @property
     def n_cells(self) -> float:
@@ -85,7 +87,7 @@ class EM:
         """Take an E-step."""
         self._count()
         return Iterate(
-            parameters, self.smoother.expect(parameters, previous.moments if previous else None)
+            parameters, self.step.expect(parameters, previous.moments if previous else None)
         )
 
     def update(self, current: Iterate, regularizer: Regularizer) -> Parameters:

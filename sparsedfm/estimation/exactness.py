@@ -19,11 +19,11 @@ def has_correlated_errors(em: EM, dense: Iterate) -> bool:
 
     With own lags or AR(1) errors the residuals are not the innovations, and this says no.
     """
-    structure, parameters = em.smoother.structure, dense.parameters
+    structure, parameters = em.step.structure, dense.parameters
     k_base, r = structure.groups[0].k_series, parameters.k_factors
     if structure.own_lags or structure.groups[0].has_memory or k_base <= r:
         return False
-    data = em.data.net_of(parameters.coefficients)
+    data = em.data
     # Sorted series make the result independent of their order.
     compared = np.argsort(parameters.variances[:k_base])[:: 1 + k_base // _MOST_COMPARED]
     factors, m = dense.moments.factors[-data.nobs :], len(compared)

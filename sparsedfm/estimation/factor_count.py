@@ -35,14 +35,16 @@ class FactorCount:
     copies: tuple[int, ...] = ()  # the series that were left out, as near copies of others
 
 
-def without_outliers(data: Observations) -> Observations:
+def without_outliers(data: Observations, robustness: float) -> Observations:
     """Centre the series, and zero their extreme cells and any period with many.
 
     Even when clipped, such cells would hide weak factors, and each wild period would become one.
     """
     sizes = np.where(data.observed, np.abs(data.values), np.nan)
     typical = np.nanquantile(sizes, 0.8, axis=0)
-    extreme = sizes > _EXTREME * typical.clip(min=np.sqrt(data.variances) / 2)  # if mostly 0
+    extreme = sizes > _EXTREME / robustness * typical.clip(
+        min=np.sqrt(data.variances) / 2
+    )  # if mostly 0
     shares = extreme.sum(axis=1) / data.observed.sum(axis=1).clip(min=1)
     is_wild = shares > shares.mean() + _WILD_PERIOD
     kept = data.observed & ~extreme & ~is_wild[:, None]

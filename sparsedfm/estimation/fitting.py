@@ -16,8 +16,8 @@ from sparsedfm.estimation.identification import Identification, name_factors
 from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, candidate, refit
-from sparsedfm.inference.joint_step import JointStep
-from sparsedfm.inference.smoother import Smoother
+from sparsedfm.inference.e_step import EStep
+from sparsedfm.inference.own_dynamics import own_dynamics
 from sparsedfm.model.dynamics import divide_factors
 from sparsedfm.model.lags import stabilized
 from sparsedfm.model.observations import Observations
@@ -35,13 +35,12 @@ def fit(
 ) -> Estimate:
     """Estimate the model from `start`. The choice of alpha seldom needs the `whole_path`."""
     with own_threads(observations.values.size):
-        prior, blocks = options.prior(structure.own_lags), structure.error_blocks()
-        step: Smoother | JointStep
-        if structure.own_lags or options.df or options.halflife:
-            step = JointStep(structure, observations, options.df, prior, options.halflife)
+        prior, scale = options.prior(structure.own_lags), options.scale
+        own = own_dynamics(structure)(structure, observations, start, scale.robustness, prior)
+        step = EStep(own, scale)
+        blocks = structure.error_blocks()
+        if own.estimates_regressors:
             blocks += structure.regression_blocks(observations.k_regressors)
-        else:
-            step = Smoother(structure, observations.net_of(start.coefficients))
         floors = variance_floors(
             replace(structure, own_lags=()), step.observations, options.variance_floor
         )
@@ -55,26 +54,22 @@ def fit(
             options = replace(options, k_global=k_global)
             identification = identify(restrictions, start, k_global)
         maximize = Maximization(blocks, identification, floors, prior)
-        share = float(options.discount(observations.observed).mean())
-        efficiency = (options.df + 1) / (options.df + 3) if options.df else 1.0
-        em = EM(step, maximize, options.maxiter, options.tolerance, share, efficiency)
-        return _fit(em, observations, start, options, whole_path)
+        em = EM(step, maximize, options.maxiter, options.tolerance)
+        return _fit(em, start, options, whole_path)
 
 
-def _fit(
-    em: EM, observations: Observations, start: Parameters, options: FitOptions, whole_path: bool
-) -> Estimate:
+def _fit(em: EM, start: Parameters, options: FitOptions, whole_path: bool) -> Estimate:
     if options.method != "em":
         return _without_em(em, start, options)
     alphas = None if isinstance(options.alpha, str) else np.unique(options.alpha).tolist()
     total = 1 + (GRID_POINTS if alphas is None else np.count_nonzero(alphas))
     with progress_bar(options.disp, "Fitting", int(total), "fit") as bar:
         em.on_iteration = lambda: bar.update(0)
-        dense, coefficients = fit_dense(em, observations, start)
+        dense, coefficients = fit_dense(em, start)
         bar.update()
         estimate = _select(em, dense, alphas, options, bar.update, whole_path)
     if (phi := estimate.parameters.lag_coefficients) is not None:
-        stable = stabilized(em.smoother.structure.own_lags, phi)
+        stable = stabilized(em.step.structure.own_lags, phi)
         changed = tuple(np.flatnonzero((stable != phi).any(axis=1)).tolist())
         return replace(
             estimate,
@@ -154,7 +149,7 @@ def _estimate(em: EM, dense: Run, best: Candidate, points: list[PathPoint]) -> E
 def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
     """Keep the start values, or for "pca" their loadings in a static model with one variance."""
     data, r = em.data, start.k_factors
-    p = em.smoother.structure.groups[0].k_series
+    p = em.step.structure.groups[0].k_series
     if options.method == "pca":
         start = replace(
             start,
@@ -168,7 +163,7 @@ def _without_em(em: EM, start: Parameters, options: FitOptions) -> Estimate:
         parameters=parameters,
         alpha=0.0,
         path=(),
-        llf_history=np.array([em.smoother.run(parameters)]),
+        llf_history=np.array([em.step.settled(parameters).llf]),
         converged=True,
         last_change=0.0,
         total_iterations=1,

@@ -35,7 +35,7 @@ def squared_t(em: EM, fit: Iterate) -> Floats:
     ridge = 1e-10 * np.einsum("ikk->i", gram) + 1e-100
     inverse = np.linalg.inv(gram + ridge[:, None, None] * np.eye(free.shape[1]))
     sampling = np.einsum("ikk->ik", inverse) * fit.parameters.variances[:, None]
-    return np.asarray(em.efficiency * fit.parameters.loadings**2 / sampling)
+    return np.asarray(fit.parameters.loadings**2 / (sampling * em.step.scale.widening(1)))
 
 
 def _inflation(em: EM, fit: Iterate) -> Floats:
@@ -44,10 +44,10 @@ def _inflation(em: EM, fit: Iterate) -> Floats:
     For an AR(1) factor and an AR(1) error, with the product ρ of their coefficients, this is
     (1 + ρ) / (1 - ρ).
     """
-    structure, factors = em.smoother.structure, fit.moments.factors
+    structure, factors = em.step.structure, fit.moments.factors
     if structure.own_lags or structure.groups[0].has_memory:
         return np.ones(fit.parameters.loadings.shape)
-    data = em.data.net_of(fit.parameters.coefficients)
+    data = em.data
     products, squares = np.zeros((2, data.k_series))
     for rows in chunks(data.nobs, data.k_series):
         with_next = slice(rows.start, rows.stop + 1)

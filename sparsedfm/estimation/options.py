@@ -7,10 +7,9 @@ import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.pickling import with_later_fields
-from sparsedfm.model.discount import period_weights
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.priors import USUAL_TIGHTNESS, Minnesota
-from sparsedfm.model.weights import USUAL_DF
+from sparsedfm.model.scales import USUAL_DF, Scale, StudentT
 
 USUAL_FLOOR = 0.005
 
@@ -36,6 +35,7 @@ class FitOptions:
     shrink_dynamics: bool | float = False  # or the tightness
     halflife: float | None = None  # in rows
     k_global: int | str = 0  # or "auto", which a fit replaces by the number that it found
+    fades: bool = False  # whether robustness falls as df grows, as it does in all but older files
 
     @property
     def score(self) -> str:
@@ -47,9 +47,18 @@ class FitOptions:
         """The degrees of freedom of a robust fit."""
         return USUAL_DF if self.robust is True else self.robust or None
 
+    @property
+    def scale(self) -> Scale:
+        """The distribution of the errors and shocks, and any discount."""
+        if not (df := self.df):
+            return Scale(halflife=self.halflife)
+        robustness = min(USUAL_DF / df, 1.0) if self.fades else 1.0
+        return StudentT(df=df, halflife=self.halflife, robustness=robustness)
+
     def discount(self, observed: Flags) -> Floats:
         """Return how much each row counts."""
-        return period_weights(observed, self.halflife) if self.halflife else np.ones(len(observed))
+        discount = self.scale.discount(observed)
+        return np.ones(len(observed)) if discount is None else discount
 
     def prior(self, own_lags: tuple[int, ...]) -> Minnesota | None:
         tightness = USUAL_TIGHTNESS if self.shrink_dynamics is True else self.shrink_dynamics

@@ -143,7 +143,7 @@ def candidate(em: EM, alpha: float, runs: Sequence[Run]) -> Candidate:
     """Score the last of the runs at one alpha."""
     end = runs[-1].end
     nonzero, costs = int(np.count_nonzero(end.parameters.loadings)), costs_of_a_loading(em)
-    squares = max(em.smoother.residual_squares(end.parameters, end.moments), 1e-300)
+    squares = max(em.step.residual_squares(end.parameters, end.moments), 1e-300)
     point = PathPoint(
         alpha=alpha,
         nonzero=nonzero,

@@ -1,6 +1,7 @@
 """Each series' coefficients on the regressors, by generalised least squares under the model."""
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sparsedfm._support.arrays import Flags, Floats, distinct_rows
@@ -9,7 +10,6 @@ from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.dynamics import without_first_mean
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
-from sparsedfm.model.structure import Structure
 
 # A direction of the scaled regressors this much weaker than the strongest is not identified.
 _RANK_TOLERANCE = 1e-6
@@ -48,10 +48,17 @@ class Regression:
 
     The data's covariance is the errors' plus the factors'. Adding the covariances that each would
     give the estimates alone comes close to the true one, which makes it a preconditioner.
+    The smoother's weights are held. Its discount changes slowly, and scales the rows of the data.
     """
 
-    def __init__(self, structure: Structure, data: Observations, parameters: Parameters) -> None:
-        self._structure, self._data, self._parameters = structure, data, parameters
+    def __init__(self, smoother: Smoother, data: Observations, parameters: Parameters) -> None:
+        structure = smoother.structure
+        self._smoother = smoother
+        self._data = data
+        self._parameters = parameters
+        self._cells = smoother.cell_weights
+        discount = np.ones(data.nobs) if smoother.discount is None else smoother.discount
+        self._roots = np.sqrt(discount[-data.nobs :, None])
         self._regressors, self._sizes = _scaled_regressors(data)
         (n, k), (p, r) = self._regressors.shape, parameters.loadings.shape
         require_memory(
@@ -60,13 +67,16 @@ class Regression:
             "Use fewer regressors or harmonics.",
         )
         self._own, self._whiteners, self._transfers = np.empty((p, k, k)), {}, {}
+        discounted = self._roots * self._regressors
         for group in structure.groups:
-            earlier = np.pad(self._regressors, ((group.aggregation.lead, 0), (0, 0)), mode="edge")
+            earlier = np.pad(discounted, ((group.aggregation.lead, 0), (0, 0)), mode="edge")
             summed = group.aggregation.apply(earlier, 0, n)
             for j, i in enumerate(group.positions):
-                seen = np.flatnonzero(data.observed[:, i])
+                seen = np.flatnonzero(smoother.observations.observed[:, i])
                 whitener = group.whitener(parameters, j, seen)
-                self._own[i] = _inverse_products(white := whitener @ self._regressors[seen])[0]
+                if self._cells is not None:
+                    whitener = sparse.diags_array(np.sqrt(self._cells[seen, i])) @ whitener
+                self._own[i] = _inverse_products(white := whitener @ discounted[seen])[0]
                 if group.has_memory:
                     self._whiteners[i] = seen, whitener, whitener.T
                 if (
@@ -75,7 +85,9 @@ class Regression:
                     self._transfers[i] = self._own[i] @ white.T @ (whitener @ summed[seen])
         self._loadings = parameters.loadings
         order = parameters.factor_order
-        lagged = np.hstack([self._regressors[order - lag : n - lag] for lag in range(order + 1)])
+        lagged = np.hstack([discounted[order - lag : n - lag] for lag in range(order + 1)])
+        if self._cells is not None:
+            lagged /= np.sqrt(smoother.states.shock_scale[-1 - len(lagged) : -1, None])
         innovation = np.hstack([np.eye(r), -parameters.transition])
         precision = innovation.T @ np.linalg.pinv(parameters.factor_cov) @ innovation
         information = np.einsum(
@@ -85,19 +97,20 @@ class Regression:
         )
         self._shared = np.linalg.pinv(information.reshape(r * k, r * k), hermitian=True)
 
-    def _score(
-        self, smoother: Smoother, parameters: Parameters, values: Floats, reuse: bool
-    ) -> Floats:
+    def _score(self, parameters: Parameters, values: Floats, reuse: bool) -> Floats:
         """Return the gradient of the log-likelihood of `values` in the coefficients."""
-        smoother.load(values)
+        smoother = self._smoother
+        smoother.load(values if smoother.discount is None else values * self._roots)
         smoother.run(parameters, reuse=reuse)
-        residuals = self._structure.residuals(
+        residuals = smoother.structure.residuals(
             smoother.observations, smoother.factors(), parameters.loadings, slice(None)
         )
         weighted = residuals / parameters.variances
+        if self._cells is not None:
+            weighted *= self._cells
         for i, (seen, whitener, transposed) in self._whiteners.items():
             weighted[seen, i] = transposed @ (whitener @ residuals[seen, i])
-        return np.asarray(weighted.T @ self._regressors)
+        return np.asarray(weighted.T @ (self._roots * self._regressors))
 
     def _precondition(self, score: Floats) -> Floats:
         passed = score.copy()
@@ -109,15 +122,15 @@ class Regression:
             shared[i] = transfer @ shared[i]
         return np.asarray(np.einsum("ijk,ik->ij", self._own, score) + shared)
 
-    def improve(self, smoother: Smoother, coefficients: Floats) -> Floats:
+    def improve(self, coefficients: Floats) -> Floats:
         """Return better coefficients, by conjugate gradients with one smoother pass a step."""
         data, parameters, shape = self._data, self._parameters, coefficients.shape
-        score = self._score(smoother, parameters, data.net_of(coefficients).values, False)
+        score = self._score(parameters, data.net_of(coefficients).values, False)
         parameters = without_first_mean(parameters)
 
         def curvature(direction: Floats) -> Floats:
             values = (self._regressors @ direction.reshape(shape).T) * data.observed
-            return self._score(smoother, parameters, values, True).ravel()
+            return self._score(parameters, values, True).ravel()
 
         size = (score.size, score.size)
         change = cg(
@@ -131,12 +144,16 @@ class Regression:
         )[0]
         return np.asarray(coefficients + change.reshape(shape) / self._sizes)
 
-    def variances(self) -> Floats:
-        """Return the approximate variance of each coefficient."""
+    def own_variances(self) -> Floats:
+        """Return the variance that each series' own errors give its coefficients."""
+        return np.asarray(np.einsum("ikk->ik", self._own) / self._sizes**2)
+
+    def shared_variances(self) -> Floats:
+        """Return what the factors add to it, since they may move with the regressors by chance."""
         r, k = self._loadings.shape[1], len(self._sizes)
         blocks, loadings = self._shared.reshape(r, k, r, k), self._loadings
         shared = np.einsum("ij,il,jlc->ic", loadings, loadings, np.einsum("jclc->jlc", blocks))
         for i, transfer in self._transfers.items():
             cov = np.einsum("j,l,jcld->cd", loadings[i], loadings[i], blocks)
             shared[i] = (transfer @ cov @ transfer.T).diagonal()
-        return np.asarray((np.einsum("ikk->ik", self._own) + shared) / self._sizes**2)
+        return np.asarray(shared / self._sizes**2)

@@ -12,8 +12,8 @@ from sparsedfm._support.memory import require_memory
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
 from sparsedfm.estimation.sandwich import OtherRegressors, Sandwich
-from sparsedfm.inference.joint_step import JointStep, SeriesRegressions
-from sparsedfm.inference.posterior import Posterior
+from sparsedfm.inference.e_step import EStep
+from sparsedfm.inference.own_dynamics import LagRegression
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.series_regression import RegressionSums, stacked, unstacked
@@ -32,8 +32,7 @@ def _invert_free(information: Floats, free: Flags) -> Floats:
 
 
 def covariance_blocks(
-    posterior: Posterior,
-    observations: Observations,
+    step: EStep,
     parameters: Parameters,
     fixed: Restrictions,
     options: FitOptions,
@@ -43,20 +42,17 @@ def covariance_blocks(
 
     That of the loadings is (p, r, r). Those of A and of Q's lower triangle are square, row by row.
     The other fields have only their variances. Without `allows_autocorrelation`, the loadings'
-    covariance trusts the model's errors and takes the basis as given, as stored fits may require.
+    covariance trusts the model's errors and takes the basis as given, as stored fits may require,
+    and regressors that are estimated with the loadings take the factors as given.
     """
 
     def is_free(field: str) -> Flags:
         return np.isnan(fixed.get(field, np.full(getattr(parameters, field).shape, np.nan)))
 
-    structure, cov, size = posterior.structure, parameters.factor_cov, parameters.transition.size
+    structure, cov, size = step.structure, parameters.factor_cov, parameters.transition.size
     require_memory(40 * size**2, f"The covariance of {size:,} VAR coefficients", "Use fewer lags.")
-    df, prior = options.df, options.prior(structure.own_lags)
-    if is_joint := bool(structure.own_lags or df or options.halflife):
-        step = JointStep(structure, observations, df, prior, options.halflife)
-        moments, groups = step.settled(parameters), step.smoother.groups
-    else:
-        moments, groups = posterior.moments, posterior.groups
+    observations, prior = step.own.data, options.prior(structure.own_lags)
+    moments, groups = step.settled(parameters), step.smoother.groups
     parts = (g.sampling_variances(parameters, moments.gram[g.columns], fixed) for g in groups)
     on_loadings, by_group = zip(*parts, strict=True)
     on_transition = np.kron(np.linalg.pinv(cov), moments.s00).astype(float, copy=False)
@@ -82,21 +78,23 @@ def covariance_blocks(
         own = parameters.variances[:, None] * np.einsum("ikk->ik", np.linalg.inv(sums.gram))
         shared = np.einsum("iak,ikl,ial->ia", sums.slopes, blocks["loadings"], sums.slopes)
         blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.k_lags)
-        regressions = SeriesRegressions(structure, observations)
-        filled = regressions.residuals(stacked(parameters))[0]
-        others = OtherRegressors(structure.own_lags, filled, regressions.regressors, sums.slopes)
+        assert isinstance(step.own, LagRegression)
+        regressors = step.own.regressions.regressors
+        others = OtherRegressors(structure.own_lags, step.own.filled, regressors, sums.slopes)
     if allows_autocorrelation:
         blocks["loadings"] = Sandwich(
             groups, parameters, moments, fixed, information, blocks["loadings"], others
         ).covariance()
-    if df:  # the weights are not known, which costs information on slopes and more on scales
-        for field in blocks:
-            size = len(cov) if field in ("transition", "factor_cov") else 1
-            is_scale = field in ("variances", "factor_cov")
-            blocks[field] = blocks[field] * (df + size + 2) / (df + size - is_scale)
-    if parameters.coefficients is not None and not is_joint:
-        variances = Regression(structure, observations, parameters).variances()
-        blocks["coefficients"] = variances * least_squares(observations)[1][:, None]
+    is_joint = step.own.estimates_regressors
+    if parameters.coefficients is not None and (allows_autocorrelation or not is_joint):
+        regression = Regression(step.smoother, observations, parameters)
+        own = blocks["coefficients"] if is_joint else regression.own_variances()
+        is_known = (own > 0) & least_squares(observations)[1][:, None]
+        blocks["coefficients"] = (own + regression.shared_variances()) * is_known
+    for field in blocks:
+        size = len(cov) if field in ("transition", "factor_cov") else 1
+        is_variance = field in ("variances", "factor_cov")
+        blocks[field] = blocks[field] * step.scale.widening(size, is_variance)
     return blocks
 
 

@@ -11,7 +11,7 @@ from sparsedfm.estimation.factor_count import without_outliers
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
-from sparsedfm.inference.joint_step import first_innovations
+from sparsedfm.inference.own_dynamics import first_innovations
 from sparsedfm.model.dynamics import (
     Dynamics,
     first_state,
@@ -36,14 +36,14 @@ def start_parameters(
     observations: Observations,
     variance_floor: float | str = USUAL_FLOOR,
     mask: Flags | None = None,
-    robust: bool = False,
+    robustness: float = 0.0,
 ) -> Parameters:
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
     data, (first, *others) = observations, structure.groups
     regressions: dict[str, Floats] = {}
-    if structure.own_lags or robust:
-        data, regressions = first_innovations(structure, observations, robust)
-        data = without_outliers(data) if robust else data
+    if structure.own_lags or robustness:
+        data, regressions = first_innovations(structure, observations, robustness)
+        data = without_outliers(data, robustness) if robustness else data
     elif observations.regressors is not None:
         regressions = {"coefficients": least_squares(observations)[0]}
         data = observations.net_of(regressions["coefficients"])

@@ -140,7 +140,7 @@ def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:
         source = fitting.fit(
             fit.setup.structure, data, fitted, identification.restrictions, dense
         ).parameters
-    start = provenance.start or fit.setup.start_rule(bool(options.robust))
+    start = provenance.start or fit.setup.start_rule(options.scale.robustness)
     deviations = _deviations(data) if fit.specification.standardize else None
     structure = fit.setup.structure
     blocks = RowBlocks(structure, data, source, block_length) if block_length else None

@@ -11,10 +11,10 @@ from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.inference.draws import drawn_series, state_paths, student_scales
-from sparsedfm.model.discount import recent_centres
 from sparsedfm.model.dynamics import first_state
 from sparsedfm.model.lags import regression_part
 from sparsedfm.model.observations import Observations
+from sparsedfm.model.outliers import centres
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.structure import Structure
 
@@ -77,18 +77,13 @@ class Replicator:
         else:
             values, factors, regressors = self.blocks.draw(rng)
         mean: Floats = np.zeros(like.k_series)
-        scale, rms = np.ones(like.k_series), np.sqrt((factors**2).mean(axis=0))
-        if self.deviations is not None and df:
-            mean = np.nanmedian(values, axis=0)
-            rms = np.sqrt(((factors - np.median(factors, axis=0)) ** 2).mean(axis=0))
-        elif self.deviations is not None:
-            mean, rms = np.nanmean(values, axis=0), factors.std(axis=0)
-            scale = np.nanstd(values, axis=0, ddof=1) / self.deviations
-        if halflife := self.options.halflife:
-            if self.deviations is not None:
-                mean, centre = (recent_centres(x, halflife, bool(df)) for x in (values, factors))
-                factors = factors - centre
-            rms = np.sqrt(recent_centres(factors**2, halflife, False))
+        scale = np.ones(like.k_series)
+        if self.deviations is not None:
+            mean = centres(values, self.options.scale)
+            factors = factors - centres(factors, self.options.scale)
+            if not df:
+                scale = np.nanstd(values, axis=0, ddof=1) / self.deviations
+        rms = np.sqrt(np.average(factors**2, 0, self.options.discount(~np.isnan(factors))))
         data = Observations.from_values(values, mean, scale, regressors)
         start = self.start(data) if callable(self.start) else self.start
         estimate = fitting.fit(self.structure, data, start, self.restrictions, self.options)

@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 from sparsedfm._support.arrays import Floats
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
-from sparsedfm.inference.joint_step import robust_moments
+from sparsedfm.model.outliers import LARGEST_ORDINARY, robust_spread
 from sparsedfm.model.priors import USUAL_TIGHTNESS, Minnesota
-from sparsedfm.model.weights import LARGEST_ORDINARY, USUAL_DF
+from sparsedfm.model.scales import USUAL_DF
 
 _MOST_STEPS, _TOLERANCE = 200, 1e-7
 _LEAST_VARIANCE = 1e-10  # which a series that seldom moves would otherwise take to zero
@@ -25,7 +25,7 @@ class _Equation(NamedTuple):
 
 def robust_ar(sample: Vintage, order: int) -> Fitted:
     """Fit an autoregression to each series, in its own periods."""
-    centre, scale = robust_moments(sample.past)
+    centre, scale = np.nanmedian(sample.past, axis=0), robust_spread(sample.past)
     values, due = (sample.past - centre) / scale, sample.due[: sample.origin + 1]
     equations = [_estimate(x[own], order) for x, own in zip(values.T, due.T, strict=True)]
 

@@ -21,12 +21,14 @@ from sparsedfm.fit.sample.sample import Sample, without_caches
 from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.volatility import volatility_path, volatility_rows
-from sparsedfm.inference.joint_step import JointStep
+from sparsedfm.inference.e_step import EStep
 from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.own_dynamics import LagRegression, own_dynamics
 from sparsedfm.inference.posterior import Posterior, StateHistory
 from sparsedfm.model.lags import OwnLags
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.scales import Scale
 from sparsedfm.model.states import InformationSet
 
 
@@ -87,13 +89,22 @@ class Fit:
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
         held = independent_global(held, self.parameters, self.k_global)
         return inference.covariance_blocks(
-            self.posterior,
-            self.sample.observations,
+            self._e_step(self.options.scale),
             self.parameters,
             held,
             self.options,
             self.provenance.allows_autocorrelation,
         )
+
+    def _e_step(self, scale: Scale) -> EStep:
+        structure, data, options = self.setup.structure, self.sample.observations, self.options
+        kind = own_dynamics(structure)
+        # Fits in older files estimated their regressors with the loadings under any weights.
+        is_older = not self.provenance.allows_autocorrelation
+        if is_older and data.k_regressors and (options.robust or options.halflife):
+            kind = LagRegression
+        prior = options.prior(structure.own_lags)
+        return EStep(kind(structure, data, self.parameters, scale.robustness, prior), scale)
 
     @property
     def options(self) -> FitOptions:
@@ -109,9 +120,9 @@ class Fit:
         """The weights of the cells and of each row's shock to the factors; NaN if it has none."""
         posterior, structure, hidden = self.posterior, self.setup.structure, self.sample.n_presample
         cells, shocks = posterior.innovations.observed * 1.0, np.ones(posterior.data.nobs)
-        if df := self.options.df:
-            step = JointStep(structure, self.sample.observations, df, None)
-            weights = step.settled(self.parameters).weights
+        if self.options.scale.reweighs:
+            undiscounted = replace(self.options.scale, halflife=None)
+            weights = self._e_step(undiscounted).settled(self.parameters).weights
             assert weights is not None and weights.shocks is not None
             cells *= weights.cells
             shocks = np.r_[np.nan, weights.shocks[:-1]][structure.run_up :]
@@ -127,7 +138,9 @@ class Fit:
 
     @cached_property
     def _volatility(self) -> Floats:
-        return volatility_path(self.posterior, self.options.df or np.inf)
+        return volatility_path(
+            self.posterior, self.options.df or np.inf, self.options.scale.robustness
+        )
 
     def prediction_moments(
         self,

@@ -38,6 +38,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         tolerance=check_number("tolerance", given.tolerance, 0),
         disp=given.disp,
         k_global=setup.specification.k_global,
+        fades=True,
     )
     if options.method != "em" and options.k_global not in ("auto", 0):
         raise ValueError(
@@ -67,12 +68,6 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         raise ValueError(
             f"robust, halflife and shrink_dynamics need EM, not method={given.method!r}. Use "
             "method='em'."
-        )
-    if (options.robust or options.halflife) and setup.specification.idiosyncratic_ar1:
-        raise ValueError(
-            f"{'robust' if options.robust else 'halflife'} does not work with "
-            "idiosyncratic_ar1=True, whose sums pool the periods. Give the model lags= instead, "
-            "which also lets each series persist."
         )
     has_default_penalty = (options.alpha, options.penalty) == ("auto", "adaptive")
     if options.criterion == "auto" and not (has_default_penalty and options.relax):
@@ -113,6 +108,7 @@ def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     """Return the keywords with which `fit` would use the same options."""
     arguments = asdict(options)
     del arguments["variance_floor"], arguments["k_global"]  # arguments of the constructor
+    del arguments["fades"]
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
     if options.groups is not None:

@@ -22,11 +22,12 @@ from sparsedfm.fit.readability import readability_notes
 from sparsedfm.fit.sample.regressor_checks import check_regressors
 from sparsedfm.fit.sample.sample import Sample, without_caches
 from sparsedfm.fit.specification import Specification
-from sparsedfm.inference.joint_step import first_innovations, robust_moments
-from sparsedfm.model.discount import recent_centres
+from sparsedfm.inference.own_dynamics import first_innovations
 from sparsedfm.model.lags import Innovations, affordable_lags
 from sparsedfm.model.observations import Observations
+from sparsedfm.model.outliers import centres, robust_spread
 from sparsedfm.model.parameters import Names, Parameters
+from sparsedfm.model.scales import Scale
 from sparsedfm.model.structure import Structure
 
 
@@ -65,11 +66,11 @@ class Setup:
             self.structure.blocks(len(regressors)), names, specification.mask, zeros
         )
 
-    def start_rule(self, robust: bool = False) -> Callable[[Observations], Parameters]:
+    def start_rule(self, robustness: float = 0.0) -> Callable[[Observations], Parameters]:
         """Return the function that gives start values. It holds no data, for a worker's sake."""
         floor, mask = self.specification.variance_floor, self.specification.mask
         return partial(
-            start_parameters, self.structure, variance_floor=floor, mask=mask, robust=robust
+            start_parameters, self.structure, variance_floor=floor, mask=mask, robustness=robustness
         )
 
     @cached_property
@@ -77,14 +78,15 @@ class Setup:
         return self.start_rule()(self.sample.observations)
 
     def start_for(self, options: FitOptions) -> Parameters:
-        return self.start_rule(True)(self.sample.observations) if options.robust else self.start
+        robustness = options.scale.robustness
+        return self.start_rule(robustness)(self.sample.observations) if robustness else self.start
 
-    def counted(self, robust: bool = False) -> "Setup":
+    def counted(self, robustness: float = 0.0) -> "Setup":
         """Return the model with the number of factors that its data suggest."""
         sample, data = self.sample, self.sample.observations
-        if robust or self.specification.lags:
-            data = first_innovations(self.structure, data, robust)[0]
-            data = without_outliers(data) if robust else data
+        if robustness or self.specification.lags:
+            data = first_innovations(self.structure, data, robustness)[0]
+            data = without_outliers(data, robustness) if robustness else data
             data = replace(data, values=data.values / np.sqrt(data.variances).clip(min=1e-150))
         elif not self.specification.standardize and data.regressors is None:
             data = Observations.from_values(sample.values, *series_moments(sample.panel))
@@ -98,14 +100,18 @@ class Setup:
             warn_caller(no_factor_message(count), SpecificationWarning)
         return replace(self, specification=specification, factor_count=count)
 
-    def _for_robust_fit(
-        self, start: Parameters | None, fixed: dict[str, float]
+    def _under(
+        self, scale: Scale, start: Parameters | None, fixed: dict[str, float]
     ) -> tuple["Setup", Parameters | None]:
-        """Return the model with robust scales and a robust count, and `start` on those scales."""
+        """Return the model standardised and counted as a scale says, and `start` to suit it."""
+        if not (scale.robustness or scale.halflife):
+            return self, start
         setup, sample = self, self.sample
-        if self.specification.standardize:
-            median, scale = robust_moments(sample.values)
-            setup = replace(self, sample=replace(sample, mean=median, scale=scale))
+        standardize, robustness = self.specification.standardize, scale.robustness
+        if standardize and robustness:
+            spread = robust_spread(sample.values, robustness)
+            mean = centres(sample.values, replace(scale, halflife=None))
+            setup = replace(self, sample=replace(sample, mean=mean, scale=spread))
         if start is not None:
             ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
             start = replace(
@@ -114,14 +120,11 @@ class Setup:
                 variances=start.variances * ratio[:, 0] ** 2,
                 coefficients=None if slopes is None else slopes * ratio,
             )
-        return setup.counted(True) if self.factor_count and not (start or fixed) else setup, start
-
-    def _with_recent_centres(self, options: FitOptions) -> "Setup":
-        """Return the model centred as the half-life, if there is one, weighs the periods."""
-        if not options.halflife or not self.specification.standardize:
-            return self
-        centres = recent_centres(self.sample.values, options.halflife, bool(options.robust))
-        return replace(self, sample=replace(self.sample, mean=centres))
+        elif robustness and self.factor_count and not fixed:
+            setup = setup.counted(robustness)
+        if standardize and scale.halflife:
+            setup = replace(setup, sample=replace(setup.sample, mean=centres(sample.values, scale)))
+        return setup, start
 
     def log_scales(self, options: FitOptions) -> float:
         """The standardised log-likelihood of a fit less that in the data's units."""
@@ -148,8 +151,7 @@ class Setup:
             series_moments(sample.panel)
             self.specification.check_size(sample.panel)
             unidentified = check_regressors(sample)
-        setup, start = self._for_robust_fit(start, fixed) if options.robust else (self, start)
-        setup = setup._with_recent_centres(options)
+        setup, start = self._under(options.scale, start, fixed)
         structure, sample, usual = (
             setup.structure,
             setup.sample,

@@ -10,9 +10,10 @@ from sparsedfm.model.lags import own_cells
 _MEMORY, _REVERSION = 0.9, 0.99
 
 
-def volatility_path(posterior: Posterior, df: float) -> Floats:
+def volatility_path(posterior: Posterior, df: float, robustness: float) -> Floats:
     """Return the multiples (n + 1, p) of each row's variances, given the rows before it."""
     n, path = posterior.data.nobs, np.empty((posterior.data.nobs + 1, posterior.data.k_series))
+    memory = _MEMORY + (1 - _MEMORY) * (1 - robustness)
     mean, variance = posterior.series(0, n)
     squares = np.full(mean.shape, np.nan)
     np.divide(
@@ -21,7 +22,7 @@ def volatility_path(posterior: Posterior, df: float) -> Floats:
     for group in posterior.structure.groups:
         own = np.ascontiguousarray(squares[own_cells(group, 0, n)])
         periods = np.r_[0, group.aggregation.due(0, n).cumsum()]  # that ended before each row
-        path[:, group.columns] = volatility(own, df, _MEMORY, _REVERSION)[periods]
+        path[:, group.columns] = volatility(own, df, memory, _REVERSION)[periods]
     return path
 
 

@@ -13,6 +13,7 @@ from sparsedfm.model.errors.group import SeriesGroup
 from sparsedfm.model.moments import Moments
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.scales import Scale
 from sparsedfm.model.states import Links, StateEquation, States
 from sparsedfm.model.structure import Structure
 
@@ -59,7 +60,14 @@ class Smoother:
             rows = pattern = np.arange(n, dtype=np.intp)
         elif marks := [mark for group in groups for mark in group.marks]:
             rows, pattern = distinct_rows(np.column_stack([pattern, *marks, source]))
-        self._entries, noises = zip(*(g.bind(rows, pattern, m) for g in groups), strict=True)
+        self._speakers: list[SeriesGroup] = []  # each observes for the groups that it absorbs
+        forms = []
+        for group in groups:
+            form = group.bind(rows, pattern, m)
+            if not any(speaker.absorbs(group) for speaker in self._speakers):
+                self._speakers.append(group)
+                forms.append(form)
+        self._entries, noises = zip(*forms, strict=True)
         self._noise, self._decay, self._state_noise = np.hstack(noises), np.ones(m), np.zeros(m)
         k = self._noise.shape[1]
         self._require_memory(m, k, len(rows))
@@ -107,11 +115,17 @@ class Smoother:
             group.weights = own
         self.states.shock_scale[:] = 1 if shocks is None else 1 / shocks
 
+    @property
+    def cell_weights(self) -> Floats | None:
+        """The weights (n, p) that the cells have at present, if they have any."""
+        parts = [group.weights for group in self.groups if group.weights is not None]
+        return self.structure.join(parts, axis=1)[self.structure.run_up :] if parts else None
+
     def reweigh(
-        self, parameters: Parameters, precisions: Floats, df: float
+        self, parameters: Parameters, precisions: Floats, scale: Scale
     ) -> tuple[Floats, float]:
-        """After a run, weigh the cells by Student's t. Return the weights and their terms."""
-        parts = [group.reweigh(parameters, own, df) for group, own in self._by_group(precisions)]
+        """After a run, weigh the cells by their errors. Return the weights and their terms."""
+        parts = [group.reweigh(parameters, own, scale) for group, own in self._by_group(precisions)]
         cells = self.structure.join([part[0] for part in parts], axis=1)
         return cells[self.structure.run_up :], sum(part[1] for part in parts)
 
@@ -137,7 +151,7 @@ class Smoother:
 
     def _observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         """Stack the groups' measurement equations."""
-        parts = [group.observe(parameters) for group in self.groups]
+        parts = [group.observe(parameters) for group in self._speakers]
         if parts[0][1].shape == self._design.shape:
             return parts[0]
         first, used = 0, np.zeros(len(self._design), dtype=np.intp)
@@ -158,10 +172,6 @@ class Smoother:
         for group in self.groups:
             group.fill_equation(parameters, equation)
         return equation
-
-    def expect(self, parameters: Parameters, previous: Moments | None = None) -> Moments:
-        """Take an E-step."""
-        return self.moments(parameters, self.run(parameters, STEADY_TOLERANCE))
 
     def moments(self, parameters: Parameters, llf: float) -> Moments:
         """Return the sums of the last run."""

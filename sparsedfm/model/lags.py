@@ -166,7 +166,7 @@ class Innovations:
         ).sum(axis=1)
         ratios = self._structure.by_series(lambda group: group.aggregation.variance_ratio)
         unknown = self.filled(lags.squared, np.zeros(1), 1 + ratios * common / parameters.variances)
-        takes = self._structure.by_series(lambda group: group.takes_weights)
+        takes = self._structure.takes_weights
         return np.asarray(self.used / (1 + takes * lags.squared.part(unknown).clip(min=0)))
 
 

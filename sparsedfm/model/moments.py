@@ -10,7 +10,7 @@ from sparsedfm._kernels.errors import Terms
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.model.dynamics import for_every_lag
 from sparsedfm.model.parameters import Parameters
-from sparsedfm.model.weights import Weights
+from sparsedfm.model.scales import Weights
 
 
 def _both_sides(mixing: Floats, matrices: Floats) -> Floats:
@@ -89,7 +89,7 @@ class Moments:
     def weigh_transitions(
         self, terms: tuple[Floats, Floats, Floats], weights: Floats, earlier: float
     ) -> None:
-        """Give the sample's `transition_moments` these weights, and any before it `earlier`."""
+        """Give the sample's `transition_terms` these weights, and any before it `earlier`."""
         self.s00, self.s10, self.s11 = (
             earlier * sums + ((weights - earlier) @ by_period).reshape(sums.shape)
             for sums, by_period in zip((self.s00, self.s10, self.s11), terms, strict=True)

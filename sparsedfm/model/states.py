@@ -122,6 +122,20 @@ class States:
         """Return Cov(f[t + 1], s[t]) given all the data, (n, r, m)."""
         return self._backward("lag_cov", slice(None))
 
+    def transition_terms(self) -> tuple[Floats, Floats, Floats]:
+        """Return the terms of the VAR's sums s00, s10 and s11, a row for each transition.
+
+        Every period must be a pattern of its own.
+        """
+        means = self.smoothed
+        r, width = self._equation.transition.shape
+        cross = self.lag_cov()[:-1, :, :width] + means[1:, :r, None] * means[:-1, None, :width]
+        return (
+            self.second[:-1, :width, :width].reshape(-1, width * width),
+            cross.reshape(-1, r * width),
+            self.second[1:, :r, :r].reshape(-1, r * r),
+        )
+
     def steps(self, links: Links) -> Iterator[Floats]:
         """Yield each period's transition matrix."""
         changes = np.r_[True, np.diff(np.hstack(links), axis=0).any(axis=1)]

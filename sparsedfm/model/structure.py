@@ -81,6 +81,11 @@ class Structure:
         )
         return replace(self, groups=tuple(groups))
 
+    @cached_property
+    def takes_weights(self) -> Floats:
+        """For each series, 1 if its cells can have precisions of their own, and otherwise 0."""
+        return self.by_series(lambda group: group.takes_weights)
+
     @property
     def has_memory(self) -> bool:
         """Whether the factors and their lags are not all that the past tells about the future."""

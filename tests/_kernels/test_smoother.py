@@ -62,7 +62,7 @@ def test_sums_are_exact_when_covariances_are_reused(seed):
     values = rng.normal(size=(n, r + 7))
     values[:25, 0] = values[30, :] = values[-1, 1:] = np.nan
     step = smoother.Smoother(structure_of(parameters), as_observations(values))
-    moments = step.expect(parameters)
+    moments = step.moments(parameters, step.run(parameters, smoother.STEADY_TOLERANCE))
     assert step.states._arrays["forward_step"].max() < n
 
     llf, mean, cov = joint_gaussian(values, parameters)

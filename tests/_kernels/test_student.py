@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm._kernels.student import cell_weights, volatility
-from sparsedfm.model.weights import log_constant
+from sparsedfm.model.scales import Squares, StudentT
 
 
 @pytest.mark.parametrize("df", [1.5, 4.0, 50.0])
@@ -15,13 +15,17 @@ def test_with_known_factors_the_bound_is_students_density(df, size):
     rng = np.random.default_rng(0)
     values, common = size * rng.normal(size=(40, 7)), rng.normal(size=(40, 7))
     precisions, variances = rng.choice([0, 0.4, 1], (40, 7)), rng.uniform(0.5, 2, 7)
-    weights, terms = cell_weights(values, common, common**2, precisions, variances, df)
+    squares = Squares(values, common, common**2, np.count_nonzero(precisions))
+    weights, terms = StudentT(df=df).reweigh(squares, precisions, variances, None)
     errors, used = values - common, precisions > 0
     assert_allclose(weights, precisions * (df + 1) / (df + errors**2 * precisions / variances))
 
     z = (errors * np.sqrt(precisions / variances))[used]
     gaussian = -(np.log(2 * np.pi) * used + weights * errors**2 / variances).sum() / 2
-    assert_allclose(gaussian + terms + len(z) * log_constant(df, 1), stats.t.logpdf(z, df).sum())
+    assert_allclose(gaussian + terms, stats.t.logpdf(z, df).sum())
+    without_kernel = StudentT(df=df).reweigh(squares, precisions, variances, np.ones(len(values)))
+    assert_allclose(without_kernel[0], weights)
+    assert_allclose(without_kernel[1], terms)
 
 
 def test_uncertain_factors_lower_the_weight():

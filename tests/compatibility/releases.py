@@ -52,7 +52,9 @@ def promised_afresh(readings):
     promised = dict(readings)
     if "bse" in promised:  # those of loadings may allow for autocorrelated errors
         (names,), errors = promised["bse"]["labels"], promised["bse"]["values"]
-        kept = [i for i, name in enumerate(names) if not name.startswith("loading.")]
+        # With own lags, those of regressors may allow for the factors' persistence.
+        improved = ("loading.", "beta.") if "L1.y1" in names else "loading."
+        kept = [i for i, name in enumerate(names) if not name.startswith(improved)]
         promised["bse"] = {
             "labels": [[names[i] for i in kept]],
             "values": [errors[i] for i in kept],

@@ -130,7 +130,6 @@ def test_the_halflife_is_saved_shown_and_used_again(tmp_path):
         ({}, {"halflife": True}, "halflife must"),
         ({}, {"halflife": 0.9}, "use 3 or more"),
         ({}, {"halflife": 20, "method": "pca"}, "method='em'"),
-        ({"idiosyncratic_ar1": True}, {"halflife": 20}, "lags="),
     ],
 )
 def test_refusals_name_the_remedy(model, fit, message):

@@ -131,8 +131,6 @@ def test_bad_degrees_of_freedom_are_refused(value):
 def test_weights_need_em_and_white_errors():
     with pytest.raises(ValueError, match="Use method='em'"):
         SparseDFM(spoiled(), 2).fit(robust=True, method="pca")
-    with pytest.raises(ValueError, match="lags= instead"):
-        SparseDFM(spoiled(), 2, idiosyncratic_ar1=True).fit(robust=True)
 
 
 def test_wild_periods_add_no_factor_of_a_single_series():

@@ -102,7 +102,7 @@ def test_likelihood_predictions_and_responses(calendar, seed):
 def test_the_sums_give_the_likelihoods_gradient_in_the_loadings(calendar, seed):
     structure, parameters, data, _, _ = case(calendar, seed)
     smoother = Smoother(structure, data)
-    moments = smoother.expect(parameters)
+    moments = smoother.moments(parameters, smoother.run(parameters))
     pull = moments.cross - np.einsum("ijk,ik->ij", moments.gram, parameters.loadings)
     squares = smoother.residual_squares(parameters, moments)
     common = structure.common(moments.factors, parameters.loadings, 0, N)

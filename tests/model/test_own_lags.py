@@ -7,9 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sparsedfm.inference.joint_step import JointStep
+from sparsedfm.inference.e_step import EStep
 from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.own_dynamics import LagRegression
 from sparsedfm.model.observations import Observations
+from sparsedfm.model.scales import Scale
 from tests.model import test_low_frequency as low
 from tests.model.test_error_memory import cell_prior
 from tests.oracles import random_parameters, structure_of
@@ -95,7 +97,7 @@ def test_inside_gaps_the_error_is_a_small_share_of_the_uncertainty(kind):
 
 
 @pytest.mark.parametrize("kind", ["white", "quarterly"])
-def test_the_joint_step_has_the_same_likelihood(kind):
+def test_the_e_step_has_the_same_likelihood(kind):
     ours = case(kind, gaps=0.1)[0]
     phi = ours.parameters.lag_coefficients * [1, 0]
     phi[5:] = 0  # too short for a lag
@@ -103,5 +105,5 @@ def test_the_joint_step_has_the_same_likelihood(kind):
         replace(ours.structure, own_lags=(1,)),
         replace(ours.parameters, lag_coefficients=phi[:, :1].copy()),
     )
-    found = JointStep(structure, ours.data, None, None).run(parameters)
+    found = EStep(LagRegression(structure, ours.data, parameters), Scale()).expect(parameters).llf
     assert_allclose(found, smooth(structure, parameters, ours.data).llf, **EXACT)

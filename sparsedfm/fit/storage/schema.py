@@ -168,6 +168,7 @@ _OPTIONS = Section(
     shrink_dynamics=Key(NUMBER, since=2, earlier=False),
     halflife=Nullable(NUMBER, since=2, optional=True),
     k_global=Key(int, since=3, earlier=0),
+    fades=Key(bool, since=3, earlier=False),
 )
 _PATH_POINT = Section(
     PathPoint,

@@ -17,10 +17,11 @@ from sparsedfm.model.errors.gap_prediction import Neighbours
 from sparsedfm.model.errors.gaps import plan_gaps
 from sparsedfm.model.errors.group import SeriesSums
 from sparsedfm.model.errors.spacing import spacing_effects
-from sparsedfm.model.errors.white import Collapsed
+from sparsedfm.model.errors.white import Collapsed, Evidence, pair_products, unpacked, weighted_sums
 from sparsedfm.model.moments import ErrorSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.scales import Squares
 from sparsedfm.model.states import InformationSet, Links, quadratic_forms
 
 
@@ -58,76 +59,130 @@ class Autoregressive(Collapsed):
         self._offsets = p + np.searchsorted(owners, np.arange(p + 1))
         self._gaps = np.r_[np.ones(p, dtype=np.intp), gaps]
         self._counts = np.r_[self.used.sum(axis=0), np.bincount(term)].astype(float)
+        if self.discount is not None:
+            self._counts = np.r_[
+                self.discount @ self.used, np.bincount(term, self.discount[plan.periods])
+            ]
         columns = (plan.periods, pattern[plan.periods], plan.series, plan.gaps)
         cells = np.column_stack([*columns, np.searchsorted(self._blocks, plan.blocks), self._term])
         self._restarts = Restarts(np.ascontiguousarray(cells[np.argsort(plan.periods)], np.intp))
         return super().bind(rows, pattern, m)
 
     def load(self, data: Observations) -> None:
-        self.data, plan, (n, p) = data, self._plan, data.values.shape
+        self.data = data
+        n, p = data.values.shape
         pairs = np.zeros((n, 2, p))  # x[t] and x[t - 1] of the regular cells
         np.multiply(data.values[1:], self.used[1:], out=pairs[1:, 0])
         np.multiply(data.values[:-1], self.used[1:], out=pairs[1:, 1])
         self._pairs = pairs.reshape(n, 2 * p)
-        ends = (
-            data.values[plan.periods, plan.series],
-            data.values[plan.periods - plan.gaps, plan.series],
-        )
-        self._xx = np.empty((len(self._gaps), 3))
+        self._xx = self._value_sums(None)
+
+    def _value_sums(self, weights: Floats | None) -> Floats:
+        """Return each term's sums of x[t]², x[t] x[s] and x[s]²."""
+        plan, values, p = self._plan, self.data.values, self.k_series
+        regular = np.hsplit(self._pairs, 2)
+        ends = [values[rows, plan.series] for rows in (plan.periods, plan.periods - plan.gaps)]
+        sums = np.empty((len(self._gaps), 3))
         for column, (a, b) in enumerate([(0, 0), (0, 1), (1, 1)]):
-            self._xx[:, column] = np.bincount(self._term, ends[a] * ends[b], len(self._gaps))
-            self._xx[:p, column] = np.einsum("ti,ti->i", pairs[:, a], pairs[:, b])
+            at_restarts, in_runs = ends[a], regular[a]
+            if weights is not None:
+                at_restarts = at_restarts * weights[plan.periods, plan.series]
+                in_runs = in_runs * weights
+            sums[:, column] = np.bincount(self._term, at_restarts * ends[b], len(self._gaps))
+            sums[:p, column] = np.einsum("ti,ti->i", in_runs, regular[b])
+        return sums
+
+    def _differences(self, parameters: Parameters) -> Floats:
+        """Return x[t] - ρ x[t - 1] in the regular cells, and 0 in the others."""
+        now, before = np.hsplit(self._pairs, 2)
+        return now - self.rho(parameters) * before
 
     def _own(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
         own = self.columns
         return parameters.loadings[own], self.rho(parameters), parameters.variances[own]
 
-    def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
-        (loadings, rho, variances), (n, p) = self._own(parameters), self.used.shape
+    def evidence(self, parameters: Parameters) -> Evidence:
+        loadings, rho, variances = self._own(parameters)
+        n, p = self.used.shape
         rows = np.concatenate([loadings, -rho[:, None] * loadings], axis=1)
         weighted = rows / variances[:, None]
-        scores, information = products.scores(
-            self._pairs,
-            np.concatenate([weighted, -rho[:, None] * weighted]),
-            beside=lambda: self._patterns.information(rows, weighted),
-        )
+        if self.weights is None:
+            scores, information = products.scores(
+                self._pairs,
+                np.concatenate([weighted, -rho[:, None] * weighted]),
+                beside=lambda: self._patterns.information(rows, weighted),
+            )
+            now, both, before = self._xx[:p].T
+            squares, counts = now - rho * (2 * both - rho * before), self._counts[:p]
+        else:
+            differences = self._differences(parameters)
+            scores = (self.weights * differences) @ weighted
+            triangles = (self.weights * self.used) @ pair_products(rows, weighted)
+            information = unpacked(triangles, 2 * self._r)
+            squares, counts = (self.weights * differences**2).sum(axis=0), self.used.sum(axis=0)
         if extra := len(self.entries) - 2 * self._r:
             information = np.pad(information, ((0, 0), (0, extra), (0, extra)))
             scores = np.pad(scores, ((0, 0), (0, extra)))
         self._restart_deviance = restarts = np.zeros(n)
         self._restarts.add_information(
-            self.data.values, loadings, rho, variances, information, scores, restarts
+            self.data.values, loadings, rho, variances, information, scores, restarts, self.weights
         )
-        now, both, before = self._xx[:p].T
-        squares = now - rho * (2 * both - rho * before)
-        deviance = squares @ (1 / variances) + self._counts[:p] @ np.log(variances)
-        return self._collapse(information, scores, deviance + restarts.sum())
+        constant = squares @ (1 / variances) + counts @ np.log(variances)
+        return Evidence(information, scores, constant + restarts.sum())
 
     def period_deviance(self, parameters: Parameters) -> Floats:
-        (_, rho, variances), (now, before) = self._own(parameters), np.hsplit(self._pairs, 2)
-        regular = self._deviance_by_period(now - rho * before, self.used, variances)
+        variances = parameters.variances[self.columns]
+        regular = self._deviance_by_period(self._differences(parameters), variances)
         return regular + self._restart_deviance
+
+    def _squares(self, parameters: Parameters) -> Squares:
+        loadings, rho, _ = self._own(parameters)
+        rows = np.hstack([loadings, -rho[:, None] * loadings])
+        squares = self._regression_squares(self._differences(parameters), rows)
+
+        # A restart reaches further back, and is scaled to the variance of one innovation.
+        plan, values, r = self._plan, self.data.values, self._r
+        cells, periods, own = (plan.periods, plan.series), plan.periods[:, None], rho[plan.series]
+        decay = own**plan.gaps * (plan.gaps > 0)
+        root = np.sqrt((1 - own**2) / (1 - decay**2))
+        rows = np.hstack([loadings[plan.series], -decay[:, None] * loadings[plan.series]])
+        rows *= root[:, None]
+        entries = np.arange(2 * r) % r + np.outer(plan.blocks, np.repeat([0, r], r))
+        earlier = values[plan.periods - plan.gaps, plan.series]
+        second = self.states.second[periods[..., None], entries[..., None], entries[:, None]]
+        squares.values[cells] = root * (values[cells] - decay * earlier)
+        squares.common[cells] = (rows * self.states.smoothed[periods, entries]).sum(axis=1)
+        squares.second[cells] = np.einsum("cj,cjk,ck->c", rows, second, rows)
+        return squares
 
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
         p, width, size = self.k_series, 2 * self._r, len(self._gaps)
         xf, ff = np.zeros((size, 2, width)), np.zeros((size, width, width))
-        cross, ff[:p] = products.cross_products(
-            self._pairs,
-            np.ascontiguousarray(means[:, :width]),
-            beside=lambda: self._patterns.by_series(
-                np.ascontiguousarray(second[:, :width, :width])
-            ),
-        )
+        regressors = np.ascontiguousarray(means[:, :width])
+        if self.weights is None:
+            weights, xx = None, self._xx
+            cross, ff[:p] = products.cross_products(
+                self._pairs,
+                regressors,
+                beside=lambda: self._patterns.by_series(
+                    np.ascontiguousarray(second[:, :width, :width])
+                ),
+            )
+        else:
+            weights = self._discounted(self.weights)
+            xx = self._value_sums(weights)
+            cross = (self._pairs * np.tile(weights, 2)).T @ regressors
+            ff[:p] = weighted_sums(weights * self.used, second, width)
         xf[:p] = cross.reshape(2, p, width).transpose(1, 0, 2)
-        self._restarts.add_sums(self.data.values, means, second, xf, ff)
-        errors = ErrorSums(self.columns, self._offsets, self._gaps, self._counts, self._xx, xf, ff)
-        return SeriesSums(*errors.terms().whiten(self.rho(parameters)), self.data.counts, errors)
+        self._restarts.add_sums(self.data.values, means, second, xf, ff, weights)
+        errors = ErrorSums(self.columns, self._offsets, self._gaps, self._counts, xx, xf, ff)
+        return SeriesSums(*errors.terms().whiten(self.rho(parameters)), self.counts, errors)
 
     def sampling_variances(
         self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
         information, kept = self._information(parameters, gram)
-        (_, rho, variances), counts = self._own(parameters), self.data.counts.clip(min=1)
+        (_, rho, variances), counts = self._own(parameters), self.counts.clip(min=1)
         found = np.array([2 * variances**2, 1 - rho**2]) / (counts * kept**2)
         unheld = np.full(len(parameters.variances), np.nan)
         is_free = np.isnan(fixed.get("variances", unheld)[self.columns])

@@ -13,6 +13,7 @@ from sparsedfm.model.aggregation import EVERY_PERIOD, Aggregation
 from sparsedfm.model.moments import ErrorSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Block, Domain, Parameters, Restrictions
+from sparsedfm.model.scales import Scale
 from sparsedfm.model.states import InformationSet, Links, StateEquation, States
 
 _STATIONARY = Domain(
@@ -166,6 +167,10 @@ class SeriesGroup(ABC):
     def fill_equation(self, parameters: Parameters, equation: StateEquation) -> None:  # noqa: B027
         """Set the decay, the noise and the first covariance of the own entries."""
 
+    def absorbs(self, other: "SeriesGroup") -> bool:
+        """If a later group speaks of the same states, observe for it too, and say so."""
+        return False
+
     @abstractmethod
     def bind(self, rows: Positions, pattern: Positions, m: int) -> tuple[Any, Floats]:
         """Take one row of each pattern, and each row's pattern.
@@ -191,9 +196,9 @@ class SeriesGroup(ABC):
         """Return what the M-step needs."""
 
     def reweigh(
-        self, parameters: Parameters, precisions: Floats, df: float
+        self, parameters: Parameters, precisions: Floats, scale: Scale
     ) -> tuple[Floats, float]:
-        """Return the cells' precisions under Student's t, and their terms in its bound."""
+        """Return the cells' precisions under a scale, and their terms in its bound."""
         return precisions, 0.0
 
     def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:

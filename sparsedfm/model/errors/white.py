@@ -1,56 +1,117 @@
 """Series with white-noise errors: x[t] = Λ f[t] + N(0, diag σ²)."""
 
+from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sparsedfm._kernels.collapse import Patterns, collapse
-from sparsedfm._kernels.student import cell_weights
 from sparsedfm._kernels.white import weigh
-from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm._support.arrays import Floats, Positions, chunks
 from sparsedfm.model import products
 from sparsedfm.model.errors.group import ErrorSystem, SeriesGroup, SeriesSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.scales import Scale, Squares
 from sparsedfm.model.states import quadratic_forms
 
 _triangle = cache(np.tril_indices)
 
 
-def _pairs(left: Floats, right: Floats) -> Floats:
+def pair_products(left: Floats, right: Floats) -> Floats:
     """Return the lower triangle of each row's outer product."""
     rows, columns = _triangle(left.shape[1])
     return left[:, rows] * right[:, columns]
 
 
-def _unpacked(triangles: Floats, r: int) -> Floats:
+def unpacked(triangles: Floats, r: int) -> Floats:
     (rows, columns), places = _triangle(r), np.empty((r, r), dtype=np.intp)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
     return triangles.take(places, axis=1)
 
 
-class Collapsed(SeriesGroup):
-    """Series whose cells are collapsed to one pseudo-observation for each entry that they load on.
+def weighted_sums(weights: Floats, second: Floats, size: int) -> Floats:
+    """Return each series' Σ weights[t] second[t], in the first `size` entries."""
+    rows, columns = _triangle(size)
+    return unpacked(weights.T @ second[:, rows, columns], size)
 
-    The collapse takes the information Z' Σ⁻¹ Z by pattern and the scores Z' Σ⁻¹ x by period.
+
+@dataclass(slots=True)
+class Evidence:
+    """Some series' deviance, ``constant - 2 Σ s[t]' scores[t] + Σ s[t]' information s[t]``.
+
+    s is the d entries of the state that they load on. Evidence about the same entries adds, and
+    its size does not depend on the number of series.
     """
 
+    information: Floats  # (patterns, d, d), Z' Σ⁻¹ Z
+    scores: Floats  # (n, d), Z' Σ⁻¹ x
+    constant: float
+
+    def __iadd__(self, other: "Evidence") -> Self:
+        self.information += other.information
+        self.scores += other.scores
+        self.constant += other.constant
+        return self
+
+
+class Collapsed(SeriesGroup):
+    """Series whose evidence is collapsed to one pseudo-observation for each of its entries."""
+
     entries: Positions
+    takes_weights = True
+
+    def place(self, data: Observations, r: int, lags: int, first_entry: int) -> None:
+        super().place(data, r, lags, first_entry)
+        self._absorbed: list[Collapsed] = []
+        self._pseudo = np.empty((data.nobs, 0))  # stays so if another group absorbs this one
 
     def bind(self, rows: Positions, pattern: Positions, m: int) -> tuple[Any, Floats]:
         self._pattern, self._patterns = pattern, Patterns(self.used[rows])
         self.load(self.data)
         return self.entries, np.ones((len(rows), len(self.entries)))
 
-    def _collapse(
-        self, information: Floats, scores: Floats, deviance: float
-    ) -> tuple[Floats, Floats, Positions, float]:
-        self._pseudo, design, counts, explained = collapse(information, scores, self._pattern)
-        return self._pseudo, design, counts, deviance - explained
+    @abstractmethod
+    def evidence(self, parameters: Parameters) -> Evidence:
+        """Return what the series say about their `entries`."""
 
-    def _deviance_by_period(self, values: Floats, used: Flags, variances: Floats) -> Floats:
+    def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
+        total = self.evidence(parameters)
+        for other in self._absorbed:
+            total += other.evidence(parameters)
+        self._pseudo, design, counts, explained = collapse(
+            total.information, total.scores, self._pattern
+        )
+        return self._pseudo, design, counts, total.constant - explained
+
+    @abstractmethod
+    def _squares(self, parameters: Parameters) -> Squares:
+        """Return the expected squares of the errors' innovations, after a weighted run."""
+
+    def _regression_squares(self, values: Floats, rows: Floats) -> Squares:
+        """Return those of `values`, which load by `rows` on the first of the regressors."""
+        means, second = self._regressors()
+        lower, upper = _triangle(rows.shape[1])
+        pairs = pair_products(rows, rows) * (2 - (lower == upper))
+        common = means[:, : rows.shape[1]] @ rows.T
+        return Squares(values, common, second[:, lower, upper] @ pairs.T, self.data.n_cells)
+
+    def reweigh(
+        self, parameters: Parameters, precisions: Floats, scale: Scale
+    ) -> tuple[Floats, float]:
+        variances = parameters.variances[self.columns]
+        self.weights, terms = scale.reweigh(
+            self._squares(parameters), precisions, variances, self.discount
+        )
+        return self.weights, terms
+
+    def _deviance_by_period(self, values: Floats, variances: Floats) -> Floats:
+        if self.weights is not None:
+            values = values * np.sqrt(self.weights)
+        used = self.used
         deviance = -(self._pseudo**2).sum(axis=1)
         for rows in chunks(*values.shape):
             deviance[rows] += values[rows] ** 2 @ (1 / variances) + used[rows] @ np.log(variances)
@@ -66,9 +127,9 @@ class Collapsed(SeriesGroup):
     def sums(self, parameters: Parameters) -> SeriesSums:
         return self._sums(parameters, *self._regressors())
 
+    @abstractmethod
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
         """Return the sums, from the output of `_regressors`."""
-        raise NotImplementedError
 
     def _information(self, parameters: Parameters, gram: Floats) -> tuple[Floats, Floats]:
         """Return the information on the loadings, and one less each series' leverage.
@@ -88,7 +149,6 @@ class White(Collapsed):
     """A cell depends on the factors of its own period alone."""
 
     has_memory = False
-    takes_weights = True
 
     def error_system(self, parameters: Parameters) -> ErrorSystem:
         none, variances = np.empty((0, 0)), parameters.variances[self.columns]
@@ -101,39 +161,31 @@ class White(Collapsed):
     def load(self, data: Observations) -> None:
         self.data, self._values = data, np.ascontiguousarray(data.values)
 
-    def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
+    def absorbs(self, other: SeriesGroup) -> bool:
+        if type(self) is not White or type(other) is not White:  # running sums are not shared
+            return False
+        self._absorbed.append(other)
+        return True
+
+    def evidence(self, parameters: Parameters) -> Evidence:
         loadings, variances = parameters.loadings[self.columns], parameters.variances[self.columns]
         if self.weights is not None:
             weighted, squares = self._weighted_values(self.weights)
             scaled, deviance = weigh(squares, self.data.counts, loadings, variances)
-            triangles = self.weights @ _pairs(loadings, scaled)
-            return self._collapse(_unpacked(triangles, self._r), weighted @ scaled, deviance)
+            triangles = self.weights @ pair_products(loadings, scaled)
+            return Evidence(unpacked(triangles, self._r), weighted @ scaled, deviance)
         weighted, deviance = weigh(self.data.squares, self.data.counts, loadings, variances)
         scores, information = products.scores(
             self._values, weighted, beside=lambda: self._patterns.information(loadings, weighted)
         )
-        return self._collapse(information, scores, deviance)
+        return Evidence(information, scores, deviance)
 
     def _weighted_values(self, weights: Floats) -> tuple[Floats, Floats]:
         weighted = weights * self._values
         return weighted, np.einsum("ti,ti->i", weighted, self._values)
 
-    def reweigh(
-        self, parameters: Parameters, precisions: Floats, df: float
-    ) -> tuple[Floats, float]:
-        loadings, (means, second) = parameters.loadings[self.columns], self._regressors()
-        rows, columns = _triangle(self._r)
-        squares = (
-            second[:, rows, columns] @ (_pairs(loadings, loadings) * (2 - (rows == columns))).T
-        )
-        variances = parameters.variances[self.columns]
-        self.weights, terms = cell_weights(
-            self._values, means @ loadings.T, squares, precisions, variances, df
-        )
-        if self.discount is not None:
-            ratios = np.divide(self.weights, precisions, out=1 - 0 * precisions, where=self.used)
-            terms = self.discount @ ((df + 1) * np.log(ratios) + df * (1 - ratios)).sum(axis=1) / 2
-        return self.weights, terms
+    def _squares(self, parameters: Parameters) -> Squares:
+        return self._regression_squares(self._values, parameters.loadings[self.columns])
 
     def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
         return (
@@ -151,14 +203,13 @@ class White(Collapsed):
         return np.eye(self._r)
 
     def period_deviance(self, parameters: Parameters) -> Floats:
-        values = self._values if self.weights is None else self._values * np.sqrt(self.weights)
-        return self._deviance_by_period(values, self.used, parameters.variances[self.columns])
+        return self._deviance_by_period(self._values, parameters.variances[self.columns])
 
     def _sums(self, parameters: Parameters, means: Floats, second: Floats) -> SeriesSums:
         if self.weights is not None:
-            weights, (rows, columns) = self._discounted(self.weights), _triangle(self._r)
+            weights = self._discounted(self.weights)
             weighted, squares = self._weighted_values(weights)
-            gram = _unpacked(weights.T @ second[:, rows, columns], self._r)
+            gram = weighted_sums(weights, second, self._r)
             return SeriesSums(gram, weighted.T @ means, squares, self.counts)
         cross, gram = products.cross_products(
             self._values, means, beside=lambda: self._patterns.by_series(second)
