@@ -17,9 +17,11 @@ from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.fit.copies import floor_notes
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.trends import trend_notes
+from sparsedfm.model.outliers import largest_ordinary
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.structure import Structure
 
+_CLEAR_OUTLIER = 1.5  # times the limit at which a robust fit clips
 Note: TypeAlias = tuple[str, type[Warning]]
 
 
@@ -35,8 +37,27 @@ def fit_notes(
         *_convergence_notes(estimate, options),
         *floor_notes(structure, sample, estimate, options, start),
         *_lag_notes(sample.panel.names, estimate),
+        *_undiscounted_notes(structure, sample, options),
         *trend_notes(structure, sample, estimate),
     ]
+
+
+def _undiscounted_notes(structure: Structure, sample: Sample, options: FitOptions) -> list[Note]:
+    exact = np.flatnonzero(structure.takes_weights == 0)
+    if not (options.robust and exact.size):
+        return []
+    data = sample.observations.select(exact)
+    limits = _CLEAR_OUTLIER * largest_ordinary(data, options.scale.robustness)
+    wild = [sample.panel.names[i] for i in exact[(np.abs(data.values) > limits).any(axis=0)]]
+    message = Notice(
+        f"There are outliers in {list_names(wild)}, which count in full, since a robust fit cannot "
+        "discount a quarterly series that sums monthly errors. ",
+        InPython(
+            "Pass such a series in endog_mixed, or blank those values.",
+            "Blank those values, or use sparsedfm nowcast.",
+        ),
+    )
+    return [(message, EstimationWarning)] if wild else []
 
 
 def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm import SparseDFM, simulate_panel
+from tests.studies.seasonal_test_size import OPTIONS, rejection_rate
 
 PANEL = simulate_panel(
     123, 9, 2, transition=0.7, error_ar1=0.3, missing=0.04, k_quarterly=1, variances=0.6, rng=0
@@ -64,3 +65,9 @@ def test_a_neutral_option_changes_nothing(model, option):
     for name, plain in outputs(model).items():
         assert np.nanmax(np.abs(plain)) > 0.01, name
         assert_allclose(outputs(model, option)[name], plain, rtol=1e-3, atol=1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_a_test_of_a_seasonal_coefficient_has_its_size(options):
+    # So few panels only tell 5% from the 25% of a fit that takes the factors as given.
+    assert 0.01 < rejection_rate(*OPTIONS[options], panels=40) < 0.13

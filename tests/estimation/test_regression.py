@@ -9,6 +9,8 @@ from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.inference.e_step import EStep
+from sparsedfm.inference.own_dynamics import OwnDynamics
 from sparsedfm.model.dynamics import Dynamics
 from tests.model.test_error_memory import case, cell_prior
 from tests.oracles import gradient, smooth, structure_of
@@ -49,7 +51,8 @@ def test_the_dense_fit_has_the_generalised_least_squares_coefficients(seed):
     )
     assert abs((start.coefficients.ravel() - expected) / errors).max() > 0.1
     assert abs((found.coefficients.ravel() - expected) / errors).max() < 1e-3
-    blocks = inference.covariance_blocks(smooth(data, found, seed % 3), data, found, {}, options)
+    step = EStep(OwnDynamics(structure, data, found), options.scale)
+    blocks = inference.covariance_blocks(step, found, {}, options)
     ratios = inference.standard_errors(blocks, found).coefficients.ravel() / errors
     assert 0.9 < np.median(ratios) < 1.1
 

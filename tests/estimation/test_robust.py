@@ -1,11 +1,15 @@
 """Student-t estimation, against a posterior of all periods' factors at once."""
 
+import json
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm import SparseDFM, load_model, save_model, simulate_panel
 from sparsedfm.statespace.base.holders import fit_of
 from tests.estimation.test_lags import TIGHT, persistent
 from tests.studies.robust import contaminated, recovery
@@ -105,19 +109,20 @@ def test_intervals_of_the_loadings_cover_the_truth():
     assert 0.9 < np.mean(np.abs(scores) < 1.96) < 0.99
 
 
-def test_intervals_are_students_at_the_recent_volatility():
+@pytest.mark.parametrize(("df", "rate"), [(4, 0.1), (5, 0.08)])
+def test_intervals_are_students_at_the_recent_volatility(df, rate):
     data = simulate_panel(100, 6, 1, missing=0.05, rng=0).data
     data.iloc[-10:, 0] *= 5
-    results = SparseDFM(data, 1).fit(robust=5, alpha=0)
+    results = SparseDFM(data, 1).fit(robust=df, alpha=0)
     gaussian = results.model.smooth(results.params).get_prediction(0, 102)
     mean, variance = gaussian.predicted_mean.to_numpy(), gaussian.var_pred_mean.to_numpy()
     path = [np.ones(6)]
     for squares in (data.reindex(range(102)).to_numpy() - mean[:-1]) ** 2 / variance[:-1]:
         h = path[-1]
-        updated = 0.9 * h + 0.1 * squares * 6 / (5 + squares / h)
+        updated = (1 - rate) * h + rate * squares * (df + 1) / (df + squares / h)
         path.append(np.where(np.isnan(squares), h, updated) ** 0.99)
-    expected = np.hstack(stats.t.interval(0.9, 5, mean, np.sqrt(variance * path)))
-    assert path[100][0] > 3
+    expected = np.hstack(stats.t.interval(0.9, df, mean, np.sqrt(variance * path)))
+    assert path[100][0] > 2  # so the multiplier matters
     assert_allclose(results.get_prediction(0, 102).conf_int(alpha=0.1), expected)
     assert_allclose(results.get_forecast(3).conf_int(alpha=0.1), expected[100:])
 
@@ -135,3 +140,35 @@ def test_weights_need_em_and_white_errors():
 
 def test_wild_periods_add_no_factor_of_a_single_series():
     assert recovery(overlapping_panels(2), "factors", True).counted.all()
+
+
+def test_a_quarterly_outlier_is_named():
+    panel = simulate_panel(150, 8, 1, k_quarterly=1, rng=0)
+    quarterly = panel.quarterly.set_axis(["gdp"], axis=1)
+    with warnings.catch_warnings(action="error"):
+        SparseDFM(panel.data, 1, endog_quarterly=quarterly).fit(robust=True, alpha=0)
+    quarterly.iloc[20] += 30 * quarterly.std()
+    with pytest.warns(EstimationWarning, match="outliers in 'gdp'.*endog_mixed"):
+        SparseDFM(panel.data, 1, endog_quarterly=quarterly).fit(robust=True, alpha=0)
+
+
+def test_ar1_errors_are_estimated_through_outliers():
+    data = simulate_panel(400, 10, 1, error_ar1=0.6, missing=0.05, rng=0).data
+    data.iloc[20::40] += 30 * np.eye(10)
+    model = SparseDFM(data, 1, idiosyncratic_ar1=True)
+    plain, robust = (model.fit(alpha=0, robust=flag) for flag in (False, True))
+    assert plain.params.filter(like="L1.eps").mean() < 0.35
+    assert robust.params.filter(like="L1.eps").median() == pytest.approx(0.6, abs=0.1)
+    assert np.nanmax(np.diag(robust.observation_weights.iloc[20::40])) < 0.02
+    assert np.diff(robust.mle_retvals["llf"]).min() > -1e-8
+
+
+def test_a_stored_fit_keeps_the_multiplier_of_its_intervals(tmp_path):
+    data = simulate_panel(100, 6, 1, rng=0).data
+    data.iloc[-10:, 0] *= 5
+    results = SparseDFM(data, 1).fit(robust=400, alpha=0)
+    save_model(results, path := tmp_path / "model.json")
+    assert_allclose(load_model(path, data).get_forecast().se_mean, results.get_forecast().se_mean)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    older = load_model(path, data).get_forecast().se_mean / results.get_forecast().se_mean
+    assert older.iloc[0, 0] > 1.5

@@ -14,6 +14,7 @@ from tests.studies import (
     readable,
     real_data,
     robust,
+    seasonal_test_size,
     simulated,
 )
 from tests.studies.evidence.halflife import print_halflives
@@ -121,6 +122,7 @@ PAGES = {
     "nowcasting": (print_mixed_simulations, print_nyfed),
     "mixed-frequencies": (mixed_frequencies.print_recovery, mixed_frequencies.print_disaggregation),
     "robust": (robust.print_simulations, None),
+    "seasonal-test": (seasonal_test_size.print_sizes, None),
     "evidence": (None, print_contests),
     "halflife": (None, print_halflives),
 }

@@ -31,10 +31,6 @@ def rejection_rate(settings, options, panels):
     return np.mean(rejected)
 
 
-def print_sizes(panels=200):
+def print_sizes(panels=100):
     rows = [[name, f"{rejection_rate(*both, panels):.1%}"] for name, both in OPTIONS.items()]
     print_table(["Options", "Rejections"], rows)
-
-
-if __name__ == "__main__":
-    print_sizes()
