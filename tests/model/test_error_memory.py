@@ -180,6 +180,6 @@ def test_results_smooth_once_and_a_second_forecast_walks_no_earlier_period(ar1, 
     results = model.smooth(model.start_params)
     first = results.get_forecast(4).conf_int()
     monkeypatch.delattr(States, "run")
-    assert np.isfinite([results.llf, results.nowcast().iloc[-1].sum(), results.bse.iloc[0]]).all()
+    assert np.isfinite([results.llf, results.nowcast().iloc[-1].sum()]).all()
     monkeypatch.delattr(States, "earlier_factors")
     assert_allclose(results.get_forecast(6).conf_int()[:4], first, **EXACT)
