@@ -26,7 +26,7 @@ from sparsedfm.time.dates import format_label
 from sparsedfm.time.own_frequencies import frequency_name
 
 COVERAGES = (95, 80, 50)
-_MOST_PERIODS = 400  # each one takes a pass of the smoother
+_MOST_PERIODS = 400  # the cost of their covariance is cubic in this
 
 
 def panel_of(results: AutoDFMResults) -> Panel:
@@ -153,35 +153,20 @@ class Answer:
         return parts
 
     def _estimates(self, parts: list[Prediction], coverage: int = 95) -> pd.DataFrame:
-        """Return the periods' means, deviations and limits, as transformed."""
+        """Return the periods' means, standard errors and limits, as transformed."""
         found = pd.concat(part.summary_frame(self.column, 1 - coverage / 100) for part in parts)
         return found[~found.index.duplicated()].iloc[self.rows]
-
-    def _moments(self, member: SparseDFMResults) -> Floats:
-        """Return a member's means and deviations, (2, periods)."""
-        return np.asarray(self._estimates(self._predictions(member))[["mean", "mean_se"]]).T
 
     def _covariance(self, means: Floats) -> Floats:
         """Return the covariance between the periods' errors, with the members' disagreement."""
         cov = np.zeros((len(means),) * 2)
         for weight, member in zip(self.results.weights, self.results.members, strict=True):
-            own, root = self._root(member)
-            cov += weight * (root @ root.T + np.outer(own - means, own - means))
+            own = self._estimates(self._predictions(member))
+            errors = own["mean_se"].to_numpy()
+            offsets = own["mean"].to_numpy() - means
+            correlations = fit_of(member).error_correlations(self.column, self.rows)
+            cov += weight * (correlations * np.outer(errors, errors) + np.outer(offsets, offsets))
         return cov
-
-    def _root(self, member: SparseDFMResults) -> tuple[Floats, Floats]:
-        """Return a member's means and a root of their covariance, by learning each in turn."""
-        data, rows = data_of(self.results), self.rows
-        data = data.reindex(continued_index(data.index, max(len(data), rows[-1] + 1)))
-        root, start = np.zeros((len(rows),) * 2), self._moments(member)
-        mean, error = start
-        for k, row in enumerate(rows[:-1]):
-            data.iloc[row, self.column] = mean[k] + error[k]
-            following, error = self._moments(member.apply(data))
-            root[k:, k], mean = (following - mean)[k:], following
-        root[-1, -1] = error[-1]
-        # What was learnt also moved a robust member's volatility, so restore the deviations.
-        return start[0], root * (start[1] / np.linalg.norm(root, axis=1))[:, None]
 
     def move_from(self, earlier: pd.DataFrame) -> Move:
         """Split the change in the headline since some data, on rows like the model's, by series."""

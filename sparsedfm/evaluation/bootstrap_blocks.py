@@ -8,7 +8,7 @@ over a longer period. Without these, the panel is exactly the rows drawn.
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.lags import Innovations, OwnLags, affordable_lags
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
@@ -30,7 +30,7 @@ class RowBlocks:
         self._structure, self._parameters = structure, parameters
         self._block_length = block_length
         self._regressors = data.regressors
-        self._factors = smooth(structure, parameters, data).factors
+        self._factors = Posterior(structure, parameters, data).factors
         self._lags = OwnLags.of(structure, parameters)
         innovations = Innovations(
             structure, data.observed, affordable_lags(structure, data.observed)

@@ -22,7 +22,6 @@ from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.volatility import volatility_path, volatility_rows
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.lagged import smooth
 from sparsedfm.inference.own_dynamics import LagRegression, own_dynamics
 from sparsedfm.inference.posterior import Posterior, StateHistory
 from sparsedfm.model.lags import OwnLags
@@ -133,7 +132,8 @@ class Fit:
     @property
     def shown_innovations(self) -> Observations:
         """What regressors and own lags leave of the rows shown."""
-        left, shown = self.posterior.innovations, slice(self.sample.n_presample, None)
+        left = self.posterior.innovations
+        shown = slice(self.sample.n_presample, None)
         return Observations(left.values[shown], left.observed[shown]) if shown.start else left
 
     @cached_property
@@ -158,9 +158,9 @@ class Fit:
 
     def volatility(self, start: int, stop: int, cutoff: int | None = None) -> Floats:
         """Return a robust fit's multiples of some rows' variances, given those before `cutoff`."""
-        hidden, spacings = self.sample.n_presample, self.sample.panel.spacings
+        hidden = self.sample.n_presample
         path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
-        return volatility_rows(path, spacings, hidden + start, hidden + stop)
+        return volatility_rows(path, self.sample.panel.spacings, hidden + start, hidden + stop)
 
     @cached_property
     def r_squared(self) -> Floats:
@@ -209,12 +209,13 @@ class Fit:
     @cached_property
     def posterior(self) -> Posterior:
         """The one pass of the smoother, over any presample too."""
-        return smooth(self.setup.structure, self.parameters, self.sample.observations)
+        return Posterior(self.setup.structure, self.parameters, self.sample.observations)
 
     @cached_property
     def history(self) -> StateHistory:
         """The states of the rows shown."""
-        shown, full = slice(self.sample.n_presample, None), self.posterior.history
+        shown = slice(self.sample.n_presample, None)
+        full = self.posterior.history
         return StateHistory(**{f.name: getattr(full, f.name)[shown] for f in fields(full)})
 
     @cached_property
@@ -243,7 +244,8 @@ class Fit:
 
     def start_ssm(self, ssm: Any) -> None:
         """Give statsmodels' form of the rows shown its first state, given any presample."""
-        hidden, run_up = self.sample.n_presample, self.setup.structure.run_up
+        hidden = self.sample.n_presample
+        run_up = self.setup.structure.run_up
         if not hidden + run_up:
             return
         real = Fit(self.setup, self.setup.layout.unpack(self.params.real))
@@ -266,9 +268,10 @@ class Fit:
 
     def common_component(self) -> Floats:
         """Return each series' intercept plus the smoothed factors' part in it."""
-        sample, factors = self.sample, self.posterior.factors
-        structure, stop = self.setup.structure, len(sample.require_rows())
-        common = structure.common(factors, self.parameters.loadings, 0, stop)
+        sample = self.sample
+        structure = self.setup.structure
+        stop = len(sample.require_rows())
+        common = structure.common(self.posterior.factors, self.parameters.loadings, 0, stop)
         common = OwnLags.of(structure, self.parameters).add(common)[sample.n_presample :]
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
@@ -284,7 +287,8 @@ class Fit:
         cutoff: int | None = None,
     ) -> tuple[Floats, Floats]:
         """Return means and variances in the data's units. The signal leaves out the intercept."""
-        sample, hidden = self.sample, self.sample.n_presample
+        sample = self.sample
+        hidden = sample.n_presample
         if stop > sample.nobs:
             row_size = (
                 len(sample.mean) + self.posterior.state_size**2 + len(sample.regressors.names)
@@ -304,7 +308,12 @@ class Fit:
     def future_states(self, steps: int) -> tuple[Floats, Floats]:
         """Return the means and covariances of the states after the sample."""
         require_rows_fit(steps, self.posterior.state_size**2, "A forecast")
-        return self.posterior.future_states(steps)
+        return self.posterior.forecast(steps).states()
+
+    def error_correlations(self, series: int, rows: Positions) -> Floats:
+        """Return those of a series' estimates in some of its periods after its last value."""
+        ahead = rows - self.sample.nobs
+        return self.posterior.forecast(max(int(ahead[-1]) + 1, 0)).correlations(series, ahead)
 
     def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
         """Return d(smoothed series) / d(cell), standardised: (cells, stop - start, series)."""

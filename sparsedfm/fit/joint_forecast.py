@@ -9,7 +9,7 @@ from scipy import linalg
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit.fit import Fit
-from sparsedfm.inference.forecast_errors import ForecastErrors
+from sparsedfm.inference.forecast import Forecast
 
 
 class JointForecast:
@@ -19,7 +19,9 @@ class JointForecast:
     """
 
     def __init__(self, fit: Fit, assumed: Floats, signal_only: bool) -> None:
-        self._fit, self._assumed, self._signal_only = fit, assumed, signal_only
+        self._fit = fit
+        self._assumed = assumed
+        self._signal_only = signal_only
         self._span = fit.sample.nobs, fit.sample.nobs + len(assumed)
         self._is_given = ~np.isnan(assumed)
         self._given_series, self._given_rows = np.nonzero(self._is_given.T)
@@ -27,12 +29,12 @@ class JointForecast:
     @cached_property
     def _variance(self) -> Floats:
         """The standardised variances, if nothing is given."""
-        variance = self._fit.series(*self._span, signal_only=self._signal_only)[1]
-        return variance / self._fit.sample.scale**2
+        variance = self._forecast.moments()[1]
+        return self._fit.setup.structure.blank_undefined(variance, self._fit.posterior.data.nobs)
 
     @cached_property
-    def _errors(self) -> ForecastErrors:
-        return ForecastErrors(self._fit.posterior, len(self._assumed), self._signal_only)
+    def _forecast(self) -> Forecast:
+        return self._fit.posterior.forecast(len(self._assumed), self._signal_only)
 
     @cached_property
     def _units(self) -> Floats:
@@ -45,18 +47,20 @@ class JointForecast:
     @cached_property
     def _given(self) -> tuple[Floats, Floats]:
         """The given cells' shared errors, and W with W W' the inverse of their covariance."""
-        rows, owners, errors = self._given_rows, self._given_series, self._errors
+        rows, owners = self._given_rows, self._given_series
+        forecast = self._forecast
         require_memory(
-            8 * len(rows) * (4 * len(rows) + errors.width + 2 * len(self._assumed)),
+            8 * len(rows) * (4 * len(rows) + forecast.width + 2 * len(self._assumed)),
             f"A scenario of {len(rows):,} values",
             "Assume fewer, or append them as data and call get_nowcast.",
         )
-        shared, cov = np.empty((len(rows), errors.width)), np.zeros((len(rows), len(rows)))
-        for series, block in errors.shared(owners):
+        shared = np.empty((len(rows), forecast.width))
+        cov = np.zeros((len(rows), len(rows)))
+        for series, block in forecast.shared(owners):
             for j, one in enumerate(series):
                 cells = np.flatnonzero(owners == one)
                 shared[cells] = block[rows[cells], j]
-                cov[np.ix_(cells, cells)] = errors.own_cov(one)[np.ix_(rows[cells], rows[cells])]
+                cov[np.ix_(cells, cells)] = forecast.own_cov(one)[np.ix_(rows[cells], rows[cells])]
         cov += shared @ shared.T
         # Gaps among a series' lags add to its variance alone.
         np.fill_diagonal(cov, self._variance[rows, owners])
@@ -65,7 +69,7 @@ class JointForecast:
 
     def _blocks(self, wanted: Positions) -> Iterator[tuple[Positions, Floats, Floats]]:
         """Yield series, their shared errors, and their covariances with the whitened surprises."""
-        for series, shared in self._errors.shared(wanted):
+        for series, shared in self._forecast.shared(wanted):
             if not self._given_rows.size:
                 yield series, shared, shared[:, :, :0]
                 continue
@@ -73,7 +77,7 @@ class JointForecast:
             cross = shared @ given.T
             for j in np.flatnonzero(np.isin(series, self._given_series)):
                 cells = np.flatnonzero(self._given_series == series[j])
-                cross[:, j, cells] += self._errors.own_cov(series[j])[:, self._given_rows[cells]]
+                cross[:, j, cells] += self._forecast.own_cov(series[j])[:, self._given_rows[cells]]
             yield series, shared, cross @ whitener
 
     @cached_property
@@ -82,7 +86,9 @@ class JointForecast:
         usual = self._fit.prediction_moments(*self._span, "predicted", self._signal_only)
         if not self._given_rows.size:
             return usual
-        mean, variance, scale = usual[0], self._variance.copy(), self._fit.sample.scale
+        mean = usual[0]
+        variance = self._variance.copy()
+        scale = self._fit.sample.scale
         surprises = ((self._assumed - mean) / scale)[self._given_rows, self._given_series]
         surprises = surprises @ self._given[1]
         for series, _, learnt in self._blocks(np.arange(len(scale))):
@@ -92,13 +98,16 @@ class JointForecast:
 
     def total_variances(self, weights: Floats) -> Floats:
         """Return the variances (rows, totals) of sums with `weights` (series, totals)."""
-        steps, count, width = len(self._assumed), weights.shape[1], self._errors.width
+        steps = len(self._assumed)
+        count = weights.shape[1]
+        width = self._forecast.width
         require_memory(
             24 * steps * count * (width + len(self._given_rows)),
             f"{count:,} totals for {steps:,} periods",
             "Ask for fewer at a time.",
         )
-        variance, total = np.zeros((steps, count)), np.zeros((steps, count, width))
+        variance = np.zeros((steps, count))
+        total = np.zeros((steps, count, width))
         explained = np.zeros((steps, count, len(self._given_rows)))
         for series, shared, learnt in self._blocks(np.flatnonzero(weights.any(axis=1))):
             scaled = weights[series].T * self._units[:, None, series]
@@ -110,17 +119,22 @@ class JointForecast:
 
     def cov(self, row: int) -> Floats:
         """Return the covariance between the series in one row."""
-        p, width, count = self._assumed.shape[1], self._errors.width, len(self._given_rows)
+        p = self._assumed.shape[1]
+        width = self._forecast.width
+        count = len(self._given_rows)
         require_memory(
             8 * p * (4 * p + width + count),
             f"The covariance between {p:,} series",
             "Use combine(weights) for totals, which does not need it.",
         )
-        errors, explained = np.empty((p, width)), np.empty((p, count))
+        errors = np.empty((p, width))
+        explained = np.empty((p, count))
         for series, shared, learnt in self._blocks(np.arange(p)):
             units = self._units[row, series, None]
-            errors[series], explained[series] = units * shared[row], units * learnt[row]
-        cov, variance = errors @ errors.T, self.moments[1][row]
+            errors[series] = units * shared[row]
+            explained[series] = units * learnt[row]
+        variance = self.moments[1][row]
+        cov = errors @ errors.T
         cov -= explained @ explained.T
         np.fill_diagonal(cov, variance)
         cov[np.isnan(variance)] = cov[:, np.isnan(variance)] = np.nan

@@ -7,7 +7,6 @@ Own lags are not in the state: their part is in the intercepts, as that of regre
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,7 +16,6 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit.sample.sample import Sample
-from sparsedfm.inference.lagged import LaggedPosterior
 from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.dynamics import companion
 from sparsedfm.model.errors.group import ErrorSystem
@@ -39,18 +37,19 @@ class Representation:
     parameters: Parameters
     posterior: Callable[[], Posterior]  # called only if there are own lags
 
-    def _lagged(self) -> LaggedPosterior | None:
-        return cast(LaggedPosterior, self.posterior()) if self.structure.own_lags else None
-
     def modelled_rows(self) -> Floats:
         """Return every row, with NaN in the first values that own lags take as given."""
-        rows, lagged = self.sample.require_rows(), self._lagged()
-        return np.where(lagged.innovations.observed, rows, np.nan) if lagged else rows
+        rows = self.sample.require_rows()
+        if not self.structure.own_lags:
+            return rows
+        return np.where(self.posterior().innovations.observed, rows, np.nan)
 
     def obs_intercepts(self, start: int, stop: int) -> Floats:
         """Return `intercepts` plus the own lags' part, for rows of the sample."""
-        found, lagged = self.intercepts(start, stop), self._lagged()
-        return found + lagged.lag_part[start:stop] * self.sample.scale if lagged else found
+        intercepts = self.intercepts(start, stop)
+        if not self.structure.own_lags:
+            return intercepts
+        return intercepts + self.posterior().own_part[start:stop] * self.sample.scale
 
     def intercepts(self, start: int, stop: int) -> Floats:
         """Return the means plus the regressors' part in some rows; one row if that is constant."""
@@ -100,8 +99,7 @@ class Representation:
 
     def _precisions(self) -> Floats | None:
         """Return the errors' relative precisions, if missing lags lower some."""
-        lagged = self._lagged()
-        return lagged.weights if lagged else None
+        return self.posterior().weights if self.structure.own_lags else None
 
     def fill(self, ssm: SimulationSmoother, start: int) -> None:
         """Set the matrices and the first state of a representation of the rows from `start` on."""

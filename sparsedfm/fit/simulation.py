@@ -20,7 +20,7 @@ from sparsedfm.inference.draws import (
     state_paths,
     student_scales,
 )
-from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.dynamics import first_state
 from sparsedfm.model.lags import OwnLags
 
@@ -112,7 +112,7 @@ def _gaussian_paths(
     if (structure.follows_calendar or structure.own_lags) and start != known:
         # No data, on the calendar of the anchor.
         structure, earlier = structure.shifted(-sample.n_presample - start), 0
-        posterior = smooth(structure, parameters, sample.observations.window(0, 1))
+        posterior = Posterior(structure, parameters, sample.observations.window(0, 1))
     elif earlier or structure.run_up or (has_memory and given["initial_state"][0] is None):
         posterior = fit.posterior
     if has_past := earlier + structure.run_up > 0:

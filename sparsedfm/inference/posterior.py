@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
 
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm.inference.forecast import Forecast, join_moments
+from sparsedfm.inference.own_filter import OwnFilter, own_filter
 from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.dynamics import without_first_mean
 from sparsedfm.model.errors.group import SeriesGroup
@@ -35,35 +36,37 @@ class StateHistory:
 class Posterior:
     """One pass of the smoother, from which everything else is read. A forecast continues it.
 
-    The series are standardised, and net of any regressors.
+    The series are standardised, and net of any regressors. The smoother sees the innovations that
+    their own dynamics leave.
     """
 
     def __init__(
         self, structure: Structure, parameters: Parameters, observations: Observations
     ) -> None:
-        self.structure, self.parameters = structure, replace(parameters, coefficients=None)
+        self.structure = structure
+        self.parameters = replace(parameters, coefficients=None)
         self.data = net_of_regressors(structure, parameters, observations)
-        self.innovations, self.weights = self._measured()
-        self._smoother, llf = self._smoothed_to(self.data.nobs, self.data.nobs, parameters)
-        self._states, self.llf = self._smoother.states, llf + float(np.sum(self._log_weights)) / 2
-
-    def _measured(self) -> tuple[Observations, Floats | None]:
-        """Return the values that the groups describe, and any weights of their precisions."""
-        return self.data, None
+        self.own = own_filter(structure, self.parameters, self.data)
+        self.innovations = self.own.innovations
+        self.weights = self.own.weights
+        self._smoother = self._smoother_of(self.own, self.data.nobs)
+        self._states = self._smoother.states
+        self.llf = self._smoother.run(parameters) + float(np.sum(self._log_weights)) / 2
 
     @property
     def _log_weights(self) -> Floats | float:
-        return (
-            0.0 if self.weights is None else np.log(self.weights + (self.weights == 0)).sum(axis=1)
-        )
+        if self.weights is None:
+            return 0.0
+        return np.asarray(np.log(self.weights + (self.weights == 0)).sum(axis=1))
 
-    def _smoothed_to(self, known: int, stop: int, parameters: Parameters) -> tuple[Smoother, float]:
-        smoother = Smoother(
-            self.structure, self.innovations.window(known, stop), self.weights is not None
-        )
-        if self.weights is not None:
-            smoother.weigh(np.pad(self.weights[:known], ((0, stop - known), (0, 0))))
-        return smoother, smoother.run(parameters)
+    def _smoother_of(self, own: OwnFilter, stop: int) -> Smoother:
+        """Return a smoother of the innovations, followed by empty rows up to `stop` - 1."""
+        known = own.data.nobs
+        is_weighted = own.weights is not None
+        smoother = Smoother(self.structure, own.innovations.window(known, stop), is_weighted)
+        if own.weights is not None:
+            smoother.weigh(np.pad(own.weights, ((0, stop - known), (0, 0))))
+        return smoother
 
     @cached_property
     def llf_obs(self) -> Floats:
@@ -101,7 +104,9 @@ class Posterior:
 
     @cached_property
     def history(self) -> StateHistory:
-        n, m, found = self.data.nobs, self.structure.k_states, []
+        n = self.data.nobs
+        m = self.structure.k_states
+        found = []
         kinds: dict[InformationSet, int] = {"predicted": n + 1, "filtered": n, "smoothed": n}
         for given, stop in kinds.items():
             means, covs = self._states.moments(given, self._rows(0, stop))
@@ -109,10 +114,6 @@ class Posterior:
         older = found[-1][:, : -self.structure.k_factors]
         found.append(np.hstack([self._states.lag_cov()[self._rows(0, n), :, :m], older]))
         return StateHistory(*found)
-
-    @property
-    def smoother(self) -> Smoother:
-        return self._smoother
 
     @property
     def groups(self) -> list[SeriesGroup]:
@@ -124,63 +125,82 @@ class Posterior:
         """The number of entries in the smoother's own state."""
         return int(self._states.smoothed.shape[1])
 
-    def future_states(self, steps: int) -> tuple[Floats, Floats]:
-        """Return the means and covariances of the states after the sample."""
-        rows = self._rows(self.data.nobs, self.data.nobs + steps)
-        return self._states.project(self._smoother.links(rows.start, rows.stop))
+    @property
+    def own_part(self) -> Floats:
+        """What the series' own dynamics contribute to each cell of the sample."""
+        return self.own.part(self._predict)
 
-    def before(self, row: int) -> Self:
+    def forecast(self, steps: int, signal_only: bool = False) -> Forecast:
+        """Return the distribution of the rows after the sample."""
+        own = self._dynamics(signal_only)
+        predict = partial(self._predict, signal_only=signal_only)
+        return Forecast(self._smoother, self.parameters, own, predict, steps, signal_only)
+
+    def _dynamics(self, signal_only: bool) -> OwnFilter:
+        """The signal is the factors' part in the innovations, which no own dynamics touch."""
+        return OwnFilter(self.parameters, self.data) if signal_only else self.own
+
+    def _predict(
+        self, given: InformationSet, rows: slice, signal_only: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the means and variances of the innovations in some rows of the sample."""
+        rows = self._rows(rows.start, rows.stop)
+        parts = [group.predict(self.parameters, given, rows, signal_only) for group in self.groups]
+        return join_moments(self._smoother, parts)
+
+    def before(self, row: int) -> "Posterior":
         """Return the posterior given only the rows before one."""
         if row >= self.data.nobs:
             return self
-        return type(self)(self.structure, self.parameters, self.data.window(row, max(row, 1)))
+        return Posterior(self.structure, self.parameters, self.data.window(row, max(row, 1)))
 
     def series(
         self, start: int, stop: int, given: InformationSet = "predicted", signal_only: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the means and variances of rows `start` to `stop` - 1, which may pass the end."""
-        n, groups, parameters = self.data.nobs, self._smoother.groups, self.parameters
-        pieces = []
-        if start < n:
-            rows = self._rows(start, min(stop, n))
-            pieces.append([group.predict(parameters, given, rows, signal_only) for group in groups])
-        if stop > n:
-            future, skipped, first = (
-                self.future_states(stop - n),
-                max(start - n, 0),
-                self._rows(n, n).start,
-            )
-            ahead = (group.forecast(parameters, first, *future, signal_only) for group in groups)
-            pieces.append([(mean[skipped:], variance[skipped:]) for mean, variance in ahead])
-        joined = (
-            [self.structure.join([part[j] for part in row], 1) for row in pieces] for j in (0, 1)
-        )
-        mean, variance = (rows[0] if len(rows) == 1 else np.vstack(rows) for rows in joined)
-        return mean, variance.clip(min=0, out=variance)
+        n = self.data.nobs
+        forecast = self.forecast(max(stop - n, 0), signal_only)
+        if start >= n:
+            mean, variance = forecast.moments()
+            return mean[start - n :], variance[start - n :]
+        rows = slice(start, min(stop, n))
+        predict = partial(self._predict, signal_only=signal_only)
+        mean, variance = self._dynamics(signal_only).moments(predict, given, rows)
+        if given == "smoothed":
+            forecast.mend_edge(variance, rows)
+        if stop <= n:
+            return mean, variance
+        later_mean, later_variance = forecast.moments()
+        return np.vstack([mean, later_mean]), np.vstack([variance, later_variance])
 
     def linear_map(self, known: int, rows: slice) -> Callable[[Floats], Floats]:
         """Return how the smoothed `rows` move with the values in the first `known` rows."""
+        if not known:
+            return lambda values: np.zeros((rows.stop - rows.start, self.data.k_series))
+        own = self.own
+        if known < self.data.nobs:
+            own = own_filter(self.structure, self.parameters, self.data.window(known, known))
         parameters = without_first_mean(self.parameters)
-        smoother = self._smoothed_to(known, max(known, rows.stop), parameters)[0]
-        readers = [
-            g.smoothed_means(parameters, self._rows(rows.start, rows.stop)) for g in smoother.groups
-        ]
+        smoother = self._smoother_of(own, max(known, rows.stop))
+        smoother.run(parameters)
+        needed = own.rows_needed(rows)
+        needed = self._rows(needed.start, needed.stop)
+        readers = [group.smoothed_means(parameters, needed) for group in smoother.groups]
 
         def smoothed(values: Floats) -> Floats:
             padded = np.zeros(smoother.observations.values.shape)
-            padded[:known] = values
+            padded[:known] = own.innovations_of(values)
             smoother.load(padded)
             smoother.run(parameters, reuse=True)
-            return self.structure.join([read() for read in readers], axis=1)
+            innovations = self.structure.join([read() for read in readers], axis=1)
+            return own.smoothed_means(values, innovations, rows)
 
         return smoothed
 
     def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
         """Return how the smoothed rows `start` to `stop` - 1 move with each given cell."""
-        smoothed, impulse = (
-            self.linear_map(self.data.nobs, slice(start, stop)),
-            np.zeros(self.data.values.shape),
-        )
+        smoothed = self.linear_map(self.data.nobs, slice(start, stop))
+        impulse = np.zeros(self.data.values.shape)
         responses = np.empty((len(rows), stop - start, self.data.k_series))
         for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
             impulse[cell] = 1

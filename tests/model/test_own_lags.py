@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.lagged import smooth
 from sparsedfm.inference.own_dynamics import LagRegression
+from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.scales import Scale
 from tests.model import test_low_frequency as low
@@ -54,7 +54,7 @@ def case(kind, gaps=0.0):
     values = (mean + response[:, free] @ shocks).reshape(due.shape)
     observed &= ~(modelled & (rng.random(due.shape) < gaps))
     data = Observations((values * observed)[:N], observed[:N])
-    ours = smooth(
+    ours = Posterior(
         replace(structure, own_lags=LAGS), replace(parameters, lag_coefficients=phi), data
     )
     return ours, values.ravel(), mean, cov, observed & modelled, modelled & ~observed
@@ -106,4 +106,4 @@ def test_the_e_step_has_the_same_likelihood(kind):
         replace(ours.parameters, lag_coefficients=phi[:, :1].copy()),
     )
     found = EStep(LagRegression(structure, ours.data, parameters), Scale()).expect(parameters).llf
-    assert_allclose(found, smooth(structure, parameters, ours.data).llf, **EXACT)
+    assert_allclose(found, Posterior(structure, parameters, ours.data).llf, **EXACT)

@@ -11,7 +11,7 @@ from scipy import linalg, signal
 from scipy.optimize import linear_sum_assignment
 
 from sparsedfm import SparseDFM, simulate_panel
-from sparsedfm.inference.lagged import smooth
+from sparsedfm.inference.posterior import Posterior
 from sparsedfm.statespace.base.holders import fit_of
 from tests.model.test_own_lags import exact_posterior
 from tests.oracles import as_observations, random_parameters, state_prior, structure_of
@@ -73,7 +73,7 @@ def gap_errors(missing, phi, seed, n=60, p=10):
     _, mean, variance, _ = exact_posterior(values, np.zeros(len(cov)), cov, seen)
 
     data = np.vstack([np.zeros(p), np.where(seen, values, np.nan).reshape(-1, p)])
-    ours = smooth(
+    ours = Posterior(
         replace(structure_of(parameters), own_lags=(1,)),
         replace(parameters, lag_coefficients=np.full((p, 1), phi)),
         as_observations(data),

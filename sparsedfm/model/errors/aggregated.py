@@ -128,9 +128,12 @@ class Aggregated(SeriesGroup):
         )
         return factors, response, self._discounted(self.used / middle**2)
 
-    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+    def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
         design = self._design(parameters)
-        return np.tile(design, (len(rows), 1, 1)), np.eye(self.k_series), np.zeros(self.k_series)
+        return lambda states: states @ design.T
+
+    def measurement(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        return np.eye(self.k_series), np.zeros(self.k_series)
 
     def sampling_variances(
         self, parameters: Parameters, gram: Floats, fixed: Restrictions
@@ -161,12 +164,6 @@ class Aggregated(SeriesGroup):
             found[:, i] = size * square * variance**2, size * count
         return information, {"variances": found[0], "persistence": found[1]}
 
-    def forecast(
-        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
-    ) -> tuple[Floats, Floats]:
-        design = self._design(parameters)
-        return means @ design.T, np.einsum("tji,ij->ti", covs @ design.T, design)
-
     def predict(
         self,
         parameters: Parameters,
@@ -178,7 +175,3 @@ class Aggregated(SeriesGroup):
         if given != "predicted":
             variance[self.used[rows]] = 0  # exactly
         return mean, variance
-
-    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
-        design = self._design(parameters)
-        return lambda: self.states.smoothed[rows] @ design.T

@@ -221,11 +221,12 @@ class Autoregressive(Collapsed):
     def differencing(self, parameters: Parameters) -> Floats:
         return self.rho(parameters)[:, None]
 
-    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
+    def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
+        return lambda states: states[..., : 2 * self._r]
+
+    def measurement(self, parameters: Parameters) -> tuple[Floats, Floats]:
         loadings, rho, variances = self._own(parameters)
-        reading = np.eye(2 * self._r, self.states.smoothed.shape[1])
-        design = np.hstack([loadings, -rho[:, None] * loadings])
-        return np.tile(reading, (len(rows), 1, 1)), design, variances
+        return np.hstack([loadings, -rho[:, None] * loadings]), variances
 
     def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
         (loadings, rho, _), factors = self._own(parameters), self.states.smoothed[:, : self._r]

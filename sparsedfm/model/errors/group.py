@@ -14,7 +14,7 @@ from sparsedfm.model.moments import ErrorSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Block, Domain, Parameters, Restrictions
 from sparsedfm.model.scales import Scale
-from sparsedfm.model.states import InformationSet, Links, StateEquation, States
+from sparsedfm.model.states import InformationSet, Links, StateEquation, States, quadratic_forms
 
 _STATIONARY = Domain(
     lambda free: free / np.sqrt(1 + free**2),
@@ -203,15 +203,25 @@ class SeriesGroup(ABC):
 
     def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
         """Return the means of the regressors (n, r) and the responses (n, k) behind `sums`, and
-        the cells' weights. A group that has this and `readings` can have own lags."""
+        the cells' weights. A group that has this can have own lags."""
         raise NotImplementedError
 
-    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
-        """Return R (rows, d, m), L (k, d) and the variances of e, for series = L R state + e."""
-        raise NotImplementedError
+    @abstractmethod
+    def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
+        """Return the map from states s (rows, ..., m) to R s, where series = L R s + e."""
+
+    def measurement(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """Return L (k, d), and the variances of e."""
+        return parameters.loadings[self.columns], parameters.variances[self.columns]
+
+    def readings(self, parameters: Parameters, rows: Positions) -> Floats:
+        """Return R (rows, d, m)."""
+        m = self.states.smoothed.shape[1]
+        identities = np.broadcast_to(np.eye(m), (len(rows), m, m))
+        return self.reader(parameters, rows)(identities).swapaxes(1, 2)
 
     def differencing(self, parameters: Parameters) -> Floats:
-        """Return the coefficients (k, lags) of any lags that `readings` takes out of the series."""
+        """Return the coefficients (k, lags) of any lags that `reader` takes out of the series."""
         return np.empty((self.k_series, 0))
 
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
@@ -226,11 +236,16 @@ class SeriesGroup(ABC):
     ) -> tuple[Floats, dict[str, Floats]]:
         """Return the information on the loadings (k, r, r), and the other estimates' variances."""
 
-    @abstractmethod
     def forecast(
         self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
     ) -> tuple[Floats, Floats]:
         """Return the series' means and variances from row `start` on, from the states'."""
+        read = self.reader(parameters, np.arange(start, start + len(means)))
+        loadings, noise = self.measurement(parameters)
+        variance = quadratic_forms(read(read(covs).swapaxes(1, 2)), loadings)
+        if not signal_only:
+            variance += noise
+        return read(means) @ loadings.T, variance
 
     def predict(
         self,
@@ -246,6 +261,8 @@ class SeriesGroup(ABC):
         """Return the aggregated factors in the states of rows from `start` on."""
         return means @ self.aggregation.summing(self._r, means.shape[1]).T
 
-    @abstractmethod
     def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
         """Return a function for the smoothed series, which stays valid after `load` and a run."""
+        read = self.reader(parameters, np.arange(rows.start, rows.stop))
+        loadings = self.measurement(parameters)[0]
+        return lambda: read(self.states.smoothed[rows]) @ loadings.T

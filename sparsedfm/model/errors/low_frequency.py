@@ -94,10 +94,9 @@ class LowFrequency(White):
             r, len(self.entries), r
         )
 
-    def _readings_at(self, rows: Positions) -> Floats:
-        return self._readings(
-            self.aggregation.row_weights(rows[0], rows[-1] + 1)[rows - rows[0], 0]
-        )
+    def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
+        weights = self.aggregation.row_weights(rows[0], rows[-1] + 1)[rows - rows[0], 0]
+        return lambda states: self._z(states, weights.reshape(-1, *[1] * (states.ndim - 1)))
 
     def observe(self, parameters: Parameters) -> tuple[Floats, Floats, Positions, float]:
         y, design, counts, deviance = super().observe(parameters)
@@ -109,23 +108,10 @@ class LowFrequency(White):
         return self._z(means, weights)
 
     def _z(self, means: Floats, weights: Floats) -> Floats:
-        z = weights * means[:, : self._r]
-        return z + means[:, self.entries[self._r :]] if self.size else z
+        z = weights * means[..., : self._r]
+        return z + means[..., self.entries[self._r :]] if self.size else z
 
     def _regressors(self) -> tuple[Floats, Floats]:
         second = self.states.second.take(self.entries, 1).take(self.entries, 2)
         second = self._reading @ second @ self._reading.transpose(0, 2, 1)
         return self._z(self.states.smoothed, self._weights[:, None]), second
-
-    def forecast(
-        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
-    ) -> tuple[Floats, Floats]:
-        reading = self._readings(self.aggregation.row_weights(start, start + len(means))[:, 0])
-        covs = (
-            reading @ covs.take(self.entries, 1).take(self.entries, 2) @ reading.transpose(0, 2, 1)
-        )
-        return super().forecast(parameters, start, self.aggregates(means, start), covs, signal_only)
-
-    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
-        loadings = parameters.loadings[self.columns]
-        return lambda: self._z(self.states.smoothed[rows], self._weights[rows, None]) @ loadings.T

@@ -16,7 +16,6 @@ from sparsedfm.model.errors.group import ErrorSystem, SeriesGroup, SeriesSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.scales import Scale, Squares
-from sparsedfm.model.states import quadratic_forms
 
 _triangle = cache(np.tril_indices)
 
@@ -194,13 +193,8 @@ class White(Collapsed):
             self.used * 1.0 if self.weights is None else self._discounted(self.weights),
         )
 
-    def readings(self, parameters: Parameters, rows: Positions) -> tuple[Floats, Floats, Floats]:
-        readings = np.zeros((len(rows), self._r, self.states.smoothed.shape[1]))
-        readings[:, :, self.entries] = self._readings_at(rows)
-        return readings, parameters.loadings[self.columns], parameters.variances[self.columns]
-
-    def _readings_at(self, rows: Positions) -> Floats:
-        return np.eye(self._r)
+    def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
+        return lambda states: states[..., : self._r]
 
     def period_deviance(self, parameters: Parameters) -> Floats:
         return self._deviance_by_period(self._values, parameters.variances[self.columns])
@@ -228,15 +222,3 @@ class White(Collapsed):
         information, kept = self._information(parameters, gram)
         variances, counts = parameters.variances[self.columns], self.counts.clip(min=1)
         return information, {"variances": 2 * (variances / kept) ** 2 / counts}
-
-    def forecast(
-        self, parameters: Parameters, start: int, means: Floats, covs: Floats, signal_only: bool
-    ) -> tuple[Floats, Floats]:
-        loadings, r = parameters.loadings[self.columns], self._r
-        variance = quadratic_forms(covs[:, :r, :r], loadings)
-        if not signal_only:
-            variance += parameters.variances[self.columns]
-        return means[:, :r] @ loadings.T, variance
-
-    def smoothed_means(self, parameters: Parameters, rows: slice) -> Callable[[], Floats]:
-        return lambda: self.states.smoothed[rows, : self._r] @ parameters.loadings[self.columns].T
