@@ -1,5 +1,7 @@
 """Each series' coefficients on the regressors, by generalised least squares under the model."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
@@ -73,16 +75,17 @@ class Regression:
             summed = group.aggregation.apply(earlier, 0, n)
             for j, i in enumerate(group.positions):
                 seen = np.flatnonzero(smoother.observations.observed[:, i])
-                whitener = group.whitener(parameters, j, seen)
-                if self._cells is not None:
-                    whitener = sparse.diags_array(np.sqrt(self._cells[seen, i])) @ whitener
-                self._own[i] = _inverse_products(white := whitener @ discounted[seen])[0]
+                roots = np.ones(len(seen)) if self._cells is None else np.sqrt(self._cells[seen, i])
                 if group.has_memory:
+                    whitener = sparse.diags_array(roots) @ group.whitener(parameters, j, seen)
                     self._whiteners[i] = seen, whitener, whitener.T
-                if (
-                    group.aggregation.spacing > 1
-                ):  # what the factors take from the regressors is summed
-                    self._transfers[i] = self._own[i] @ white.T @ (whitener @ summed[seen])
+                    whiten = whitener.dot
+                else:
+                    whiten = partial(np.multiply, roots[:, None] / np.sqrt(parameters.variances[i]))
+                white = whiten(discounted[seen])
+                self._own[i] = _inverse_products(white)[0]
+                if group.aggregation.spacing > 1:  # the factors' share of the regressors is summed
+                    self._transfers[i] = self._own[i] @ white.T @ whiten(summed[seen])
         self._loadings = parameters.loadings
         order = parameters.factor_order
         lagged = np.hstack([discounted[order - lag : n - lag] for lag in range(order + 1)])

@@ -10,7 +10,7 @@ from sparsedfm.model.errors.group import SeriesGroup
 from sparsedfm.model.lags import Innovations, OwnLags, affordable_lags
 from sparsedfm.model.moments import Moments
 from sparsedfm.model.observations import Observations
-from sparsedfm.model.outliers import clip_outliers, largest_ordinary
+from sparsedfm.model.outliers import clipped, largest_ordinary
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.priors import Minnesota
 from sparsedfm.model.series_regression import (
@@ -41,13 +41,14 @@ class OwnDynamics:
     ) -> None:
         self.structure = structure
         self.data = data
-        self._robustness = robustness
-        self.hold(start.coefficients)
+        self._net = data.net_of(start.coefficients)
+        self._limits = largest_ordinary(self._net, robustness) if robustness else None
+        self.observations = clipped(self._net, self._limits)
 
-    def hold(self, coefficients: Floats | None) -> None:
+    def hold(self, coefficients: Floats) -> None:
         """Take these coefficients on the regressors from here on."""
         self._net = self.data.net_of(coefficients)
-        self.observations = clip_outliers(self._net, self._robustness)
+        self.observations = clipped(self._net, self._limits)
 
     def residuals(self, parameters: Parameters) -> Floats:
         """Return what is left for the factors, with 0 in the cells that are not used."""
@@ -200,7 +201,8 @@ def first_innovations(
 
     Any outliers are clipped first.
     """
-    regressions = SeriesRegressions(structure, clip_outliers(data, robustness))
+    limits = largest_ordinary(data, robustness) if robustness else None
+    regressions = SeriesRegressions(structure, clipped(data, limits))
     coefficients = regressions.least_squares()
     left = Observations(regressions.residuals(coefficients)[1], regressions.innovations.used)
     return left, unstacked(coefficients, regressions.k_lags)

@@ -15,7 +15,7 @@ from sparsedfm.model.scales import Scale
 LARGEST_ORDINARY = 4.0  # standard deviations
 
 
-def _clipped(centred: Floats, robustness: float) -> Floats:
+def _winsorized(centred: Floats, robustness: float) -> Floats:
     typical = np.nanquantile(np.abs(centred), 0.8, axis=0) / 1.2816  # 1 for a standard normal
     varies = typical > 1e-6 * np.nanstd(centred, axis=0, ddof=1)
     limit = np.where(varies, LARGEST_ORDINARY / robustness * typical, np.inf)
@@ -24,8 +24,8 @@ def _clipped(centred: Floats, robustness: float) -> Floats:
 
 def robust_spread(values: Floats, robustness: float = 1.0) -> Floats:
     """Return each series' standard deviation once its outliers are clipped. Gaps are NaN."""
-    clipped = _clipped(values - np.nanmedian(values, axis=0), robustness)
-    return np.asarray(np.nanstd(clipped, axis=0, ddof=1))
+    ordinary = _winsorized(values - np.nanmedian(values, axis=0), robustness)
+    return np.asarray(np.nanstd(ordinary, axis=0, ddof=1))
 
 
 def centres(values: Floats, scale: Scale) -> Floats:
@@ -43,21 +43,18 @@ def centres(values: Floats, scale: Scale) -> Floats:
         median = values[order[(2 * below >= below[-1]).argmax(axis=0), columns], columns]
     if scale.robustness == 1:
         return np.asarray(median)
-    clipped = np.nan_to_num(_clipped(values - median, scale.robustness))
-    return np.asarray(median + (1 - scale.robustness) * np.average(clipped, 0, weights))
+    ordinary = np.nan_to_num(_winsorized(values - median, scale.robustness))
+    return np.asarray(median + (1 - scale.robustness) * np.average(ordinary, 0, weights))
 
 
 def largest_ordinary(data: Observations, robustness: float) -> Floats:
     """Return each series' limit for outliers. One that does not vary, in new data, has none."""
     varies, limit = data.variances > 0, np.full(data.k_series, np.inf)
-    if robustness and varies.any():
+    if varies.any():
         values = np.where(data.observed, data.values, np.nan)[:, varies]
         limit[varies] = LARGEST_ORDINARY / robustness * robust_spread(values, robustness)
     return limit
 
 
-def clip_outliers(data: Observations, robustness: float) -> Observations:
-    if not robustness:
-        return data
-    limit = largest_ordinary(data, robustness)
-    return replace(data, values=data.values.clip(-limit, limit))
+def clipped(data: Observations, limits: Floats | None) -> Observations:
+    return data if limits is None else replace(data, values=data.values.clip(-limits, limits))
