@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sparsedfm._support.notices import Argument, Names, value_error
+
 Choice = TypeVar("Choice")
 
 _RECORDED: ContextVar[list[str] | None] = ContextVar("recorded_warnings", default=None)
@@ -24,9 +26,10 @@ def check_choice(name: str, value: object, valid: Iterable[Choice]) -> Choice:
         for choice in choices:
             if value == choice:
                 return choice
-    raise ValueError(
-        f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
-        + _suggestion(value, choices)
+    raise value_error(
+        Argument(name),
+        f" must be one of {', '.join(map(repr, choices))}; got {value!r}.",
+        did_you_mean(value, choices),
     )
 
 
@@ -35,7 +38,9 @@ def check_integer(name: str, value: object, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     if int(value) < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value}.")
+        raise value_error(
+            Argument(name), f" must be an integer of at least {minimum}; got {value}."
+        )
     return int(value)
 
 
@@ -51,13 +56,13 @@ def check_number(
     words = ("above", "below") if strict else ("at least", "at most")
     bounds = zip(words, (minimum, maximum), strict=True)
     limits = [f" {word} {bound:g}" for word, bound in bounds if math.isfinite(bound)]
-    message = f"{name} must be a finite number{',' if limits else ''}{' and'.join(limits)}; got "
+    message = f" must be a finite number{',' if limits else ''}{' and'.join(limits)}; got "
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{message}{value!r}.")
+        raise TypeError(f"{name}{message}{value!r}.")
     number = float(value)
     within = minimum < number < maximum if strict else minimum <= number <= maximum
     if not (within and math.isfinite(number)):
-        raise ValueError(f"{message}{value}.")
+        raise value_error(Argument(name), f"{message}{value}.")
     return number
 
 
@@ -77,15 +82,14 @@ def reject_unknown(function_name: str, kwargs: Iterable[str], valid: Iterable[st
     if unknown := [keyword for keyword in kwargs if keyword not in keywords]:
         raise TypeError(
             f"{function_name.removesuffix('()')}() does not take {list_names(unknown)}."
-            + _suggestion(unknown[0], keywords)
+            + did_you_mean(unknown[0], keywords)
             + f" Valid keywords: {', '.join(keywords) or 'none'}."
         )
 
 
 def list_names(names: Sequence[object], limit: int = 8) -> str:
     """Quote the first `limit` names for a message, and count the rest."""
-    shown = ", ".join(f"'{name}'" for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+    return str(Names(tuple(names), limit))
 
 
 def warn_caller(message: str, category: type[Warning]) -> None:
@@ -110,6 +114,9 @@ def recording_own_warnings() -> Iterator[list[str]]:
         _RECORDED.reset(token)
 
 
-def _suggestion(value: object, valid: Iterable[object]) -> str:
-    close = difflib.get_close_matches(str(value), [v for v in valid if isinstance(v, str)], n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""
+def did_you_mean(value: object, valid: Iterable[object]) -> str:
+    """Return a question with the names that contain `value`, or else the closest; or nothing."""
+    names = [name for name in valid if isinstance(name, str)]
+    close = [name for name in names if str(value).casefold() in name.casefold()]
+    close = close or difflib.get_close_matches(str(value), names, n=1)
+    return f" Did you mean {list_names(close, 5)}?" if close else ""

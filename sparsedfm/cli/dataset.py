@@ -1,6 +1,5 @@
 """From files of any frequencies to what AutoDFM takes, for ``nowcast`` and ``backtest``."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ import click
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm._support.checks import did_you_mean, list_names, warn_caller
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.preparation import MEANINGS, Preparation
 from sparsedfm.cli.reading import read
@@ -135,14 +134,9 @@ def prepare(
 def _require_series(wanted: list[str], names: list[str], subject: str) -> None:
     if not (missing := [name for name in wanted if name not in names]):
         return
-    key = missing[0].casefold()
-    close = [name for name in names if key in name.casefold()]
-    close = close or difflib.get_close_matches(missing[0], names)
-    advice = f"Did you mean {list_names(close, 5)}?" if close else ""
-    raise InputError(
-        f"{subject} {list_names(missing)}, which the files do not have. "
-        + (advice or f"Their series are {list_names(names, _MOST_NAMED)}.")
-    )
+    listing = f" Their series are {list_names(names, _MOST_NAMED)}."
+    advice = did_you_mean(missing[0], names) or listing
+    raise InputError(f"{subject} {list_names(missing)}, which the files do not have.{advice}")
 
 
 def _usable(frames: list[pd.DataFrame], target: str | None, when: str = "") -> list[pd.DataFrame]:

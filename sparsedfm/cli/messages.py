@@ -11,7 +11,8 @@ import click
 from click.core import ParameterSource
 
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm.cli.rewording import in_flags, merged
+from sparsedfm._support.notices import notice_of
+from sparsedfm.cli.wording import in_flags, merged
 
 
 class InputError(click.ClickException):
@@ -25,15 +26,17 @@ class InputError(click.ClickException):
 
 
 @contextmanager
-def blaming(file: Path | None = None) -> Iterator[None]:
+def blaming(file: Path | None = None, prefix: str = "") -> Iterator[None]:
     """Turn bad input into one message, which names `file`, and exit status 2."""
     try:
         yield
     except (ValueError, OSError, MemoryError, ImportError) as error:
-        message = in_flags(str(error))
-        if isinstance(error, MemoryError) and (not message or message.startswith("Unable to")):
+        message = in_flags(error, prefix)
+        # Python's own error has no words, and NumPy's subclass speaks of arrays.
+        if isinstance(error, MemoryError) and (not message or type(error) is not MemoryError):
             message = "There is not enough memory. Use fewer series with --columns, or fewer rows."
-        if file is not None and file.name not in message:
+        named = [*notice_of(error).names, getattr(error, "filename", "")]
+        if file is not None and not any(file.name in str(name) for name in named):
             message = f"{click.format_filename(file)}: {message}"
         raise InputError(message) from error
 
@@ -46,8 +49,7 @@ class Console:
 
     def warnings(self, *notes: str) -> list[str]:
         """Return each warning so far once."""
-        messages = [*(str(warning.message) for warning in self._caught), *notes]
-        return merged(map(in_flags, messages))
+        return merged([*(warning.message for warning in self._caught), *notes])
 
     def deliver(self, text: str, out: Path | None, files: dict[str, bytes]) -> None:
         """Replace all the files or none, leaving the folder's others, and only then print."""

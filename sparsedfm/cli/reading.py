@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sparsedfm._support.checks import list_names
+from sparsedfm._support.checks import list_names, recording_own_warnings
+from sparsedfm._support.notices import notice_of
 from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import LAYOUT, SPELLING, only_value
+from sparsedfm.cli.wording import in_flags
 from sparsedfm.data.panel import locate_series
 from sparsedfm.io.file_options import Batch
-from sparsedfm.io.panel_file import join_panels, read_panels
+from sparsedfm.io.panel_file import join_panels, read_panels, tell
 from sparsedfm.io.sources import as_sources
 
 Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
@@ -52,8 +54,10 @@ def read(
         others = as_sources(beside) if beside else []
         return read_panels(Batch(as_sources(paths), arguments | chosen, others))
 
-    with blaming(paths[0] if len(paths) == 1 else None):
-        return _with_selection(choose, options)
+    with blaming(paths[0] if len(paths) == 1 else None, prefix), recording_own_warnings() as notes:
+        frames = _with_selection(choose, options)
+    tell([in_flags(note, prefix) for note in notes])
+    return frames
 
 
 def _by_file(flag: str, given: Sequence[str], paths: Sequence[Path]) -> dict[str | None, Any]:
@@ -104,8 +108,10 @@ def _with_selection(choose: Callable[..., list[pd.DataFrame]], options: dict[str
         try:
             return choose(**{key: names or None for key, names in chosen.items()})
         except ValueError as error:
+            notice = notice_of(error)
+            missing = notice.names if notice.code == "unknown series" else []
             given = [name for names in chosen.values() for name in names]
-            unknown = next((n for n in given if "," in n and f"'{n}'" in str(error)), None)
+            unknown = next((n for n in given if "," in n and {n, n.strip()} & {*missing}), None)
             if unknown is None:
                 raise
             for names in (names for names in chosen.values() if unknown in names):
@@ -126,11 +132,7 @@ def read_for_fit(file: Path, quarterly: Path | None, options: dict[str, Any]) ->
         return [(file, _joined(file, read([file], options)))]
     whole = options | dict.fromkeys(_SELECTION, ())
     frames = [_joined(file, read([file], whole, beside=[quarterly]))]
-    try:
-        frames.append(_joined(quarterly, read([quarterly], whole, "quarterly_", [file])))
-    except InputError as error:
-        message = re.sub(f"--({'|'.join(LAYOUT)})", r"--quarterly-\1", error.message)
-        raise InputError(message.replace("--no-header", "--quarterly-header-row none")) from error
+    frames.append(_joined(quarterly, read([quarterly], whole, "quarterly_", [file])))
 
     def choose(columns: list[str] | None, drop: list[str] | None) -> list[pd.DataFrame]:
         names = frames[0].columns.append(frames[1].columns)

@@ -13,6 +13,7 @@ from sparsedfm._support.checks import warn_caller
 from sparsedfm.cli.answer import panel_of
 from sparsedfm.cli.messages import InputError
 from sparsedfm.cli.runs import RUN_FILE, Run
+from sparsedfm.cli.wording import in_flags
 from sparsedfm.data.transformation_codes import STEPS, is_growth, lags_needed
 from sparsedfm.statespace.auto.model import AutoDFMResults
 from sparsedfm.statespace.files import load_content
@@ -39,7 +40,7 @@ def model_of_run(run: Run, folder: Path) -> tuple[AutoDFMResults, bytes]:
         content = run.model or path.read_bytes()
         results = load_content(content, path, {"endog": run.data})
     except (ValueError, FileNotFoundError) as error:
-        raise InputError(f"{refusal} In reading it: {error}") from error
+        raise InputError(f"{refusal} In reading it: {in_flags(error)}") from error
     if isinstance(results, AutoDFMResults) and (run.model or _made(run, results, content)):
         return results, content
     raise InputError(refusal)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, value_error
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
 from sparsedfm.data.panel import unique_names
@@ -237,10 +238,14 @@ def _rebuild(series: Floats, change: Floats, code: str, index: pd.Index, name: s
             )
         elif t > last or has_started[:t].any():
             gap = t - len(before) + int(np.isnan(before).argmax()) if len(before) else t
-            raise ValueError(
+            raise value_error(
                 f"Series '{name}' has no level at {format_label(index[gap])} to build "
-                f"{format_label(index[t])} on. Pass its nowcasts too, as in "
-                "to_levels(pd.concat([res.nowcast(), res.forecast(steps)]), levels)."
+                f"{format_label(index[t])} on. ",
+                InPython(
+                    "Pass its nowcasts too, as in to_levels(pd.concat([res.nowcast(), "
+                    "res.forecast(steps)]), levels).",
+                    "Leave out --levels.",
+                ),
             )
 
 

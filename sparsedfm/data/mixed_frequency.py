@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, list_names
+from sparsedfm._support.notices import Argument, InPython, value_error
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, checked_values, locate_series, unique_names
 from sparsedfm.data.quarterly import in_months, read_quarterly
@@ -135,14 +136,19 @@ def quarterly_series(quarterly: Panel) -> list[LowerSeries]:
 def check_base(index: pd.Index) -> None:
     """Refuse rows that cannot be counted into the periods of a calendar."""
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        raise ValueError(
-            "With endog_mixed, endog needs dates, but its rows have none. Give it a date index, "
-            "or pass dates=."
+        raise value_error(
+            InPython("With endog_mixed, endog", "With slower series, FILE"),
+            " needs dates, but its rows have none. ",
+            InPython("Give it a date index, or pass dates=.", "Put dates in its first column."),
         )
     if row_days(index) < 1:
-        raise ValueError(
-            f"With endog_mixed, the rows of endog must be days or longer, but its frequency is "
-            f"{index.freqstr}. Resample it, for example with df.resample('D').mean()."
+        raise value_error(
+            InPython("With endog_mixed, the rows of endog", "With slower series, the rows of FILE"),
+            f" must be days or longer, but its frequency is {index.freqstr}. ",
+            InPython(
+                "Resample it, for example with df.resample('D').mean().",
+                "Use --drop on the slower ones, or make one the --target.",
+            ),
         )
 
 
@@ -228,9 +234,12 @@ def _calendar_among_rows(
     name: str, kind: str, rows: pd.Index, filled: np.ndarray, index: pd.Index
 ) -> LowerFrequency:
     if filled.sum() < 2:
-        raise ValueError(
-            f"Series '{name}' of endog_mixed has too few values to show a lower frequency than "
-            "endog's. Label its rows with periods of its own, or drop it."
+        raise value_error(
+            f"Series '{name}'",
+            InPython(" of endog_mixed"),
+            " has too few values to show a lower frequency than ",
+            Argument("endog"),
+            "'s. Label its rows with periods of its own, or drop it.",
         )
     dates = rows[filled]
     periods = as_periods(rows) if isinstance(rows, pd.DatetimeIndex) else rows
@@ -240,16 +249,25 @@ def _calendar_among_rows(
         lower = find_calendar(pd.DatetimeIndex(last_days(dates)), kind)
     gap = np.median(np.diff(np.sort(last_days(dates))).astype(float))
     if not (is_lower(lower, index) if lower else gap > 1.5 * row_days(index)):
-        raise ValueError(
-            f"Series '{name}' of endog_mixed is not of a lower frequency than endog, whose "
-            f"frequency is {index.freqstr}. Pass the most frequent series as endog, and in "
-            "endog_mixed only those with one value in each longer period."
+        raise value_error(
+            f"Series '{name}'",
+            InPython(" of endog_mixed"),
+            " is not of a lower frequency than ",
+            Argument("endog"),
+            f", whose frequency is {index.freqstr}.",
+            InPython(
+                " Pass the most frequent series as endog, and in endog_mixed only those with one "
+                "value in each longer period."
+            ),
         )
     if lower is None:
         first = [format_label(date) for date in dates[:3]]
-        raise ValueError(
-            f"The dates of '{name}' in endog_mixed ({list_names(first)}, ...) "
-            "fit no calendar of weeks, months, quarters or years. Correct them, or label "
-            "the rows with periods, as in df.to_period('Q')."
+        raise value_error(
+            f"The dates of '{name}'",
+            InPython(" in endog_mixed"),
+            f" ({list_names(first)}, ...) fit no calendar of weeks, months, quarters or years. "
+            "Correct them",
+            InPython(", or label the rows with periods, as in df.to_period('Q')"),
+            ".",
         )
     return lower

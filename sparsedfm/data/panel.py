@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm._support.notices import InPython, Names, Notice, value_error
 from sparsedfm.data.foreign import as_pandas, as_vector
 from sparsedfm.model.aggregation import EVERY_PERIOD, Aggregation
 from sparsedfm.time.calendars import LowerFrequency
@@ -139,7 +140,10 @@ def align_columns(panel: Panel, columns: pd.Index) -> Panel:
                 "Pass one column for each series, in the model's order, with NaN for gaps."
             )
         return replace(panel, columns=columns, names=names)
-    remedy = "Rename or drop the unknown ones, and add missing ones as columns of NaN."
+    remedy = Notice(
+        "Rename or drop the unknown ones, and add missing ones ",
+        InPython("as columns of NaN.", "with empty cells."),
+    )
     order = match_labels(panel.columns, columns, "the new data", remedy)
     in_order = (order == np.arange(len(order))).all()
     values = panel.values if in_order else panel.values.take(order, axis=1)
@@ -154,11 +158,11 @@ def match_labels(labels: pd.Index, columns: pd.Index, source: str, remedy: str) 
     missing = [_text(key) for key in (Counter(wanted) - Counter(given)).elements()]
     unknown = [_text(key) for key in (Counter(given) - Counter(wanted)).elements()]
     if missing or unknown:
-        raise ValueError(
-            f"The series of {source} are not the model's series."
-            + (f" Missing: {list_names(missing)}." if missing else "")
-            + (f" Unknown: {list_names(unknown)}." if unknown else "")
-            + f" {remedy}"
+        raise value_error(
+            f"The series of {source} are not the model's series. ",
+            f"Missing: {list_names(missing)}. " if missing else "",
+            f"Unknown: {list_names(unknown)}. " if unknown else "",
+            remedy,
         )
     repeated = [_text(key) for key, count in Counter(wanted).items() if count > 1]
     if repeated:
@@ -189,9 +193,11 @@ def locate_series(columns: pd.Index, labels: Any, argument: str) -> Positions:
     if any(isinstance(key, bool | np.bool_ | list) for key in wanted):
         raise TypeError(f"{argument} takes a list of column labels, such as df.columns[mask].")
     if unknown := [key for key in wanted if key not in positions]:
-        raise ValueError(
-            f"{argument} names series that are not in the data: {list_names(unknown)}. "
-            f"The series are {list_names(names)}."
+        raise value_error(
+            f"{argument} names series that are not in the data: ",
+            Names(tuple(unknown)),
+            f". The series are {list_names(names)}.",
+            code="unknown series",
         )
     return np.array(list(dict.fromkeys(i for key in wanted for i in positions[key])), dtype=np.intp)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument, InPython, value_error
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, as_panel
 from sparsedfm.time.dates import format_label, typed_labels
@@ -22,14 +23,20 @@ def in_months(panel: Panel) -> Panel:
     elif isinstance(index, pd.PeriodIndex):
         months = index
     else:
-        raise ValueError(
-            "With quarterly series, endog needs monthly dates, but its rows are labelled "
-            f"{list_names(panel.row_labels[:2])}. Give it a date index, or pass dates=."
+        raise value_error(
+            "With quarterly series, ",
+            Argument("endog"),
+            f" needs monthly dates, but its rows are labelled {list_names(panel.row_labels[:2])}. ",
+            InPython("Give it a date index, or pass dates=.", "Put dates in its first column."),
         )
     if months.freqstr != "M" or (np.diff(months.asi8) != 1).any():
-        raise ValueError(
-            f"With quarterly series, endog must be monthly, but its frequency is {index.freqstr}. "
-            "Resample it to months. If every series is quarterly, pass them all as endog."
+        raise value_error(
+            "With quarterly series, ",
+            Argument("endog"),
+            f" must be monthly, but its frequency is {index.freqstr}. Resample it to months. If "
+            "every series is quarterly, pass them all as ",
+            Argument("endog"),
+            ".",
         )
     return replace(panel, index=months, row_labels=months)
 
@@ -46,31 +53,39 @@ def read_quarterly(endog_quarterly: Any, default_name: Any) -> Panel:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(default_name if frame.name is None else frame.name)
     if frame.empty:
-        raise ValueError("endog_quarterly is empty. Give at least one quarter, or leave it out.")
+        raise value_error(
+            Argument("endog_quarterly"), " is empty. Give at least one quarter, or leave it out."
+        )
     quarters = _quarters(typed_labels(frame.index))
     if not quarters.is_unique:  # a monthly index will do, if the other months are empty
         filled = frame.notna().any(axis=1).to_numpy()
         kept = filled | ~(quarters.isin(quarters[filled]) | quarters.duplicated())
         frame, quarters = frame[kept], quarters[kept]
     if not quarters.is_unique:
-        raise ValueError(
-            "endog_quarterly must be quarterly, but it has more than one row for "
+        raise value_error(
+            Argument("endog_quarterly"),
+            " must be quarterly, but it has more than one row for "
             f"{quarters[quarters.duplicated()][0]}. Keep one row for each quarter, and pass "
-            "monthly series in endog."
+            "monthly series in ",
+            Argument("endog"),
+            ".",
         )
     if len(quarters) > 2 and (step := np.gcd.reduce(np.diff(quarters.asi8))) > 1:
-        raise ValueError(
-            f"endog_quarterly must be quarterly, but its rows are {step} quarters apart. If they "
-            "do measure single quarters, add the others as rows of NaN."
+        raise value_error(
+            Argument("endog_quarterly"),
+            f" must be quarterly, but its rows are {step} quarters apart. If they do measure "
+            "single quarters, add the others ",
+            InPython("as rows of NaN.", "with empty cells."),
         )
     return as_panel(frame, quarters, "Q")
 
 
 def _quarters(dates: pd.Index) -> pd.PeriodIndex:
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.hasnans:
-        raise ValueError(
-            "endog_quarterly needs a date for every row, but its rows are labelled "
-            f"{list_names(dates[:2])}. Give it an index of quarterly periods or dates."
+        raise value_error(
+            Argument("endog_quarterly"),
+            f" needs a date for every row, but its rows are labelled {list_names(dates[:2])}. "
+            "Give it an index of quarterly periods or dates.",
         )
     if isinstance(dates, pd.DatetimeIndex):
         fiscal = dates.is_month_end.all() and (dates.month % 3 != 0).all()
@@ -79,14 +94,17 @@ def _quarters(dates: pd.Index) -> pd.PeriodIndex:
         fiscal = dates.freqstr.startswith("Q") and dates.freqstr not in _CALENDAR_QUARTERS
         quarters = dates.asfreq("Q", how="end")
         if not fiscal and (dates.asfreq("Q", how="start") != quarters).any():
-            raise ValueError(
-                f"endog_quarterly must be quarterly, but its frequency is {dates.freqstr}. Give "
-                "it one row for each quarter."
+            raise value_error(
+                Argument("endog_quarterly"),
+                f" must be quarterly, but its frequency is {dates.freqstr}. Give it one row for "
+                "each quarter.",
             )
     if fiscal:
-        raise ValueError(
-            f"The quarters of endog_quarterly, such as {format_label(dates[0])}, do not end in "
-            "March, June, September and December. Label them with calendar quarters; for fiscal "
-            "ones, shift the dates of the monthly series by the same number of months."
+        raise value_error(
+            "The quarters of ",
+            Argument("endog_quarterly"),
+            f", such as {format_label(dates[0])}, do not end in March, June, September and "
+            "December. Label them with calendar quarters; for fiscal ones, shift the dates of "
+            "the monthly series by the same number of months.",
         )
     return quarters

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, value_error
 from sparsedfm.data.panel import unique_names
 from sparsedfm.time.dates import format_label
 
@@ -101,7 +102,11 @@ def refuse_values(bad: Flags, values: Floats, index: pd.Index, name: str, reason
     """Raise an error that names the first value flagged as `bad`."""
     if bad.any():
         at = bad.argmax()
-        raise ValueError(
+        raise value_error(
             f"Series '{name}' is {values[at]:g} at {format_label(index[at])}, and {reason}. Give "
-            "the series another code, such as 'diff', or set that value to NaN."
+            "the series another code, ",
+            InPython(
+                "such as 'diff', or set that value to NaN.",
+                "as with --transform SERIES=diff, or empty that cell.",
+            ),
         )

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from sparsedfm._support.arrays import Flags
+from sparsedfm._support.notices import Argument, InPython, Notice
 from sparsedfm.estimation.em import EM, Iterate, Run
 from sparsedfm.estimation.maximization import DegenerateFactors
 from sparsedfm.estimation.options import FitOptions, PathPoint
@@ -32,8 +33,13 @@ class AlphaTooLarge(ValueError):
 
     def __init__(self, alpha: float, reason: str, largest: float) -> None:
         super().__init__(
-            f"alpha={alpha:.6g} is too large: {reason}. The largest alpha that was found to work "
-            f"is {largest:.6g}. Use that or less, alpha='auto', or fewer factors."
+            Notice(
+                Argument("alpha", float(f"{alpha:.6g}")),
+                f" is too large: {reason}. The largest alpha that was found to work is "
+                f"{largest:.6g}. Use that or less, ",
+                InPython("alpha='auto'", "no --alpha"),
+                ", or fewer factors.",
+            )
         )
 
 

@@ -61,7 +61,7 @@ def _attempt(function: Callable[[Any], Any], task: Any) -> Outcome:
         try:
             value = function(task)
         except Exception as failure:
-            error = f"{type(failure).__name__}: {failure}"
+            error = Notice(f"{type(failure).__name__}: ", notice_of(failure))
     return Outcome(value, error, tuple(dict.fromkeys(map(notice_of, messages))))
 
 

@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 from sparsedfm._support.checks import list_names
-from sparsedfm._support.notices import InPython, Notice
+from sparsedfm._support.notices import Argument, InPython, Names, Notice
 from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.fit.copies import floor_notes
@@ -74,8 +74,9 @@ def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
         yield message, SpecificationWarning
     if explosive := [names[i] for i in estimate.stabilized]:
         message = Notice(
-            f"The own lags of {list_names(explosive)} were explosive, and were shrunk to keep "
-            "forecasts stable. ",
+            "The own lags of ",
+            Names(tuple(explosive)),
+            " were explosive, and were shrunk to keep forecasts stable. ",
             InPython("Difference such series.", "If they trend, use --transform SERIES=diff."),
         )
         yield message, EstimationWarning
@@ -112,9 +113,10 @@ def _convergence_notes(estimate: Estimate, options: FitOptions) -> list[Note]:
 
 def no_factor_message(count: FactorCount) -> str:
     """Word the warning for a panel on which IC2 prefers no factor."""
-    return (
+    return Notice(
         f"IC2 prefers no factor ({count.criteria[0, 1]:.4f}, against {count.criteria[1, 1]:.4f} "
         f"for one, which explains {count.variance_explained[0]:.0%} of the variance), so the "
-        "series may have little in common. One factor is kept. Add related series, or choose "
-        "k_factors yourself."
+        "series may have little in common. One factor is kept. Add related series, or choose ",
+        Argument("k_factors"),
+        " yourself.",
     )

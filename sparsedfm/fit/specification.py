@@ -10,6 +10,7 @@ import numpy as np
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import check_choice, check_flag, check_integer, check_number
 from sparsedfm._support.memory import require_memory
+from sparsedfm._support.notices import Argument, InPython, value_error
 from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.data.independent_blocks import IndependentBlocks, block_numbers
 from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
@@ -68,9 +69,11 @@ class Specification:
                 raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
             k_factors = 1 if k_global == "auto" else k_global + 1
         if (lags := _check_lags(lags)) and idiosyncratic_ar1:
-            raise ValueError(
-                "lags and idiosyncratic_ar1=True both give a series its own persistence, and "
-                "cannot be combined. Leave idiosyncratic_ar1 out."
+            raise value_error(
+                Argument("lags"),
+                " and ",
+                Argument("idiosyncratic_ar1", True),
+                " both give a series its own persistence, and cannot be combined. Leave one out.",
             )
         return cls(
             check_integer("k_factors", k_factors, 1),
@@ -145,22 +148,28 @@ class Specification:
         if k_series < 2:
             raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
         if self.k_factors >= k_series:
-            raise ValueError(
-                f"k_factors={self.k_factors} is too many for {k_series} series, which allow at "
-                f"most {k_series - 1}. Use fewer factors, or k_factors='auto'."
+            raise value_error(
+                Argument("k_factors", self.k_factors),
+                f" is too many for {k_series} series, which allow at most {k_series - 1}. ",
+                InPython(
+                    "Use fewer factors, or k_factors='auto'.", "Lower --factors, or leave it out."
+                ),
             )
         self._check_global()
         needed = (self.k_factors + 1) * (self.factor_order + 1)
         if n_periods < needed:
-            raise ValueError(
-                f"k_factors={self.k_factors} with factor_order={self.factor_order} needs at least "
-                f"{needed} periods with data, but there are {n_periods}. Use fewer factors or "
-                "lags, or a longer sample."
+            raise value_error(
+                Argument("k_factors", self.k_factors),
+                " with ",
+                Argument("factor_order", self.factor_order),
+                f" needs at least {needed} periods with data, but there are {n_periods}. Use "
+                "fewer factors or lags, or a longer sample.",
             )
         if self.lags and 2 * self.lags[-1] > len(panel.index):
-            raise ValueError(
-                f"A lag of {self.lags[-1]:,} leaves too few of the {len(panel.index):,} periods. "
-                "Use lags of at most half the sample."
+            raise value_error(
+                f"A lag of {self.lags[-1]:,} leaves too few of the {len(panel.index):,} periods. ",
+                InPython("Use lags of", "Use --lags of"),
+                " at most half the sample.",
             )
         self.check_memory(panel)
 
@@ -196,8 +205,9 @@ def _check_lags(lags: Any) -> tuple[int, ...]:
         lags = [_LONGEST_LAG + 1]  # refused below, without being listed
     found = sorted(check_integer("Each lag", lag, 1) for lag in islice(lags, _LONGEST_LAG + 1))
     if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
-        raise ValueError(
-            f"lags must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list."
+        raise value_error(
+            Argument("lags"),
+            f" must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list.",
         )
     return tuple(found)
 

@@ -6,6 +6,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.arrays import Flags, Floats, chunks
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, Notice
 from sparsedfm.estimation.options import Estimate
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.model.dynamics import spectral_radius
@@ -32,11 +33,12 @@ def trend_notes(
     flags = looks_trending(net, spectral_radius(parameters.transition), overlap)
     if not (trending := [names[i] for i in np.flatnonzero(flags)]):
         return []
-    message = (
+    message = Notice(
         f"The data seem to hold trending levels, in {len(trending)} of {len(names)} series: "
         f"{list_names(trending)}. The model is for stationary series, and pulls forecasts back to "
-        "the mean. Try differencing what trends, as with data.diff() or sparsedfm.transform, and "
-        "drop any column that only counts the rows."
+        "the mean. Try differencing what trends, as with ",
+        InPython("data.diff() or sparsedfm.transform", '--transform "SERIES=diff"'),
+        ", and drop any column that only counts the rows.",
     )
     return [(message, SpecificationWarning)]
 

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Names, value_error
 from sparsedfm.io import limits
 
 _STREAMS: dict[bytes, Callable[[Path], Any]] = {
@@ -34,7 +35,9 @@ def unpacked(content: Path | bytes) -> Iterator[Path]:
             file = Path(stack.enter_context(TemporaryDirectory()), "buffer")
             file.write_bytes(content)
         elif not (file := content).is_file():
-            raise ValueError(f"'{file}' is not a regular file. Give the path of one data file.")
+            raise value_error(
+                Names((str(file),)), " is not a regular file. Give the path of one data file."
+            )
         if (packed := _packed_table(file, stack)) is not None:
             file = Path(stack.enter_context(TemporaryDirectory()), file.name)
             _copy(packed, file)

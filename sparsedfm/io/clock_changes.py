@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io.request import note
 from sparsedfm.time.dates import format_label
 from sparsedfm.time.frequency import on_one_clock
@@ -33,9 +34,11 @@ def in_zone(times: pd.DatetimeIndex, zone: str, is_blank: Flags) -> pd.DatetimeI
         note("The times mark the ends of their intervals, as the changes of the clocks show.")
         return ends
     if len(skipped := times[starts.isna() & ~is_blank]):
-        raise ValueError(
+        raise value_error(
             f"The time {format_label(skipped[0])} has values, but the clocks skip it in {zone}. "
-            "Give the file's own zone, such as timezone='UTC' for clocks that never change."
+            "Give the file's own zone, such as ",
+            Argument("timezone", "UTC"),
+            " for clocks that never change.",
         )
     return starts
 
@@ -54,7 +57,9 @@ def without_saved_zone(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     reading = "taken for local midnights, and read as days" if are_days else "read in UTC"
     note(
         f"The times were saved without their time zone. They were {reading}. Give the zone to "
-        "place them exactly, as with timezone='Europe/Berlin'."
+        "place them exactly, as with ",
+        Argument("timezone", "Europe/Berlin"),
+        ".",
     )
     return days if are_days else utc
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io.cells import Row, as_text, is_mostly_numbers, is_number, is_word
 from sparsedfm.io.date_cells import (
     CLOCK,
@@ -239,9 +240,9 @@ def locate(date_column: str | int, header: list[str]) -> int:
         return date_column
     if isinstance(date_column, str) and header.count(date_column) == 1:
         return header.index(date_column)
-    raise ValueError(
-        f"date_column={date_column!r} is not one column among {list_names(header)}. Give its "
-        "name, or its position from 0."
+    raise value_error(
+        Argument("date_column", date_column),
+        f" is not one column among {list_names(header)}. Give its name, or its position from 0.",
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument
 from sparsedfm.io import year_grid
 from sparsedfm.io.blocks import NOTHING, Block, fewest_keys, group_codes, tell_left_out
 from sparsedfm.io.cells import (
@@ -186,8 +187,9 @@ def _series_rows(
         cells = row.outside(labels)
         if request.last_row is None and found and _dates_in(row) and _is_header(row, dates):
             note(
-                f"Only the first table was read: everything from row {row} on was left out. Pass "
-                f"header_row={row.number} for the next."
+                f"Only the first table was read: everything from row {row} on was left out. Pass ",
+                Argument("header_row", row.number),
+                " for the next.",
             )
             break
         labelled = any(row.cell(j) != "" for j in labels)

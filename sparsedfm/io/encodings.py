@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from sparsedfm._support.notices import Argument, Notice, value_error
 from sparsedfm.io.request import note
 
 # UTF-32's little-endian mark starts with UTF-16's.
@@ -17,9 +18,11 @@ _BYTE_ORDER_MARKS = {
     "utf-8": (codecs.BOM_UTF8,),
 }
 _SAMPLE = 2**20
-_NOT_TEXT = (
+_NOT_TEXT = Notice(
     "The file is not text, an Excel workbook, Parquet, Stata or R data. Save it in one of those "
-    "formats, or give its encoding= if it is text."
+    "formats, or give its ",
+    Argument("encoding", ...),
+    " if it is text.",
 )
 
 
@@ -55,12 +58,15 @@ def _decode(content: bytes, name: str | None) -> str:
     try:
         text = content.decode(name or "utf-8")
     except LookupError:
-        raise ValueError(f"encoding={name!r} is not known. Use a name like 'cp1252'.") from None
+        raise value_error(
+            Argument("encoding", name), " is not known. Use a name like 'cp1252'."
+        ) from None
     except UnicodeError as error:
         if name:
-            raise ValueError(
-                f"The file is not valid {name} text ({error}). Pass its true encoding=, or save "
-                "it again as UTF-8."
+            raise value_error(
+                f"The file is not valid {name} text ({error}). Pass its true ",
+                Argument("encoding", ...),
+                ", or save it again as UTF-8.",
             ) from None
         text = _decode_legacy(content)
     if "\0" in text:
@@ -96,7 +102,8 @@ def _decode_legacy(content: bytes) -> str:
     example = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", sample.decode(name, "ignore"))
     note(
         f"The file is not UTF-8, and was read as {name}, which gives "
-        f"'{example[0][:40] if example else ''}'. Pass encoding={name!r} to confirm this, or "
-        "another to correct it."
+        f"'{example[0][:40] if example else ''}'. Pass ",
+        Argument("encoding", name),
+        " to confirm this, or another to correct it.",
     )
     return text

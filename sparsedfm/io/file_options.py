@@ -1,8 +1,6 @@
 """Reading each of several files with its own options, so that none spoils another."""
 
-import ast
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from sparsedfm._support.checks import list_names, recording_own_warnings
+from sparsedfm._support.notices import Argument, Names, Notice, Part, joined, notice_of, value_error
 from sparsedfm.io.formats import has_sheets
-from sparsedfm.io.hints import VALUE, asking_at_once
+from sparsedfm.io.hints import asking_at_once
 from sparsedfm.io.request import Request, listed, note
 from sparsedfm.io.sources import Source, short_names
 
@@ -62,16 +61,16 @@ class Batch:
     def read(self, read: Reader) -> Iterator[pd.DataFrame]:
         """Yield each table, and say which of several an error or a note is about."""
         for source, request in zip(self.sources, self.requests, strict=True):
-            told = partial(self._about, source) if request.stem or len(self._all) > 1 else str
+            told = partial(self._about, source) if request.stem or len(self._all) > 1 else Notice
             try:
                 with recording_own_warnings() as notes:
                     frame = asking_at_once(partial(read, source), request)
                     for name in self._shared(source, request):
                         self._check_shared(name, read, source, request, frame, notes)
             except ValueError as error:
-                raise ValueError(told(str(error))) from error.__cause__
+                raise ValueError(told(notice_of(error))) from error.__cause__
             if notes:
-                note(told(" ".join(dict.fromkeys(notes))))
+                note(told(joined(" ", notes)))
             yield frame
 
     def _key(self, name: str, source: Source) -> str | None:
@@ -95,9 +94,10 @@ class Batch:
             if unknown := [
                 k for k in strange if os.path.abspath(os.path.expanduser(k)) not in known
             ]:
-                raise ValueError(
-                    f"{name} must name its files as they were given, not {list_names(unknown)}. "
-                    f"The files are {list_names([*map(str, self._all)])}."
+                raise value_error(
+                    Argument(name),
+                    f" must name its files as they were given, not {list_names(unknown)}. "
+                    f"The files are {list_names([*map(str, self._all)])}.",
                 )
 
     def _shared(self, source: Source, request: Request) -> list[str]:
@@ -125,32 +125,36 @@ class Batch:
         except ValueError:
             note(
                 f"Nothing in the file confirms the {name} option that was given for all files. If "
-                f"it is right for this one, say so with {name}={value!r}."
+                "it is right for this one, say so with ",
+                Argument(name, value),
+                ".",
             )
             return
         is_guess = name == "encoding" and not set(doubts) <= set(notes)
         if not is_guess and not unaided.equals(frame):
             others = {other.name: value for other in self._all if other.name != source.name}
-            raise ValueError(
+            raise value_error(
                 f"The {name} option was given for all files, but this one reads differently "
-                f"without it. Give it only for the files that need it, as in {name}={others!r}."
+                "without it. Give it only for the files that need it, as in ",
+                Argument(name, others),
+                ".",
             )
 
-    def _about(self, source: Source, message: str) -> str:
+    def _about(self, source: Source, notice: Notice) -> Notice:
         """Name the file in a message, and in its hints, which would otherwise spoil the others."""
-
-        def for_this_file(hint: re.Match[str]) -> str:
-            given = self._given[hint[1]]
-            keys = {str(other): self._key(hint[1], other) for other in self._all}
-            values = {file: given[key] for file, key in keys.items() if given.get(key) is not None}
-            try:
-                return f"{hint[1]}={values | {str(source): ast.literal_eval(hint[2])}!r}"
-            except (ValueError, SyntaxError):
-                return hint[0]
-
         names = _SPELLING + _LAYOUT * (len(self.sources) > 1)
-        hints = rf"\b({'|'.join(names)})=({VALUE}|\[\]|False)"
-        return f"In '{source}': {re.sub(hints, for_this_file, message)}"
+
+        def for_this_file(part: Part) -> Part:
+            if not isinstance(part, Argument) or part.name not in names:
+                return part
+            if part.value in (None, ...) or isinstance(part.value, Mapping):
+                return part
+            given = self._given[part.name]
+            keys = {str(other): self._key(part.name, other) for other in self._all}
+            values = {file: given[key] for file, key in keys.items() if given.get(key) is not None}
+            return Argument(part.name, values | {str(source): part.value})
+
+        return Notice("In ", Names((str(source),)), ": ", *map(for_this_file, notice.parts))
 
 
 def _by_file(name: str, given: Any) -> dict[Any, Any]:

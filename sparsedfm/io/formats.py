@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.archives import unpacked
 from sparsedfm.io.grids import FrameGrid, Grid
@@ -64,7 +65,9 @@ def has_sheets(source: Source) -> bool:
 def _refuse_sheet(request: Request) -> None:
     # Among several files, the sheet is meant for the workbooks.
     if request.sheet is not None and request.stem is None:
-        raise ValueError(f"sheet={request.sheet!r} was given, but the file is not a workbook.")
+        raise value_error(
+            Argument("sheet", request.sheet), " was given, but the file is not a workbook."
+        )
 
 
 def _grid(file: Path, raw: BinaryIO, request: Request) -> Grid:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.notices import Argument, InPython, value_error
 from sparsedfm.io.cells import Cell, Row, as_text
 
 HEAD_ROWS = 200
@@ -39,7 +40,11 @@ class Grid(ABC):
     def mark_gaps(self, marks: frozenset[str], zeros: frozenset[str] = frozenset()) -> None:
         """Take further marks for a gap, and those for zero."""
         if "" in zeros:
-            raise ValueError("zero_values cannot hold an empty cell. Use .fillna(0) on the result.")
+            raise value_error(
+                Argument("zero_values"),
+                " cannot hold an empty cell.",
+                InPython(" Use .fillna(0) on the result."),
+            )
         self.gap_marks, self.zero_marks = marks, zeros
         self._head = {}
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from sparsedfm._support.notices import Argument, Notice, value_error
 from sparsedfm.io.cells import (
     Row,
     as_text,
@@ -222,10 +223,11 @@ def _with_other_rows(
     if is_doubtful:
         naming = [row for row in header.metadata if not _describes(row, dates)]
         other = next((row for row in naming if "source" not in _label(row, dates).lower()), None)
+        hint = Argument("header_row", other and other.number)
         note(
             f"The names are from row {header.row.number}, and the other rows about the series "
-            "were kept as metadata."
-            + (f" Another row can name them, as with header_row={other.number}." if other else "")
+            "were kept as metadata.",
+            Notice(" Another row can name them, as with ", hint, ".") if other else "",
         )
     return header
 
@@ -267,14 +269,20 @@ def _numbered_header(first: Row) -> Header:
 
 
 def _no_names(row: Row) -> ValueError:
-    return ValueError(
-        f"No row names the series above the numbers in row {row}. Pass header_row=False if the "
-        "file has no names, or give the number of their row as header_row=."
+    return value_error(
+        f"No row names the series above the numbers in row {row}. Pass ",
+        Argument("header_row", False),
+        " if the file has no names, or give the number of their row as ",
+        Argument("header_row", ...),
+        ".",
     )
 
 
 def _two_headers(one: Row, other: Row) -> ValueError:
-    return ValueError(
-        f"Rows {one} and {other} could both name the series. Pass header_row={one.number} or "
-        f"header_row={other.number}."
+    return value_error(
+        f"Rows {one} and {other} could both name the series. Pass ",
+        Argument("header_row", one.number),
+        " or ",
+        Argument("header_row", other.number),
+        ".",
     )

@@ -1,21 +1,16 @@
 """Asking everything at once: an error's hint is followed, to see what would be asked next."""
 
-import ast
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+from sparsedfm._support.notices import Argument, Notice, joined, notice_of
 from sparsedfm.io.request import Request, muted
 
 Result = TypeVar("Result")
 
-_QUOTED = r"""'[^']*'|"[^"]*\""""
-VALUE = rf"\[(?:{_QUOTED}|[^]])+\]|{_QUOTED}|\d+|True"
-_HINT = re.compile(
-    r"\b(sheet|min_year|dayfirst|decimal|timezone|na_values|date_column|last_row)="
-    rf"({VALUE})"
-)
+_PLACES = ("sheet", "date_column", "last_row")
+_FOLLOWED = (*_PLACES, "min_year", "dayfirst", "decimal", "timezone", "na_values")
 _MOST_HINTS = 5
 
 
@@ -24,20 +19,32 @@ def asking_at_once(read: Callable[[Request], Result], request: Request) -> Resul
     try:
         return read(request)
     except ValueError as error:
-        messages, first = [str(error)], error
+        first = error
+    asked = [notice_of(first)]
     trial = replace(request, asks_about_sentinels=request.na_values is None)
-    while len(messages) < _MOST_HINTS and (hint := _HINT.search(messages[-1])):
+    while len(asked) < _MOST_HINTS and (hint := _hint(asked[-1])):
         try:
+            trial = replace(trial, **{hint.name: hint.value})
             with muted():
-                read(trial := replace(trial, **{hint[1]: ast.literal_eval(hint[2])}))
+                read(trial)
             break
-        except (ValueError, SyntaxError) as error:
-            following = _HINT.search(str(error))
-            if not following or str(error) in messages:
-                break
-            if following[1] == hint[1]:  # a longer list of gaps replaces the shorter
-                messages[-1] = messages[-1].replace(hint[0], following[0])
-            messages.append(str(error))
-    if len(messages) == 1:
+        except ValueError as error:
+            notice = notice_of(error)
+        following = _hint(notice)
+        if not following or notice in asked:
+            break
+        if following.name == hint.name:  # a longer list of gaps replaces the shorter
+            asked[-1] = Notice(*(following if part is hint else part for part in asked[-1].parts))
+        asked.append(notice)
+    if len(asked) == 1:
         raise first
-    raise ValueError(" Also: ".join(messages)) from None
+    raise ValueError(joined(" Also: ", asked)) from None
+
+
+def _hint(notice: Notice) -> Argument | None:
+    """Return the first remedy that says what the file holds, and not what it lacks."""
+    for argument in notice.all_of(Argument):
+        is_denial = argument.value is False or argument.value in (None, ..., [])
+        if argument.name in _FOLLOWED and not is_denial:
+            return argument
+    return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.request import note
 from sparsedfm.io.row_labels import with_frequency
@@ -61,9 +62,11 @@ def _in_one_zone(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     if not (zone := next(filter(None, zones), None)):
         return frames
     if any(own is None and step(f.index) < 1 for f, own in zip(frames, zones, strict=True)):
-        raise ValueError(
+        raise value_error(
             "Some files' times have a time zone and some have none. Give the zone of the latter, "
-            "such as timezone='UTC'."
+            "such as ",
+            Argument("timezone", "UTC"),
+            ".",
         )
     if min(step(frame.index) for frame in frames) >= 1:
         return [f.tz_localize(None) if own else f for f, own in zip(frames, zones, strict=True)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsedfm._support.arrays import Positions
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io.blocks import tell_left_out
 from sparsedfm.io.cells import Row, is_gap, is_mostly_numbers, is_note_text, is_number
 from sparsedfm.io.date_cells import day_numbers
@@ -74,8 +75,9 @@ def asked_rows(grid: Grid, request: Request) -> Positions:
     if request.header_row and (
         not len(rows) or grid.numbers[rows[0]] != first or grid.is_empty[rows[0]]
     ):
-        raise ValueError(
-            f"header_row={request.header_row} is not a row with names. Rows count from 1."
+        raise value_error(
+            Argument("header_row", request.header_row),
+            " is not a row with names. Rows count from 1.",
         )
     return rows
 
@@ -132,9 +134,13 @@ def _split(
     has_names = bool(header_row)
     first = next((i for i in range(has_names, len(rows)) if _is_data(grid.row(rows[i]), dates)), -1)
     if first < 0:
-        raise ValueError(
+        raise value_error(
             "The file has no rows of numbers. It needs a row of names, then a row for each "
-            "period. If it has them, give its separator= or sheet=."
+            "period. If it has them, give its ",
+            Argument("separator", ...),
+            " or ",
+            Argument("sheet", ...),
+            ".",
         )
     start = first
     while start > has_names and _is_empty_period(grid.row(rows[start - 1]), dates):

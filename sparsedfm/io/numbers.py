@@ -10,6 +10,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.memory import require_memory
+from sparsedfm._support.notices import Argument, Notice, joined, value_error
 from sparsedfm.io.cells import FLAG, NARROW, UNITS, Cell, as_text, is_gap, is_number
 from sparsedfm.io.grids import Grid
 from sparsedfm.io.request import Request, note
@@ -140,22 +141,26 @@ class _Reader:
         number, name, cell = self._region.cell(*min(min(words.values()) for words in faulty))
         start = f"Row {number}: series '{name}' holds '{cell[:40]}', which is not a"
         if (marks := _decimal_marks(cell)) and self._decimal not in marks:
-            raise ValueError(
-                f"{start} number with the decimal mark '{self._decimal}'. Use one mark "
-                "throughout the file, and name it with decimal=."
+            raise value_error(
+                f"{start} number with the decimal mark '{self._decimal}'. Use one mark throughout "
+                "the file, and name it with ",
+                Argument("decimal", ...),
+                ".",
             )
         words = list(dict.fromkeys(word for found in faulty for word in found))
         names = [self._region.names[series] for series in self._words if not is_text[series]]
         remedies = []
         if len(names) <= _MOST_HINTED:
-            remedies.append(f"drop={[*(request.drop or ()), *names]!r} to leave out the series")
+            drop = Argument("drop", [*(request.drop or ()), *names])
+            remedies.append(Notice(drop, " to leave out the series"))
         if len(words) <= _MOST_HINTED and max(map(len, words)) <= 40:
-            remedies.insert(0, f"na_values={[*(request.na_values or ()), *words]!r} for a gap")
+            gaps = Argument("na_values", [*(request.na_values or ()), *words])
+            remedies.insert(0, Notice(gaps, " for a gap"))
         if not "".join(words).strip("-–—−"):
             zeros = [*(request.zero_values or ()), *words]
-            remedies.insert(1, f"zero_values={zeros!r} for zero")
-        hint = f", or pass {', or '.join(remedies)}" if remedies else ""
-        raise ValueError(f"{start} finite number. Write it like -1234.5{hint}.")
+            remedies.insert(1, Notice(Argument("zero_values", zeros), " for zero"))
+        hint = Notice(", or pass ", joined(", or ", remedies)) if remedies else ""
+        raise value_error(f"{start} finite number. Write it like -1234.5", hint, ".")
 
     def check_units(self) -> None:
         if not self._has_units:
@@ -223,8 +228,12 @@ def _find_decimal(region: Region) -> str:
                 ambiguous = region.cell(i, j)
     if ambiguous:
         number, name, cell = ambiguous
-        raise ValueError(
+        raise value_error(
             f"Row {number}: '{cell}' in series '{name}' could have a decimal mark or a thousands "
-            "mark, and no other number settles it. Pass decimal='.' or decimal=','."
+            "mark, and no other number settles it. Pass ",
+            Argument("decimal", "."),
+            " or ",
+            Argument("decimal", ","),
+            ".",
         )
     return "."

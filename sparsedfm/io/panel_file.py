@@ -1,12 +1,17 @@
 """Reading a panel from one file or several."""
 
-import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
-from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
+from sparsedfm._support.checks import (
+    did_you_mean,
+    list_names,
+    recording_own_warnings,
+    reject_unknown,
+)
+from sparsedfm._support.notices import Names, joined, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.dates_across import read_across
 from sparsedfm.io.file_options import Batch
@@ -149,7 +154,7 @@ def read_grid(grid: Grid, request: Request) -> pd.DataFrame:
 def tell(notes: list[str]) -> None:
     """Give a call's notes as one warning."""
     if notes:
-        note(" ".join(dict.fromkeys(notes)))
+        note(joined(" ", notes))
 
 
 def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
@@ -159,14 +164,10 @@ def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
     dropped = set(asked.drop or ()).difference(*(request.unread for request in requests))
     for name in (*(asked.columns or ()), *sorted(dropped)):
         if name not in known:
-            alike = [other for other in offered if name.lower() in other.lower()]
-            close = [*dict.fromkeys(difflib.get_close_matches(name, offered) + alike)]
-            names = (
-                f"Did you mean {list_names(close)}?"
-                if close
-                else f"There are {list_names(offered)}."
+            advice = did_you_mean(name, offered) or f" There are {list_names(offered)}."
+            raise value_error(
+                "No series is named ", Names((name,)), ".", advice, code="unknown series"
             )
-            raise ValueError(f"No series is named '{name}'. {names}")
     if not any(frame.shape[1] for frame in frames):
         raise ValueError(
             "No series is left to read: every column was dropped, or holds text and no numbers."
@@ -188,10 +189,12 @@ def join_panels(frames: list[pd.DataFrame], paths: Sequence[Any]) -> pd.DataFram
     for frame, path in filled:
         is_undated = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
         if is_undated or (frame.index.dtype.kind == "i" and not is_counted):
-            raise ValueError(f"'{path}' has no dates on which to join it. Add a column of dates.")
-    joined = on_finest_index([frame for frame, _ in filled])
-    joined.attrs = merged_attrs(frames)
-    return joined
+            raise value_error(
+                Names((str(path),)), " has no dates on which to join it. Add a column of dates."
+            )
+    panel = on_finest_index([frame for frame, _ in filled])
+    panel.attrs = merged_attrs(frames)
+    return panel
 
 
 def _in_order(frame: pd.DataFrame, columns: list[str] | None) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument, notice_of, value_error
 from sparsedfm.io.cells import Row, as_text, is_gap
 from sparsedfm.io.date_columns import find_date_column, is_row_counter, locate
 from sparsedfm.io.grids import Grid
@@ -43,9 +44,11 @@ def read_release_table(grid: Grid, stem: str, request: Request) -> pd.DataFrame 
     if request.date_column is not None and request.date_column is not False:
         roles["date"] = locate(request.date_column, header)
     if "date" not in roles:
-        raise ValueError(
+        raise value_error(
             f"None of the columns {list_names(header)} is known to hold the periods that the "
-            "values are for. Call it 'date', or pass date_column=."
+            "values are for. Call it 'date', or pass ",
+            Argument("date_column", ...),
+            ".",
         )
     names = _value_columns(grid, body, header, roles)
     region = Region(grid, body, list(names), np.arange(len(names))[None], list(names.values()))
@@ -146,7 +149,7 @@ def _read_dates(cells: list[str], name: str, role: str, request: Request) -> pd.
             in_file=True,
         )
     except ValueError as error:
-        raise ValueError(f"In the column '{name}': {error}") from None
+        raise value_error(f"In the column '{name}': ", notice_of(error)) from None
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
         raise ValueError(
             f"The column '{name}' ({list_names(unique[:3])}, ...) does not hold dates. Write them "

@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import check_integer, list_names, recording_own_warnings, warn_caller
+from sparsedfm._support.notices import Argument, Notice, Part, value_error
 
 # From the finest to the slowest.
 FREQUENCIES = {
@@ -26,9 +27,9 @@ VALUE_NAME = re.compile(
 )
 
 
-def note(message: str) -> None:
+def note(*parts: Part) -> None:
     """Say what was reshaped or left out. A call's notes are gathered into one warning."""
-    warn_caller(message, ValueWarning)
+    warn_caller(Notice(*parts), ValueWarning)
 
 
 muted = recording_own_warnings  # for a trial whose notes are not the caller's concern
@@ -69,9 +70,13 @@ class Request:
         self.na_values = listed(self.na_values)
         self.zero_values = listed(self.zero_values)
         if both := self.gap_marks & self.zero_marks:
-            raise ValueError(
+            raise value_error(
                 f"{list_names(sorted(both))} cannot mean both a gap and zero. Keep each mark in "
-                "only one of na_values and zero_values."
+                "only one of ",
+                Argument("na_values"),
+                " and ",
+                Argument("zero_values"),
+                ".",
             )
         self.columns, self.drop = (
             None if names is None else [str(name).strip() for name in names]
@@ -95,7 +100,9 @@ class Request:
             ("timezone", _is_zone(self.timezone), "a zone's name, such as 'Europe/Berlin'"),
         ):
             if getattr(self, name) is not None and not is_valid:
-                raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}.")
+                raise value_error(
+                    Argument(name), f" must be {wanted}, not {getattr(self, name)!r}."
+                )
 
     @property
     def gap_marks(self) -> frozenset[str]:
@@ -152,7 +159,7 @@ def _frequency_code(given: Any) -> str:
         if str(given).lower() in (code.lower(), *words):
             return code
     choices = ", ".join(f"'{words[0]}' or '{code}'" for code, words in FREQUENCIES.items())
-    raise ValueError(f"frequency must be one of {choices}, not {given!r}.")
+    raise value_error(Argument("frequency"), f" must be one of {choices}, not {given!r}.")
 
 
 def _is_zone(name: Any) -> bool:

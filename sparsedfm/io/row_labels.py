@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io.blocks import Block
 from sparsedfm.io.clock_changes import (
     UNSAVED_ZONE,
@@ -57,10 +58,12 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
     for reading in (_excel_days, _dates, _counter):
         if (index := reading(labels, block.label_name or "", request)) is not None:
             return index
-    raise ValueError(
-        f"The column '{block.label_name or ''}' ({', '.join(labels[:3])}, ...) holds neither dates "
-        "nor integers in equal steps. Write dates like 2004-01-31, 2004-01 or 2004 Q1, or pass "
-        "date_column=False if the rows have no dates."
+    raise value_error(
+        f"The column '{block.label_name or ''}' ({', '.join(labels[:3])}, ...) holds neither "
+        "dates nor integers in equal steps. Write dates like 2004-01-31, 2004-01 or 2004 Q1, or "
+        "pass ",
+        Argument("date_column", False),
+        " if the rows have no dates.",
     )
 
 
@@ -73,9 +76,12 @@ def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | N
     times = _EXCEL_DAY_ZERO + pd.to_timedelta(days, unit="D").round("s")
     example = f"{labels[0]} is {format_label(times[0])}"
     if request.date_column is None:
-        raise ValueError(
-            f"The column '{name}' seems to hold Excel's day numbers, in which {example}. Pass "
-            f"date_column={name or 0!r} to read them so, or date_column=False if it is a series."
+        raise value_error(
+            f"The column '{name}' seems to hold Excel's day numbers, in which {example}. Pass ",
+            Argument("date_column", name or 0),
+            " to read them so, or ",
+            Argument("date_column", False),
+            " if it is a series.",
         )
     note(f"The dates were read as Excel's day numbers, in which {example}.")
     return parse_dates(times.astype(str))
@@ -113,9 +119,11 @@ def _repeated(index: pd.Index, places: np.ndarray, axis: str, zone: str | None) 
         f"{format_label(index[twice[0]])} is in {axis} {places[twice[0]]} and {places[twice[1]]}"
     )
     if zone:
-        return ValueError(
+        return value_error(
             f"The time {where}, as at the clock change in autumn. Give the file's time zone, such "
-            f"as timezone={zone!r}."
+            "as ",
+            Argument("timezone", zone),
+            ".",
         )
     return ValueError(f"The date {where}. Keep one value for each series and date.")
 

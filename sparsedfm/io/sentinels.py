@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Floats
+from sparsedfm._support.notices import Argument, Notice, value_error
 from sparsedfm.io.cells import as_text
 from sparsedfm.io.request import Request, note
 
@@ -48,15 +49,17 @@ def check_sentinels(frame: pd.DataFrame, request: Request) -> None:
     count = np.count_nonzero(values[:, j] == value)
     marks = [*(request.na_values or ()), *(int(v) if v.is_integer() else v for v in found or every)]
     how = "far from" if found else "unlike"
-    message = (
+    message = Notice(
         f"Series '{frame.columns[j]}' holds {as_text(value)} in {count} of its rows, {how} any "
-        f"other value, which looks like a mark for a gap. Pass na_values={marks!r} if it is one"
+        "other value, which looks like a mark for a gap. Pass ",
+        Argument("na_values", marks),
+        " if it is one",
     )
     if request.na_values is None:
-        message = f"{message}, or na_values=[] if it is data"
+        message = Notice(message, ", or ", Argument("na_values", []), " if it is data")
     if found and (request.na_values is None or request.asks_about_sentinels):
-        raise ValueError(f"{message}.")
-    note(f"{message}.")
+        raise value_error(message, ".")
+    note(message, ".")
 
 
 def _doubtful_marks(column: Floats) -> Iterator[float]:

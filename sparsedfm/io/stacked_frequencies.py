@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io.blocks import Block
 from sparsedfm.io.date_cells import is_unknown_week, spell_out
 from sparsedfm.io.joining import on_finest_index
@@ -35,7 +36,9 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     words = " and ".join(", ".join(FREQUENCIES[code][0] for code in found).rsplit(", ", 1))
     if request.frequency:
         if request.frequency not in found:
-            raise ValueError(f"The file has only {words} values. Pass frequency={found[0]!r}.")
+            raise value_error(
+                f"The file has only {words} values. Pass ", Argument("frequency", found[0]), "."
+            )
         return _frame(block, kinds, request.frequency, request)
     # A series that has no value at the finest frequency keeps its own finest.
     has_values = np.array([~np.isnan(block.values[kinds == code]).all(axis=0) for code in found])
@@ -43,8 +46,9 @@ def one_frequency(block: Block, request: Request) -> pd.DataFrame:
     frames = [_frame(block, kinds, found[k], request).iloc[:, own == k] for k in np.unique(own)]
     other = found[own.min() + 1 if own.min() + 1 < len(found) else 0]
     note(
-        f"The file has {words} values, and each series was read at its finest frequency. Pass "
-        f"frequency={other!r} for the {FREQUENCIES[other][0]} ones."
+        f"The file has {words} values, and each series was read at its finest frequency. Pass ",
+        Argument("frequency", other),
+        f" for the {FREQUENCIES[other][0]} ones.",
     )
     order = np.argsort(np.argsort(own, kind="stable"))
     return on_finest_index(frames).iloc[:, order] if len(frames) > 1 else frames[0]

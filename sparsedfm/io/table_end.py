@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Positions
+from sparsedfm._support.notices import Argument, Notice, value_error
 from sparsedfm.io.cells import (
     Row,
     as_text,
@@ -92,8 +93,12 @@ def _undated(row: Row, label: str, last: Row | None) -> ValueError:
     fault = (
         f"is labelled '{label[:40]}', and '{label[:40]}' is not a date" if label else "has no date"
     )
-    remedy = f", or pass last_row={last.number} if the data end above it" if last else ""
-    return ValueError(f"Row {row} {fault}. Correct or remove it{remedy}.")
+    remedy = (
+        Notice(", or pass ", Argument("last_row", last.number), " if the data end above it")
+        if last
+        else ""
+    )
+    return value_error(f"Row {row} {fault}. Correct or remove it", remedy, ".")
 
 
 def _is_heading(
@@ -111,8 +116,12 @@ def _is_heading(
 
 def _tell_of_the_rest(between: list[Row], dates: list[int], is_table: bool) -> None:
     names = [row for row in between if any(as_text(cell) for cell in row.outside([0, *dates]))]
-    hint = f" Pass header_row={names[-1].number} for the next." if is_table and names else ""
-    note(f"Only the first table was read: everything from row {between[0]} on was left out.{hint}")
+    hint = (
+        Notice(" Pass ", Argument("header_row", names[-1].number), " for the next.")
+        if is_table and names
+        else ""
+    )
+    note(f"Only the first table was read: everything from row {between[0]} on was left out.", hint)
 
 
 def check_lengths(grid: Grid, rows: Positions, header: Row) -> None:
@@ -147,8 +156,13 @@ def check_early_ends(grid: Grid, rows: Positions, header: Row, last_row: int | N
         raise wrong_length(
             row,
             header,
-            f"The file may be cut off. Download it again, or pass last_row={row.number - 1} "
-            f"to leave the row out, or last_row={row.number} if it is whole.",
+            Notice(
+                "The file may be cut off. Download it again, or pass ",
+                Argument("last_row", row.number - 1),
+                " to leave the row out, or ",
+                Argument("last_row", row.number),
+                " if it is whole.",
+            ),
         )
     if is_short.any():
         first = grid.numbers[rows[is_short.argmax()]]
@@ -156,7 +170,8 @@ def check_early_ends(grid: Grid, rows: Positions, header: Row, last_row: int | N
 
 
 def wrong_length(row: Row, header: Row, remedy: str) -> ValueError:
-    return ValueError(
+    return value_error(
         f"Row {row} has {len(row.cells)} cells, but the names in row {header.number} have "
-        f"{len(header.cells)}. {remedy}"
+        f"{len(header.cells)}. ",
+        remedy,
     )

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.cells import GAPS, Cell, is_mostly_numbers, is_number
 from sparsedfm.io.encodings import as_utf8, blocks
@@ -217,9 +218,10 @@ def _unquoted(lines: Iterator[bytes], separator: str, number: int) -> tuple[byte
         if reader.line_num > 1 and any(_holds_rows(cell, separator) for cell in cells):
             raise csv.Error("a quote is not closed")
     except csv.Error as error:
-        raise ValueError(
-            f"Row {number} cannot be split into cells: {error}. Check its quotes, or pass "
-            "separator=."
+        raise value_error(
+            f"Row {number} cannot be split into cells: {error}. Check its quotes, or pass ",
+            Argument("separator", ...),
+            ".",
         ) from None
     row = "\0".join(cells).replace(separator, _INNER_SEPARATOR).replace("\0", separator)
     return row.replace("\r", "").replace("\n", _INNER_END).encode(), reader.line_num

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.io.stata import StataReader
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.date_cells import next_sundays
 from sparsedfm.io.grids import FrameGrid, Grid
@@ -83,9 +84,10 @@ def read_r_data(file: Path, sheet: Sheet) -> Grid:
             "The R data file holds no data frame, matrix or time series. Save one from R as CSV."
         )
     if sheet is None and len(names) > 1:
-        raise ValueError(
-            f"The R data file holds the tables {list_names(names)}. Choose one, as with "
-            f"sheet={names[0]!r}."
+        raise value_error(
+            f"The R data file holds the tables {list_names(names)}. Choose one, as with ",
+            Argument("sheet", names[0]),
+            ".",
         )
     frame = tables[named_sheet(names, sheet or 0)]
     if remark := frame.attrs.pop(REMARK, None):

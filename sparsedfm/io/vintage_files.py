@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names, recording_own_warnings, reject_unknown
+from sparsedfm._support.notices import Argument, notice_of, value_error
 from sparsedfm.data.vintages import Vintages
 from sparsedfm.io import limits
 from sparsedfm.io.file_options import Batch
@@ -105,7 +106,7 @@ def _read_source(source: Source, request: Request) -> pd.DataFrame:
         try:
             return _on_timestamps(read_grid(grid, request))
         except ValueError as error:
-            raise ValueError(f"{error} {_LAYOUTS}") from None
+            raise value_error(notice_of(error), f" {_LAYOUTS}") from None
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -127,7 +128,11 @@ def _is_one_vintage(source: Source, table: pd.DataFrame) -> bool:
 
 def _on_timestamps(frame: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        raise ValueError("The rows have no dates. Add a column of dates, or pass date_column=.")
+        raise value_error(
+            "The rows have no dates. Add a column of dates, or pass ",
+            Argument("date_column", ...),
+            ".",
+        )
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(f"The columns {list_names(repeated)} are repeated. Keep one of each.")
@@ -242,7 +247,7 @@ def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
             try:
                 frame = _on_timestamps(read_panel(source.name, **batch.options_of(source)))
             except ValueError as error:
-                raise ValueError(f"In '{Path(source.name).name}': {error}") from None
+                raise value_error(f"In '{Path(source.name).name}': ", notice_of(error)) from None
             yield day, frame
 
     codes: dict[str, int] = {}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformation_codes import CODE_NAMES
 from sparsedfm.io.blocks import NOTHING, Block, read_series, tell_left_out
@@ -32,7 +33,11 @@ def read_wide(table: Table, request: Request) -> Block:
     request.unread = [*request.unread, *repeats]
     tell_left_out([name for name in request.untold() if name in repeats], "repeat the dates")
     if not any(offered.values()):
-        raise ValueError("The file has dates but no series. If it has some, give its separator=.")
+        raise value_error(
+            "The file has dates but no series. If it has some, give its ",
+            Argument("separator", ...),
+            ".",
+        )
     columns = np.array(list(offered))[request.choose(offered.values())].tolist()
     if not columns:
         return NOTHING
@@ -41,9 +46,11 @@ def read_wide(table: Table, request: Request) -> Block:
     region = Region(table.grid, table.rows, columns, np.arange(len(names))[None], names)
     values, kept = read_series(region, request)
     if not kept.all() and not table.dates and request.date_column is None:
-        raise ValueError(
-            f"No column holds dates, and '{names[kept.argmin()]}' holds text. Write "
-            "dates like 2004-01-31, or pass date_column=False if the rows have none."
+        raise value_error(
+            f"No column holds dates, and '{names[kept.argmin()]}' holds text. Write dates like "
+            "2004-01-31, or pass ",
+            Argument("date_column", False),
+            " if the rows have none.",
         )
     is_constant = (values == values[0]).all(axis=0) & (len(values) > 1 or not kept.all())
     codes = [k for k in np.flatnonzero(is_constant) if _is_code(table, columns[k], names[k])]
@@ -91,9 +98,12 @@ def _check_is_one_table(table: Table, columns: list[int]) -> None:
         dates = plain_labels(table.grid.text(table.rows, start))
         is_dated = is_written_date(dates[0]) or counts_periods(dates[dates != ""])
         if is_dated and ((dates != table.labels) & (dates != "")).any():
-            raise ValueError(
-                "Tables with different dates stand side by side. Read one at a time, as with "
-                f"date_column={start} and columns={[*filter(None, own)]!r}."
+            raise value_error(
+                "Tables with different dates stand side by side. Read one at a time, as with ",
+                Argument("date_column", start),
+                " and ",
+                Argument("columns", [*filter(None, own)]),
+                ".",
             )
 
 

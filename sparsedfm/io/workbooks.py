@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.cells import as_text, is_number, is_word
 from sparsedfm.io.date_cells import is_date
@@ -73,7 +74,9 @@ def named_sheet(names: list[str], sheet: str | int) -> str:
     """Return the name of a sheet that is given by name or position."""
     name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else sheet
     if name not in names:
-        raise ValueError(f"sheet={sheet!r} is not among the sheets, {list_names(names)}.")
+        raise value_error(
+            Argument("sheet", sheet), f" is not among the sheets, {list_names(names)}."
+        )
     return str(name)
 
 
@@ -92,10 +95,13 @@ def _choose_sheet(names: list[str], load: Callable[[str], Grid], sheet: Sheet) -
             if not panels or name in panels:
                 chosen = grid
     if len(rivals := panels or list(sizes)) > 1:
-        raise ValueError(
+        raise value_error(
             f"More than one sheet holds numbers: {list_names(rivals)}. Choose one, such as the "
-            f"largest with sheet={max(rivals, key=sizes.__getitem__)!r}, or join them with "
-            f"sheet={rivals!r}."
+            "largest with ",
+            Argument("sheet", max(rivals, key=sizes.__getitem__)),
+            ", or join them with ",
+            Argument("sheet", rivals),
+            ".",
         )
     if others := [name for name in sizes if name not in rivals]:
         note(

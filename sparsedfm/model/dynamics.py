@@ -11,6 +11,7 @@ from statsmodels.tsa.statespace.tools import (
 
 from sparsedfm._kernels.autoregression import stationary_covariance
 from sparsedfm._support.arrays import Flags, Floats, Positions
+from sparsedfm._support.notices import InPython, Notice, value_error
 from sparsedfm.model.parameters import COVARIANCE, Block, Domain, Parameters
 
 
@@ -81,7 +82,7 @@ def _pairs(prefix: str, names: Sequence[str]) -> list[str]:
 def _unstable(transition: Floats) -> str | None:
     if (root := spectral_radius(transition)) < 1:
         return None
-    return (
+    return Notice(
         f"The factors' VAR has a root of modulus {root:.6g}, so the first state has no stationary "
         "distribution. Use coefficients whose roots are below 1, or initial_state='estimated'."
     )
@@ -126,9 +127,10 @@ def first_state(parameters: Parameters, size: int) -> tuple[Floats, Floats]:
         return parameters.initial_mean, parameters.initial_cov
     transition, (r, width) = parameters.transition, parameters.transition.shape
     if (own := stationary_cov(transition, parameters.factor_cov)) is None:
-        raise ValueError(
+        raise value_error(
             "The factors' VAR is too close to a unit root to have a stationary distribution. "
-            "Difference the series, or use initial_state='estimated'."
+            "Difference the series",
+            InPython(", or use initial_state='estimated'.", "."),
         )
     if size == width:
         return np.zeros(size), own

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsedfm._support.notices import Argument, Notice, value_error
 from sparsedfm.time.date_spellings import is_plain, respell, short_year
 from sparsedfm.time.frequency import is_regular, on_one_clock
 
@@ -93,10 +94,11 @@ def _require_centuries(text: pd.Index) -> None:
     first = years[np.diff(years, prepend=years[-1] - 100).argmax()]
     span = ((years - first) % 100).max()
     latest_start = date.today().year + 10 - span
-    raise ValueError(
+    raise value_error(
         f"The date '{text[is_short][0]}' has no century. Give the earliest year that two digits "
-        f"can mean, which seems to be min_year={latest_start - (latest_start - first) % 100}. If "
-        "the year is not the last part of the date, write it in full."
+        "can mean, which seems to be ",
+        Argument("min_year", latest_start - (latest_start - first) % 100),
+        ". If the year is not the last part of the date, write it in full.",
     )
 
 
@@ -159,12 +161,10 @@ def _parse_year_last(text: pd.Index, dayfirst: bool | None, in_file: bool) -> pd
     regular = [dates for dates in valid if is_regular(dates)]
     if len(regular) == 1:
         return regular[0]
-    raise ValueError(
-        f"The date '{text[readings[0] != readings[1]][0]}' could have the day or the month first. "
-        + (
-            "Pass dayfirst=True or dayfirst=False."
-            if in_file
-            else "Write dates as year-month-day, or convert them with "
-            "pandas.to_datetime(dayfirst=...)."
+    remedy = "Write dates as year-month-day, or convert them with pandas.to_datetime(dayfirst=...)."
+    if in_file:
+        remedy = Notice(
+            "Pass ", Argument("dayfirst", True), " or ", Argument("dayfirst", False), "."
         )
-    )
+    doubtful = text[readings[0] != readings[1]][0]
+    raise value_error(f"The date '{doubtful}' could have the day or the month first. ", remedy)

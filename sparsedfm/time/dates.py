@@ -10,6 +10,7 @@ from pandas.tseries.offsets import BaseOffset
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, Notice, value_error
 from sparsedfm.time.clocks import wall_clock, with_first_of_repeated_hours
 from sparsedfm.time.date_text import parse_dates
 from sparsedfm.time.frequency import (
@@ -56,9 +57,11 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
     if own is not None and own.n > 0 and (freq is None or freq == own):
         return Timeline(labels, labels)
     if not labels.is_unique:
-        raise ValueError(
-            f"The date {format_label(labels[labels.duplicated()][0])} appears more than once. Keep "
-            "one row for each date, for example with df.groupby(level=0).mean()."
+        raise value_error(
+            f"The date {format_label(labels[labels.duplicated()][0])} appears more than once. "
+            "Keep one row for each date",
+            InPython(", for example with df.groupby(level=0).mean()"),
+            ".",
         )
     dates = labels if labels.is_monotonic_increasing else labels.sort_values()
     if isinstance(dates, pd.PeriodIndex):
@@ -71,10 +74,10 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
     if len(grid) == len(labels):
         return Timeline(grid, grid, None if dates is labels else grid.get_indexer(labels))
     absent = grid[~grid.isin(dates)]
-    note = (
+    note = Notice(
         f"The dates leave out {len(absent)} of {len(grid)} periods at frequency {grid.freqstr}, "
-        f"the first at {format_label(absent[0])}. Each was added as an empty row. To avoid this "
-        "warning, add those rows yourself with df.reindex(...)."
+        f"the first at {format_label(absent[0])}. Each was added as an empty row.",
+        InPython(" To avoid this warning, add those rows yourself with df.reindex(...)."),
     )
     return Timeline(grid, grid, grid.get_indexer(labels), (note,))
 
@@ -116,11 +119,14 @@ def _undated(labels: pd.Index) -> Timeline:
         if step > 0 and (np.diff(numbers) == step).all():
             index = pd.RangeIndex(numbers[0], numbers[-1] + step, step, name=labels.name)
             return Timeline(index, index)
-    note = falling_note(labels) or (
-        f"The row labels ({list_names(labels[:3])}, ...) are neither dates nor integers that rise "
-        "in equal steps. The rows are taken as consecutive periods, oldest first, and forecasts "
-        f"are numbered from {len(labels)}. Give the data a date index, or confirm this order with "
-        "df.reset_index(drop=True)."
+    note = falling_note(labels) or Notice(
+        f"The row labels ({list_names(labels[:3])}, ...) are neither dates nor integers that "
+        "rise in equal steps. The rows are taken as consecutive periods, oldest first, and "
+        f"forecasts are numbered from {len(labels)}. ",
+        InPython(
+            "Give the data a date index, or confirm this order with df.reset_index(drop=True).",
+            "To date them, put dates in the first column.",
+        ),
     )
     return Timeline(pd.RangeIndex(len(labels)), labels, None, (note,))
 
@@ -167,9 +173,9 @@ def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.Date
             )
         return grid
     if len(dates) == 1:
-        raise ValueError(
-            f"One date ({format_label(dates[0])}) does not show a frequency. Pass freq=, or use "
-            "an index that has one."
+        raise value_error(
+            f"One date ({format_label(dates[0])}) does not show a frequency. ",
+            InPython("Pass freq=, or use an index that has one.", "Give more rows."),
         )
     return infer_grid(dates)
 
@@ -177,29 +183,38 @@ def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.Date
 def _irregular(dates: pd.DatetimeIndex, frame: str) -> ValueError:
     hours = np.unique(dates.hour)
     if dates.tz is not None and len(hours) == 2 and hours[1] - hours[0] in (1, 23):
-        return ValueError(
+        return value_error(
             f"The dates are irregular: the hour of {format_label(dates[0])} differs from that of "
             f"{format_label(dates[dates.hour != dates[0].hour][0])}, as when the clocks change in "
-            "another time zone. Convert them to that zone, as in df.tz_convert('Europe/Berlin')."
+            "another time zone. Convert them to that zone",
+            InPython(", as in df.tz_convert('Europe/Berlin')"),
+            ".",
         )
     months = np.diff(12 * dates.year + dates.month)
     if frame == "df" and months.all() and (freq := PERIODS_BY_MONTHS.get(int(np.median(months)))):
         edges = days_from_edges(dates)
         moved = min(np.abs(edges - np.median(edges, axis=1, keepdims=True)), key=np.sum)
         if moved.max() > 3:
-            return ValueError(
+            return value_error(
                 f"The dates are irregular: {format_label(dates[moved.argmax()])} is at another "
-                f"place in its month than most. Correct it, or pass freq='{freq}' if each date "
-                "stands for the period that it is in."
+                "place in its month than most. Correct it",
+                InPython(
+                    f", or pass freq='{freq}' if each date stands for the period that it is in"
+                ),
+                ".",
             )
     steps = dates[1:] - dates[:-1]
     usual = steps.median()
     odd = int(np.argmax(abs(steps - usual)))
     longest = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "D": 1, "W": 7, "MS": 31, "QS": 92}
     rule = next((r for r, days in longest.items() if usual <= pd.Timedelta(days=days)), "YS")
-    return ValueError(
+    return value_error(
         f"The dates are irregular: the usual step is {format_label(usual)}, but "
         f"{format_label(dates[odd])} is followed by {format_label(dates[odd + 1])}. Resample them "
-        f"to one frequency, for example with {frame}.resample('{rule}').mean(). If they have a "
-        "frequency and many periods are left out, pass freq=."
+        "to one frequency",
+        InPython(
+            f", for example with {frame}.resample('{rule}').mean(). If they have a frequency and "
+            "many periods are left out, pass freq=.",
+            ".",
+        ),
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
+from sparsedfm._support.notices import InPython, Notice
 
 _YEARS = (1500, 2300)
 
@@ -29,10 +30,13 @@ def falling_note(labels: pd.Index) -> str | None:
     """Word the warning about falling numbers that do not show which end is the oldest."""
     if labels.dtype.kind not in "iuf" or len(labels) < 2 or not labels.is_monotonic_decreasing:
         return None
-    return (
+    return Notice(
         f"The row labels ({list_names(labels[:3])}, ...) fall. The rows are taken as consecutive "
-        "periods, oldest first. If the newest is first, use df.sort_index(). Otherwise confirm "
-        "this order with df.reset_index(drop=True)."
+        "periods, oldest first. If the newest is first, ",
+        InPython(
+            "use df.sort_index(). Otherwise confirm this order with df.reset_index(drop=True).",
+            "reverse the rows, or put dates in the first column.",
+        ),
     )
 
 

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_integer, list_names, warn_caller
+from sparsedfm._support.notices import InPython, Notice, joined, value_error
 from sparsedfm.data.delays import read_delays
 from sparsedfm.data.panel import Panel, varies
 from sparsedfm.data.vintages import Vintages
@@ -122,7 +123,7 @@ def backtest(
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
     for task, outcome in zip(tasks, outcomes, strict=True):
-        said = tuple(str(notice) for notice in outcome.warnings if notice.code != "readability")
+        said = tuple(notice for notice in outcome.warnings if notice.code != "readability")
         report = {"left_out": (), "warnings": said, "error": outcome.error}
         if outcome.error is None:
             found, choices, left_out = outcome.value
@@ -134,7 +135,7 @@ def backtest(
         names=["model", "origin"],
     )
     results = BacktestResults(history.panel, history.delays, steps, origins, moments, refits)
-    _report(results)
+    _report(results, reports)
     return results
 
 
@@ -209,24 +210,26 @@ def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
     return moments, fitted.choices, np.flatnonzero(left_out)
 
 
-def _report(results: BacktestResults) -> None:
+def _report(results: BacktestResults, reports: dict[str, dict[Any, Any]]) -> None:
     """Gather whatever went wrong into one warning, unless the model was never fitted at all."""
     refits = results.refits
-    failures = results.failures
-    notes = []
-    if (errors := refits.loc[MODEL, "error"]).notna().all():
-        raise ValueError(f"Every refit failed. The first, at {errors.index[0]}: {errors.iloc[0]}")
-    for verb, messages in (("failed", failures["error"]), ("warned", refits["warnings"].str[0])):
-        if len(messages := messages.dropna()):
-            name, origin = messages.index[0]
-            notes.append(
-                f"{len(messages)} of {len(refits)} refits {verb}, first '{name}' at {origin}: "
-                f"{messages.iloc[0]}"
-            )
+    notes: list[str] = []
+    # The table's columns of text do not keep a notice's parts.
+    every = [(name, *dated) for name, own in reports.items() for dated in own.items()]
+    failed = [(name, at, report["error"]) for name, at, report in every if report["error"]]
+    warned = [(name, at, report["warnings"][0]) for name, at, report in every if report["warnings"]]
+    if refits.loc[MODEL, "error"].notna().all():
+        _, origin, error = failed[0]
+        raise value_error(f"Every refit failed. The first, at {origin}: ", error)
+    for verb, cases in (("failed", failed), ("warned", warned)):
+        if cases:
+            name, origin, said = cases[0]
+            count = f"{len(cases)} of {len(refits)} refits {verb}"
+            notes.append(Notice(f"{count}, first '{name}' at {origin}: ", said))
     if names := list(dict.fromkeys(name for names in refits["left_out"] for name in names)):
         notes.append(
-            f"Series {list_names(names)} had too few values or no variation at some refits, and "
-            "have no forecasts from those."
+            f"Series {list_names(names)} had too few values or no variation at some refits, so "
+            "those refits have no forecasts of them."
         )
     scored = results.errors.loc[MODEL].count(axis=1).groupby("horizon").sum()
     if empty := scored.index[scored == 0].tolist():
@@ -235,6 +238,5 @@ def _report(results: BacktestResults) -> None:
             "known at its origin. Horizon 0 needs delays or vintages."
         )
     if notes:
-        warn_caller(
-            "\n".join([*notes, "The backtest's .refits has each refit."]), EstimationWarning
-        )
+        pointer = InPython("\nThe backtest's .refits has each refit.")
+        warn_caller(Notice(joined("\n", notes), pointer), EstimationWarning)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import reject_unknown
+from sparsedfm._support.notices import InPython, value_error
 from sparsedfm.data.loading_mask import default_factor_names
 from sparsedfm.data.panel import Panel, as_panel, varies
 from sparsedfm.estimation.options import FitOptions
@@ -124,7 +125,11 @@ class FactorForecaster:
 
     def panel(self, sample: Vintage) -> Panel:
         if len(sample.lower) == len(sample.series):
-            raise ValueError("No series of endog has two different values yet. Give a later start.")
+            raise value_error(
+                "No series",
+                InPython(" of endog"),
+                " has two different values yet. Give a later start.",
+            )
         # The calendars are the whole sample's, which a short vintage might not show.
         return replace(as_panel(self.frame(sample)), lower=sample.lower)
 

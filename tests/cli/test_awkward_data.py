@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from sparsedfm._support.notices import Names, Notice
 from sparsedfm.cli import explanation
 from sparsedfm.cli.dataset import prepare
 from sparsedfm.cli.quoting import Quoter
-from sparsedfm.cli.rewording import in_flags, merged
+from sparsedfm.cli.wording import in_flags, merged
 from tests.cli.economy import LEVELS, known_in, saved, table, words
 
 STORED_RUN = Path(__file__).parents[1] / "fixtures" / "nowcast_run_1"
@@ -106,7 +107,10 @@ def test_warnings_for_each_operation_or_character_become_one(pair):
 
 
 def test_members_warnings_that_differ_in_their_names_become_one():
-    given = ["Lags of 'a' grew.", "Plain.", "Lags of 'b', 'a' grew.", "Plain.", "Lags of 'c' fell."]
+    def lags(names, verb):
+        return Notice("Lags of ", Names(tuple(names)), f" {verb}.")
+
+    given = [lags("a", "grew"), "Plain.", lags("ba", "grew"), "Plain.", lags("c", "fell")]
     assert merged(given) == ["Lags of 'a', 'b' grew.", "Plain.", "Lags of 'c' fell."]
 
 

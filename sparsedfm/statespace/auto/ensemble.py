@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 from sparsedfm._support.checks import warn_caller
+from sparsedfm._support.notices import InPython, Notice, value_error
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.mixture import average
@@ -66,28 +67,39 @@ def gathered(
 ) -> tuple[list[Fit], Ensemble]:
     """Return the `planned` members that were fitted, and give each warning that is not `known`."""
     kept = [i for i, outcome in enumerate(outcomes) if outcome.error is None]
-    failures = tuple(
-        f"The member with {_described(given)} failed with {outcome.error}"
+    failures: tuple[str, ...] = tuple(
+        Notice(f"The member with {_described(given)} failed with ", outcome.error)
         for given, outcome in zip(settings, outcomes, strict=True)
         if outcome.error is not None
     )
     if not kept:
-        raise ValueError(
-            "No member could be fitted. Mend the cause below, or choose the settings yourself "
-            f"with SparseDFM. {failures[0]}"
+        raise value_error(
+            "No member could be fitted. Mend the cause below",
+            InPython(", or choose the settings yourself with SparseDFM"),
+            ". ",
+            failures[0],
         )
     if failures:
         warn_caller(
-            f"{len(failures)} of the {len(outcomes)} members failed, and the average is of the "
-            f"others; see results.summary(). {failures[0]}",
+            Notice(
+                f"{len(failures)} of the {len(outcomes)} members failed, and the average is of "
+                "the others",
+                InPython("; see results.summary()"),
+                ". ",
+                failures[0],
+            ),
             EstimationWarning,
         )
     fits = [fit_of(outcomes[i].value) for i in kept]
     estimates = [fit.provenance.estimate for fit in fits]
     if stopped := sum(not estimate.converged for estimate in estimates if estimate):
         warn_caller(
-            f"EM did not converge for {stopped} of the {len(fits)} members, which stay in the "
-            "average; see results.summary(). Check that the series are stationary.",
+            Notice(
+                f"EM did not converge for {stopped} of the {len(fits)} members, which stay in the "
+                "average",
+                InPython("; see results.summary()"),
+                ". Check that the series are stationary.",
+            ),
             ConvergenceWarning,
         )
     for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):

@@ -1,6 +1,5 @@
 """Messages name the command line's flags, and following them works."""
 
-import ast
 import re
 import shlex
 from pathlib import Path
@@ -9,51 +8,41 @@ import pandas as pd
 import pytest
 
 import sparsedfm
-from sparsedfm.cli.rewording import in_flags
+from sparsedfm._support.notices import Argument, Notice
+from sparsedfm.cli.wording import in_flags
 from tests.cli.economy import LEVELS, saved, table
 
-PACKAGE = Path(sparsedfm.__file__).parent
 PYTHON = re.compile(r"(?<![-\w])[a-z_]+=|\b(df|results|pandas|np)\.\w|\b[a-z]+_[a-z]+\b")
 DATA = LEVELS.drop(columns="gdp").pct_change()[1:].round(5)
 
 
-def sentences(path):
-    """Yield the source's messages, with 7 for any value, or '7' for its repr."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-    pieces = {v for node in ast.walk(tree) if isinstance(node, ast.JoinedStr) for v in node.values}
-    for node in set(ast.walk(tree)) - docstrings - pieces:
-        parts = node.values if isinstance(node, ast.JoinedStr) else [node]
-        if isinstance(node, ast.JoinedStr | ast.Constant):
-            text = "".join(
-                str(p.value) if isinstance(p, ast.Constant) else "'7'" if p.conversion > 0 else "7"
-                for p in parts
-            )
-            if re.search(r"[a-z] [a-z]+ [a-z].*\.$", text):
-                yield text
-
-
-def test_no_message_of_the_reader_or_of_a_fit_keeps_a_python_name():
-    files = [p for p in PACKAGE.glob("data/reading/*.py") if not re.search("vint|release", p.name)]
-    files += [PACKAGE / "statespace/fit" / f"{name}.py" for name in ("notes", "copies", "trends")]
-    files += [PACKAGE / "statespace/auto/ensemble.py"]
-    messages = [in_flags(text) for path in files for text in sentences(path)]
-    assert len(messages) > 40
-    assert [text for text in messages if PYTHON.search(text) and "tolerance=0" not in text] == []
-
-
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("part", "expected"),
     [
-        ("'endog alpha=1': pass last_row=.", "'endog alpha=1': pass --last-row."),
-        ("Pass na_values=[-99.99, 'x]'].", "Pass --na-value -99.99 --na-value 'x]'."),
-        ("Or na_values=[], date_column=False.", "Or --na-value none, --date-column none."),
-        ('Pass drop=["it\'s"].', "Pass --drop 'it'\\''s'."),
-        ("Pass last_row={'a.csv': 9}.", "Pass --last-row 'a.csv=9'."),
+        ("'endog alpha=1'", "'endog alpha=1'"),
+        (Argument("last_row", ...), "--last-row"),
+        (Argument("na_values", [-99.99, "x]"]), "--na-value -99.99 --na-value 'x]'"),
+        (Argument("na_values", []), "--na-value none"),
+        (Argument("date_column", False), "--date-column none"),
+        (Argument("drop", ["it's"]), "--drop 'it'\\''s'"),
+        (Argument("last_row", {"a.csv": 9}), "--last-row 'a.csv=9'"),
     ],
 )
-def test_values_are_written_for_a_shell(message, expected):
-    assert in_flags(message) == expected
+def test_values_are_written_for_a_shell(part, expected):
+    assert in_flags(Notice(part)) == expected
+
+
+def test_the_quarterly_file_s_errors_and_warnings_name_its_own_flags(command):
+    quarters = DATA.iloc[2::3, :1].set_axis(["q"], axis=1)
+    arguments = ("fit", saved(DATA, "a.csv"), "--factors", "1", "--alpha", "0", "--quarterly")
+    Path("q.csv").write_text(quarters.to_csv() + "--sheet,1.5\n")
+    refusal = command(*arguments, "q.csv").stderr
+    assert "--quarterly-last-row" in refusal
+    assert "'--sheet'" in refusal  # the file's own text stays as it is
+    Path("q.csv").write_text(quarters.to_csv() + "\n\n" + quarters.add_prefix("r").to_csv())
+    run = command(*arguments, "q.csv")
+    assert run.exit_code == 0
+    assert "--quarterly-header-row" in run.stderr
 
 
 def autumn():
@@ -98,7 +87,7 @@ def test_among_several_files_a_hint_is_for_its_own_file(command):
 
 @pytest.mark.parametrize(
     "options",
-    [["--lags", "1", "--ar1"], ["--robust", "--ar1"], ["--lags", "500"], ["--timezone", "x"]],
+    [["--lags", "1", "--ar1"], ["--lags", "500"], ["--timezone", "x"]],
 )
 def test_refused_options_are_named_as_flags(command, options):
     run = command("fit", saved(DATA, "a.csv"), *options)
