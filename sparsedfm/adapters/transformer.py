@@ -112,7 +112,8 @@ class SparseFactors(TransformerMixin, BaseEstimator):
             maxiter=self.maxiter,
             disp=False,
         )
-        sample, loadings = fit_of(self.results_).sample, self.results_.loadings
+        sample = fit_of(self.results_).sample
+        loadings = self.results_.loadings
         self.mean_ = least
         self.mean_[used] = sample.mean
         self.scale_ = np.zeros(len(used))

@@ -47,11 +47,14 @@ class BacktestResults(Previewed):
         moments: dict[str, Floats],
         refits: pd.DataFrame,
     ) -> None:
-        self._names, self._delays, self._horizons = panel.names, delays, horizons.tolist()
+        self._names = panel.names
+        self._delays = delays
+        self._horizons = horizons.tolist()
         self._models = list(moments)
         self._spacing = panel.spacings.astype(int)
         step, place = np.nonzero(horizons[:, None] + np.array(origins) < len(panel.index))
-        rows, count = place + origins.start, len(moments)
+        rows = place + origins.start
+        count = len(moments)
         index = pd.MultiIndex.from_arrays(
             [
                 pd.Categorical(np.repeat(self._models, len(rows)), self._models),
@@ -144,7 +147,8 @@ class BacktestResults(Previewed):
         if check_flag("by_series", by_series):
             groups = {(self._names[j],): [j] for j in chosen}
 
-        rows, tables = {}, (self.errors, self.pinball, self._pvalues)
+        rows = {}
+        tables = (self.errors, self.pinball, self._pvalues)
         for horizon in self._horizons:
             rival = np.array([table.xs((benchmark, horizon)) for table in tables])
             for name in self._models:

@@ -111,9 +111,11 @@ def ar1(sample: Vintage) -> Fitted:
     noise = ((y - slope * x) ** 2).sum(axis=0) / (count - 2)
 
     def predict(vintage: Vintage) -> Forecast:
-        values, due = (vintage.values - centre) / scale, vintage.due
+        values = (vintage.values - centre) / scale
+        due = vintage.due
         latest = len(values) - 1 - (~np.isnan(values))[::-1].argmax(axis=0)
-        level, variance = values[latest, np.arange(len(latest))], np.zeros(len(latest))
+        level = values[latest, np.arange(len(latest))]
+        variance = np.zeros(len(latest))
         variances = np.zeros_like(values)
         for t in range(latest.min() + 1, len(values)):
             moves = (t > latest) & due[t]

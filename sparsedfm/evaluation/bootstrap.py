@@ -122,18 +122,22 @@ def bootstrap(
 
 
 def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:
-    provenance, fitted = fit.provenance, fit.parameters
-    estimate, options = provenance.estimate, provenance.options
+    provenance = fit.provenance
+    fitted = fit.parameters
+    estimate = provenance.estimate
+    options = provenance.options
     if not (estimate and options and np.array_equal(estimate.parameters.loadings, fitted.loadings)):
         raise ValueError(
             "The bootstrap repeats a fit, but these parameters were given, rotated or estimated "
             "on other data. Call it on the results of fit(), or of append or apply with refit=True."
         )
-    data, restrictions = fit.sample.observations, fit.setup.layout.restrictions(provenance.fixed)
+    data = fit.sample.observations
+    restrictions = fit.setup.layout.restrictions(provenance.fixed)
     if block_length is not None:
         block_length = _checked_block_length(block_length, data.nobs, options)
     identification = identify(restrictions, fitted, estimate.k_global)
-    options, source = replace(options, disp=False), fitted
+    options = replace(options, disp=False)
+    source = fitted
     if provenance.alpha or options.alpha_transition:
         # Drawing from the sparse fit would make its zeros true by construction.
         dense = replace(options, alpha=0.0, alpha_transition=0.0)

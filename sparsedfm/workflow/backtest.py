@@ -163,7 +163,8 @@ def _read_horizons(horizons: Any) -> Positions:
 
 
 def _read_origins(panel: Panel, start: Any, horizons: Positions) -> range:
-    first, nobs = locate_row(panel, start, "start"), len(panel.index)
+    first = locate_row(panel, start, "start")
+    nobs = len(panel.index)
     if first + horizons[-1] >= nobs:
         raise ValueError(
             f"start={start!r} is row {first} of {nobs}, so its target at horizon {horizons[-1]} "
@@ -188,7 +189,9 @@ def _read_history(
 
 def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
     """Return means, scales and both scores by horizon, origin and series, and the choices made."""
-    history, horizons, first = task.history, task.horizons, task.origins.start
+    history = task.history
+    horizons = task.horizons
+    first = task.origins.start
     known = history.published(first)
     usable = varies(np.fmin.reduce(known), np.fmax.reduce(known))
     if not usable.any():

@@ -22,7 +22,8 @@ def plot_fan(
 ) -> Any:
     """Draw the published figures, and then the estimates within the bands of their intervals."""
     shown = min(len(history), max(_HISTORY, 3 * len(estimates)))
-    ax, history = Canvas(fig, None, None).one(3.8), history[-shown:]
+    ax = Canvas(fig, None, None).one(3.8)
+    history = history[-shown:]
     x = np.arange(shown - 1, shown + len(estimates))
 
     def from_last(column: str) -> Floats:
@@ -70,7 +71,8 @@ def plot_move(ends: Sequence[Step], steps: Sequence[Step], style: str, label: st
 
 def plot_runs(runs: Sequence[str], estimates: Floats, style: str, label: str, fig: Any) -> Any:
     """Draw one period's estimate and interval, (runs, 3), in the latest runs."""
-    ax, (value, low, high) = Canvas(fig, None, None).one(3.2), estimates[-_MOST_RUNS:].T
+    ax = Canvas(fig, None, None).one(3.2)
+    value, low, high = estimates[-_MOST_RUNS:].T
     ax.vlines(range(len(value)), low, high, color="#b3d5e8", lw=6)
     ax.plot(value, "o-", color=BLUE)
     for x, y in list(enumerate(value))[-8:]:
@@ -82,7 +84,8 @@ def plot_runs(runs: Sequence[str], estimates: Floats, style: str, label: str, fi
 
 def plot_record(table: pd.DataFrame, label: str, fig: Any) -> Any:
     """Draw the outcomes, the model's estimates and a benchmark's, which are `table`'s columns."""
-    ax, size = Canvas(fig, None, None).one(3.8), 5 if len(table) <= 80 else 0
+    ax = Canvas(fig, None, None).one(3.8)
+    size = 5 if len(table) <= 80 else 0
     styles = ((DARK, ".-", 2), (BLUE, ".-", 3), (ORANGE, "--", 1))
     lines = [
         ax.plot(values.to_numpy(), line, color=colour, ms=size, lw=1.3, zorder=z, label=name)[0]

@@ -37,7 +37,8 @@ def plot_backtest(
     loss: str,
 ) -> Any:
     """Draw each model's error over the benchmark's, with the model's best series on top."""
-    benchmark, (measure, label) = table.attrs["benchmark"], _MEASURES[loss]
+    benchmark = table.attrs["benchmark"]
+    measure, label = _MEASURES[loss]
     scored = table[table["count"] > 0].index.unique("horizon").tolist()
     if not scored:
         raise ValueError("No forecast of these series was scored. See the backtest's refits.")
@@ -48,8 +49,10 @@ def plot_backtest(
     scores = pd.DataFrame({name: column.xs(name) for name in models})
     scores = scores.dropna(how="all").sort_values(models[0], kind="stable")
 
-    ax, count = canvas.one(names.height_for_rows(len(scores)) + 0.4), len(scores)
-    size, handles = (5 if count <= 60 else 2.5), []
+    ax = canvas.one(names.height_for_rows(len(scores)) + 0.4)
+    count = len(scores)
+    size = 5 if count <= 60 else 2.5
+    handles = []
     styles = [(BLUE, "o"), *islice(cycle(_RIVALS), len(models) - 1)]
     for name, (colour, marker) in zip(models, styles, strict=True):
         handles += ax.plot(

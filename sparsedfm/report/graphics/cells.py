@@ -86,7 +86,8 @@ def plot_outliers(canvas: Canvas, fit: Fit) -> Any:
     image.set_clim(0, _ORDINARY_WEIGHT)
     label = "Weight" + ("" if blocks == (1, 1) else f", least of {np.prod(blocks)}")
     add_scale(ax, image, label=f"{label} (grey has none)", extend="max")
-    count, total = np.count_nonzero(cells < _ORDINARY_WEIGHT), np.count_nonzero(cells > 0)
+    count = np.count_nonzero(cells < _ORDINARY_WEIGHT)
+    total = np.count_nonzero(cells > 0)
     names.set_title(ax, f"Cells with a weight below {_ORDINARY_WEIGHT}: {count:,} of {total:,}")
 
     time = TimeAxis(panel)

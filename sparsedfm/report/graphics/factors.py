@@ -44,7 +44,8 @@ def plot_factors(
     handles = {}
     axes = canvas.panels(len(chosen), "factors")
     for ax, k in zip(axes, chosen, strict=True):
-        mean, margin = means[:, k], width * np.sqrt(np.maximum(covs[:, k, k], 0))
+        mean = means[:, k]
+        margin = width * np.sqrt(np.maximum(covs[:, k, k], 0))
         members = np.count_nonzero(loadings[:, k])
         for j in np.argsort(-np.abs(loadings[:, k]), kind="stable")[: min(members, max_series)]:
             seen = data.observed[:, j].astype(bool)
@@ -96,7 +97,8 @@ def plot_factor_profile(
 
     axes = canvas.panels(len(chosen), "factors", most_rows=3)
     for ax, k in zip(axes, chosen, strict=True):
-        mean, margin = means[:, k], width * spreads[:, k]
+        mean = means[:, k]
+        margin = width * spreads[:, k]
         label = f"± {width:.2f} s.d."
         band = ax.fill_between(
             x, mean - margin, mean + margin, color=BLUE, alpha=0.2, lw=0, label=label

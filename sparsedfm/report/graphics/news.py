@@ -24,7 +24,8 @@ def plot_news(
 ) -> Any:
     """Draw the steps from the previous estimate to the updated one."""
     check_integer("max_series", max_series, 1)
-    panel, row = impacts.updated.sample.panel, _choose_row(impacts, series, impact_date)
+    panel = impacts.updated.sample.panel
+    row = _choose_row(impacts, series, impact_date)
     before, after = impacts.before[row, series], impacts.after[row, series]
     if np.isnan(after):
         raise ValueError(
@@ -52,9 +53,11 @@ def draw_waterfall(
     canvas: Canvas, ends: Sequence[Step], steps: Sequence[Step], style: str | None = None
 ) -> Any:
     """Draw the steps between two estimates, with numbers in any `style`, and return the Axes."""
-    ax, ((first, before), (final, after)) = canvas.one(2.4 + 0.28 * len(steps)), ends
+    ax = canvas.one(2.4 + 0.28 * len(steps))
+    (first, before), (final, after) = ends
     sizes = np.array([size for _, size in steps])
-    levels, last = before + np.r_[0, np.cumsum(sizes)], len(steps) + 1
+    levels = before + np.r_[0, np.cumsum(sizes)]
+    last = len(steps) + 1
 
     colours = [BLUE if size >= 0 else RED for size in sizes]
     bars = ax.barh(range(1, last), sizes, left=levels[:-1], height=0.65, color=colours)
@@ -101,7 +104,8 @@ def choose_series(impacts: Impacts, shown: Positions, tolerance: float, wanted: 
 
 
 def _choose_row(impacts: Impacts, series: int, date: Any) -> int:
-    panel, dates = impacts.updated.sample.panel, impacts.dates
+    panel = impacts.updated.sample.panel
+    dates = impacts.dates
     if date is None:
         return int(panel.due(*impacts.span)[:, series].argmax())
     row = labels.locate_impact(panel, date, "impact_date", np.array([series]))

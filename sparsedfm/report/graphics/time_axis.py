@@ -19,15 +19,18 @@ class TimeAxis:
     def __init__(self, panel: Panel, stop: int | None = None) -> None:
         index = labels.continued_index(panel.index, stop or len(panel.index))
         self._labels = panel.row_labels if labels.has_own_labels(panel) else index
-        self.x, self._kind = np.arange(len(index), dtype=float), "labels"
+        self.x = np.arange(len(index), dtype=float)
+        self._kind = "labels"
         if labels.has_own_labels(panel):
             return
         if isinstance(index, pd.RangeIndex):
-            self.x, self._kind = index.to_numpy(dtype=float), "numbers"
+            self.x = index.to_numpy(dtype=float)
+            self._kind = "numbers"
         elif index[0].year > 1 and index[-1].year < 9000:  # matplotlib's dates end in 9999
             with suppress(pd.errors.OutOfBoundsDatetime):
                 times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-                self.x, self._kind = dates.date2num(times.tz_localize(None).to_numpy()), "dates"
+                self.x = dates.date2num(times.tz_localize(None).to_numpy())
+                self._kind = "dates"
 
     def edges(self) -> tuple[float, float]:
         """Return where the first row starts and the last one ends."""
