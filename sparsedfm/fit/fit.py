@@ -314,10 +314,3 @@ class Fit:
         """Return those of a series' estimates in some of its periods after its last value."""
         ahead = rows - self.sample.nobs
         return self.posterior.forecast(max(int(ahead[-1]) + 1, 0)).correlations(series, ahead)
-
-    def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
-        """Return d(smoothed series) / d(cell), standardised: (cells, stop - start, series)."""
-        hidden = self.sample.n_presample
-        found = self.posterior.cell_responses(hidden + rows, columns, hidden + start, hidden + stop)
-        self.setup.structure.blank_undefined(np.moveaxis(found, 0, -1), hidden + start)
-        return found

@@ -10,10 +10,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
+from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import continued_index
+from sparsedfm.inference.responses import Responses
 
 Span = tuple[int, int]  # the first row, and the one after the last
 # A change of fewer standard deviations than this is rounding, as in statsmodels.
@@ -147,10 +148,12 @@ class Impacts:
         sample, (start, stop) = vintage.sample, self.span
         count = len(cells) * (stop - start) * len(impacted)
         require_memory(2 * 8 * count, f"A table of {count:,} weights", ASK_FOR_LESS)
-        weights = np.empty((len(cells), stop - start, len(impacted)))
-        for batch in chunks(len(cells), (stop - start) * len(sample.scale)):
-            responses = vintage.cell_responses(cells.rows[batch], cells.columns[batch], start, stop)
-            weights[batch] = responses[:, :, impacted]
+        if not len(cells):
+            return np.empty((0, stop - start, len(impacted)))
+        hidden = sample.n_presample
+        responses = Responses(vintage.posterior, slice(hidden + start, hidden + stop), impacted)
+        weights = responses.to_cells(hidden + cells.rows, cells.columns)
+        weights[:, np.isnan(total[:, impacted])] = np.nan  # rows that end no period of a series
         scale = sample.scale / self._scale
         weights *= scale[impacted]
         weights /= scale[cells.columns, None, None]
@@ -159,10 +162,7 @@ class Impacts:
         return weights
 
     def by_series(self, impacted: int) -> Floats:
-        """Return the impacts (2, p) of each series' news and revisions on one in the first row.
-
-        That takes a pass of the smoother for each series, where weights take one for each cell.
-        """
+        """Return the impacts (2, p) of each series' news and revisions on one in the first row."""
         found, hidden = np.zeros((2, len(self._scale))), self.updated.sample.n_presample
         scale, row = self.updated.sample.scale / self._scale, hidden + self.span[0]
         kinds = (
@@ -170,12 +170,10 @@ class Impacts:
             (self.previous, self.revisions, self.of_revisions),
         )
         for impacts, (vintage, cells, total) in zip(found, kinds, strict=True):
-            data = vintage.posterior.data
-            smoothed = vintage.posterior.linear_map(data.nobs, slice(row, row + 1))
-            for j in np.unique(cells.columns):
-                own, moves = cells.subset(cells.columns == j), np.zeros(data.values.shape)
-                moves[hidden + own.rows, j] = own.size / scale[j]
-                impacts[j] = smoothed(moves)[0, impacted] * scale[impacted]
+            moves, series = np.zeros(vintage.posterior.data.values.shape), np.unique(cells.columns)
+            moves[hidden + cells.rows, cells.columns] = cells.size / scale[cells.columns]
+            responses = Responses(vintage.posterior, slice(row, row + 1), np.array([impacted]))
+            impacts[series] = responses.to_series(moves, series).ravel() * scale[impacted]
             rounding = _LEAST_REVISION * scale[impacted]
             _reconcile(impacts[:, None, None], np.ones(len(scale)), total[0, impacted], rounding)
         return found

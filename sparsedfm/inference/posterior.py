@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.arrays import Floats
 from sparsedfm.inference.forecast import Forecast, join_moments
 from sparsedfm.inference.own_filter import OwnFilter, own_filter
 from sparsedfm.inference.smoother import Smoother
@@ -196,14 +196,3 @@ class Posterior:
             return own.smoothed_means(values, innovations, rows)
 
         return smoothed
-
-    def cell_responses(self, rows: Positions, columns: Positions, start: int, stop: int) -> Floats:
-        """Return how the smoothed rows `start` to `stop` - 1 move with each given cell."""
-        smoothed = self.linear_map(self.data.nobs, slice(start, stop))
-        impulse = np.zeros(self.data.values.shape)
-        responses = np.empty((len(rows), stop - start, self.data.k_series))
-        for response, cell in zip(responses, zip(rows, columns, strict=True), strict=True):
-            impulse[cell] = 1
-            response[:] = smoothed(impulse)
-            impulse[cell] = 0
-        return responses

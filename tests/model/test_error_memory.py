@@ -12,6 +12,7 @@ from sparsedfm.estimation import fitting
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.inference.posterior import Posterior
+from sparsedfm.inference.responses import Responses
 from sparsedfm.model.aggregation import Aggregation
 from sparsedfm.model.dynamics import Dynamics
 from sparsedfm.model.observations import Observations
@@ -106,7 +107,7 @@ def test_likelihood_predictions_and_responses(seed):
                     assert_allclose(mine[t - start, compared], theirs[t, compared], **EXACT)
 
     gain, seen = posteriors[n][2:]
-    responses = ours.cell_responses(*np.divmod(seen, p), 5, stop)
+    responses = Responses(ours, slice(5, stop)).to_cells(*np.divmod(seen, p))
     assert_allclose(
         responses[:, :, with_noise], gain.T.reshape(-1, stop, p)[:, 5:, with_noise], **EXACT
     )

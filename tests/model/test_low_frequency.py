@@ -11,6 +11,7 @@ from scipy import linalg, stats
 
 from sparsedfm.data.panel import as_panel
 from sparsedfm.inference.posterior import Posterior
+from sparsedfm.inference.responses import Responses
 from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.dynamics import Dynamics
 from sparsedfm.model.observations import Observations
@@ -94,7 +95,7 @@ def test_likelihood_predictions_and_responses(calendar, seed):
         assert_allclose(smoothed[j][unknown], given(N)[j][unknown], **EXACT)
         for t in range(N):
             assert_allclose(predicted[j][t, due[t]], given(t)[j][t, due[t]], **EXACT)
-    responses = ours.cell_responses(*np.divmod(seen, p), 0, N + AHEAD)
+    responses = Responses(ours, slice(0, N + AHEAD)).to_cells(*np.divmod(seen, p))
     assert_allclose(responses[:, unknown], given(N)[2][unknown.ravel()].T, **EXACT)
 
 

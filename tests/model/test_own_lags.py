@@ -10,6 +10,7 @@ from scipy import stats
 from sparsedfm.inference.e_step import EStep
 from sparsedfm.inference.own_dynamics import LagRegression
 from sparsedfm.inference.posterior import Posterior
+from sparsedfm.inference.responses import Responses
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.scales import Scale
 from tests.model import test_low_frequency as low
@@ -77,7 +78,7 @@ def test_late_starts_the_ragged_edge_and_forecasts_are_exact(kind):
     for j in range(2):
         assert_allclose(whole[j][unknown], expected[j][unknown.ravel()], **EXACT)
         assert_allclose(ahead[j][unknown[N + 1 :]], whole[j][N + 1 :][unknown[N + 1 :]], **EXACT)
-    responses = ours.cell_responses(*np.nonzero(seen), 0, N + AHEAD)
+    responses = Responses(ours, slice(0, N + AHEAD)).to_cells(*np.nonzero(seen))
     assert_allclose(responses[:, unknown], gain[unknown.ravel()].T, **EXACT)
 
     predicted, row = ours.series(0, N), 20
