@@ -9,7 +9,7 @@ from sparsedfm.fit import placement
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.mixture import for_each
 from sparsedfm.fit.sample import new_data
-from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.statespace.base.mixture import MixtureResults
 

@@ -18,7 +18,7 @@ from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts, revised_cells
 from sparsedfm.fit.mixture import for_each
 from sparsedfm.fit.sample import labels, new_data
-from sparsedfm.fit.sample.new_mixed_data import LowerData
+from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.statespace.base import compat
