@@ -9,7 +9,7 @@ from scipy import optimize
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_number
-from sparsedfm.inference.draws import drawn_series, state_paths
+from sparsedfm.inference.draws import drawn_series, drawn_states
 from sparsedfm.model.aggregation import EVERY_PERIOD, quarterly_growth
 from sparsedfm.model.dynamics import Dynamics, spectral_radius, stationary_cov
 from sparsedfm.model.parameters import Parameters
@@ -130,14 +130,16 @@ def simulate_panel(
     persistence = _finite_array("error_ar1", error_ar1)
     if persistence.shape not in ((), (k_series,)) or (np.abs(persistence) >= 1).any():
         raise ValueError(f"error_ar1 must be one number or {k_series}, above -1 and below 1.")
-    noise, persistence = np.full(k_series, noise), np.full(k_series, persistence)
+    noise = np.full(k_series, noise)
+    persistence = np.full(k_series, persistence)
     k_quarterly = check_integer("k_quarterly", k_quarterly, 0)
     if k_quarterly and (k_quarterly >= k_series or nobs < 3):
         raise ValueError(
             f"k_quarterly={k_quarterly} needs a monthly series and a whole quarter: make k_series "
             f"at least {k_quarterly + 1} and nobs at least 3."
         )
-    k_monthly, generator = k_series - k_quarterly, np.random.default_rng(rng)
+    k_monthly = k_series - k_quarterly
+    generator = np.random.default_rng(rng)
     aggregations = [
         (slice(0, k_monthly), EVERY_PERIOD),
         (slice(k_monthly, k_series), quarterly_growth(2)),
@@ -145,11 +147,15 @@ def simulate_panel(
     structure = Structure(
         Dynamics(k_factors), series_groups(aggregations[: 1 + bool(k_quarterly)], True)
     )
-    blocks, lead = np.array_split(np.arange(k_series), k_factors), structure.lead
+    blocks = np.array_split(np.arange(k_series), k_factors)
+    lead = structure.lead
     true_loadings = _loadings(loadings, density, blocks, generator)
     parameters = Parameters(true_loadings, var_matrices, factor_cov, noise, persistence=persistence)
 
-    factors = _draw_factors(lead + nobs, var_matrices, factor_cov, generator)
+    # Cholesky factors are unique, so a seed gives the same panel with any linear algebra library.
+    size = var_matrices.shape[1]
+    states = drawn_states(parameters, size, 1 + lead + nobs, generator, root="cholesky")
+    factors = states[1:, :k_factors]
     values = drawn_series(structure, parameters, factors, nobs, generator)
     complete = values[:, :k_monthly]
     data = complete.copy()
@@ -259,14 +265,3 @@ def _loadings(
     support = generator.random(shape) < check_number("density", density, 0, 1)
     signed = generator.choice([-1.0, 1.0], shape) * generator.uniform(0.5, 1.5, shape)
     return np.where(support, signed, 0.0)
-
-
-def _draw_factors(
-    nobs: int, transition: Floats, factor_cov: Floats, generator: np.random.Generator
-) -> Floats:
-    k_factors, k_states = transition.shape
-    # Cholesky factors are unique, so a seed gives the same panel with any linear algebra library.
-    state = np.linalg.cholesky(_state_cov(transition, factor_cov)) @ generator.normal(size=k_states)
-    shocks = np.zeros((nobs + 1, k_factors, 1))
-    shocks[:-1] = np.linalg.cholesky(factor_cov) @ generator.normal(size=(nobs, k_factors, 1))
-    return state_paths(transition, state[:, None], shocks)[1:, :k_factors, 0]

@@ -10,8 +10,7 @@ from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
-from sparsedfm.inference.draws import drawn_series, state_paths, student_scales
-from sparsedfm.model.dynamics import first_state
+from sparsedfm.inference.draws import drawn_series, drawn_states
 from sparsedfm.model.lags import regression_part
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.outliers import centres
@@ -30,19 +29,13 @@ def draw_panel(
 
     The shocks are Gaussian, or Student's t with `df`.
     """
-    n, r = structure.run_up + like.nobs, parameters.k_factors
-    state = rng.multivariate_normal(
-        *first_state(parameters, structure.k_states), check_valid="ignore"
-    )
-    shocks = np.zeros((n, r))
-    shocks[:-1] = rng.multivariate_normal(np.zeros(r), parameters.factor_cov, n - 1)
-    if df:
-        shocks *= student_scales(rng, df, (n, 1))
-    states = state_paths(parameters.transition, state, shocks)
+    states = drawn_states(parameters, structure.k_states, structure.run_up + like.nobs, rng, df)
     values = drawn_series(structure, parameters, structure.factors_in(states), like.nobs, rng, df)
     if like.regressors is not None and parameters.coefficients is not None:
         values += regression_part(structure, parameters, like.regressors)
-    return np.where(like.observed, values, np.nan), states[structure.run_up :, :r]
+    return np.where(like.observed, values, np.nan), states[
+        structure.run_up :, : parameters.k_factors
+    ]
 
 
 def match_factors(

@@ -1,7 +1,8 @@
 """The one simulator. Arrays are (period, entry, path), standardised and net of any regressors."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from functools import partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -20,12 +21,31 @@ _EARLIER_ERRORS = 4  # periods; seeded draws depend on this number
 
 def state_paths(transition: Floats, state: Floats, shocks: Floats) -> Floats:
     """Run the VAR from first states (m, path). The shocks of period t move the state of t + 1."""
-    step, states = companion(transition, len(state)), np.empty((len(shocks), *state.shape))
+    step = companion(transition, len(state))
+    states = np.empty((len(shocks), *state.shape))
     for t, shock in enumerate(shocks):
         states[t] = state
         state = step @ state
         state[: len(shock)] += shock
     return states
+
+
+def drawn_states(
+    parameters: Parameters,
+    size: int,
+    n: int,
+    generator: np.random.Generator,
+    df: float | None = None,
+    root: Literal["svd", "cholesky"] = "svd",
+) -> Floats:
+    """Draw one path (n, size) of the factors and their lags, with Student's t shocks if `df`."""
+    draw = partial(generator.multivariate_normal, method=root)
+    state = draw(*first_state(parameters, size), check_valid="ignore")
+    shocks = np.zeros((n, parameters.k_factors))
+    shocks[:-1] = draw(np.zeros(parameters.k_factors), parameters.factor_cov, n - 1)
+    if df:
+        shocks *= student_scales(generator, df, (n, 1))
+    return state_paths(parameters.transition, state, shocks)
 
 
 def series_paths(
@@ -96,16 +116,17 @@ def drawn_starts(posterior: Posterior, known: int, n: int, k_paths: int, normal:
     structure, parameters, data = posterior.structure, posterior.parameters, posterior.data
     p, r, m = structure.k_series, structure.k_factors, structure.k_states
     mean, cov = first_state(parameters, m)
-    first_root, root, lead = cholesky(cov), cholesky(parameters.factor_cov), _EARLIER_ERRORS
-    forecast, starts = (
-        posterior.linear_map(known, slice(known, known + n)),
-        np.empty((n, p, k_paths)),
-    )
+    first_root = cholesky(cov)
+    root = cholesky(parameters.factor_cov)
+    lead = _EARLIER_ERRORS
+    forecast = posterior.linear_map(known, slice(known, known + n))
+    starts = np.empty((n, p, k_paths))
     past = structure.run_up + known
     for batch in chunks(k_paths, (lead + past + n) * (p + m)):
         size = len(range(k_paths)[batch])
-        shocks, errors = np.zeros((past + n, r, size)), np.zeros((lead + known + n, p, size))
+        shocks = np.zeros((past + n, r, size))
         shocks[:past] = root @ normal((past, r, size))
+        errors = np.zeros((lead + known + n, p, size))
         errors[: lead + known] = normal((lead + known, p, size))
         state = mean[:, None] + first_root @ normal((m, size))
         factors = structure.factors_in(state_paths(parameters.transition, state, shocks))
