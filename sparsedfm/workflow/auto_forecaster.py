@@ -5,7 +5,6 @@ from typing import Any
 
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
-from sparsedfm.fit.mixture import MixturePrediction
 from sparsedfm.statespace.auto.model import AutoDFM, plain_model, target_names
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.workflow.factor_forecaster import FactorForecaster, as_forecast, prediction_from
@@ -36,8 +35,7 @@ class AutoForecaster:
 
         def predict(vintage: Vintage) -> Forecast:
             updated = results.apply(self.inputs.frame(vintage), exog=exog(vintage))
-            parts = [prediction_from(member, vintage.origin) for member in updated.members]
-            return as_forecast(MixturePrediction(parts, updated.weights))
+            return as_forecast(prediction_from(updated, vintage.origin))
 
         return Fitted(predict)
 

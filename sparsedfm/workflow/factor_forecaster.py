@@ -22,7 +22,7 @@ from sparsedfm.fit.sample.row_spans import Position
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import SETTINGS, model_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.results.results import SparseDFMResults
+from sparsedfm.statespace.results.series import SeriesResults
 
 _COLLINEAR = 1e-6  # the share of the largest singular value below which a model refuses its exog
 
@@ -152,7 +152,7 @@ def _without_given_names(model: SparseDFM) -> tuple[SparseDFM, dict[str, float]]
     return plain, naming.renamed_values(fixed, model.param_names, plain.param_names)
 
 
-def prediction_from(results: SparseDFMResults, origin: int) -> Prediction:
+def prediction_from(results: SeriesResults, origin: int) -> Prediction:
     """Predict the rows from an origin on, given all the data that the results hold."""
     return results.get_prediction(Position(origin), information_set="smoothed")
 

@@ -175,7 +175,7 @@ def test_the_files_of_version_1_open(name):
 def test_a_pickle_names_nothing_of_pandas_or_numpy():
     content = pickle.dumps(load_model(FIXTURES / "model_v1.json", **fixture_data()))
     words = [word for _, word, _ in pickletools.genops(content) if isinstance(word, str)]
-    assert "sparsedfm.fit.storage" in words
+    assert "sparsedfm.statespace.storage" in words
     assert not [word for word in words if word.startswith(("pandas", "numpy"))]
 
 
