@@ -92,7 +92,8 @@ class Answer:
     def rows(self) -> Positions:
         """The model's rows in which the periods end."""
         panel = panel_of(self.results)
-        nobs, spacing = len(panel.index), panel.spacings[self.column]
+        nobs = len(panel.index)
+        spacing = panel.spacings[self.column]
         changes = next(frame for frame in self.dataset.changes if self.target in frame)
         # After a gap, the last levels have no change.
         skipped = len(self.published.loc[changes[self.target].last_valid_index() :]) - 1
@@ -170,7 +171,8 @@ class Answer:
 
     def move_from(self, earlier: pd.DataFrame) -> Move:
         """Split the change in the headline since some data, on rows like the model's, by series."""
-        before, names = self.results.apply(earlier), panel_of(self.results).names
+        before = self.results.apply(earlier)
+        names = panel_of(self.results).names
         where = Position(int(self.rows[0])), self.target
         impacts = impacts_of(
             cast(News, before.news(self.results, *where, comparison_type="updated"))
@@ -196,8 +198,9 @@ class Answer:
 
     def drivers(self) -> tuple[str, Move]:
         """Return the last period without the newest data, and the move that those data made."""
-        data, due = data_of(self.results), self._ends
-        # With no data after the target's last period, that period's own data do the work.
+        data = data_of(self.results)
+        due = self._ends
+        # If no row follows the target's last published period, take that period's rows out.
         back = 1 + (due[-1] + 1 >= len(data))
         data.iloc[due[-back] + 1 :] = np.nan
         _warn_of_extremes(data_of(self.results), int(due[-2]) + 1)

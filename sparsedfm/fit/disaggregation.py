@@ -11,9 +11,12 @@ from sparsedfm.model.spreading import highest_persistence, likeliest_persistence
 
 def disaggregate(fit: Fit, series: int) -> pd.Series:
     """Return the path up to the nowcast's last row, which the fit's regressors must reach."""
-    sample, panel, hidden = fit.sample, fit.sample.panel, fit.sample.n_presample
+    sample = fit.sample
+    panel = fit.sample.panel
+    hidden = fit.sample.n_presample
     group = next(g for g in fit.setup.structure.groups if series in g.positions)
-    aggregation, stop = group.aggregation, panel.whole_length
+    aggregation = group.aggregation
+    stop = panel.whole_length
     # Rows hidden by `extend` take part, so that the path is the one that `append` gives.
     due = np.flatnonzero(aggregation.due(0, hidden + stop))
     matrix = aggregation.matrix(0, hidden + stop)[due] / aggregation.path_scale
@@ -44,7 +47,8 @@ def disaggregate(fit: Fit, series: int) -> pd.Series:
 
 def _factors(fit: Fit, stop: int) -> Floats:
     """Return the smoothed factors, and then their forecasts up to row `stop` - 1."""
-    factors, steps = fit.posterior.factors, stop - fit.sample.nobs
+    factors = fit.posterior.factors
+    steps = stop - fit.sample.nobs
     if not steps:
         return factors
     return np.vstack([factors, fit.future_states(steps)[0][:, : factors.shape[1]]])

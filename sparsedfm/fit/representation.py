@@ -53,7 +53,8 @@ class Representation:
 
     def intercepts(self, start: int, stop: int) -> Floats:
         """Return the means plus the regressors' part in some rows; one row if that is constant."""
-        sample, first = self.sample, 0 if self.structure.own_lags else start
+        sample = self.sample
+        first = 0 if self.structure.own_lags else start
         if self.parameters.coefficients is None:
             return sample.mean[None]
         part = regression_part(
@@ -75,15 +76,18 @@ class Representation:
 
     def own_states(self, factors: list[str] | None = None) -> list[str]:
         """Name the entries of the state that follow the factors and their lags."""
-        series, factors = self.sample.panel.names, factors or [""] * self.structure.k_factors
+        series = self.sample.panel.names
+        factors = factors or [""] * self.structure.k_factors
         groups = self.structure.groups
         return [x for g in groups for x in g.ssm_states([series[i] for i in g.positions], factors)]
 
     def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
         """Return a statsmodels representation of some rows, which may start in the run-up."""
-        rows, groups = self.modelled_rows()[max(start, 0) : stop], self.structure.groups
+        rows = self.modelled_rows()[max(start, 0) : stop]
+        groups = self.structure.groups
         rows = np.pad(rows, ((max(-start, 0), 0), (0, 0)), constant_values=np.nan)
-        k_series, k_states = rows.shape[1], self.structure.k_states + len(self.own_states())
+        k_series = rows.shape[1]
+        k_states = self.structure.k_states + len(self.own_states())
         require_memory(
             8 * (3 * k_series**2 + 15 * k_states**2)
             + 24 * len(rows) * k_states * (k_series + k_states) * self.structure.follows_calendar
@@ -103,10 +107,13 @@ class Representation:
 
     def fill(self, ssm: SimulationSmoother, start: int) -> None:
         """Set the matrices and the first state of a representation of the rows from `start` on."""
-        parameters, scale, m = self.parameters, self.sample.scale, self.structure.k_states
+        parameters = self.parameters
+        scale = self.sample.scale
+        m = self.structure.k_states
         parts = [group.error_system(parameters) for group in self.structure.groups]
         errors = ErrorSystem(*(block_diag(*blocks) for blocks in zip(*parts, strict=True)))
-        factors, in_order = self.factor_matrices(), self.structure.in_order
+        factors = self.factor_matrices()
+        in_order = self.structure.in_order
         intercepts = self.obs_intercepts(max(start, 0), start + ssm.nobs)
         if len(intercepts) != 1:
             intercepts = np.pad(intercepts, ((ssm.nobs - len(intercepts), 0), (0, 0)))

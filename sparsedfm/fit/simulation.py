@@ -64,7 +64,8 @@ def simulate(
     check_integer("nsimulations", nsimulations, 1)
     if repetitions is not None:
         check_integer("repetitions", repetitions, 1)
-    n, paths = int(nsimulations), int(repetitions or 1)
+    n = int(nsimulations)
+    paths = int(repetitions or 1)
     p, m = fit.setup.structure.k_series, fit.setup.structure.k_states
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
     fit = fit.reaching(start + n, exog)
@@ -91,8 +92,10 @@ def _gaussian_paths(
     given: dict[str, tuple[Any, bool]],
 ) -> Floats:
     """Return (n, series, paths) in the data's units."""
-    sample, parameters = fit.sample, fit.parameters
-    structure, scale = fit.setup.structure, sample.scale[:, None]
+    sample = fit.sample
+    parameters = fit.parameters
+    structure = fit.setup.structure
+    scale = sample.scale[:, None]
     p, m, r = structure.k_series, structure.k_states, structure.k_factors
 
     def take(name: str, shape: tuple[int, int]) -> tuple[Floats, bool]:
@@ -108,10 +111,12 @@ def _gaussian_paths(
             raise ValueError(f"{name} must have shape {wanted}, not {values.shape}.")
         return values.reshape(*shape, 1), not pretransformed
 
-    has_memory, earlier = structure.has_memory, sample.n_presample + known
+    has_memory = structure.has_memory
+    earlier = sample.n_presample + known
     if (structure.follows_calendar or structure.own_lags) and start != known:
-        # No data, on the calendar of the anchor.
-        structure, earlier = structure.shifted(-sample.n_presample - start), 0
+        # Start from no data, with the calendar shifted to the anchor's row.
+        structure = structure.shifted(-sample.n_presample - start)
+        earlier = 0
         posterior = Posterior(structure, parameters, sample.observations.window(0, 1))
     elif earlier or structure.run_up or (has_memory and given["initial_state"][0] is None):
         posterior = fit.posterior
@@ -151,7 +156,9 @@ def impulse_responses(
 ) -> Table:
     """Return the response of every series on impact and in the `steps` periods after."""
     steps = check_integer("steps", steps, 0)
-    structure, sample, parameters = fit.setup.structure, fit.sample, fit.parameters
+    structure = fit.setup.structure
+    sample = fit.sample
+    parameters = fit.parameters
     labels.require_rows_fit(
         steps + 1, structure.k_series + structure.k_states, "An impulse response"
     )

@@ -113,7 +113,9 @@ def drawn_starts(posterior: Posterior, known: int, n: int, k_paths: int, normal:
     This is Durbin and Koopman's simulation smoother: draw a past without regard to the data, and
     add the forecast from the data less that past. It needs no covariance between the errors.
     """
-    structure, parameters, data = posterior.structure, posterior.parameters, posterior.data
+    structure = posterior.structure
+    parameters = posterior.parameters
+    data = posterior.data
     p, r, m = structure.k_series, structure.k_factors, structure.k_states
     mean, cov = first_state(parameters, m)
     first_root = cholesky(cov)

@@ -7,7 +7,7 @@ observation on. Everything here is standardised.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ _LONGEST_EXACT_EDGE = 64  # of a series' own periods; the cost is cubic in this
 
 @dataclass(frozen=True)
 class _GroupErrors:
-    """A group's way from the readings of the state to its series' errors."""
+    """How a group's errors follow from the readings of the state."""
 
     group: SeriesGroup
     loadings: Floats  # (k, d), on the readings
@@ -109,7 +109,7 @@ class Forecast:
             variance = self._carried[1][-self._steps :].clip(min=0)
         return self._own.forecast_means(self._predict, mean), variance
 
-    def mend_edge(self, variances: Floats, rows: slice) -> None:
+    def write_edge_variances(self, variances: Floats, rows: slice) -> None:
         """Write the exact variances of the ragged edge into those of some smoothed rows."""
         if self._own.carries_errors:
             edge, exact = self._carried
@@ -149,7 +149,7 @@ class Forecast:
         """
         group = next(group for group in self._smoother.groups if series in group.positions)
         own = np.flatnonzero(group.positions == series)
-        one = self._group_errors(group, _LONGEST_EXACT_EDGE + len(rows))
+        one = self._group_errors(group, self._periods(group, _LONGEST_EXACT_EDGE + len(rows)))
         responses = self._responses(one.rows, one.loadings[own] @ self._readings(one, one.rows))
         shared = one.apply(own, responses.whitened())[:, 0]
         chosen = np.searchsorted(one.rows, rows)
@@ -160,24 +160,27 @@ class Forecast:
     def _groups(self) -> list[_GroupErrors]:
         found = []
         for group in self._smoother.groups:
-            if self._own.recursion(group)[0].size:
-                found.append(self._group_errors(group, _LONGEST_EXACT_EDGE))
-            else:  # the edge is not carried on, and rows that end no period may have a value
-                found.append(replace(self._group_errors(group, 0), rows=np.arange(self._steps)))
+            # Without lags the edge is not carried on, and a row that ends no period has a value.
+            has_lags = self._own.recursion(group)[0].size > 0
+            rows = self._periods(group, _LONGEST_EXACT_EDGE) if has_lags else np.arange(self._steps)
+            found.append(self._group_errors(group, rows))
         return found
 
-    def _group_errors(self, group: SeriesGroup, longest_edge: int) -> _GroupErrors:
-        """Return the errors in a group's own periods, of which some lie in the sample."""
+    def _periods(self, group: SeriesGroup, longest_edge: int) -> Positions:
+        """Return the rows in which a group's periods end: the sample's last, and all after it."""
         n = self._own.data.nobs
-        lags, phi = self._own.recursion(group)
-        rows = np.arange(-n, self._steps)
-        due = rows[own_rows(group, self._origin - n, self._origin + self._steps)]
-        last = due[due < 0][::-1][:longest_edge]
-        seen = self._own.data.observed[last][:, group.columns]
-        lengths = np.count_nonzero(~np.logical_or.accumulate(seen, axis=0), axis=0)
-        rows = np.r_[last[: lengths.max()][::-1], due[due >= 0]]
+        ends = own_rows(group, self._origin - n, self._origin + self._steps)
+        rows = np.arange(-n, self._steps)[ends]
+        return np.r_[rows[rows < 0][-longest_edge:], rows[rows >= 0]]
+
+    def _group_errors(self, group: SeriesGroup, rows: Positions) -> _GroupErrors:
+        """Return the errors in some rows, less the first in which all the series are known."""
+        seen = self._own.data.observed[rows[rows < 0]][:, group.columns]
+        starts = np.logical_or.accumulate(seen[::-1], axis=0).sum(axis=0)
+        first = starts.min()
         loadings, noise = group.measurement(self._parameters)
-        return _GroupErrors(group, loadings, noise, lags, phi, rows, lengths.max() - lengths)
+        lags, phi = self._own.recursion(group)
+        return _GroupErrors(group, loadings, noise, lags, phi, rows[first:], starts - first)
 
     def _readings(self, one: _GroupErrors, rows: Positions) -> Floats:
         return one.group.readings(self._parameters, self._origin + rows)

@@ -167,7 +167,7 @@ class Posterior:
         predict = partial(self._predict, signal_only=signal_only)
         mean, variance = self._dynamics(signal_only).moments(predict, given, rows)
         if given == "smoothed":
-            forecast.mend_edge(variance, rows)
+            forecast.write_edge_variances(variance, rows)
         if stop <= n:
             return mean, variance
         later_mean, later_variance = forecast.moments()

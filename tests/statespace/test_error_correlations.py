@@ -40,3 +40,26 @@ def test_correlations_span_the_ragged_edge_and_the_forecast(argument, options):
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     assert np.tril(root, -1).max() > 0.1
     assert_allclose(fit_of(results).error_correlations(series, rows), root @ root.T, atol=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"lags": 2}, {"idiosyncratic_ar1": True}])
+def test_a_long_edge_has_the_correlations_of_a_forecast(options):
+    data = simulate_panel(N + 80, 6, 2, error_ar1=0.5, rng=0).data
+    short = SparseDFM(data[:N], 2, **options).fit(alpha=0, disp=False)
+    rows = np.arange(N, N + 80)
+    expected = fit_of(short).error_correlations(0, rows)
+    assert expected[0, 1] > 0.1
+    empty = short.append(data[N:] * np.nan)
+    assert_allclose(fit_of(empty).error_correlations(0, rows), expected, atol=1e-8)
+
+
+def test_a_robust_fit_has_the_correlations_of_its_simulated_paths():
+    data = simulate_panel(N, 6, 2, error_ar1=0.5, rng=0).data
+    results = SparseDFM(data, 2, lags=1, variance_floor="auto").fit(
+        alpha=0, robust=True, disp=False
+    )
+    paths = results.simulate(4, anchor="end", repetitions=4000, rng=0)["y1"].to_numpy()
+    # Unlike a sample correlation, the share of agreeing signs is not swayed by heavy tails.
+    signs = np.sign(paths - results.forecast(4)[["y1"]].to_numpy())
+    expected = np.sin(np.pi / 2 * (signs @ signs.T) / 4000)
+    assert_allclose(fit_of(results).error_correlations(0, N + np.arange(4)), expected, atol=0.07)
