@@ -81,7 +81,7 @@ def run(
 def publication_delays(panel: Panel) -> Positions:
     """Return the fewest rows by which each series must be late to give the ragged edge.
 
-    A slower series is never known in the last row of its period.
+    A lower-frequency series is never known in the last row of its period.
     """
     seen, nobs = ~np.isnan(panel.values), len(panel.index)
     waiting = panel.due(0, nobs) & ~np.logical_or.accumulate(seen[::-1], axis=0)[::-1]

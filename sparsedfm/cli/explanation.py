@@ -231,7 +231,10 @@ def factors(answer: Answer) -> Section:
         "standard deviations, of the model that predicts the target best."
     )
     if panel_of(answer.results).lower:
-        lead += " A slower series' loading counts for every row of its period, so it looks small."
+        lead += (
+            " A lower-frequency series' loading counts for every row of its period, so it looks "
+            "small."
+        )
     return Section(
         "The factors",
         [

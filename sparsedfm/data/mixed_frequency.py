@@ -137,17 +137,19 @@ def check_base(index: pd.Index) -> None:
     """Refuse rows that cannot be counted into the periods of a calendar."""
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         raise value_error(
-            InPython("With endog_mixed, endog", "With slower series, FILE"),
+            InPython("With endog_mixed, endog", "With lower frequencies, FILE"),
             " needs dates, but its rows have none. ",
             InPython("Give it a date index, or pass dates=.", "Put dates in its first column."),
         )
     if row_days(index) < 1:
         raise value_error(
-            InPython("With endog_mixed, the rows of endog", "With slower series, the rows of FILE"),
+            InPython(
+                "With endog_mixed, the rows of endog", "With lower frequencies, the rows of FILE"
+            ),
             f" must be days or longer, but its frequency is {index.freqstr}. ",
             InPython(
                 "Resample it, for example with df.resample('D').mean().",
-                "Use --drop on the slower ones, or make one the --target.",
+                "Use --drop on those of lower frequency, or make one the --target.",
             ),
         )
 

@@ -25,8 +25,8 @@ def transform(df: Any, codes: Any = None) -> Any:
     Parameters
     ----------
     df : DataFrame, Series or array
-        Levels, with periods in rows. A slower series, such as a quarterly one among months,
-        changes over its own periods.
+        Levels, with periods in rows. A lower-frequency series, such as a quarterly one among
+        months, changes over its own periods.
     codes : int, str, dict, Series, list or DataFrame, optional
         One code for all series, or one for each, by name or in order: 1 or "level", 2 or "diff",
         3 or "diff2", 4 or "log", 5 or "logdiff", 6 or "logdiff2", 7 or "pct_change_diff", and

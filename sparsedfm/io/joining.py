@@ -18,7 +18,7 @@ _CODES_BY_DAYS = {"D": 4, "W": 10, "M": 45, "Q": 120, "S": 240, "Y": 400}
 
 
 def on_finest_index(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Join frames on their dates, with each slower value in the last row of its period."""
+    """Join frames on their dates, with each value in the last row of its period."""
     if not all(isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) for frame in frames):
         return pd.concat(frames, axis=1).sort_index()
     frames = _in_one_zone(frames)
@@ -28,7 +28,7 @@ def on_finest_index(frames: list[pd.DataFrame]) -> pd.DataFrame:
     index = reduce(lambda one, other: one.union(other), fine)
     if not all(is_fine):
         index, frames = _with_slower(index, frames, is_fine)
-        note("Each value of a slower series stands in the last row of its period.")
+        note("Each value of a lower-frequency series stands in the last row of its period.")
     limits.check_cells(len(index) * sum(frame.shape[1] for frame in frames))
     joined = pd.concat([frame.reindex(index) for frame in frames], axis=1)
     joined.index = with_frequency(index.rename(finest.name))

@@ -61,7 +61,7 @@ def read_panel(
     ----------
     path : str, path, buffer, DataFrame or Series, or a list or dict of them
         A local file, perhaps zipped, or what a data client returned. Several are joined on their
-        dates, with each slower value in the last row of its period. A dict's keys name its Series.
+        dates, with each value in the last row of its period. A dict's keys name its Series.
         Every option but `columns` and `drop` may be a dict by file name.
     sheet : str, int or list of them, optional
         A workbook's sheet, by name or by position from 0. Several are joined as files are. By

@@ -17,7 +17,6 @@ from tests.studies import (
     seasonal_test_size,
     simulated,
 )
-from tests.studies.evidence.halflife import print_halflives
 from tests.studies.evidence.tables import print_contests
 from tests.tables import print_table
 
@@ -35,6 +34,9 @@ def print_simulations():
     def cell(panels):
         return "{f1:.2f} / {mae:.3f}".format(**simulated.recovery(panels))
 
+    for k_series, rho in simulated.PAPER_CELLS:
+        panels = simulated.paper_panels(k_series, rho, PANELS)
+        print(f"The paper's design, p = {k_series}, ρ = {rho}: {cell(panels)}")
     print(f"Overlapping design: {cell(simulated.overlapping_panels(PANELS))}\n")
     rows = [[name, *spread(design)] for name, design in hard_designs.DESIGNS.items()]
     print_table(["Design", *QUANTILES], rows)
@@ -124,7 +126,6 @@ PAGES = {
     "robust": (robust.print_simulations, None),
     "seasonal-test": (seasonal_test_size.print_sizes, None),
     "evidence": (None, print_contests),
-    "halflife": (None, print_halflives),
 }
 
 
