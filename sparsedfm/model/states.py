@@ -156,7 +156,10 @@ class States:
         data, and then of the first state after the sample."""
         (n, m), d = self.smoothed.shape, readings.shape[1]
         cov, carried = np.zeros((len(periods) * d + m,) * 2), np.empty((m, 0))
-        for t in range(periods[0] if len(periods) else n, n):
+        first = periods[0] if len(periods) else n
+        patterns = self._pattern[first:]
+        links = Links(self._links.source[patterns], self._links.inflow[patterns])
+        for t, step in enumerate(self.steps(links), first):
             size, later = carried.shape[1], carried
             carried = carried - self._forward("gain", t).T @ (
                 self._forward("whitened", t) @ carried
@@ -167,7 +170,7 @@ class States:
                 cov[own, :size] = reading @ later
                 cov[own, own] = reading @ self._backward("smoothed_cov", t) @ reading.T
                 carried = np.hstack([carried, self._forward("filtered_cov", t) @ reading.T])
-            carried = self._step(t) @ carried
+            carried = step @ carried
         cov[-m:] = np.hstack([carried, self._predicted_cov(n)])
         return np.tril(cov) + np.tril(cov, -1).T
 
