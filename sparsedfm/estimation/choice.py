@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,14 +36,9 @@ def choose_path(
     if checks_errors and has_correlated_errors(em, dense):
         return choice.by_size()
     sparsest = choice.sparsest_bases()
-    if options.criterion != "auto":
+    if options.criterion != "auto" or any(has_exact_zeros(em, at, penalized) for at in sparsest):
         return choice.by_criterion(sparsest)
-    if not any(has_exact_zeros(em, basis, penalized) for basis in sparsest):
-        return choice.by_size()
-    # No rotation finds a global factor that is exactly a sum of the local ones.
-    if options.k_global == 1 and global_factors.last_component_is_noise(em, dense):
-        return choice.by_size()
-    return choice.by_criterion(sparsest)
+    return choice.by_size()
 
 
 def _largest_correlation(fit: Iterate) -> float:
@@ -91,6 +86,10 @@ class _Choice:
         path = paths[1] if len(paths) > 1 and paths[1].trial() < paths[0].trial() - 1 else paths[0]
         if self._wanted == 0 or not len(chosen := self._broadest(path.origin)):
             return path
+        # No rotation finds a global factor that is exactly a sum of the local ones.
+        is_one = self.options.criterion == "auto" and len(chosen) == 1
+        if is_one and global_factors.last_component_is_noise(self.em, self.dense):
+            return replace(self, options=replace(self.options, k_global=1)).by_size()
         return self._lasso_path(*self._promoted(path.origin, chosen))
 
     def _lasso_path(self, em: EM, origin: Iterate) -> LassoPath:
