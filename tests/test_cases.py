@@ -254,10 +254,10 @@ def test_new_data_keep_the_first_means_and_scales(data, reference, method):
 @pytest.mark.parametrize(
     ("call", "error", "valid"),
     [
-        (lambda data: SparseDFM(data, n_factors=2), TypeError, "k_factors.*factor_order"),
+        (lambda data: SparseDFM(data, n_factors=2), TypeError, "n_factors"),
         (lambda data: SparseDFM(data, initial_state="x"), ValueError, "stationary.*estimated"),
         (lambda data: SparseDFM(data, "automatic"), ValueError, "'auto'"),
-        (lambda data: fit(data, max_iter=5), TypeError, "maxiter.*tolerance"),
+        (lambda data: fit(data, max_iter=5), TypeError, "max_iter"),
         (lambda data: fit(data, penalty="laso"), ValueError, "'adaptive', 'lasso'"),
         (lambda data: fit(data, method="twostep"), ValueError, "'em'.*'two_step'"),
         (lambda data: fit(data, criterion="bic"), ValueError, "'panel_bic', 'residual_bic'"),
@@ -266,7 +266,9 @@ def test_new_data_keep_the_first_means_and_scales(data, reference, method):
         (lambda data: fit(data, alpha=0).rotate("promax"), ValueError, "varimax.*quartimin"),
     ],
 )
-def test_a_misspelling_is_answered_with_the_valid_words(data, call, error, valid):
+def test_a_misspelt_keyword_is_named_and_a_misspelt_value_gets_the_valid_ones(
+    data, call, error, valid
+):
     with pytest.raises(error, match=valid):
         call(data)
 

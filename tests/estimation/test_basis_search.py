@@ -21,7 +21,7 @@ def test_the_columns_behind_any_mixture_are_found(r):
     scores = 15 * scattered(rng, 150, r) @ np.linalg.inv(directions.T)
     scores += rng.standard_normal(scores.shape)
     assert np.abs(directions).max(axis=1).min() < 0.99
-    found = sparse_directions(scores, np.eye(r), price=9)
+    found = sparse_directions(scores, np.eye(r), cost=9)
     assert np.abs(found @ directions.T).max(axis=0).min() > 0.998
 
 

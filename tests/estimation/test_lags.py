@@ -139,7 +139,7 @@ def test_an_explosive_series_is_named_and_made_stable():
         ({"lags": [0, 1]}, "Each lag"),
         ({"lags": [2, 2]}, "distinct"),
         ({"lags": [1, 21]}, "at most half the sample"),
-        ({"lags": 1, "idiosyncratic_ar1": True}, "Leave idiosyncratic_ar1 out"),
+        ({"lags": 1, "idiosyncratic_ar1": True}, "cannot be combined. Leave one out"),
     ],
 )
 def test_bad_lags_are_refused(arguments, message):
