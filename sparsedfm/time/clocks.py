@@ -38,10 +38,17 @@ def regular_dates(dates: pd.DatetimeIndex, freq: Any, periods: int | None = None
     settings = {"freq": freq, "name": dates.name, "unit": dates.unit}
     if periods is not None:
         dates = dates[:3]  # enough to show the time of day
+    earlier = 0
     if dates.tz is not None and not is_fixed_step(freq):
         settings |= {"tz": dates.tz, "ambiguous": True, "nonexistent": "shift_forward"}
-        dates = wall_clock(dates)
-    return pd.date_range(dates[0], dates[-1] if periods is None else None, periods, **settings)
+        local = wall_clock(dates)
+        # pandas 2 would give every day the hour to which a change of the clocks moved the first.
+        earlier = int(local[0] != dates[0].tz_localize(None))
+        dates = local
+    start = dates[0] - freq if earlier else dates[0]
+    if periods is None:
+        return pd.date_range(start, dates[-1], **settings)[earlier:]
+    return pd.date_range(start, periods=periods + earlier, **settings)[earlier:]
 
 
 def is_fixed_step(freq: offsets.BaseOffset) -> bool:
