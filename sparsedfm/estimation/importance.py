@@ -29,11 +29,10 @@ def sizes(fit: Iterate) -> Floats:
 
 
 def squared_t(em: EM, fit: Iterate) -> Floats:
-    """Return the squared t statistics of the free loadings, if errors are as the model says."""
-    free = em.maximize.identification.free
-    gram = fit.moments.gram * (free[:, :, None] & free[:, None, :])
+    """Return the squared t statistics of a dense fit, if errors are as the model says."""
+    gram = fit.moments.gram
     ridge = 1e-10 * np.einsum("ikk->i", gram) + 1e-100
-    inverse = np.linalg.inv(gram + ridge[:, None, None] * np.eye(free.shape[1]))
+    inverse = np.linalg.inv(gram + ridge[:, None, None] * np.eye(fit.parameters.k_factors))
     sampling = np.einsum("ikk->ik", inverse) * fit.parameters.variances[:, None]
     return np.asarray(fit.parameters.loadings**2 / (sampling * em.step.scale.widening(1)))
 

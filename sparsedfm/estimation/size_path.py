@@ -20,7 +20,7 @@ class SizePath(Path):
     """The usual alpha keeps the loadings whose importance is at least 1, and is the choice.
 
     Other values scale that bar. The usual alpha is the adaptive lasso's, so that a number means
-    much the same on either path.
+    much the same on either path. A model with held loadings never takes this one.
     """
 
     by_size = True
@@ -39,9 +39,7 @@ class SizePath(Path):
         # A factor too many keeps its strongest series, and does not lower the bar for the rest.
         strongest = ratios == ratios.max(axis=0)
         ratios[strongest] = ratios[strongest].clip(min=1)
-        identification = em.maximize.identification
-        is_kept = (identification.free & ~penalized) | (identification.pinned != 0)
-        self._vanishing = np.where(is_kept, np.inf, self._usual * ratios * penalized)
+        self._vanishing = np.where(penalized, self._usual * ratios, np.inf)
 
     def _selected(self, alpha: float) -> Run:
         kept = self._vanishing >= alpha
