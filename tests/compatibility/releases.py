@@ -4,7 +4,7 @@ Whatever a release stored gives the numbers that it gave, with no exception. A c
 made afresh does too, apart from the improvements that are listed here.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tests.compatibility.cases import FOLDER
 
@@ -37,7 +37,8 @@ _SECOND = Release(
     criteria=("panel_bic", "residual_bic"),
     has_averages=True,
 )
-RELEASES = {release.commit: release for release in (_FIRST, _SECOND)}
+_THIRD = replace(_SECOND, commit="8ade231", criteria=("auto",))
+RELEASES = {release.commit: release for release in (_FIRST, _SECOND, _THIRD)}
 
 # A default may move to a better rule, if the old one can still be asked for.
 NEW_DEFAULTS = {("model.fit", "criterion"): "'auto'"}
