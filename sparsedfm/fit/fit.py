@@ -14,7 +14,6 @@ from sparsedfm.estimation.rotation import rotate_dense
 from sparsedfm.fit.notes import no_factor_message
 from sparsedfm.fit.parameter_count import count_identified
 from sparsedfm.fit.provenance import Provenance
-from sparsedfm.fit.representation import Representation
 from sparsedfm.fit.sample.labels import require_rows_fit
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample, without_caches
@@ -24,7 +23,7 @@ from sparsedfm.fit.volatility import volatility_path, volatility_rows
 from sparsedfm.inference.e_step import EStep
 from sparsedfm.inference.own_dynamics import LagRegression, own_dynamics
 from sparsedfm.inference.posterior import Posterior, StateHistory
-from sparsedfm.model.lags import OwnLags
+from sparsedfm.model.lags import OwnLags, regression_part
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.scales import Scale
@@ -203,8 +202,13 @@ class Fit:
 
     def intercepts(self, start: int, stop: int) -> Floats:
         """Return each series' mean plus the regressors' part; one row if there are none."""
-        hidden = self.sample.n_presample
-        return self.representation.intercepts(hidden + start, hidden + stop)
+        sample, structure = self.sample, self.setup.structure
+        if self.parameters.coefficients is None:
+            return sample.mean[None]
+        start, stop = sample.n_presample + start, sample.n_presample + stop
+        first = 0 if structure.own_lags else start
+        part = regression_part(structure, self.parameters, sample.regressors.matrix(first, stop))
+        return np.asarray(part[start - first :] * sample.scale + sample.mean)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -235,36 +239,6 @@ class Fit:
         return self.posterior.llf - float(
             self.posterior.innovations.counts @ np.log(self.sample.scale)
         )
-
-    @property
-    def representation(self) -> Representation:
-        return Representation(
-            self.setup.structure, self.sample, self.parameters, lambda: self.posterior
-        )
-
-    def start_ssm(self, ssm: Any) -> None:
-        """Give statsmodels' form of the rows shown its first state, given any presample."""
-        hidden = self.sample.n_presample
-        run_up = self.setup.structure.run_up
-        if not hidden + run_up:
-            return
-        real = Fit(self.setup, self.setup.layout.unpack(self.params.real))
-        if ssm.k_states == self.setup.structure.k_states:
-            mean, cov = real.history.predicted_mean[0], real.history.predicted_cov[0]
-        else:
-            real.representation.require_memory("The first state of ssm")
-            output = real.representation.build(-run_up, hidden).filter()
-            mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
-            # Running sums can be zero or equal, but the simulation smoother needs full rank.
-            cov = (
-                cov + np.diag(1e-13 * (1 + cov.diagonal())) * self.setup.structure.follows_calendar
-            )
-        ssm.initialize_known(mean.copy(), cov.copy())
-
-    def build_ssm(self) -> Any:
-        """Return statsmodels' representation of the rows shown."""
-        self.start_ssm(ssm := self.representation.build(self.sample.n_presample))
-        return ssm
 
     def common_component(self) -> Floats:
         """Return each series' intercept plus the smoothed factors' part in it."""

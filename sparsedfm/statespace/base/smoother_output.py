@@ -10,6 +10,7 @@ from statsmodels.tsa.statespace.kalman_smoother import SmootherResults
 from sparsedfm._support.arrays import Floats
 from sparsedfm.fit.fit import Fit
 from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.representation import Representation
 
 
 def _time_last(field: str) -> Any:
@@ -20,7 +21,7 @@ def _time_last(field: str) -> Any:
 
 
 def _from_statsmodels(name: str) -> property:
-    return property(lambda output: getattr(output._stock(name), name))
+    return property(lambda output: getattr(output._output_for(name), name))
 
 
 def _statsmodels_method(name: str, with_lags: str | None = None) -> Callable[..., Any]:
@@ -32,7 +33,7 @@ def _statsmodels_method(name: str, with_lags: str | None = None) -> Callable[...
                 f"statsmodels' {name} would hold the series' own lags fixed, so it does not apply "
                 f"to a model with lags. Use results.{with_lags}."
             )
-        return getattr(output._stock(name), name)(*args, **kwargs)
+        return getattr(output._output_for(name), name)(*args, **kwargs)
 
     call.__doc__ = getattr(SmootherResults, name).__doc__
     return call
@@ -52,17 +53,18 @@ class LazySmootherResults(SmootherResults):
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
+        self._representation = Representation(fit)
         self._statsmodels_output: SmootherResults | None = None
         self.nobs, self.k_endog = fit.sample.values.shape
         self.endog = fit.sample.values.T
-        matrices = fit.representation.factor_matrices()
+        matrices = self._representation.factor_matrices()
         self.k_states, self.k_posdef = matrices["selection"].shape
         if varies := fit.setup.structure.follows_calendar:
             del matrices["design"]
         for name, matrix in matrices.items():
             setattr(self, name, np.atleast_3d(matrix).copy())
         self._shown = slice(hidden := fit.sample.n_presample, hidden + self.nobs)
-        self.obs_intercept = fit.representation.obs_intercepts(hidden, self._shown.stop).T.copy()
+        self.obs_intercept = self._representation.obs_intercepts(hidden, self._shown.stop).T.copy()
         self.time_invariant = self.obs_intercept.shape[1] == 1 and not varies
         self.state_intercept = np.zeros((self.k_states, 1))
 
@@ -80,7 +82,7 @@ class LazySmootherResults(SmootherResults):
     @cached_property
     def design(self) -> Floats:
         """Built on first use if it varies with the calendar, since it is then large."""
-        return np.array(self._fit.build_ssm().design[:, : self.k_states])
+        return np.array(self._representation.ssm().design[:, : self.k_states])
 
     @property
     def llf(self) -> float:
@@ -100,7 +102,7 @@ class LazySmootherResults(SmootherResults):
 
     @property
     def _modelled(self) -> Floats:
-        return self._fit.representation.modelled_rows()[self._shown].T
+        return self._representation.modelled_rows()[self._shown].T
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -143,11 +145,11 @@ class LazySmootherResults(SmootherResults):
     def __getattr__(self, name: str) -> Any:
         if name not in compat.smoother_attributes():
             raise AttributeError(f"The smoother's output has no attribute {name!r}.")
-        return getattr(self._stock(name), name)
+        return getattr(self._output_for(name), name)
 
-    def _stock(self, needed_for: str) -> SmootherResults:
+    def _output_for(self, needed_for: str) -> SmootherResults:
         if self._statsmodels_output is None:
-            self._fit.representation.require_memory(needed_for)
+            self._representation.require_memory(needed_for)
             # Not the model's own ssm, which follows the model to other parameters.
-            self._statsmodels_output = self._fit.build_ssm().smooth()
+            self._statsmodels_output = self._representation.ssm().smooth()
         return self._statsmodels_output

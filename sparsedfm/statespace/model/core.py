@@ -23,6 +23,7 @@ from sparsedfm.report.summary.specification import specification_summary
 from sparsedfm.report.summary.summary import MAX_SERIES
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import SetupModel, setup_of
+from sparsedfm.statespace.base.representation import Representation
 
 _OWN_SMOOTHER = (
     "it has a smoother of its own, which this would not reach. To use statsmodels' smoother, set "
@@ -194,19 +195,9 @@ class ModelCore(Previewed, SetupModel):
                 )
             present = self._setup.layout.unpack(vector)
         self._present = present
-        if "ssm" in self.__dict__:
-            self._update_ssm(self._at_present())
-        return vector
-
-    def _update_ssm(self, fit: Fit) -> None:
-        representation, hidden = fit.representation, fit.sample.n_presample
-        if np.array_equal(
-            np.isnan(representation.modelled_rows()[hidden:].T), np.isnan(self.ssm.endog)
-        ):
-            representation.fill(self.ssm, hidden)
-            fit.start_ssm(self.ssm)
-        else:  # other lags are zero, so other first values are given; statsmodels binds data once
+        if "ssm" in self.__dict__ and not Representation(self._at_present()).update(self.ssm):
             del self.ssm
+        return vector
 
     def _fit_at(self, params: Any, transformed: bool, includes_fixed: bool) -> Fit:
         """Update the model, and return it at these parameters, which must not be complex."""
@@ -227,7 +218,7 @@ class ModelCore(Previewed, SetupModel):
         are missing. That gives the likelihood and the states; for forecasts, simulations and
         impulse responses, which pass through the lags, use the model's own methods.
         """
-        return self._at_present().build_ssm()
+        return Representation(self._at_present()).ssm()
 
     def _at_present(self) -> Fit:
         return Fit(self._setup, self._present or self._setup.start)
@@ -270,7 +261,7 @@ class ModelCore(Previewed, SetupModel):
         """Return the log-likelihood of each period. The arguments are those of `loglike`."""
         self.update(params, transformed, includes_fixed)
         if np.iscomplexobj(params):
-            return self._at_present().representation.complex_loglikeobs(complex_step)
+            return Representation(self._at_present()).complex_loglikeobs(complex_step)
         return self._at_present().llf_obs
 
     def simulate(
@@ -331,7 +322,7 @@ class ModelCore(Previewed, SetupModel):
 
     def simulation_smoother(self, simulation_output: int | None = None, **kwargs: Any) -> Any:
         """Return statsmodels' simulation smoother on `ssm`, if that fits in memory."""
-        self._at_present().representation.require_memory("The simulation smoother", copies=2)
+        Representation(self._at_present()).require_memory("The simulation smoother", copies=2)
         return super().simulation_smoother(simulation_output, **kwargs)
 
     initialization = _read_only("initialization", _FIRST_STATE)

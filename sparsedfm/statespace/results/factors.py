@@ -20,6 +20,7 @@ from sparsedfm.inference import shares
 from sparsedfm.model.dynamics import stationary_cov
 from sparsedfm.model.observations import Observations
 from sparsedfm.statespace.base import compat
+from sparsedfm.statespace.base.representation import Representation
 from sparsedfm.statespace.results.core import ResultsCore
 
 
@@ -242,7 +243,7 @@ class ResultsFactors(ResultsCore):
         states are those of ``model.ssm``, with any errors among them. A model with `lags` has none.
         """
         check_choice("decomposition_of", decomposition_of, ("smoothed_state", "smoothed_signal"))
-        errors = self._fit.representation.own_states(self.model.factor_names)
+        errors = Representation(self._fit).own_states(self.model.factor_names)
         states = self.model.state_names + errors
         p, m = self.model.k_endog, len(states)
         targets = m if decomposition_of == "smoothed_state" else m + p

@@ -4,8 +4,6 @@ Its state is that of DynamicFactorMQ: the factors and their lags, and then each 
 Own lags are not in the state: their part is in the intercepts, as that of regressors is.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
@@ -15,52 +13,38 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.memory import require_memory
-from sparsedfm.fit.sample.sample import Sample
-from sparsedfm.inference.posterior import Posterior
+from sparsedfm.fit.fit import Fit
 from sparsedfm.model.dynamics import companion
 from sparsedfm.model.errors.group import ErrorSystem
-from sparsedfm.model.lags import regression_part
-from sparsedfm.model.parameters import Parameters
-from sparsedfm.model.structure import Structure
 
 # The statsmodels smoother was measured to hold about this many arrays of n p² numbers, and of n m².
 _SMOOTHER_ARRAYS = 7
 _SMOOTHER_STATE_ARRAYS = 12
 
 
-@dataclass(frozen=True, slots=True)
 class Representation:
-    """A model on a sample, in statsmodels' terms. Complex parameters stay complex."""
+    """A fit in statsmodels' terms. Rows count from any presample's first."""
 
-    structure: Structure
-    sample: Sample
-    parameters: Parameters
-    posterior: Callable[[], Posterior]  # called only if there are own lags
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.structure = fit.setup.structure
+        self.sample = fit.sample
+        self.parameters = fit.parameters  # complex ones stay complex
 
     def modelled_rows(self) -> Floats:
         """Return every row, with NaN in the first values that own lags take as given."""
         rows = self.sample.require_rows()
         if not self.structure.own_lags:
             return rows
-        return np.where(self.posterior().innovations.observed, rows, np.nan)
+        return np.where(self.fit.posterior.innovations.observed, rows, np.nan)
 
     def obs_intercepts(self, start: int, stop: int) -> Floats:
-        """Return `intercepts` plus the own lags' part, for rows of the sample."""
-        intercepts = self.intercepts(start, stop)
+        """Return the means plus the parts of regressors and own lags; one row if constant."""
+        hidden = self.sample.n_presample
+        intercepts = self.fit.intercepts(start - hidden, stop - hidden)
         if not self.structure.own_lags:
             return intercepts
-        return intercepts + self.posterior().own_part[start:stop] * self.sample.scale
-
-    def intercepts(self, start: int, stop: int) -> Floats:
-        """Return the means plus the regressors' part in some rows; one row if that is constant."""
-        sample = self.sample
-        first = 0 if self.structure.own_lags else start
-        if self.parameters.coefficients is None:
-            return sample.mean[None]
-        part = regression_part(
-            self.structure, self.parameters, sample.regressors.matrix(first, stop)
-        )
-        return np.asarray(part[start - first :] * sample.scale + sample.mean)
+        return intercepts + self.fit.posterior.own_part[start:stop] * self.sample.scale
 
     def factor_matrices(self) -> dict[str, Floats]:
         """Return the factors' part of the state space form."""
@@ -81,6 +65,37 @@ class Representation:
         groups = self.structure.groups
         return [x for g in groups for x in g.ssm_states([series[i] for i in g.positions], factors)]
 
+    def ssm(self) -> SimulationSmoother:
+        """Return statsmodels' representation of the rows shown."""
+        ssm = self.build(self.sample.n_presample)
+        self._condition_on_presample(ssm)
+        return ssm
+
+    def update(self, ssm: SimulationSmoother) -> bool:
+        """Move an `ssm` to these parameters, unless their lags take other first values as given."""
+        hidden = self.sample.n_presample
+        if not np.array_equal(np.isnan(self.modelled_rows()[hidden:].T), np.isnan(ssm.endog)):
+            return False  # statsmodels binds data once
+        self._fill(ssm, hidden)
+        self._condition_on_presample(ssm)
+        return True
+
+    def _condition_on_presample(self, ssm: SimulationSmoother) -> None:
+        hidden, run_up = self.sample.n_presample, self.structure.run_up
+        if not hidden + run_up:
+            return
+        setup = self.fit.setup
+        real = Representation(Fit(setup, setup.layout.unpack(self.fit.params.real)))
+        if ssm.k_states == self.structure.k_states:
+            mean, cov = real.fit.history.predicted_mean[0], real.fit.history.predicted_cov[0]
+        else:
+            real.require_memory("The first state of ssm")
+            output = real.build(-run_up, hidden).filter()
+            mean, cov = output.predicted_state[:, -1], output.predicted_state_cov[:, :, -1]
+            # Running sums can be zero or equal, but the simulation smoother needs full rank.
+            cov = cov + np.diag(1e-13 * (1 + cov.diagonal())) * self.structure.follows_calendar
+        ssm.initialize_known(mean.copy(), cov.copy())
+
     def build(self, start: int = 0, stop: int | None = None) -> SimulationSmoother:
         """Return a statsmodels representation of some rows, which may start in the run-up."""
         rows = self.modelled_rows()[max(start, 0) : stop]
@@ -98,14 +113,14 @@ class Representation:
         k_shocks = self.structure.k_factors + sum(g.k_series for g in groups if g.has_memory)
         ssm = SimulationSmoother(k_series, k_states, k_posdef=k_shocks)
         ssm.bind(np.array(rows, order="C"))
-        self.fill(ssm, start)
+        self._fill(ssm, start)
         return ssm
 
     def _precisions(self) -> Floats | None:
         """Return the errors' relative precisions, if missing lags lower some."""
-        return self.posterior().weights if self.structure.own_lags else None
+        return self.fit.posterior.weights if self.structure.own_lags else None
 
-    def fill(self, ssm: SimulationSmoother, start: int) -> None:
+    def _fill(self, ssm: SimulationSmoother, start: int) -> None:
         """Set the matrices and the first state of a representation of the rows from `start` on."""
         parameters = self.parameters
         scale = self.sample.scale
