@@ -21,9 +21,11 @@ _MOVED = {
     "statespace.sample": "fit.sample",
     "statespace.storage": "fit.storage.records",
     "statespace.summary": "report.summary",
-    # The records of the first release have other fields, and load through stand-ins.
+    # These had other fields, and load through stand-ins.
     "estimation.observations": "statespace.old_pickles",
     "estimation.records": "statespace.old_pickles",
+    "fit.mixture": "statespace.old_pickles",
+    "fit.prediction": "statespace.old_pickles",
     "statespace.news_impacts": "statespace.old_pickles",
     "statespace.news_tables": "statespace.old_pickles",
     "statespace.prediction": "statespace.old_pickles",

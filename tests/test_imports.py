@@ -126,6 +126,16 @@ def test_modules_form_no_cycle_at_run_time():
     assert order.index("sparsedfm.data.panel") < order.index("sparsedfm.fit.fit")
 
 
+def test_fit_takes_only_warnings_from_statsmodels():
+    assert not [
+        f"{path}: {name}"
+        for path, names in IMPORTS.items()
+        if height(package_of(path)) == height("sparsedfm.fit")
+        for name in names
+        if name.startswith("statsmodels") and ".sm_exceptions." not in name
+    ]
+
+
 def test_optional_and_slow_libraries_wait_until_they_are_needed():
     script = (
         "import sys; from sparsedfm import AutoDFM, SparseDFM, backtest, plot_missing; "

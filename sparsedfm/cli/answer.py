@@ -15,11 +15,11 @@ from sparsedfm.cli.quoting import Quoter
 from sparsedfm.data.panel import Panel
 from sparsedfm.data.transformations import remove_outliers
 from sparsedfm.fit.impacts import Changes
-from sparsedfm.fit.prediction import Prediction
 from sparsedfm.fit.sample.labels import continued_index
 from sparsedfm.fit.sample.row_spans import Position
 from sparsedfm.statespace.auto.model import AutoDFMResults
 from sparsedfm.statespace.base.holders import fit_of
+from sparsedfm.statespace.base.prediction import Prediction
 from sparsedfm.statespace.news.tables import News, impacts_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.dates import format_label

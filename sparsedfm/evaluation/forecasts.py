@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from statsmodels.tsa.statespace.mlemodel import PredictionResults
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.fit.prediction import Prediction
 
 _LEVELS = np.arange(1, 20) / 20
 
@@ -17,7 +17,7 @@ class Forecast(NamedTuple):
     mean: Floats
     se: Floats | float = np.nan
     df: float = np.inf  # of Student's t
-    prediction: Prediction | None = None
+    prediction: PredictionResults | None = None
 
     def scores(self, actual: Floats) -> tuple[Floats, Floats]:
         """Return the mean pinball loss of the quantiles, and each outcome's two-sided p-value."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.fit.impacts import Changes, Impacts
-from sparsedfm.fit.mixture import average
+from sparsedfm.fit.members import average
 from sparsedfm.fit.sample.sample import Sample
 
 _Pick = Callable[[Impacts], Changes]

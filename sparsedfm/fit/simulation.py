@@ -1,5 +1,6 @@
 """Simulated panels and impulse responses, at a cost linear in the number of series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer
 from sparsedfm.data.panel import Panel
 from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.members import for_each
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.inference.draws import (
@@ -48,7 +50,8 @@ def random_generator(rng: Any, random_state: Any) -> Generator:
 
 
 def simulate(
-    fit: Fit,
+    fits: Sequence[Fit],
+    weights: Floats | None,
     start: int,
     known: int,
     nsimulations: int,
@@ -59,27 +62,46 @@ def simulate(
 ) -> Table:
     """Return series that follow the first `known` rows, labelled from row `start` on.
 
-    `given` has any values that replace draws, each with statsmodels' flag "pretransformed".
+    Each path follows a fit that is drawn by `weights`, or with none the only fit. `given` has any
+    values that replace draws, each with statsmodels' flag "pretransformed".
     """
-    check_integer("nsimulations", nsimulations, 1)
-    if repetitions is not None:
-        check_integer("repetitions", repetitions, 1)
-    n = int(nsimulations)
-    paths = int(repetitions or 1)
-    p, m = fit.setup.structure.k_series, fit.setup.structure.k_states
+    of_factors = given["state_shocks"][0] is not None or given["initial_state"][0] is not None
+    if weights is not None and of_factors:
+        raise ValueError(
+            "state_shocks and initial_state describe factors, and each member has its own. "
+            "Leave them out, or use results.best.simulate(...)."
+        )
+    n = check_integer("nsimulations", nsimulations, 1)
+    paths = 1 if repetitions is None else check_integer("repetitions", repetitions, 1)
+    panel = fits[0].sample.panel
+    p, m = len(panel.names), max(fit.setup.structure.k_states for fit in fits)
     labels.require_rows_fit(n, paths * (p + m), f"A simulation of {paths:,} × {p:,} series")
-    fit = fit.reaching(start + n, exog)
-    series = _gaussian_paths(fit, start, known, n, paths, generator.standard_normal, given)
-    if df := fit.options.df:
-        # With one scale for a whole path, every horizon has the Student's t of the intervals.
-        centres = 1 if given["initial_state"][0] is None else paths
-        centre = _gaussian_paths(fit, start, known, n, centres, np.zeros, given)
-        series -= centre
-        series *= student_scales(generator, df, (paths,))
-        if fit.sample.n_presample + known:
-            series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
-        series += centre
-    return label_paths(fit.sample.panel, series, start, repetitions)
+
+    def draw(fit: Fit, count: int) -> Floats:
+        fit = fit.reaching(start + n, exog)
+        series = _gaussian_paths(fit, start, known, n, count, generator.standard_normal, given)
+        if df := fit.options.df:
+            # With one scale for a whole path, every horizon has the Student's t of the intervals.
+            centres = 1 if given["initial_state"][0] is None else count
+            centre = _gaussian_paths(fit, start, known, n, centres, np.zeros, given)
+            series -= centre
+            series *= student_scales(generator, df, (count,))
+            if fit.sample.n_presample + known:
+                series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
+            series += centre
+        return series
+
+    if weights is None:
+        return _label_paths(panel, draw(fits[0], paths), start, repetitions)
+    series = np.empty((n, p, paths))
+    chosen = generator.choice(len(fits), paths, p=weights)
+
+    def fill(member: int) -> None:
+        own = np.flatnonzero(chosen == member)
+        series[..., own] = draw(fits[member], len(own))
+
+    for_each(fill, np.unique(chosen).tolist())
+    return _label_paths(panel, series, start, repetitions)
 
 
 def _gaussian_paths(
@@ -199,7 +221,7 @@ def _finite(name: str, values: Any) -> Floats:
     return array
 
 
-def label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
+def _label_paths(panel: Panel, series: Floats, start: int, repetitions: int | None) -> Table:
     if not panel.is_pandas:
         return series[..., 0] if repetitions is None else series
     index = labels.row_labels(panel, start, start + len(series))

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm.fit.fit import Fit
-from sparsedfm.fit.mixture import for_each
+from sparsedfm.fit.members import for_each
 from sparsedfm.fit.placement import without_data
 from sparsedfm.fit.storage import records as storage
 from sparsedfm.fit.storage import schema

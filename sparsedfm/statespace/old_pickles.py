@@ -1,4 +1,4 @@
-"""The private names in pickles of release 0.1.0, and what each becomes today.
+"""The private names in pickles of earlier releases, and what each becomes today.
 
 Inner records load as stand-ins that only keep their old state: a dict, or a list in the order of
 the old fields. The objects that users hold are then built again from those, without their caches.
@@ -8,18 +8,21 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts
-from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.predictive import Component, Predictive
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.report.summary.tables import ReportSummary, ReportTable
+from sparsedfm.statespace.base.prediction import Prediction
 from sparsedfm.statespace.base.smoother_output import LazySmootherResults
 from sparsedfm.statespace.news.tables import News
 from sparsedfm.time.calendars import QUARTERLY
@@ -75,8 +78,14 @@ def _fit(smoothed: _Old) -> Fit:
 
 
 def _prediction(old: State) -> Prediction:
-    panel, moments = _panel(old["_panel"]), (old["_mean"], old["_variance"])
-    return Prediction(panel, moments, old["_index"], old["information_set"], old["signal_only"])
+    panel = old["_panel"] if isinstance(old["_panel"].lower, tuple) else _panel(old["_panel"])
+    if "_parts" in old:
+        components = [vars(part)["_distribution"].components[0] for part in old["_parts"]]
+    else:
+        components = [Component(old["_mean"], old["_variance"], *old.get("dist_args", ()))]
+    distribution = Predictive(components, old.get("_weights", np.ones(1)))
+    settings = old["_index"], old["information_set"], old["signal_only"]
+    return Prediction(panel, distribution, *settings)
 
 
 def _news(old: State) -> News:
@@ -100,7 +109,7 @@ STAND_INS: State = {
     "News": _rebuilt(_news),
     "AveragedNews": News,
     "AveragedImpacts": AveragedImpacts,
-    "Prediction": _rebuilt(_prediction),
+    **dict.fromkeys(("Prediction", "MixturePrediction"), _rebuilt(_prediction)),
     "LazySmootherResults": _rebuilt(lambda old: LazySmootherResults(_fit(old["_smoothed"]))),
     # A summary's state is statsmodels' own: a list of tables, and text.
     "ReportSummary": ReportSummary,

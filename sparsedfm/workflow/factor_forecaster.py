@@ -17,10 +17,10 @@ from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.vintages import Fitted, Vintage
 from sparsedfm.fit import naming
 from sparsedfm.fit.fit_options import as_arguments, check_options
-from sparsedfm.fit.prediction import Prediction
 from sparsedfm.fit.sample.row_spans import Position
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import SETTINGS, model_of, setup_of
+from sparsedfm.statespace.base.prediction import Prediction
 from sparsedfm.statespace.model.model import SparseDFM
 from sparsedfm.statespace.results.series import SeriesResults
 

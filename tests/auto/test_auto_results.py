@@ -14,9 +14,9 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm import AutoDFM, AutoDFMResults, SparseDFM, SparseDFMResults, load_model, save_model
 from sparsedfm.data.panel import as_panel
-from sparsedfm.fit.mixture import MixturePrediction
-from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.predictive import Component, Predictive
 from sparsedfm.statespace.auto.recipes import Recipe
+from sparsedfm.statespace.base.prediction import Prediction
 from sparsedfm.statespace.files import read_model
 
 SHARED = "nowcast get_nowcast forecast get_forecast simulate apply append news plot_forecast"
@@ -58,10 +58,10 @@ def test_intervals_are_the_quantiles_of_the_mixture(alpha, distance):
     centres, weights = distance * rng.normal(size=(4, 1, 6)), np.array([0.1, 0.4, 0.3, 0.2])
     scales = np.exp(1.5 * rng.normal(size=(4, 1, 6)))
     parts = [
-        Prediction(panel, (centre, scale**2), pd.RangeIndex(1), "predicted", df=df)
+        Component(centre, scale**2, df)
         for centre, scale, df in zip(centres, scales, dfs, strict=True)
     ]
-    mixture = MixturePrediction(parts, weights)
+    mixture = Prediction(panel, Predictive(parts, weights), pd.RangeIndex(1), "predicted", False)
     lower, upper = mixture.conf_int(alpha).reshape(2, 6)
     for j in range(6):
         shapes = (np.array([df or np.inf for df in dfs]), centres[:, 0, j], scales[:, 0, j])
@@ -74,9 +74,9 @@ def test_intervals_are_the_quantiles_of_the_mixture(alpha, distance):
     assert_allclose(mixture.t_test(upper)[1], alpha, rtol=1e-7)
 
 
-def test_one_member_gives_its_own_intervals(average):
-    own = average.members[1].get_nowcast()
-    assert_frame_equal(MixturePrediction([own], np.ones(1)).conf_int(), own.conf_int())
+def test_members_that_agree_give_their_own_intervals():
+    own = Component(np.arange(6.0).reshape(2, 3), np.arange(6.0).reshape(2, 3), 4)
+    assert_allclose(Predictive([own, own], np.array([0.3, 0.7])).bounds(0.1), own.bounds(0.1))
 
 
 def test_simulations_fill_the_intervals_of_members_that_disagree(whole, use_members):

@@ -1,4 +1,4 @@
-"""Reads the assumed values of a scenario, and the weights of totals."""
+"""Reads the arguments of predictions: their horizon, a scenario, and the weights of totals."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,13 +6,58 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import check_integer, warn_caller
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.panel import Panel, checked_values, locate_series
 from sparsedfm.fit.sample import labels
-from sparsedfm.fit.sample.row_spans import locate_span
+from sparsedfm.fit.sample.row_spans import Position, integer_as_label, locate_span
 from sparsedfm.time.dates import format_label
+
+
+def dynamic_cutoff(panel: Panel, dynamic: Any, first: int, last: int) -> int | None:
+    """Return the first row whose data a dynamic prediction leaves out."""
+    if dynamic is None or isinstance(dynamic, bool | np.bool_):
+        if not dynamic:
+            return None
+        dynamic = Position(0)
+    if labels.is_integer(dynamic):
+        labelled = integer_as_label(panel, dynamic, "dynamic")
+        cutoff = first + int(dynamic) if labelled is None else labelled.start
+    else:
+        cutoff = labels.locate_row(panel, dynamic, "dynamic")
+    if cutoff < 0:
+        raise ValueError(f"dynamic={dynamic!r} is before the first row. Give a later one.")
+    if cutoff > min(last + 1, len(panel.index)):
+        warn_caller(
+            f"dynamic={dynamic!r} is row {cutoff}, after the end of the data or of the "
+            "prediction, and has no effect. Give an earlier row, or leave it out.",
+            ValueWarning,
+        )
+    return cutoff if cutoff <= min(last, len(panel.index) - 1) else None
+
+
+def count_steps(panel: Panel, steps: Any) -> int:
+    """Return the length of a forecast that is given as a number of periods or as its last date."""
+    if isinstance(steps, int | float | np.number) or steps is None:
+        count, end = check_integer("steps", steps, 1), panel.row_labels[-1]
+        end, nobs = getattr(end, "year", end), len(panel.index)
+        if labels.is_integer(end) and 2 * nobs < end and end < count <= end + 100:
+            warn_caller(
+                f"steps={count} is taken as a number of periods, not as a position, a label or a "
+                f"year. To forecast up to {count}, give it as text: steps='{count}'.",
+                ValueWarning,
+            )
+        return count
+    count = labels.locate_row(panel, steps, "steps", last=True) + 1 - len(panel.index)
+    if count < 1:
+        raise ValueError(
+            f"steps={steps!r} is within the sample, which ends at {panel.row_labels[-1]}. Give a "
+            "later date, or use predict."
+        )
+    return count
 
 
 def assumed_cells(panel: Panel, given: Any, steps: int) -> Floats:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.statespace.mlemodel import PredictionResults
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_integer
-from sparsedfm.fit.prediction import Prediction, count_steps
 from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.forecast_inputs import count_steps
 from sparsedfm.fit.sample.row_spans import Position
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.graphics import names
@@ -32,13 +33,13 @@ _LEAST_PERIODS = 8  # of the slowest series shown
 def plot_forecast(
     canvas: Canvas,
     sample: Sample,
-    predict: Callable[..., Prediction],
+    predict: Callable[..., PredictionResults],
     steps: Any,
     series: Any,
     exog: Any,
     history: Any,
     alpha: float,
-    scenario: Prediction | None,
+    scenario: PredictionResults | None,
 ) -> Any:
     """Draw a panel for each series. `predict` takes the arguments of `get_prediction`."""
     panel = sample.panel

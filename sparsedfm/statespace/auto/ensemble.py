@@ -16,7 +16,7 @@ from sparsedfm._support.checks import warn_caller
 from sparsedfm._support.notices import InPython, Notice, value_error
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.fit.fit import Fit
-from sparsedfm.fit.mixture import average
+from sparsedfm.fit.members import average
 from sparsedfm.statespace.base.holders import fit_of
 
 # These advise on what AutoDFM chooses or does not show, so they are left to the summaries.

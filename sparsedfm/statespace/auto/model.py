@@ -15,11 +15,9 @@ from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
-from sparsedfm.fit import mixture
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.placement import without_data
-from sparsedfm.fit.sample.labels import Table
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.summary.overview import sample_headline
 from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
@@ -162,7 +160,7 @@ class AutoDFMResults(SeriesResults):
     mixture. For loadings, factors and diagnostics, read `best`.
     """
 
-    _OTHER_MODEL_ERROR = ValueError
+    _is_average = True
 
     def __init__(self, fits: Sequence[Fit], ensemble: Ensemble) -> None:
         self._fits, self._ensemble = fits, ensemble
@@ -234,9 +232,6 @@ class AutoDFMResults(SeriesResults):
     @property
     def _standard(self) -> Sample:
         return self._fits[self._ensemble.best].sample
-
-    def _simulate(self, **arguments: Any) -> Table:
-        return mixture.simulate(self._fits, self._weights, **arguments)
 
     def _with_fits(self, fits: Sequence[Fit]) -> Self:
         return type(self)(fits, self._ensemble)

@@ -1,16 +1,13 @@
 """What all results are: a weighted tuple of fits to the same data, of length one by default."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.preview import Previewed
 from sparsedfm.data.panel import Panel
-from sparsedfm.fit import mixture
 from sparsedfm.fit.fit import Fit
-from sparsedfm.fit.prediction import Prediction
-from sparsedfm.fit.sample.labels import Table
 from sparsedfm.fit.sample.sample import Sample
 
 
@@ -20,6 +17,7 @@ class MixtureResults(Previewed):
     model: Any
     _fits: Sequence[Fit]
     _weights: Floats
+    _is_average = False  # True for those of AutoDFM, even with one member
 
     def _with_fits(self, fits: Sequence[Fit]) -> Self:
         """Return results of the same kind, for these fits on other data."""
@@ -27,10 +25,6 @@ class MixtureResults(Previewed):
 
     def _refitted(self, fit_kwargs: dict[str, Any] | None) -> Self:
         """Estimate again on these data, from the parameters and with their settings."""
-        raise NotImplementedError
-
-    def _simulate(self, **arguments: Any) -> Table:
-        """Return paths of the series, for the arguments of `simulation.simulate`."""
         raise NotImplementedError
 
     @property
@@ -45,9 +39,3 @@ class MixtureResults(Previewed):
     def nobs(self) -> int:
         """The number of periods."""
         return self._sample.nobs
-
-    def _average(self, read: Callable[[Fit], Any]) -> Any:
-        return mixture.average(self._weights, mixture.for_each(read, self._fits))
-
-    def _mixed(self, predict: Callable[[Fit], Prediction]) -> Prediction:
-        return mixture.mixed(mixture.for_each(predict, self._fits), self._weights)

@@ -289,7 +289,8 @@ class ModelCore(Previewed, SetupModel):
         state is drawn from the model's initial distribution, so `anchor` only sets the dates.
         """
         return simulation.simulate(
-            self._fit_at(params, transformed, includes_fixed),
+            [self._fit_at(params, transformed, includes_fixed)],
+            weights=None,
             start=simulation.locate_anchor(self._setup.sample.panel, anchor),
             known=0,
             nsimulations=nsimulations,

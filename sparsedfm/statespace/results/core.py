@@ -33,7 +33,6 @@ class ResultsCore(SeriesResults, FitResults):
     """Parameters on a sample. Everything else is computed when it is first read."""
 
     loglikelihood_burn = 0
-    _OTHER_MODEL_ERROR = TypeError
 
     def __init__(self, model: SetupModel, fit: Fit) -> None:
         self._fits, self._weights = (fit,), np.ones(1)

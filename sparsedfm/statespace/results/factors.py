@@ -12,8 +12,8 @@ from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit import naming
-from sparsedfm.fit.prediction import count_steps
 from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.forecast_inputs import count_steps
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.fit.storage import records as storage
 from sparsedfm.inference import shares

@@ -7,7 +7,7 @@ from typing import Any, Self
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.fit import placement
 from sparsedfm.fit.fit import Fit
-from sparsedfm.fit.mixture import for_each
+from sparsedfm.fit.members import for_each
 from sparsedfm.fit.sample import new_data
 from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.sample import Sample

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any, ClassVar, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from sparsedfm.data.panel import Panel
 from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts, revised_cells
-from sparsedfm.fit.mixture import for_each
+from sparsedfm.fit.members import for_each
 from sparsedfm.fit.sample import labels, new_data
 from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.regressors import Regressors
@@ -32,8 +32,6 @@ _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refi
 
 class ResultsNews(MixtureResults):
     """The comparison of two vintages at the same parameters."""
-
-    _OTHER_MODEL_ERROR: ClassVar[type[Exception]]
 
     @property
     def _standard(self) -> Sample:
@@ -165,9 +163,8 @@ class ResultsNews(MixtureResults):
                 and np.array_equal(comparison._weights, self._weights)
             ):
                 kind = type(comparison).__name__
-                raise self._OTHER_MODEL_ERROR(
-                    f"comparison ({kind}) is from another model. {_PASS_DATA}"
-                )
+                error = ValueError if self._is_average else TypeError
+                raise error(f"comparison ({kind}) is from another model. {_PASS_DATA}")
             if lower.given:
                 raise ValueError(
                     f"{lower.given[0]} goes with data, but comparison is results. Leave it out."

@@ -1,5 +1,6 @@
 """The results' methods that predict and simulate the series."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, get_args
 
@@ -8,24 +9,44 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice
-from sparsedfm.fit import disaggregation, prediction, simulation
+from sparsedfm.fit import disaggregation, simulation
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.joint_forecast import JointForecast
-from sparsedfm.fit.prediction import Prediction
+from sparsedfm.fit.members import average, for_each
+from sparsedfm.fit.predictive import Component, Predictive
 from sparsedfm.fit.sample import labels
-from sparsedfm.fit.sample.forecast_inputs import assumed_cells
+from sparsedfm.fit.sample.forecast_inputs import assumed_cells, count_steps, dynamic_cutoff
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.model.states import InformationSet
 from sparsedfm.statespace.base.mixture import MixtureResults
-
-
-def _check_index(index: Any, count: int) -> None:
-    if index is not None and len(index) != count:
-        raise ValueError(f"index has {len(index)} labels for {count} periods. Give one for each.")
+from sparsedfm.statespace.base.prediction import Prediction
 
 
 class ResultsPrediction(MixtureResults):
     """Output about the series, all of it in the data's units."""
+
+    def _prediction(
+        self,
+        predict: Callable[[Fit], Component],
+        rows: range,
+        information_set: str,
+        signal_only: bool = False,
+        index: Any = None,
+    ) -> Prediction:
+        """Return the mixture of what each fit predicts for some rows."""
+        if index is not None and len(index) != len(rows):
+            raise ValueError(
+                f"index has {len(index)} labels for {len(rows)} periods. Give one for each."
+            )
+        distribution = Predictive(for_each(predict, self._fits), self._weights)
+        if index is None:
+            index = labels.row_labels(self._panel, rows.start, rows.stop)
+        else:
+            index = pd.Index(index)
+        return Prediction(self._panel, distribution, index, information_set, signal_only)
+
+    def _average(self, read: Callable[[Fit], Any]) -> Any:
+        return average(self._weights, for_each(read, self._fits))
 
     def _by_series(self, values: Floats) -> Table:
         return labels.label_series(self._panel, values, self._panel.row_labels)
@@ -101,22 +122,21 @@ class ResultsPrediction(MixtureResults):
             last = labels.locate_row(panel, end, "end", last=True)
         if last < first:
             raise ValueError(f"end={end!r} is before start={start!r}. Give a later end.")
-        _check_index(index, last + 1 - first)
-        cutoff = prediction.dynamic_cutoff(panel, dynamic, first, last)
+        cutoff = dynamic_cutoff(panel, dynamic, first, last)
         if cutoff is not None and information_set != "predicted":
             raise ValueError(
                 f"dynamic leaves out the data that information_set={information_set!r} would use. "
                 "Use one or the other."
             )
 
-        def predict(fit: Fit) -> Prediction:
+        def predict(fit: Fit) -> Component:
             if exog is not None or not signal_only:
                 fit = fit.reaching(last + 1, exog)
             moments = fit.prediction_moments(first, last + 1, given, signal_only, cutoff)
-            rows = labels.row_labels(panel, first, last + 1) if index is None else pd.Index(index)
-            return Prediction(panel, moments, rows, information_set, signal_only, fit.options.df)
+            return Component(*moments, fit.options.df)
 
-        return self._mixed(predict)
+        rows = range(first, last + 1)
+        return self._prediction(predict, rows, information_set, signal_only, index)
 
     def predict(
         self,
@@ -163,8 +183,7 @@ class ResultsPrediction(MixtureResults):
             Which also has `combine` for totals, and `cov`. Assumed cells have a variance of 0.
         """
         panel, nobs = self._panel, self.nobs
-        steps = prediction.count_steps(panel, steps)
-        _check_index(index, steps)
+        steps = count_steps(panel, steps)
         if given is None:
             labels.require_rows_fit(steps, len(panel.names), "A prediction")
             assumed: Any = np.broadcast_to(np.nan, (steps, len(panel.names)))
@@ -173,17 +192,14 @@ class ResultsPrediction(MixtureResults):
         else:
             assumed = assumed_cells(panel, given, steps)
 
-        def predict(fit: Fit) -> Prediction:
+        def predict(fit: Fit) -> Component:
             if exog is not None or not signal_only:
                 fit = fit.reaching(nobs + len(assumed), exog)
             joint = JointForecast(fit, assumed, signal_only)
-            moments = joint.moments[0][:steps], joint.moments[1][:steps]
-            rows = (
-                labels.row_labels(panel, nobs, nobs + steps) if index is None else pd.Index(index)
-            )
-            return Prediction(panel, moments, rows, "predicted", signal_only, fit.options.df, joint)
+            mean, variance = joint.moments
+            return Component(mean[:steps], variance[:steps], fit.options.df, joint)
 
-        return self._mixed(predict)
+        return self._prediction(predict, range(nobs, nobs + steps), "predicted", signal_only, index)
 
     def forecast(
         self,
@@ -216,16 +232,15 @@ class ResultsPrediction(MixtureResults):
         sample, panel = self._sample, self._panel
         stop = panel.whole_length
         observed, not_due = ~np.isnan(sample.values), ~panel.due(0, stop)
-        index = labels.row_labels(panel, 0, stop)
 
-        def predict(fit: Fit) -> Prediction:
+        def predict(fit: Fit) -> Component:
             mean, variance = fit.reaching(stop, exog).prediction_moments(0, stop, "smoothed")
             np.copyto(mean[: sample.nobs], sample.values, where=observed)
             variance[: sample.nobs][observed] = 0
             mean[not_due] = variance[not_due] = np.nan
-            return Prediction(panel, (mean, variance), index, "smoothed", df=fit.options.df)
+            return Component(mean, variance, fit.options.df)
 
-        return self._mixed(predict)
+        return self._prediction(predict, range(stop), "smoothed")
 
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
@@ -316,7 +331,9 @@ class ResultsPrediction(MixtureResults):
         DataFrame or ndarray
         """
         start = simulation.locate_anchor(self._panel, anchor)
-        return self._simulate(
+        return simulation.simulate(
+            self._fits,
+            self._weights if self._is_average else None,
             start=start,
             known=start,
             nsimulations=nsimulations,

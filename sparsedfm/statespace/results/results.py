@@ -219,9 +219,6 @@ class SparseDFMResults(
             self._fit, steps, impulse, orthogonalized, cumulative, anchor
         )
 
-    def _simulate(self, **arguments: Any) -> Table:
-        return simulation.simulate(self._fit, **arguments)
-
     def _with_fits(self, fits: Sequence[Fit]) -> "SparseDFMResults":
         (fit,) = fits
         return wrapped_results(model_of(fit.setup, type(self.model)), fit)

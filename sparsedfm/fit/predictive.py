@@ -1,0 +1,162 @@
+"""The distribution of predicted series: a mixture, with a component for each fit.
+
+Every mean, variance, interval, p-value and total that a prediction reports is read from here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from sparsedfm._support.arrays import Floats
+from sparsedfm.fit.joint_forecast import JointForecast
+from sparsedfm.fit.members import average
+
+_MOST_STEPS = 100  # enough for bisection alone
+# Newton's error after a step is about the square of the step, which is in the members' scales.
+_LAST_STEP = 1e-6
+_LEAST_SCALE = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One fit's predictions by row and series: Gaussian, or Student's t if there are `df`."""
+
+    mean: Floats
+    squared_scale: Floats
+    df: float | None = None
+    joint: JointForecast | None = None  # only forecasts have one
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Component, (self.mean, self.squared_scale, self.df)  # `joint` holds the whole fit
+
+    def as_variance(self, squared_scale: Floats) -> Floats:
+        return squared_scale / (1 - 2 / (self.df or np.inf))
+
+    def require_joint(self, method: str) -> JointForecast:
+        if self.joint is None:
+            raise ValueError(
+                f"{method} needs the joint distribution of the series, which nowcasts, totals, "
+                f"get_prediction and pickled forecasts lack. Use get_forecast(...).{method}(...)."
+            )
+        return self.joint
+
+    def totals(self, weights: Floats) -> "Component":
+        """Return the sums with `weights` (series, totals), which are NaN where a term is."""
+        mean = np.nan_to_num(self.mean) @ weights
+        squared_scale = self.require_joint("combine").total_variances(weights)[: len(mean)]
+        undefined = np.isnan(self.mean) @ (weights != 0)
+        mean[undefined] = squared_scale[undefined] = np.nan
+        return Component(mean, squared_scale, self.df)
+
+    def bounds(self, alpha: float) -> Floats:
+        """Return the lower bounds and the upper ones side by side, with no working copy."""
+        bounds = np.empty((len(self.mean), 2 * self.mean.shape[1]))
+        lower, upper = np.hsplit(bounds, 2)
+        margin = np.sqrt(self.squared_scale.clip(min=0, out=upper), out=upper)
+        margin *= stats.t.isf(alpha / 2, self.df) if self.df else stats.norm.isf(alpha / 2)
+        np.subtract(self.mean, margin, out=lower)
+        upper += self.mean
+        return bounds
+
+
+class Predictive:
+    """Components, each of which is right with its weight's probability."""
+
+    def __init__(self, components: Sequence[Component], weights: Floats) -> None:
+        self.components = components
+        self.weights = weights
+        self._dfs = [part.df or np.inf for part in components]
+        self._is_mixture = len(components) > 1
+        means = [part.mean for part in components]
+        self.mean = average(weights, means) if self._is_mixture else means[0]
+
+    def variance(self) -> Floats:
+        parts = self.components
+        if not self._is_mixture:
+            return parts[0].as_variance(parts[0].squared_scale)
+        squares = [
+            one.as_variance(one.squared_scale) + (one.mean - self.mean) ** 2 for one in parts
+        ]
+        return average(self.weights, squares)
+
+    def cov(self, row: int) -> Floats:
+        """Return the covariance between the series in one row."""
+        total: Any = 0.0
+        for weight, part in zip(self.weights, self.components, strict=True):
+            cov = part.as_variance(part.require_joint("cov").cov(row))
+            if not self._is_mixture:
+                return cov
+            shift = part.mean[row] - self.mean[row]
+            total += weight * (cov + np.outer(shift, shift))
+        return np.asarray(total)
+
+    def totals(self, weights: Floats) -> "Predictive":
+        return Predictive([part.totals(weights) for part in self.components], self.weights)
+
+    def tails(self, value: Floats) -> tuple[Floats, Floats]:
+        """Return the probabilities below some values, and those above them."""
+        centres, scales = self._centres_and_scales(...)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a nowcast's observed cells
+            z = (value - centres) / scales
+        below, above = (np.tensordot(self.weights, _cdf(self._dfs, side), 1) for side in (z, -z))
+        return below, above
+
+    def bounds(self, alpha: float) -> Floats:
+        """Return the quantiles at `alpha` / 2, and beside them those at 1 - `alpha` / 2."""
+        if not self._is_mixture:
+            return self.components[0].bounds(alpha)
+        uncertain = self.variance() > 0
+        centres, scales = self._centres_and_scales(uncertain)
+        # An upper quantile is a lower one of the mirror image, where small tails are accurate.
+        both = np.hstack([centres, -centres]), np.hstack([scales, scales])
+        lower, upper = self.mean.copy(), self.mean.copy()
+        below, mirrored = np.split(self._quantiles(alpha / 2, *both), 2)
+        lower[uncertain], upper[uncertain] = below, -mirrored
+        return np.hstack([lower, upper])
+
+    def _centres_and_scales(self, cells: Any) -> tuple[Floats, Floats]:
+        """Return them by component and cell."""
+        squares = np.array([part.squared_scale[cells] for part in self.components])
+        centres = np.array([part.mean[cells] for part in self.components])
+        least = _LEAST_SCALE if self._is_mixture else 0
+        return centres, np.sqrt(squares.clip(min=0)).clip(min=least)
+
+    def _quantiles(self, level: float, centres: Floats, scales: Floats) -> Floats:
+        """Solve by Newton's method, within a bracket that starts at the members' own quantiles."""
+        own = centres + scales * special.stdtrit(self._dfs, level)[:, None]
+        low, high, found = own.min(axis=0), own.max(axis=0), average(self.weights, own)
+        cells = np.flatnonzero(low < high)
+        for _ in range(_MOST_STEPS):
+            if not cells.size:
+                break
+            x, scale = found[cells], scales[:, cells]
+            z = (x - centres[:, cells]) / scale
+            excess = self.weights @ _cdf(self._dfs, z) - level
+            low[cells[excess <= 0]], high[cells[excess >= 0]] = x[excess <= 0], x[excess >= 0]
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                step = excess / (self.weights @ (_density(self._dfs, z) / scale))
+            is_last = np.abs(step) <= _LAST_STEP * scale.min(axis=0)
+            inside = is_last | ((low[cells] < x - step) & (x - step < high[cells]))
+            found[cells] = np.where(inside, x - step, (low[cells] + high[cells]) / 2)
+            cells = cells[~is_last & (found[cells] != x)]
+        return found
+
+
+def _cdf(dfs: Sequence[float], z: Floats) -> Floats:
+    rows = zip(dfs, z, strict=True)
+    return np.array([special.ndtr(x) if df == np.inf else special.stdtr(df, x) for df, x in rows])
+
+
+def _density(dfs: Sequence[float], z: Floats) -> Floats:
+    # scipy.stats would spend longer on checking the arguments than on the whole search.
+    return np.array(
+        [
+            np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+            if df == np.inf
+            else (1 + x * x / df) ** (-(df + 1) / 2) / (np.sqrt(df) * special.beta(0.5, df / 2))
+            for df, x in zip(dfs, z, strict=True)
+        ]
+    )
