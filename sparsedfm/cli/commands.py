@@ -1,5 +1,7 @@
 """The commands and their options. Each imports its work when it runs, so that --help is quick."""
 
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,6 @@ import click
 from sparsedfm import __version__
 from sparsedfm.cli import options
 from sparsedfm.cli.console import accept_any_character
-from sparsedfm.cli.messages import running
 
 _AUTO_CODES = "By default a series has its code in the file, or else one suggested by its data."
 
@@ -23,18 +24,22 @@ def main() -> None:
 main.command_class = options.Command
 
 
+def _run(module: str, inputs: Sequence[Path | None], out: Path | None, **arguments: Any) -> None:
+    from sparsedfm.cli.running import running
+
+    command = import_module(f"sparsedfm.cli.{module}")
+    with running(out, command.FILES, inputs) as console:
+        command.run(console, **arguments)
+
+
 @main.command()
 @options.out_option
 def demo(out: Path | None) -> None:
     """Nowcast a simulated economy's GDP, and explain what moved it."""
-    from sparsedfm.cli.demo import run
-
-    with running() as console:
-        run(console, out)
+    _run("demo", [], out)
 
 
 @main.command(
-    cls=options.ListingCommand,
     epilog="""\b
 Examples:
   sparsedfm nowcast indicators.csv gdp.csv --target GDP --out november
@@ -61,14 +66,10 @@ def nowcast(**arguments: Any) -> None:
 
     The options from --dayfirst on are needed only when a message asks for one.
     """
-    from sparsedfm.cli.nowcasting import run
-
-    with running() as console:
-        run(console, **arguments)
+    _run("nowcasting", arguments["files"], **arguments)
 
 
 @main.command(
-    cls=options.ListingCommand,
     epilog="""\b
 Example:
   sparsedfm backtest indicators.csv gdp.csv --target GDP --start 2015 --out check""",
@@ -91,14 +92,10 @@ def backtest(**arguments: Any) -> None:
 
     The options from --dayfirst on are needed only when a message asks for one.
     """
-    from sparsedfm.cli.backtesting import run
-
-    with running() as console:
-        run(console, **arguments)
+    _run("backtesting", arguments["files"], **arguments)
 
 
 @main.command(
-    cls=options.ListingCommand,
     epilog="""\b
 Examples:
   sparsedfm fit fred_md.csv --horizon 6 --out out
@@ -166,7 +163,4 @@ def fit(**arguments: Any) -> None:
 
     The options from --dayfirst on are needed only when a message asks for one.
     """
-    from sparsedfm.cli.fitting import run
-
-    with running() as console:
-        run(console, **arguments)
+    _run("fitting", [arguments["file"], arguments["quarterly"]], **arguments)

@@ -1,21 +1,20 @@
 """``sparsedfm demo``: two runs of ``nowcast`` on a simulated economy."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 from sparsedfm.cli import nowcasting, output
-from sparsedfm.cli.dataset import prepare
-from sparsedfm.cli.messages import Console
+from sparsedfm.cli.running import Console
+from sparsedfm.workflow import nowcast
+from sparsedfm.workflow.dataset import prepare
 
 _PREFACE = (
     "These data are simulated. Industry, spending, jobs and prices move 20 monthly series and "
     "quarterly GDP. The model is not told of these four forces. It is fitted in November 2024, "
     "and then given December's releases."
 )
-# By force: each series' mean monthly growth and its deviation in per cent, and its delay.
+# By force: the mean and standard deviation of each series' monthly growth in per cent; its delay.
 _SERIES = {
     "industry": {
         "Industrial output": (0.2, 0.7, 1),
@@ -48,7 +47,8 @@ _SERIES = {
 }
 _IN_GDP = (0.16, 0.16, 0.1, -0.08)  # each force's part in its monthly growth, in per cent
 _MONTHS = pd.period_range("2000-01", "2024-12", freq="M", name="date")
-_FILES = ("november.csv", "december.csv")
+_VINTAGES = ("november.csv", "december.csv")
+FILES = (*nowcasting.FILES, *_VINTAGES)
 
 
 def simulated_vintages() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -69,13 +69,10 @@ def simulated_vintages() -> tuple[pd.DataFrame, pd.DataFrame]:
     return november.round(2), levels.mask(age < 0).round(2)
 
 
-def run(console: Console, out: Path | None) -> None:
-    with output.reserved(out, (*nowcasting.FILES, *_FILES)):
-        november, december = vintages = simulated_vintages()
-        first = nowcasting.first(prepare(_FILES[0], [november], "GDP"), "GDP", 2, "2024-11-15")
-        later = prepare(_FILES[1], [december], "GDP", saved=first.run.preparation)
-        second = nowcasting.following(
-            first.run, first.answer.results, first.model, later, 2, "2024-12-15"
-        )
-        data = dict(zip(_FILES, map(output.as_csv, vintages), strict=True))
-        nowcasting.deliver(console, second, out, _PREFACE, data)
+def run(console: Console) -> None:
+    november, december = vintages = simulated_vintages()
+    first = nowcast.first(prepare(_VINTAGES[0], [november], "GDP"), "GDP", 2, "2024-11-15")
+    later = prepare(_VINTAGES[1], [december], "GDP", saved=first.run.preparation)
+    second = nowcast.following(first.run, first.answer.results, later, 2, "2024-12-15")
+    data = dict(zip(_VINTAGES, map(output.as_csv, vintages), strict=True))
+    nowcasting.deliver(console, second, _PREFACE, data)

@@ -4,24 +4,23 @@ from pathlib import Path
 from typing import Any
 
 import click
-import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.cli import output
-from sparsedfm.cli.messages import Console, InputError, blaming, refuse_settled
-from sparsedfm.cli.preparation import Preparation
-from sparsedfm.cli.reading import Source, read_for_fit
-from sparsedfm.data.levels import to_levels
-from sparsedfm.data.panel import unique_names
+from sparsedfm.cli.options import refuse_settled
+from sparsedfm.cli.reading import read_for_fit
+from sparsedfm.cli.running import Console
 from sparsedfm.fit.fit import Fit
 from sparsedfm.statespace import files as model_file
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.own_frequencies import slower_series
-from sparsedfm.workflow.outlook import forecast_table
+from sparsedfm.workflow.outlook import forecast_table, in_levels
+from sparsedfm.workflow.preparation import Preparation
+from sparsedfm.workflow.refusals import InputError, blaming
 
+FILES = output.FILES
 _OUT_HORIZON = 6
 _SETTLED_BY_MODEL = ("factors", "factor_order", "ar1", "alpha", "robust", "lags")
 
@@ -35,7 +34,6 @@ def run(
     levels: bool,
     outliers: bool | None,
     robust: bool,
-    out: Path | None,
     model: Path | None,
     quarterly: Path | None,
     lags: int | None,
@@ -45,71 +43,51 @@ def run(
     **reading: Any,
 ) -> None:
     if horizon is None:
-        horizon = _OUT_HORIZON if out else 0
-    with output.reserved(out, output.FILES, [file, quarterly]):
-        sources, record = read_for_fit(file, quarterly, reading), None
-        if model:
-            record, saved = model_file.read_model(model)
-            _check_saved(saved, record, quarterly)
-        if model and record and "preparation" in record:
-            preparation = Preparation.saved(record, record["series"], model, outliers)
+        horizon = _OUT_HORIZON if console.out else 0
+    sources, record = read_for_fit(file, quarterly, reading), None
+    if model:
+        record, saved = model_file.read_model(model)
+        _check_saved(saved, record, quarterly)
+    if model and record and "preparation" in record:
+        preparation = Preparation.saved(record, record["series"], model, outliers)
+    else:
+        removes = False if robust and outliers is None else outliers
+        preparation = Preparation.chosen(sources, transform, removes)
+    if lower := slower_series(sources[0][1]):
+        warn_caller(
+            f"These series have a lower frequency than the rows, and are fitted as if they "
+            f"had gaps: {list_names(lower)}. Give quarterly ones in --quarterly, or use "
+            "sparsedfm nowcast, which mixes frequencies.",
+            ValueWarning,
+        )
+    panels, lines = preparation.run(sources, levels)
+    data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
+    with blaming(file):
+        if model is None or record is None:
+            results = SparseDFM(
+                k_factors=factors or "auto",
+                factor_order=factor_order,
+                idiosyncratic_ar1=ar1,
+                lags=lags or None,
+                **data,
+            ).fit(alpha="auto" if alpha is None else alpha, robust=robust)
         else:
-            removes = False if robust and outliers is None else outliers
-            preparation = Preparation.chosen(sources, transform, removes)
-        if slower := slower_series(sources[0][1]):
-            warn_caller(
-                f"These series have a lower frequency than the rows, and are fitted as if they "
-                f"had gaps: {list_names(slower)}. Give quarterly ones in --quarterly, or use "
-                "sparsedfm nowcast, which mixes frequencies.",
-                ValueWarning,
-            )
-        panels, lines = preparation.run(sources, levels)
-        data = {"endog": panels[0], "endog_quarterly": panels[1] if quarterly else None}
-        with blaming(file):
-            if model is None or record is None:
-                results = SparseDFM(
-                    k_factors=factors or "auto",
-                    factor_order=factor_order,
-                    idiosyncratic_ar1=ar1,
-                    lags=lags or None,
-                    **data,
-                ).fit(alpha="auto" if alpha is None else alpha, robust=robust)
-            else:
-                results = model_file.on_data(record, saved, **data)
-                lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
-            estimates = results.nowcast(), forecast_table(results, horizon)
-            if levels:
-                estimates = _in_levels(results, estimates, sources, preparation.codes)
-        files = {}
-        if out:
-            from sparsedfm.workflow.fit_report import render_report
+            results = model_file.on_data(record, saved, **data)
+            lines.insert(0, f"The model was read from {model.name}, and not estimated again.")
+        estimates = results.nowcast(), forecast_table(results, horizon)
+        if levels:
+            estimates = in_levels(results, estimates, sources, preparation.codes)
+    files = {}
+    if console.out:
+        from sparsedfm.workflow.fit_report import render_report
 
-            title, notes = (
-                click.format_filename(file.name),
-                console.warnings(*fit_of(results).notes),
-            )
-            report = render_report(results, title, horizon, lines, notes, preparation.codes)
-            record = (record or model_file.file_record(results)) | {
-                "preparation": preparation.record()
-            }
-            files = output.model_files(results, *estimates, model_file.encode(record), report)
-        console.deliver(output.printout(results, *estimates, lines), out, files)
-
-
-def _in_levels(
-    results: SparseDFMResults,
-    estimates: tuple[pd.DataFrame, pd.DataFrame],
-    sources: list[Source],
-    codes: dict[str, str],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the nowcasts and the forecasts in the files' own units."""
-    names = results.model.endog_names
-    nowcast, forecast = (table.set_axis(names, axis=1) for table in estimates)
-    path = pd.concat([nowcast, forecast.iloc[len(nowcast) - results.nobs :]])
-    for _, frame in sources:
-        own = unique_names(frame.columns)
-        path[own] = to_levels(path[own], frame.set_axis(own, axis=1), codes)
-    return path.iloc[: len(nowcast)], path.iloc[results.nobs : results.nobs + len(forecast)]
+        title = click.format_filename(file.name)
+        notes = console.warnings(*fit_of(results).notes)
+        report = render_report(results, title, horizon, lines, notes, preparation.codes)
+        record = record or model_file.file_record(results)
+        record["preparation"] = preparation.record()
+        files = output.model_files(results, *estimates, model_file.encode(record), report)
+    console.deliver(output.printout(results, *estimates, lines), files)
 
 
 def _check_saved(saved: Fit, record: dict[str, Any], quarterly: Path | None) -> None:

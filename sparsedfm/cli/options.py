@@ -1,19 +1,18 @@
 """The options that commands share. This loads no numerical library, so that --help is quick."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
+
+from sparsedfm.workflow.refusals import CODES_HELP, InputError
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-CODES_HELP = (
-    "CODE is auto, none, diff, diff2, log, logdiff, logdiff2, pct_change, pct_change_diff, or "
-    "FRED-MD's 1 to 7."
-)
 _NAMES = {"multiple": True, "metavar": "NAME..."}
 _SELECTION: dict[str, dict[str, Any]] = {
     "--columns": _NAMES | {"help": "Use only these series, with spaces or commas between them."},
@@ -94,6 +93,17 @@ def only_value(flag: str, values: Sequence[Any]) -> Any:
     return values[0]
 
 
+def refuse_settled(names: Iterable[str], flag: str) -> None:
+    """Refuse the options that the saved model of `flag` would ignore."""
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise InputError(
+                f"--{name.replace('_', '-')} is settled by the saved model. Leave it out, or leave "
+                f"out {flag} to estimate a new one."
+            )
+
+
 def transform_option(default: str) -> Decorator:
     return click.option(
         "--transform",
@@ -104,15 +114,22 @@ def transform_option(default: str) -> Decorator:
 
 
 class Command(click.Command):
-    """A command that refuses two values for one option, of which click would keep the last."""
+    """A command whose --columns and --drop take every name up to the next option or file."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        rest = super().parse_args(ctx, list(args))
+        spelled: list[str] = []
+        for word in args:
+            follows_name = len(spelled) > 1 and spelled[-2] in _SELECTION
+            if follows_name and not word.startswith("-") and not os.path.isfile(word):
+                spelled.append(spelled[-2])
+            spelled.append(word)
+        rest = super().parse_args(ctx, list(spelled))
         if not ctx.resilient_parsing:
-            self._check_repeats(ctx, args)
+            self._check_repeats(ctx, spelled)
         return rest
 
     def _check_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        """Refuse two values for one option, of which click would keep the last."""
         options = [param for param in self.params if isinstance(param, click.Option)]
         # A twin command parses the words again, and keeps every value of every spelling.
         twins = {
@@ -132,16 +149,3 @@ class Command(click.Command):
                     raise click.UsageError(f"{on[0]} contradicts {off[0]}. Keep one.", ctx)
             elif not option.multiple and (texts := [t for f in option.opts for t in given[f]]):
                 only_value(option.opts[0], [option.type(text, option, ctx) for text in texts])
-
-
-class ListingCommand(Command):
-    """A command whose --columns and --drop take every name up to the next option or file."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spelled: list[str] = []
-        for word in args:
-            follows_name = len(spelled) > 1 and spelled[-2] in _SELECTION
-            if follows_name and not word.startswith("-") and not os.path.isfile(word):
-                spelled.append(spelled[-2])
-            spelled.append(word)
-        return super().parse_args(ctx, spelled)

@@ -1,18 +1,11 @@
-"""What a run prints and writes."""
+"""The tables that `fit` prints, and the files that the commands write."""
 
-import os
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-import click
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.atomic_write import naming_failure
-from sparsedfm._support.locks import taking_turns
 from sparsedfm.report.graphics.page import number_style, wrapped
 from sparsedfm.report.summary.tables import ReportTable, spreadsheet_text
 from sparsedfm.statespace.results.results import SparseDFMResults
@@ -53,54 +46,6 @@ def _tables(title: str, frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
         header = ["Series", *periods[start : start + size]]
         tables.append(ReportTable(title, header, rows).as_text())
     return tables
-
-
-def _turn(folder: Path) -> ExitStack:
-    def say() -> None:
-        click.echo(f"Waiting for another run in {click.format_filename(folder)}.", sys.stderr)
-
-    stack = ExitStack()
-    with naming_failure(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(taking_turns(folder, say))
-    return stack
-
-
-@contextmanager
-def reserved(
-    folder: Path | None, names: Sequence[str], inputs: Sequence[Path | None] = ()
-) -> Iterator[None]:
-    """Check any output folder, and keep other runs out of it until this one has written."""
-    if folder is None:
-        yield
-        return
-    _check_folder(folder, names, inputs)
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    try:
-        with _turn(folder):
-            yield
-    except BaseException:
-        with suppress(OSError):  # another run may have written there
-            for path in made:
-                path.rmdir()
-        raise
-
-
-def _check_folder(folder: Path, names: Sequence[str], inputs: Sequence[Path | None]) -> None:
-    """Refuse, before the fit, output that could not be made or that would replace the data."""
-    try:
-        import sparsedfm.report.graphics.report  # noqa: F401
-    except ImportError as error:
-        raise ImportError(
-            "--out needs matplotlib and Jinja2 for its report. In the clone of sparsedfm, run: "
-            'python -m pip install ".[plot]"'
-        ) from error
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise ValueError(f"'{nearest}' is not a folder that you can write to. Give another --out.")
-    for path in (folder / name for name in names):
-        if path.exists() and any(given and path.samefile(given) for given in inputs):
-            raise ValueError(f"--out would replace the data in '{path}'. Choose another folder.")
 
 
 def model_files(

@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+import click
 import pandas as pd
 
 from sparsedfm._support.checks import list_names, recording_own_warnings
 from sparsedfm._support.notices import notice_of
-from sparsedfm.cli.messages import InputError, blaming
 from sparsedfm.cli.options import LAYOUT, SPELLING, only_value
 from sparsedfm.cli.wording import in_flags
 from sparsedfm.data.panel import locate_series
 from sparsedfm.io.file_options import Batch
 from sparsedfm.io.panel_file import join_panels, read_panels, tell
 from sparsedfm.io.sources import as_sources
+from sparsedfm.workflow.dataset import Dataset, prepare
+from sparsedfm.workflow.preparation import Preparation, Source
+from sparsedfm.workflow.refusals import InputError, blaming
 
-Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
 _SELECTION = ("columns", "drop")
 _ARGUMENTS = {"date-order": "dayfirst", "na-value": "na_values"}
 _MARKS = ("na-value", "zero-values")
@@ -28,6 +31,24 @@ _WORDS: dict[str, dict[str, Any]] = {
     "header-row": {"none": False},
 }
 _FILE_NAME = re.compile(r"(.+\.(?:[ct]sv|txt|xlsx?|parquet|dta|rds|rda|rdata|zip|gz))=", re.I)
+
+
+def load(
+    files: Sequence[Path],
+    target: str | None,
+    transform: Sequence[str],
+    reading: dict[str, Any],
+    saved: Preparation | None = None,
+) -> Dataset:
+    """Read and prepare the files; if a preparation was `saved`, its series in its way."""
+    if target in reading["drop"]:
+        raise InputError(f"--drop names the target, '{target}'. Take it out of --drop.")
+    if target and reading["columns"]:
+        reading = reading | {"columns": (*reading["columns"], target)}
+    frames = [frame for frame in read(files, reading) if frame.shape[1]]
+    names = [click.format_filename(file.name) for file in files]
+    with blaming(files[0] if len(files) == 1 else None):
+        return prepare(", ".join(names), frames, target, transform, saved)
 
 
 def read(
@@ -54,9 +75,10 @@ def read(
         others = as_sources(beside) if beside else []
         return read_panels(Batch(as_sources(paths), arguments | chosen, others))
 
-    with blaming(paths[0] if len(paths) == 1 else None, prefix), recording_own_warnings() as notes:
+    wording = partial(in_flags, prefix=prefix)
+    with blaming(paths[0] if len(paths) == 1 else None, wording), recording_own_warnings() as notes:
         frames = _with_selection(choose, options)
-    tell([in_flags(note, prefix) for note in notes])
+    tell([wording(note) for note in notes])
     return frames
 
 

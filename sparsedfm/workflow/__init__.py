@@ -1,1 +1,1 @@
-"""What drives the public models from start to finish: backtests, and the report of a fit."""
+"""What drives the public models from start to finish: from files to a nowcast, and backtests."""

@@ -2,9 +2,12 @@
 
 import pandas as pd
 
+from sparsedfm.data.levels import to_levels
+from sparsedfm.data.panel import unique_names
 from sparsedfm.fit.sample.labels import Table
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.results.results import SparseDFMResults
+from sparsedfm.workflow.preparation import Source
 
 
 def forecast_table(results: SparseDFMResults, steps: int) -> pd.DataFrame:
@@ -29,6 +32,22 @@ def outlook(
 
     means = joined(nowcast.predicted_mean, forecast.predicted_mean)
     return means, joined(nowcast.se_mean, forecast.se_mean)
+
+
+def in_levels(
+    results: SparseDFMResults,
+    estimates: tuple[pd.DataFrame, pd.DataFrame],
+    sources: list[Source],
+    codes: dict[str, str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the nowcasts and the forecasts in the files' own units."""
+    names = results.model.endog_names
+    nowcast, forecast = (table.set_axis(names, axis=1) for table in estimates)
+    path = pd.concat([nowcast, forecast.iloc[len(nowcast) - results.nobs :]])
+    for _, frame in sources:
+        own = unique_names(frame.columns)
+        path[own] = to_levels(path[own], frame.set_axis(own, axis=1), codes)
+    return path.iloc[: len(nowcast)], path.iloc[results.nobs : results.nobs + len(forecast)]
 
 
 def _where_due(results: SparseDFMResults, table: pd.DataFrame, start: int) -> pd.DataFrame:

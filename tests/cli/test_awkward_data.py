@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsedfm._support.notices import Names, Notice
-from sparsedfm.cli import explanation
-from sparsedfm.cli.dataset import prepare
-from sparsedfm.cli.quoting import Quoter
 from sparsedfm.cli.wording import in_flags, merged
+from sparsedfm.workflow import explanation
+from sparsedfm.workflow.dataset import prepare
+from sparsedfm.workflow.quoting import Quoter
 from tests.cli.economy import LEVELS, known_in, saved, table, words
 
 STORED_RUN = Path(__file__).parents[1] / "fixtures" / "nowcast_run_1"

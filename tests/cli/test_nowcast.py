@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 
 from sparsedfm import AutoDFM, load_model
 from sparsedfm.cli import main, nowcasting
-from sparsedfm.cli.answer import Answer
-from sparsedfm.cli.dataset import prepare
-from sparsedfm.cli.quoting import Quoter
+from sparsedfm.workflow.answer import Answer
+from sparsedfm.workflow.dataset import prepare
+from sparsedfm.workflow.quoting import Quoter
 from tests.cli.economy import LEVELS, contents, known_in, saved, table, words
 
 STORED_RUN = Path(__file__).parents[1] / "fixtures" / "nowcast_run_1"

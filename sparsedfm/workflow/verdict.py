@@ -1,4 +1,4 @@
-"""A backtest in words, a table and a picture."""
+"""A backtest of prepared files with their own ragged edge, in words, a table and a picture."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +6,25 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sparsedfm.cli.dataset import Dataset
-from sparsedfm.cli.preparation import MEANINGS
+from sparsedfm._support.arrays import Positions
 from sparsedfm.data.panel import Panel
 from sparsedfm.evaluation.backtest_results import MODEL, BacktestResults
+from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.report.graphics.page import Picture, Section
 from sparsedfm.report.summary.tables import ReportTable
+from sparsedfm.statespace.auto.model import AutoDFM, data_panel
+from sparsedfm.time.dates import format_label
+from sparsedfm.workflow.backtest import backtest
+from sparsedfm.workflow.dataset import Dataset
+from sparsedfm.workflow.preparation import MEANINGS
+from sparsedfm.workflow.refusals import InputError
 
 BENCHMARKS = {"ar1": "AR(1)", "robust_ar": "Robust AR(4)", "mean": "Mean"}
 _METHODS = {MODEL: "Factor model"} | BENCHMARKS
 _SIGNIFICANT = 0.05
+_REFITS = 5
+_USUAL_ORIGINS, _LEAST_PERIODS = 120, 12  # the default takes whichever spans more rows
+_LEAST_TRAINING = 12  # rows
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Verdict:
     dataset: Dataset
     panel: Panel
     target: str | None
+    first: int  # the row of the first origin
     horizons: dict[int, int]  # from the model's rows to the target's periods
 
     @cached_property
@@ -58,7 +68,17 @@ class Verdict:
     def _name(self, horizon: int) -> str:
         return f"{k} ahead" if (k := self.horizons[horizon]) else "Nowcast"
 
-    def section(self) -> Section:
+    def sections(self) -> list[Section]:
+        method = (
+            f"From {format_label(self.panel.index[self.first])} on, each estimate used only the "
+            "data up to its date, and each series was as late as it is at the end of the files. "
+            f"The models were fitted up to {_REFITS} times along the way. The data are today's, "
+            "with their revisions, and the transformations were chosen on all of them, so real "
+            "time may have been harder."
+        )
+        return [self._outcome(), Section("How it was tested", [method]), self.dataset.section()]
+
+    def _outcome(self) -> Section:
         first = self.scores.xs(MODEL, level="model").index[0]
         errors = self.scores.xs(first)["relative_mae"].drop(MODEL)
         rival = errors.idxmin() if len(errors) else "ar1"
@@ -124,3 +144,64 @@ class Verdict:
         return Picture(
             "plot_record", (table, label), f"{self._name(horizon)}, against the outcome."
         )
+
+
+def judge(dataset: Dataset, target: str | None, start: str | None, horizon: int) -> Verdict:
+    """Replay the past from `start`, up to `horizon` of the target's periods ahead."""
+    model = AutoDFM(**dataset.arguments, target=target)
+    panel = data_panel(model)
+    scored = np.flatnonzero([target in (None, name) for name in panel.names])
+    delays, spacing = _publication_delays(panel), panel.spacings[scored].min()
+    horizons = {round(k * spacing): k for k in range(not delays[scored].any(), horizon + 1)}
+    if not horizons:
+        raise InputError(
+            "The series to score are known up to the last row, so there is no nowcast to "
+            "test. Use --horizon 1 or more."
+        )
+    first = _first_origin(panel, scored, start, max(horizons))
+    origins = len(panel.index) - first
+    every = -(-origins // _REFITS)
+    tested = backtest(
+        model, -origins, list(horizons), delays=delays, refit_every=every, benchmarks=[*BENCHMARKS]
+    )
+    return Verdict(tested, dataset, panel, target, first, horizons)
+
+
+def _publication_delays(panel: Panel) -> Positions:
+    """Return the fewest rows by which each series must be late to give the ragged edge.
+
+    A lower-frequency series is never known in the last row of its period.
+    """
+    seen, nobs = ~np.isnan(panel.values), len(panel.index)
+    waiting = panel.due(0, nobs) & ~np.logical_or.accumulate(seen[::-1], axis=0)[::-1]
+    late = np.where(waiting.any(axis=0), nobs - waiting.argmax(axis=0), 0)
+    return np.asarray(np.maximum(late, panel.spacings > 1))
+
+
+def _first_origin(panel: Panel, scored: Positions, start: str | None, reach: int) -> int:
+    rows = np.flatnonzero(~np.isnan(panel.values[:, scored]).all(axis=1))
+    if start is None:
+        usual = max(_USUAL_ORIGINS, _LEAST_PERIODS * panel.spacings[scored].min())
+        first = int(rows[-1] - min(usual, (rows[-1] - rows[0]) // 4))
+    else:
+        first = _row_of(panel, start)
+    low, high = int(rows[0]) + _LEAST_TRAINING, int(rows[-1]) - reach
+    if low > high or (start is None and not low <= first <= high):
+        raise InputError("The sample is too short to test. Give more data, or lower --horizon.")
+    if not low <= first <= high:
+        span = " to ".join(format_label(panel.index[row]) for row in (low, high))
+        raise InputError(
+            f"--start {start} is not a date with enough to fit before it and to score after it. "
+            f"Give a date from {span}."
+        )
+    return first
+
+
+def _row_of(panel: Panel, label: str) -> int:
+    """Return the first row of a date or of an undated row's number, or -1 if there is none."""
+    if isinstance(panel.index, pd.RangeIndex) and label.isdigit():
+        return int(panel.index.searchsorted(int(label)))
+    try:
+        return locate_row(panel, label, "start")
+    except (KeyError, ValueError):
+        return -1

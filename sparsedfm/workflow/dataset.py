@@ -1,23 +1,20 @@
 """From files of any frequencies to what AutoDFM takes, for ``nowcast`` and ``backtest``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
-import click
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import did_you_mean, list_names, warn_caller
-from sparsedfm.cli.messages import InputError, blaming
-from sparsedfm.cli.preparation import MEANINGS, Preparation
-from sparsedfm.cli.reading import read
 from sparsedfm.data.panel import unique_names, varies
 from sparsedfm.report.graphics.page import Section
 from sparsedfm.time.calendars import last_days
 from sparsedfm.time.dates import format_label
 from sparsedfm.time.own_frequencies import by_frequency, frequency_name, regular, with_usable_base
+from sparsedfm.workflow.preparation import MEANINGS, Preparation
+from sparsedfm.workflow.refusals import InputError
 
 _FEWEST_VALUES, _FEWEST_WITH_MODEL = 8, 3  # it takes three dates to show a frequency
 _MOST_NAMED = 30
@@ -50,13 +47,10 @@ class Dataset:
     def choices(self) -> pd.DataFrame:
         """Return each series' frequency and transformation, with the reason for that."""
         codes, reasons = self.preparation.codes, self.preparation.reasons
-        rows = {
-            name: (frequency, codes[name], reasons[name])
-            for frame, frequency in zip(
-                self.changes, map(frequency_name, self.changes), strict=True
-            )
-            for name in frame
-        }
+        rows: dict[str, tuple[str, str, str]] = {}
+        for frame in self.changes:
+            frequency = frequency_name(frame)
+            rows |= {name: (frequency, codes[name], reasons[name]) for name in frame}
         return pd.DataFrame(rows.values(), list(rows), ["frequency", "transformation", "reason"])
 
     def section(self) -> Section:
@@ -67,24 +61,6 @@ class Dataset:
             lines.append(f"{frequency.capitalize()}, {code} ({MEANINGS[code]}; {reason}): {names}")
         hint = 'To overrule a choice, add --transform "SERIES=CODE" to a run without --previous.'
         return Section("How the series were prepared", [lines, hint])
-
-
-def load(
-    files: Sequence[Path],
-    target: str | None,
-    transform: Sequence[str],
-    reading: dict[str, Any],
-    saved: Preparation | None = None,
-) -> Dataset:
-    """Read and prepare the files; if a preparation was `saved`, its series in its way."""
-    if target in reading["drop"]:
-        raise InputError(f"--drop names the target, '{target}'. Take it out of --drop.")
-    if target and reading["columns"]:
-        reading = reading | {"columns": (*reading["columns"], target)}
-    frames = [frame for frame in read(files, reading) if frame.shape[1]]
-    names = [click.format_filename(file.name) for file in files]
-    with blaming(files[0] if len(files) == 1 else None):
-        return prepare(", ".join(names), frames, target, transform, saved)
 
 
 def prepare(
@@ -127,7 +103,8 @@ def prepare(
     changes = preparation.run(sources)[0]
     if not saved:
         changes = _usable(changes, target, " once transformed")
-        preparation = preparation.of([name for frame in changes for name in frame])
+        codes = {name: preparation.codes[name] for frame in changes for name in frame}
+        preparation = replace(preparation, codes=codes)
     return Dataset(title, groups, [regular(frame) for frame in changes], preparation)
 
 

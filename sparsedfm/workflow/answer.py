@@ -10,8 +10,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.cli.dataset import Dataset
-from sparsedfm.cli.quoting import Quoter
 from sparsedfm.data.panel import Panel
 from sparsedfm.data.transformations import remove_outliers
 from sparsedfm.fit.impacts import Changes
@@ -24,6 +22,8 @@ from sparsedfm.statespace.news.tables import News, impacts_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.dates import format_label
 from sparsedfm.time.own_frequencies import frequency_name
+from sparsedfm.workflow.dataset import Dataset
+from sparsedfm.workflow.quoting import Quoter
 
 COVERAGES = (95, 80, 50)
 _MOST_PERIODS = 400  # the cost of their covariance is cubic in this
@@ -69,6 +69,10 @@ class Answer:
     target: str
     horizon: int
 
+    @property
+    def panel(self) -> Panel:
+        return panel_of(self.results)
+
     @cached_property
     def published(self) -> pd.Series:
         """The target's levels, up to the last."""
@@ -86,12 +90,12 @@ class Answer:
 
     @cached_property
     def column(self) -> int:
-        return panel_of(self.results).names.index(self.target)
+        return self.panel.names.index(self.target)
 
     @cached_property
     def rows(self) -> Positions:
         """The model's rows in which the periods end."""
-        panel = panel_of(self.results)
+        panel = self.panel
         nobs = len(panel.index)
         spacing = panel.spacings[self.column]
         changes = next(frame for frame in self.dataset.changes if self.target in frame)
@@ -113,7 +117,7 @@ class Answer:
     @cached_property
     def _ends(self) -> Positions:
         """The rows in which the earlier periods end."""
-        return np.flatnonzero(panel_of(self.results).due(0, int(self.rows[0]))[:, self.column])
+        return np.flatnonzero(self.panel.due(0, int(self.rows[0]))[:, self.column])
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -134,7 +138,7 @@ class Answer:
                 columns[f"{side} {coverage}%"] = self.quoter.quoted(means, reach, cov)
         periods = [format_label(label) for label in self.periods[len(self.published) :]]
         starts = np.r_[self._ends[-1], self.rows[:-1]] + 1
-        kinds = np.where(starts < len(panel_of(self.results).index), "nowcast", "forecast")
+        kinds = np.where(starts < len(self.panel.index), "nowcast", "forecast")
         keys = [(*key, m) for key in zip(periods, kinds, strict=True) for m in self.quoter.measures]
         return pd.DataFrame(
             {name: np.array(list(found.values())).T.ravel() for name, found in columns.items()},
@@ -150,7 +154,7 @@ class Answer:
         """Return the nowcast, and a forecast if the periods run beyond it."""
         parts = [results.get_nowcast()]
         if (stop := int(self.rows[-1]) + 1) > len(parts[0].row_labels):
-            parts.append(results.get_forecast(stop - len(panel_of(self.results).index)))
+            parts.append(results.get_forecast(stop - len(self.panel.index)))
         return parts
 
     def _estimates(self, parts: list[Prediction], coverage: int = 95) -> pd.DataFrame:
@@ -172,7 +176,6 @@ class Answer:
     def move_from(self, earlier: pd.DataFrame) -> Move:
         """Split the change in the headline since some data, on rows like the model's, by series."""
         before = self.results.apply(earlier)
-        names = panel_of(self.results).names
         where = Position(int(self.rows[0])), self.target
         impacts = impacts_of(
             cast(News, before.news(self.results, *where, comparison_type="updated"))
@@ -182,17 +185,16 @@ class Answer:
         end = new if abs(new - old) > 1e-9 * abs(old) else old + 1e-6 * (abs(old) or 1)
         start, stop = (self._headline(value) for value in (old, end))
         by_series = impacts.by_series(self.column).T * (stop - start) / (end - old)
-        table = pd.DataFrame(by_series, names, ["releases", "revisions"])
+        table = pd.DataFrame(by_series, self.panel.names, ["releases", "revisions"])
         return Move(start, table, self._releases(impacts.updates))
 
     def _headline(self, change: float) -> float:
         return float(self.quoter.quoted(np.array([change]))[self.quoter.measures[0]][0])
 
     def _releases(self, cells: Changes) -> pd.DataFrame:
-        panel = panel_of(self.results)
         table = pd.DataFrame(
             {"row": cells.rows, "actual": cells.after, "expected": cells.before},
-            np.array(panel.names)[cells.columns],
+            np.array(self.panel.names)[cells.columns],
         )
         return table[~table.index.duplicated(keep="last")]
 

@@ -72,7 +72,7 @@ class Quoter:
 
 
 def _widening(cov: Floats | None, times: int) -> Floats | float:
-    """Return the deviation of errors that are summed so many times, over that of the last."""
+    """Return the standard deviation of errors summed so many times, over that of the last."""
     if cov is None:
         return 1.0
     summing = np.linalg.matrix_power(np.tri(len(cov)), times)

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,6 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import check_choice, list_names, warn_caller
-from sparsedfm.cli.messages import InputError, blaming
-from sparsedfm.cli.options import CODES_HELP
-from sparsedfm.cli.reading import Source
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.suggestions import suggest_transformations
 from sparsedfm.data.transformation_codes import CODE_NAMES
@@ -22,7 +19,9 @@ from sparsedfm.data.transformations import remove_outliers, transform
 from sparsedfm.statespace.files import reporting_damage
 from sparsedfm.time.calendars import last_days
 from sparsedfm.time.own_frequencies import is_dated
+from sparsedfm.workflow.refusals import CODES_HELP, InputError, blaming
 
+Source: TypeAlias = tuple[Path | None, pd.DataFrame]  # with the file to name in errors
 _AUTO = "auto"
 _FILE, _FLAG, _SAVED = "the file's own codes", "--transform", "the saved model"
 MEANINGS = {
@@ -65,10 +64,8 @@ class Preparation:
         general, by_name = _parse(flags)
         codes, reasons, known, uses_file = {}, {}, set(), False
         for path, frame in sources:
-            own, names = (
-                {} if general else frame.attrs.get("codes", {}),
-                unique_names(frame.columns),
-            )
+            own = {} if general else frame.attrs.get("codes", {})
+            names = unique_names(frame.columns)
             uses_file |= bool(own)
             for name, label in zip(names, frame.columns, strict=True):
                 known |= {name, label}
@@ -109,10 +106,6 @@ class Preparation:
     def record(self) -> dict[str, Any]:
         """Return the part of a file that lets --model and --previous do the same."""
         return {"transformations": self.codes, "remove_outliers": self.removes_outliers}
-
-    def of(self, names: Sequence[str]) -> Self:
-        """Return the preparation of some of the series."""
-        return replace(self, codes={name: self.codes[name] for name in names})
 
     def run(
         self, sources: Sequence[Source], in_levels: bool = False
@@ -167,12 +160,8 @@ class Preparation:
                 "series."
             )
         choices = [f"Suggested {why}: {list_names(own, 30)}." for why, own in suggested.items()]
-        return [
-            transformations,
-            *choices,
-            outliers,
-            f"{units} Loadings are of the standardised series.",
-        ]
+        units += " Loadings are of the standardised series."
+        return [transformations, *choices, outliers, units]
 
 
 def _latest_year(frame: pd.DataFrame) -> Flags:

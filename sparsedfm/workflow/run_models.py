@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,21 +11,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import warn_caller
-from sparsedfm.cli.answer import panel_of
-from sparsedfm.cli.messages import InputError
-from sparsedfm.cli.runs import RUN_FILE, Run
-from sparsedfm.cli.wording import in_flags
+from sparsedfm._support.notices import Notice, notice_of
 from sparsedfm.data.transformation_codes import STEPS, is_growth, lags_needed
 from sparsedfm.statespace.auto.model import AutoDFMResults
 from sparsedfm.statespace.files import load_content
+from sparsedfm.workflow.answer import panel_of
+from sparsedfm.workflow.refusals import InputError
+from sparsedfm.workflow.runs import RUN_FILE, Run
 
-_TOLERANCE = 1e-6  # in deviations of the target, or for each observed cell of a likelihood
+_TOLERANCE = 1e-6  # in standard deviations of the target, or per cell of a likelihood
 
 
-def model_of_run(run: Run, folder: Path) -> tuple[AutoDFMResults, bytes]:
-    """Return a run's results on its own data, and the contents of their model file."""
+def model_of_run(run: Run, folder: Path) -> tuple[Run, AutoDFMResults]:
+    """Return a run with its model, and that model's results on the run's own data."""
     path = folder / "model.json"
-    if run.model is not None:
+    if run.model:
         if path.is_file() and path.read_bytes().split() != run.model.split():
             warn_caller(
                 f"'{path}' is from another run than {RUN_FILE}, as after a run that was cut short. "
@@ -40,9 +41,9 @@ def model_of_run(run: Run, folder: Path) -> tuple[AutoDFMResults, bytes]:
         content = run.model or path.read_bytes()
         results = load_content(content, path, {"endog": run.data})
     except (ValueError, FileNotFoundError) as error:
-        raise InputError(f"{refusal} In reading it: {in_flags(error)}") from error
+        raise InputError(Notice(refusal, " In reading it: ", notice_of(error))) from error
     if isinstance(results, AutoDFMResults) and (run.model or _made(run, results, content)):
-        return results, content
+        return replace(run, model=content), results
     raise InputError(refusal)
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import list_names, warn_caller
-from sparsedfm.cli.messages import InputError
-from sparsedfm.cli.preparation import Preparation
 from sparsedfm.fit.storage.labels import labels_in, plain_index, read_index
 from sparsedfm.statespace.files import encode, reporting_damage
 from sparsedfm.time.dates import format_label
+from sparsedfm.workflow.preparation import Preparation
+from sparsedfm.workflow.refusals import InputError
 
 RUN_FILE = "run.json"
 _FORMAT, _VERSION = "sparsedfm nowcast", 1
@@ -37,7 +37,7 @@ class Run:
     preparation: Preparation
     data: pd.DataFrame
     history: list[Entry]
-    model: bytes | None  # None if an older record leaves it to model.json
+    model: bytes  # empty if an older record leaves it to model.json
 
     def encoded(self) -> bytes:
         values = self.data.astype(object).where(self.data.notna(), None)
@@ -50,7 +50,7 @@ class Run:
             "index": plain_index(self.data.index),
             "data": values.to_dict("list"),
             # One file is replaced in one step, so the model cannot be parted from its run.
-            "model": self.model and json.loads(self.model),
+            "model": json.loads(self.model),
         }
         return encode(record)
 
@@ -75,7 +75,7 @@ class Run:
             data.index, history = read_index(record["index"]), list(map(_entry, record["history"]))
             if not history:
                 raise ValueError("its history is empty")
-            model = encode(record["model"]) if record.get("model") else None
+            model = encode(record["model"]) if record.get("model") else b""
         preparation = Preparation.saved(record, list(data), path, False)
         return cls(record["target"], preparation, data, history, model)
 

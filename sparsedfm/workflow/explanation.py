@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sparsedfm.cli.answer import Answer, Move, panel_of
-from sparsedfm.cli.quoting import ANNUAL, CHANGE, GROWTH, LEVEL
-from sparsedfm.cli.runs import Entry
 from sparsedfm.data.transformation_codes import STEPS, is_growth
 from sparsedfm.report.graphics.page import Factors, OnPage, Picture, Section, largest
 from sparsedfm.report.summary.tables import ReportTable
 from sparsedfm.time.dates import format_label
+from sparsedfm.workflow.answer import Answer, Move
+from sparsedfm.workflow.nowcast import Nowcast
+from sparsedfm.workflow.quoting import ANNUAL, CHANGE, GROWTH, LEVEL
+from sparsedfm.workflow.runs import Entry
 
 _SERIES_SHOWN, _PERIODS_SHOWN = 8, 24
 _MOST_ZEROS = 7  # beyond which numbers have an exponent
@@ -24,6 +25,22 @@ _PERIOD_NAMES = {
     "daily": "day",
     "hourly": "hour",
 }
+
+
+def explain(nowcast: Nowcast) -> tuple[list[Section], Move]:
+    """Return the sections, and the move since the previous run or else from the newest data."""
+    answer, previous = nowcast.answer, nowcast.previous
+    since, drivers = answer.drivers()
+    move = drivers if previous is None else answer.move_from(previous.data)
+    sections = [
+        _opening(answer),
+        *([_news(answer, move, nowcast.run.history)] if previous else []),
+        _drivers(answer, drivers, since),
+        _factors(answer),
+        answer.dataset.section(),
+        _model(answer, kept=previous is not None),
+    ]
+    return sections, move
 
 
 def _format(error: float, value: float, least: int = 0, finer: int = 0) -> str:
@@ -56,7 +73,7 @@ def _axis_label(answer: Answer) -> str:
     return f"{answer.quoter.measures[0].capitalize()}: {answer.target}"  # a long name is cut short
 
 
-def opening(answer: Answer) -> Section:
+def _opening(answer: Answer) -> Section:
     """State the answer, and show its fan chart and the later periods."""
     period, head = answer.headlines.index[0], answer.headlines.iloc[0]
     first, measures = answer.table["estimate"].xs(period).droplevel("kind"), answer.quoter.measures
@@ -98,7 +115,7 @@ def opening(answer: Answer) -> Section:
     )
 
 
-def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
+def _news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
     """Say what changed since the run before, which is the last but one of `history`."""
     period, after = answer.headlines.index[0], answer.headlines["estimate"].iloc[0]
     earlier, style = history[-2], _style(answer, finer=1)
@@ -153,7 +170,7 @@ def news(answer: Answer, move: Move, history: Sequence[Entry]) -> Section:
     )
 
 
-def drivers(answer: Answer, move: Move, since: str) -> Section:
+def _drivers(answer: Answer, move: Move, since: str) -> Section:
     """Say what the data after the period `since` have done to the estimate."""
     after = answer.headlines["estimate"].iloc[0]
     ends = (f"With data to {since}", move.before), ("With all the data", after)
@@ -176,11 +193,9 @@ def _waterfall(
     caption: str,
 ) -> Picture:
     shown, rest = largest(sizes, _SERIES_SHOWN)
-    steps = [
-        *extra.items(),
-        *shown.items(),
-        *[(f"{len(rest):,} others", rest.sum())] * bool(len(rest)),
-    ]
+    steps = [*extra.items(), *shown.items()]
+    if len(rest):
+        steps.append((f"{len(rest):,} others", rest.sum()))
     arguments = ends, steps, _style(answer, finer=1), _axis_label(answer)
     return Picture("plot_move", arguments, caption)
 
@@ -214,23 +229,22 @@ def _release(answer: Answer, move: Move, name: str) -> list[str]:
         return ["", "", ""]
     row, *values = move.releases.loc[name]
     code = answer.dataset.preparation.codes[name]
-    panel = panel_of(answer.results)
-    (period,) = answer.dataset.own_periods(name, panel.index[[int(row)]])
+    (period,) = answer.dataset.own_periods(name, answer.panel.index[[int(row)]])
     if is_growth(code):
         percent = np.expm1(values) if code == "logdiff" else np.array(values)
         return [format_label(period), *(f"{value:+z.2%}" for value in percent)]
-    spread = np.nanstd(panel.values[:, panel.names.index(name)])
+    spread = np.nanstd(answer.panel.values[:, answer.panel.names.index(name)])
     style = "+" * bool(STEPS[code][1]) + _format(float(spread) / 2, values[0])
     return [format_label(period), *(format(value, style) for value in values)]
 
 
-def factors(answer: Answer) -> Section:
+def _factors(answer: Answer) -> Section:
     best = answer.results.best
     lead = (
         "A factor is a movement that several series share. These are the largest loadings, in "
         "standard deviations, of the model that predicts the target best."
     )
-    if panel_of(answer.results).lower:
+    if answer.panel.lower:
         lead += (
             " A lower-frequency series' loading counts for every row of its period, so it looks "
             "small."
@@ -245,8 +259,8 @@ def factors(answer: Answer) -> Section:
     )
 
 
-def model(answer: Answer, kept: bool) -> Section:
-    count, panel = len(answer.results.members), panel_of(answer.results)
+def _model(answer: Answer, kept: bool) -> Section:
+    count, panel = len(answer.results.members), answer.panel
     span = " to ".join(format_label(label) for label in panel.index[[0, -1]])
     models = (
         f"The average of {count} sparse factor models" if count > 1 else "A sparse factor model"
