@@ -35,6 +35,19 @@ def as_pandas(data: Any) -> Any:
     return table
 
 
+def as_dated_frame(data: Any, default_name: Any, requirement: str) -> pd.DataFrame:
+    """Return a table or a column as a frame, and refuse an array, which cannot have dates."""
+    frame = as_pandas(data)
+    if isinstance(frame, pd.Series):
+        return frame.to_frame(default_name if frame.name is None else frame.name)
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"{requirement}; got {type(data).__name__}. Wrap it in "
+            "pandas.DataFrame(values, index=dates)."
+        )
+    return frame
+
+
 def has_row_labels(data: Any) -> bool:
     """Whether the output of `as_pandas` has an index that is the user's, and not ours."""
     return isinstance(data, pd.DataFrame | pd.Series) and POSITIONAL not in data.attrs

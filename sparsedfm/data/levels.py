@@ -105,7 +105,7 @@ def _lower_frequency(level: pd.Series, change: pd.Series) -> LowerFrequency | No
     dates = level.index[level.notna()]
     gaps = [np.diff(np.unique(last_days(s.index))).astype(float) for s in (level, change)]
     row = min((np.median(days) for days in gaps if len(days)), default=np.inf)
-    lower = find_calendar(dates, "") if len(dates) else None
+    lower = find_calendar(dates) if len(dates) else None
     if lower is None or lower.days < max(7, 1.5 * row):
         return None
     if lower.length not in (1, 3, 6, 7, 12, 14) or (lower.length == 3 and row >= 28):

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, list_names
-from sparsedfm._support.notices import Argument, InPython, value_error
-from sparsedfm.data.foreign import as_pandas
+from sparsedfm._support.notices import Argument, InPython, Notice, value_error
+from sparsedfm.data.foreign import as_dated_frame
 from sparsedfm.data.panel import Panel, checked_values, locate_series, unique_names
 from sparsedfm.data.quarterly import in_months, read_quarterly
 from sparsedfm.model.aggregation import KINDS
@@ -156,16 +156,10 @@ def check_base(index: pd.Index) -> None:
 
 def dated_frames(endog_mixed: Any, k_earlier: int) -> list[pd.DataFrame]:
     """Return the frames of `endog_mixed`, in which an unnamed Series is named by its position."""
+    requirement = "endog_mixed must be a DataFrame or Series with dates, or a list of them"
     frames = []
     for given in endog_mixed if isinstance(endog_mixed, list | tuple) else [endog_mixed]:
-        frame = as_pandas(given)
-        if isinstance(frame, pd.Series):
-            frame = frame.to_frame(f"y{k_earlier + 1}" if frame.name is None else frame.name)
-        if not isinstance(frame, pd.DataFrame):
-            raise TypeError(
-                "endog_mixed must be a DataFrame or Series with dates, or a list of them; got "
-                f"{type(given).__name__}. Wrap it in pandas.DataFrame(values, index=dates)."
-            )
+        frame = as_dated_frame(given, f"y{k_earlier + 1}", requirement)
         frames.append(frame.set_axis(_dates(frame.index)) if len(frame) else frame)
         k_earlier += frame.shape[1]
     return frames
@@ -218,14 +212,15 @@ def _read_kinds(aggregation: Any, columns: pd.Index) -> list[str]:
 
 def _found_series(frame: pd.DataFrame, kinds: list[str], index: pd.Index) -> list[LowerSeries]:
     """Use the calendar of a frame's rows or, if they are too frequent, of each series' values."""
-    shared, series = find_calendar(frame.index, ""), []
+    shared, series = find_calendar(frame.index), []
     columns = zip(unique_names(frame.columns), kinds, checked_values(frame).T, strict=True)
     for name, kind, values in columns:
         if shared and is_lower(shared, index):
-            lower, filled = replace(shared, kind=kind), np.ones(len(values), dtype=bool)
+            lower, filled = shared, np.ones(len(values), dtype=bool)
         else:
             filled = ~np.isnan(values)
-            lower = _calendar_among_rows(name, kind, frame.index, filled, index)
+            lower = _calendar_among_rows(name, frame.index, filled, index)
+        lower = replace(lower, kind=kind)
         if lower.days > LONGEST_PERIOD:
             raise ValueError(f"The periods of '{name}' are longer than ten years. Drop it.")
         series.append(LowerSeries.of(name, lower, frame.index[filled], values[filled]))
@@ -233,12 +228,12 @@ def _found_series(frame: pd.DataFrame, kinds: list[str], index: pd.Index) -> lis
 
 
 def _calendar_among_rows(
-    name: str, kind: str, rows: pd.Index, filled: np.ndarray, index: pd.Index
+    name: str, rows: pd.Index, filled: np.ndarray, index: pd.Index
 ) -> LowerFrequency:
+    series = Notice(f"Series '{name}'", InPython(" of endog_mixed"))
     if filled.sum() < 2:
         raise value_error(
-            f"Series '{name}'",
-            InPython(" of endog_mixed"),
+            series,
             " has too few values to show a lower frequency than ",
             Argument("endog"),
             "'s. Label its rows with periods of its own, or drop it.",
@@ -246,14 +241,13 @@ def _calendar_among_rows(
     dates = rows[filled]
     periods = as_periods(rows) if isinstance(rows, pd.DatetimeIndex) else rows
     # A row labelled 1 October may be the quarter that ends a calendar year.
-    lower = find_calendar(pd.DatetimeIndex(last_days(periods[filled])), kind)
+    lower = find_calendar(pd.DatetimeIndex(last_days(periods[filled])))
     if lower is None or lower.phase:
-        lower = find_calendar(pd.DatetimeIndex(last_days(dates)), kind)
+        lower = find_calendar(pd.DatetimeIndex(last_days(dates)))
     gap = np.median(np.diff(np.sort(last_days(dates))).astype(float))
     if not (is_lower(lower, index) if lower else gap > 1.5 * row_days(index)):
         raise value_error(
-            f"Series '{name}'",
-            InPython(" of endog_mixed"),
+            series,
             " is not of a lower frequency than ",
             Argument("endog"),
             f", whose frequency is {index.freqstr}.",

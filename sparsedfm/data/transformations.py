@@ -9,12 +9,7 @@ from sparsedfm._support.arrays import Flags, Positions
 from sparsedfm.data.foreign import as_pandas
 from sparsedfm.data.frames import as_given, period_numbers, read_frame
 from sparsedfm.data.panel import unique_names
-from sparsedfm.data.transformation_codes import (
-    STEPS,
-    check_logarithm,
-    read_codes,
-    refuse_values,
-)
+from sparsedfm.data.transformation_codes import STEPS, check_logarithm, read_codes, refuse_values
 from sparsedfm.time.calendar_finding import find_calendar
 from sparsedfm.time.dates import typed_labels
 
@@ -74,14 +69,14 @@ def transform(df: Any, codes: Any = None) -> Any:
 
 
 def own_periods(labels: pd.Index, rows: Positions, seen: Flags) -> Positions:
-    """Number the periods of a series' values: the panel's `rows`, unless the series is slower."""
+    """Number the periods of a series' values: the panel's `rows`, unless it is lower-frequency."""
     rows = rows[seen]
     steps = np.diff(np.sort(rows))
     if len(steps) < 2 or steps.min() == 1:
         return rows
     # Months are not equally many days or weeks long, so equal steps would not find them.
     is_dated = isinstance(dates := labels[seen], pd.DatetimeIndex | pd.PeriodIndex)
-    if is_dated and (calendar := find_calendar(dates.sort_values(), "")):
+    if is_dated and (calendar := find_calendar(dates.sort_values())):
         numbers = calendar.numbers(dates)
         if len(set(numbers)) == len(numbers):
             return numbers - numbers.min()

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Flags, Floats, Positions
-from sparsedfm._support.checks import list_names
+from sparsedfm.io import limits
 from sparsedfm.io.numbers import Region, read_numbers
-from sparsedfm.io.request import Request, note
+from sparsedfm.io.request import Request, tell_left_out
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +40,27 @@ def read_series(region: Region, request: Request) -> tuple[Floats, Flags]:
     return values, ~is_text
 
 
-def tell_left_out(names: Sequence[str], reason: str) -> None:
-    """Name the columns that were left out, and count those without a name."""
-    named, unnamed = [*dict.fromkeys(filter(None, names))], sum(not name for name in names)
-    parts = [list_names(named)] * bool(named) + [f"{unnamed} without a name"] * bool(unnamed)
-    if parts:
-        note(f"Columns that {reason} were left out: {' and '.join(parts)}.")
+def pivot(
+    values: Floats, owners: Positions, labels: np.ndarray, kept: Flags
+) -> tuple[Floats, Positions]:
+    """Give each label a row and each `kept` series a column, and say which row dates each.
+
+    `owners` has the series of each value, or -1. A series' second value for one label gets a row
+    of its own, to be explained or refused later.
+    """
+    dates = pd.factorize(labels)[0]
+    cells = group_codes([dates, owners.max(axis=1)])
+    repeat = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+    rows = group_codes([dates, repeat])
+    limits.check_cells((rows.max() + 1) * kept.sum())
+    wide = np.full((rows.max() + 1, kept.sum()), np.nan)
+    i, j = np.nonzero((owners >= 0) & kept[owners])
+    wide[rows[i], (np.cumsum(kept) - 1)[owners[i, j]]] = values[i, j]
+    sources = np.empty(len(wide), dtype=int)
+    twice = np.flatnonzero(np.isin(cells, cells[repeat > 0]))
+    sources[rows] = np.arange(len(rows))
+    sources[rows[twice]] = twice
+    return wide, sources
 
 
 def fewest_keys(candidates: dict[int, np.ndarray], within: np.ndarray) -> list[int]:

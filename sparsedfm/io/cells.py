@@ -7,25 +7,9 @@ from dataclasses import dataclass
 Cell = str | float  # text without surrounding space, or a workbook's own number
 
 GAPS = frozenset(
-    {
-        "",
-        ".",
-        "..",
-        "...",
-        "....",
-        "…",
-        ":",
-        "--",
-        "---",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "#n/a",
-        "#na",
-        "<na>",
-    }
-    | {"(na)", "nan", "null", "none", "nd", "n.d.", "n/d", "n/e", "not available", "no data"}
+    {"", ".", "..", "...", "....", "…", ":", "--", "---"}
+    | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "(na)", "nan", "null", "none"}
+    | {"nd", "n.d.", "n/d", "n/e", "not available", "no data"}
 )
 UNITS = "%$€£¥"
 # Marks such as "provisional" after a number. Letters that could be a scale, as in 5k, are not.

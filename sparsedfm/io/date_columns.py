@@ -170,8 +170,7 @@ def _holds_dates(
         return False
     beside = [[as_text(row.cell(j)) for row in sample] for j in (column + 1, max(column - 1, 0))]
     is_written_once = not has_name and 2 * len(filled) < len(sample)
-    parts = (spell_parts(cells, may_count=is_written_once) for cells in beside)
-    if any(_mostly([bool(part_of_year(text)) for text in cells]) for cells in parts):
+    if any(_are_parts(cells, may_count=is_written_once) for cells in beside):
         return True
     cells = [as_text(row.cell(column)) for row in filled if is_dated(row, column)]
     is_first = not any(is_mostly_numbers([row.cell(j) for row in sample]) for j in range(column))
@@ -298,9 +297,7 @@ class Labels:
         for j in (*near, *(j for j in far if len(set(self._first(j))) > 3)):
             # Without a name, 1 to 12 are months, but under "region" they are not.
             may_count = repeats and j in near and _key("".join(self._header[j:][:1])) in _PART_NAMES
-            if _mostly(
-                [bool(part_of_year(text)) for text in spell_parts(self._first(j), may_count)]
-            ):
+            if _are_parts(self._first(j), may_count):
                 self.text = with_years(self.text, spell_parts(self._take(j), may_count))
                 return
         for unit, letter in (("month", "M"), ("quarter", "Q"), ("week", "W")):
@@ -338,13 +335,15 @@ class Labels:
             times = [f"{h:02.0f}:{m:0>2}" for h, m in zip(hours, minutes, strict=True)]
         else:
             return
-        days = (
-            [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", d) for d in self.text]
-            if is_compact
-            else self.text
-        )
+        days = self.text
+        if is_compact:
+            days = np.array([re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", d) for d in days])
         pairs = zip(days, times, strict=True)
         self.text = plain_labels(np.array([f"{d} {t}".strip() if d else "" for d, t in pairs], "O"))
+
+
+def _are_parts(texts: list[str], may_count: bool) -> bool:
+    return _mostly([bool(part_of_year(text)) for text in spell_parts(texts, may_count)])
 
 
 def _mostly(verdicts: list[bool]) -> bool:

@@ -9,7 +9,7 @@ from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.notices import Argument
 from sparsedfm.io import year_grid
-from sparsedfm.io.blocks import NOTHING, Block, fewest_keys, group_codes, tell_left_out
+from sparsedfm.io.blocks import NOTHING, Block, fewest_keys, group_codes
 from sparsedfm.io.cells import (
     Row,
     as_text,
@@ -28,17 +28,12 @@ from sparsedfm.io.date_cells import (
     spell_parts,
     with_years,
 )
-from sparsedfm.io.date_columns import (
-    counts_periods,
-    find_date_column,
-    is_row_counter,
-    is_time_name,
-)
+from sparsedfm.io.date_columns import counts_periods, find_date_column, is_row_counter, is_time_name
 from sparsedfm.io.grids import Grid
 from sparsedfm.io.layout import asked_rows
 from sparsedfm.io.numbers import Region, read_numbers
 from sparsedfm.io.request import Request, note
-from sparsedfm.io.table_end import check_early_ends, check_lengths
+from sparsedfm.io.table_end import check_rows
 
 _HEAD_ROWS, _MOST_LABEL_COLUMNS = 40, 40
 
@@ -67,8 +62,7 @@ def read_across(grid: Grid, request: Request) -> Block | None:
     rows, sections = _series_rows(grid, rows[grid.numbers[rows] > dates.row.number], dates, request)
     if not len(rows):
         return None
-    check_lengths(grid, rows, dates.row)
-    check_early_ends(grid, rows, dates.row, request.last_row)
+    check_rows(grid, rows, dates.row, request.last_row)
     names = _names(grid, rows, dates.row, dates.label_columns, sections)
     parts = year_grid.parts_of_a_year(dict(enumerate(names)), labels)
     if parts:
@@ -80,18 +74,17 @@ def read_across(grid: Grid, request: Request) -> Block | None:
     if not is_chosen.any():
         return NOTHING
     rows, owners = rows[is_chosen], owners[is_chosen]
-    values, _ = read_numbers(Region(grid, rows, columns, owners[:, None], names), request, False)
+    region = Region(grid, rows, columns, owners[:, None], names)
+    values, _ = read_numbers(region, request, may_be_text=False)
     beside = [j for j in range(len(dates.row.cells)) if j not in dates.label_columns]
     unread = [as_text(dates.row.cell(j)) for j in beside if j not in dates.by_column]
-    request.unread = [name for name in unread if name]
-    tell_left_out(request.untold(), "have no date")
+    request.leave_out([name for name in unread if name], "have no date")
     if parts:
         labels = year_grid.dates_of_cells(labels, list(parts.values())).T
-        return year_grid.unfold(values, labels, grid.numbers[rows], owners, names)
+        return year_grid.unfold(values, labels, region)
     note(f"The dates run across row {dates.row.number}, so the table was transposed.")
-    return Block(
-        values.T, [names[k] for k in owners], labels, np.array(columns) + 1, axis="columns"
-    )
+    names = [names[k] for k in owners]
+    return Block(values.T, names, labels, np.array(columns) + 1, axis="columns")
 
 
 def _find_dates(grid: Grid, rows: Positions, request: Request) -> _Dates | None:

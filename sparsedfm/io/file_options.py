@@ -38,16 +38,11 @@ class Batch:
         self._all = [*self.sources, *beside]
         self._check_keys()
         has_stems = len(self.sources) > 1 or sources[0].is_keyed
-        stems = short_names(self.sources)
-        self.requests = [
-            self._request(options | self.options_of(source), stem if has_stems else None)
-            for source, stem in zip(self.sources, stems, strict=True)
-        ]
-
-    @staticmethod
-    def _request(options: dict[str, Any], stem: str | None) -> Request:
-        sheets = listed(options["sheet"]) or [None]  # a list is left only if one will do
-        return Request(**options | {"sheet": sheets[0]}, stem=stem)
+        self.requests = []
+        for source, stem in zip(self.sources, short_names(self.sources), strict=True):
+            own = options | self.options_of(source)
+            own["sheet"] = (listed(own["sheet"]) or [None])[0]  # a list is left only if one will do
+            self.requests.append(Request(**own, stem=stem if has_stems else None))
 
     def options_of(self, source: Source) -> dict[str, Any]:
         """Return the options of one file or sheet."""
@@ -75,7 +70,7 @@ class Batch:
 
     def _key(self, name: str, source: Source) -> str | None:
         keys = {key: key for key in self._given[name] if key is not None}
-        keys = {os.path.abspath(os.path.expanduser(key)): key for key in keys} | keys
+        keys = {_absolute(key): key for key in keys} | keys
         return next((keys[own] for own in source.spellings() if own in keys), None)
 
     def _sheets(self, source: Source) -> list[Source]:
@@ -90,10 +85,7 @@ class Batch:
     def _check_keys(self) -> None:
         known = {None, *(own for source in self._all for own in source.spellings())}
         for name, given in self._given.items():
-            strange = (key for key in given if key not in known)
-            if unknown := [
-                k for k in strange if os.path.abspath(os.path.expanduser(k)) not in known
-            ]:
+            if unknown := [k for k in given if k not in known and _absolute(k) not in known]:
                 raise value_error(
                     Argument(name),
                     f" must name its files as they were given, not {list_names(unknown)}. "
@@ -155,6 +147,10 @@ class Batch:
             return Argument(part.name, values | {str(source): part.value})
 
         return Notice("In ", Names((str(source),)), ": ", *map(for_this_file, notice.parts))
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))
 
 
 def _by_file(name: str, given: Any) -> dict[Any, Any]:

@@ -9,7 +9,6 @@ from typing import BinaryIO
 import pandas as pd
 
 from sparsedfm._support.notices import Argument, value_error
-from sparsedfm.io import limits
 from sparsedfm.io.archives import unpacked
 from sparsedfm.io.grids import FrameGrid, Grid
 from sparsedfm.io.request import Request
@@ -44,7 +43,6 @@ def opened(source: Source, request: Request) -> Iterator[Grid]:
     with ExitStack() as stack:
         if isinstance(content := source.content, pd.DataFrame):
             _refuse_sheet(request)
-            limits.check_cells(content.size, len(content))
             grid: Grid = FrameGrid(content.copy(deep=False))
         else:
             file = stack.enter_context(unpacked(content))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm._support.notices import Argument, InPython, value_error
+from sparsedfm.io import limits
 from sparsedfm.io.cells import Cell, Row, as_text
 
 HEAD_ROWS = 200
@@ -37,14 +37,8 @@ class Grid(ABC):
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def mark_gaps(self, marks: frozenset[str], zeros: frozenset[str] = frozenset()) -> None:
+    def mark_gaps(self, marks: frozenset[str], zeros: frozenset[str]) -> None:
         """Take further marks for a gap, and those for zero."""
-        if "" in zeros:
-            raise value_error(
-                Argument("zero_values"),
-                " cannot hold an empty cell.",
-                InPython(" Use .fillna(0) on the result."),
-            )
         self.gap_marks, self.zero_marks = marks, zeros
         self._head = {}
 
@@ -123,6 +117,7 @@ class FrameGrid(Grid):
     has_names = True
 
     def __init__(self, frame: pd.DataFrame) -> None:
+        limits.check_cells(frame.size, len(frame))
         attrs, frame.attrs = frame.attrs, {}
         names = [_joined(name) for name in frame.columns]
         is_plain = frame.dtypes.eq("float64").all()  # then a Series for each would only take time
@@ -191,10 +186,10 @@ def _joined(name: Any) -> str:
 
 def _plain_column(column: Any) -> np.ndarray:
     """Return floats, or cells if the column is not of numbers."""
+    if column.dtype == float:
+        return np.asarray(column)
     if column.dtype.kind in "fiu":
-        return (
-            np.asarray(column, float) if column.dtype == float else _filled(column, float, np.nan)
-        )
+        return column.astype(float).to_numpy()
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     if isinstance(column.dtype, pd.DatetimeTZDtype):
@@ -203,16 +198,11 @@ def _plain_column(column: Any) -> np.ndarray:
         times = column.to_numpy()
         text = np.datetime_as_string(times, _resolution(times))
         return np.where(np.isnat(times), "", text).astype(object)
-    return np.array([as_cell(value) for value in _filled(column, object, None)], dtype=object)
+    values = column.astype(object).to_numpy(na_value=None)
+    return np.array([*map(as_cell, values)], dtype=object)
 
 
 def _resolution(times: np.ndarray) -> Any:
     """Return the coarsest unit that loses nothing, as finer text would change the index's."""
-    is_exact = (
-        (u, np.isnat(times) | (times == times.astype(f"M8[{u}]"))) for u in ("D", "s", "us")
-    )
-    return next((unit for unit, exact in is_exact if exact.all()), "ns")
-
-
-def _filled(column: pd.Series, dtype: type, gap: Any) -> np.ndarray:
-    return column.astype(dtype).to_numpy(dtype=dtype, na_value=gap)
+    known = times[~np.isnat(times)]
+    return next((u for u in ("D", "s", "us") if (known == known.astype(f"M8[{u}]")).all()), "ns")

@@ -141,9 +141,8 @@ def _choose(above: list[Row], full: list[int], first: Row, dates: int | None) ->
     codes = [i for i in full if _ID_LABEL.search(_label(above[i], dates))]
     full = prefer(lambda i: i not in codes)
     at = next(i for i in full if _adjoins(above, i, full[-1]))
-    if at + 1 in codes and not is_mostly_numbers(
-        above[at + 1].cells[1:]
-    ):  # a title with its short name right below it
+    # A title may have its short name right below it.
+    if at + 1 in codes and not is_mostly_numbers(above[at + 1].cells[1:]):
         return at + 1
     names = [cell for cell in above[at].outside([dates]) if cell != ""]
     if len(every) == 2 > len(full) and len(set(names)) < len(names):

@@ -10,7 +10,7 @@ from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.request import note
 from sparsedfm.io.row_labels import with_frequency
-from sparsedfm.time.clocks import regular_dates
+from sparsedfm.time.clocks import in_zone, regular_dates
 from sparsedfm.time.frequency import infer_grid
 
 _DAY, _TICK = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
@@ -27,7 +27,7 @@ def on_finest_index(frames: list[pd.DataFrame]) -> pd.DataFrame:
     fine = [frame.index for frame, alike in zip(frames, is_fine, strict=True) if alike]
     index = reduce(lambda one, other: one.union(other), fine)
     if not all(is_fine):
-        index, frames = _with_slower(index, frames, is_fine)
+        index, frames = _with_lower_frequencies(index, frames, is_fine)
         note("Each value of a lower-frequency series stands in the last row of its period.")
     limits.check_cells(len(index) * sum(frame.shape[1] for frame in frames))
     joined = pd.concat([frame.reindex(index) for frame in frames], axis=1)
@@ -43,7 +43,7 @@ def step(index: pd.Index) -> float:
 
 
 def frequency_code(index: pd.Index) -> str | None:
-    """Return the letter for an index's frequency, if it is days or slower."""
+    """Return the letter for an index's frequency, if it is days or longer."""
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or step(index) < 0.9:
         return None
     return next((code for code, most in _CODES_BY_DAYS.items() if step(index) <= most), None)
@@ -73,10 +73,10 @@ def _in_one_zone(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     return [f.tz_convert(zone) if own else f for f, own in zip(frames, zones, strict=True)]
 
 
-def _with_slower(
+def _with_lower_frequencies(
     index: pd.Index, frames: list[pd.DataFrame], is_fine: list[bool]
 ) -> tuple[pd.Index, list[pd.DataFrame]]:
-    """Extend the finest index over the slower frames, and relabel those."""
+    """Extend the finest index over the lower-frequency frames, and relabel those."""
     zone = getattr(index, "tz", None)
     spans = {k: _spans(f.index, index, zone) for k, f in enumerate(frames) if not is_fine[k]}
     ends = reduce(lambda one, other: one.union(other), (end for _, end in spans.values()))
@@ -112,9 +112,7 @@ def _spans(index: pd.Index, finest: pd.Index, zone: Any) -> tuple[pd.Index, pd.I
         end = index.normalize() + pd.DateOffset(days=1)
         start = end - pd.DateOffset(days=round(step(index)))
     if zone is not None and start.tz is None:
-        start, end = (
-            t.tz_localize(zone, np.ones(len(t), bool), "shift_forward") for t in (start, end)
-        )
+        start, end = in_zone(start, zone), in_zone(end, zone)
     return start, end - _TICK
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.notices import Argument, value_error
-from sparsedfm.io.blocks import tell_left_out
 from sparsedfm.io.cells import Row, is_gap, is_mostly_numbers, is_note_text, is_number
 from sparsedfm.io.date_cells import day_numbers
 from sparsedfm.io.date_columns import (
@@ -26,12 +25,10 @@ from sparsedfm.io.date_columns import (
 from sparsedfm.io.grids import Grid
 from sparsedfm.io.header import FRED_ROW, Header, find_header, given_header, no_header
 from sparsedfm.io.request import Request, note
-from sparsedfm.io.table_end import (
-    check_early_ends,
-    check_lengths,
-    first_table,
-    without_notes,
-)
+from sparsedfm.io.table_end import check_rows, first_table, without_notes
+
+# DBnomics gives periods beside their first days, which hide the frequency of each series.
+_OWN_PERIOD = "original_period"
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +82,10 @@ def asked_rows(grid: Grid, request: Request) -> Positions:
 def find_table(grid: Grid, request: Request) -> Table:
     """Leave out what cannot be data, and refuse what may or may not be."""
     rows = asked_rows(grid, request)
-    dates = find_date_column(grid, rows, request.date_column)
+    named = request.date_column
+    if named is None and len(grid) and _OWN_PERIOD in grid.row(0).cells:
+        named = _OWN_PERIOD
+    dates = find_date_column(grid, rows, named)
     header, rows = _split(grid, rows, dates, grid.has_names or request.header_row)
     may_end = request.last_row is None and not grid.has_names
     if may_end:
@@ -93,7 +93,10 @@ def find_table(grid: Grid, request: Request) -> Table:
     # A blank line in a single column is that column's gap.
     if grid.is_empty[rows].all():
         raise ValueError(f"The file has no data below the names in row {header.row}.")
-    column = _label_column(grid, rows, header, dates, request)
+    if named is not None:
+        column = None if named is False else locate(named, header.names)
+    else:
+        column = guess_label_column(grid, rows, header.names) if dates is None else dates
     if column is None:
         rows = rows[(grid.widths[rows] > 0) | (len(header.names) == 1)]
         table = Table(grid, header, rows, [], None)
@@ -103,9 +106,7 @@ def find_table(grid: Grid, request: Request) -> Table:
         if column == dates:
             kept = first_table(grid, rows, labels.text, labels.columns, header.row, may_end)
         table = Table(grid, header, rows[kept], labels.columns, labels.text[kept])
-    widest = Row(header.row.number, [*header.names])
-    check_lengths(grid, table.rows, widest)
-    check_early_ends(grid, table.rows, widest, request.last_row)
+    check_rows(grid, table.rows, Row(header.row.number, [*header.names]), request.last_row)
     return _without_row_numbers(table, request)
 
 
@@ -121,8 +122,7 @@ def _without_row_numbers(table: Table, request: Request) -> Table:
         and holds_row_numbers(name, grid, rows, j)
     }
     odd = {j: name for j, name in found.items() if not is_row_counter(name, grid, rows, j)}
-    request.unread = [*odd.values()]
-    tell_left_out(request.untold(), "number the rows")
+    request.leave_out([*odd.values()], "number the rows")
     # Where the caller says that no column labels the rows, a plain count is a series.
     return replace(table, counters=tuple(found if table.dates else odd))
 
@@ -168,11 +168,3 @@ def _is_empty_period(row: Row, dates: int | None) -> bool:
     if dates is None:
         return all(map(is_gap, row.cells))
     return row.is_empty or is_dated(row, dates)
-
-
-def _label_column(
-    grid: Grid, rows: Positions, header: Header, dates: int | None, request: Request
-) -> int | None:
-    if request.date_column is not None:
-        return None if request.date_column is False else locate(request.date_column, header.names)
-    return guess_label_column(grid, rows, header.names) if dates is None else dates

@@ -1,25 +1,15 @@
 """A long table: a row for each series and date, with columns that say which series."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
-from sparsedfm.io import limits
-from sparsedfm.io.blocks import (
-    NOTHING,
-    Block,
-    fewest_keys,
-    group_codes,
-    read_series,
-    tell_left_out,
-)
+from sparsedfm.io.blocks import NOTHING, Block, fewest_keys, group_codes, pivot, read_series
 from sparsedfm.io.cells import CODE_NAME, is_flag_name, is_gap, is_mostly_numbers, is_word
 from sparsedfm.io.date_columns import spread
-from sparsedfm.io.grids import Grid
 from sparsedfm.io.layout import Table
 from sparsedfm.io.numbers import Region
 from sparsedfm.io.request import VALUE_NAME, Request, note
@@ -30,13 +20,6 @@ _SERIES = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 60
-_OWN_PERIOD = "original_period"
-
-
-def with_own_periods(grid: Grid, request: Request) -> Request:
-    """Prefer DBnomics' periods to their first days, which hide each series' frequency."""
-    is_offered = len(grid) and request.date_column is None and _OWN_PERIOD in grid.row(0).cells
-    return replace(request, date_column=_OWN_PERIOD) if is_offered else request
 
 
 def read_long(table: Table, request: Request) -> Block | None:
@@ -66,14 +49,27 @@ def read_long(table: Table, request: Request) -> Block | None:
         for name in series
     ]
     owners = np.arange(len(measures)) * len(series) + groups[:, None]
-    block = _pivot(table, measures, owners, names, group_codes([dates, groups]), request)
+    block = _read_chosen(table, measures, owners, names, request)
     if keys and block.names:
         by = list_names([columns[j] for j in keys])
         note(f"The table has a row for each series and date. It was pivoted by {by}.")
-    offered = table.other_columns().items()
-    request.unread = [name for j, name in offered if name and j not in (*keys, *measures)]
-    tell_left_out(request.untold(), "describe the series")
+    unread = [n for j, n in table.other_columns().items() if n and j not in (*keys, *measures)]
+    request.leave_out(unread, "describe the series")
     return block
+
+
+def _read_chosen(
+    table: Table, measures: list[int], owners: Positions, names: list[str], request: Request
+) -> Block:
+    is_chosen = request.choose(names)
+    if not is_chosen.any():
+        return NOTHING
+    at = np.flatnonzero(is_chosen[owners].any(axis=1))
+    owners = np.where(is_chosen[owners], owners, -1)[at]
+    values, kept = read_series(Region(table.grid, table.rows[at], measures, owners, names), request)
+    kept &= is_chosen
+    wide, sources = pivot(values, owners, np.asarray(table.labels)[at], kept)
+    return dated_block(table, wide, [names[k] for k in np.flatnonzero(kept)], at[sources])
 
 
 def _kinds(table: Table, columns: dict[int, str]) -> tuple[list[int], list[int]]:
@@ -141,33 +137,3 @@ def series_of_rows(keys: dict[int, np.ndarray], count: int) -> tuple[Positions, 
 def _varies(table: Table, column: int, groups: Positions) -> bool:
     text = table.grid.text(table.rows, column)
     return bool(group_codes([groups, text]).max() > groups.max())
-
-
-def _pivot(
-    table: Table,
-    measures: list[int],
-    owners: Positions,
-    names: list[str],
-    cells: Positions,
-    request: Request,
-) -> Block:
-    is_chosen = request.choose(names)
-    if not is_chosen.any():
-        return NOTHING
-    at = np.flatnonzero(is_chosen[owners].any(axis=1))
-    owners = np.where(is_chosen[owners], owners, -1)[at]
-    region = Region(table.grid, table.rows[at], measures, owners, names)
-    values, kept = read_series(region, request)
-    # A series' second row for one date gets a row of its own, to be explained or refused later.
-    repeat = pd.Series(cells[at]).groupby(cells[at]).cumcount().to_numpy()
-    rows = group_codes([np.asarray(table.labels)[at], repeat])
-    kept &= is_chosen
-    limits.check_cells((rows.max() + 1) * kept.sum())
-    wide = np.full((rows.max() + 1, kept.sum()), np.nan)
-    i, j = np.nonzero((owners >= 0) & kept[owners])
-    wide[rows[i], (np.cumsum(kept) - 1)[owners[i, j]]] = values[i, j]
-    sources = np.empty(len(wide), dtype=int)
-    twice = np.isin(cells[at], cells[at][repeat > 0])
-    sources[rows] = at
-    sources[rows[twice]] = at[twice]
-    return dated_block(table, wide, [names[k] for k in np.flatnonzero(kept)], sources)

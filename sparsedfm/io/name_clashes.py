@@ -23,8 +23,6 @@ def told_apart(table: Table) -> Table:
         (row, as_text(row.cell(j))) for row in table.header.metadata for j in table.dates[:1]
     )
     rows = [row for row, label in labelled if label and "unit" not in label.lower()]
-    if not rows:
-        return table
     names = list(table.header.names)
     holders = defaultdict(list)
     for j, name in enumerate(names):
@@ -56,7 +54,7 @@ def settle_clashes(
             stacked[tuple(files)].append(name)
             continue
         for k in files:
-            own = requests[k].aliases(name, requests[k].is_alone(name))[-1]
+            own = requests[k].aliases(name)[-1]
             frames[k] = _renamed(frames[k], {name: own})
             renamed.append(own)
     for group, names in stacked.items():
@@ -75,7 +73,7 @@ def _as_asked(
     """Use the names by which series were chosen, and the file's for a name such as "value"."""
     asked, names = set(request.columns or ()), {}
     for name in frame.columns:
-        aliases = request.aliases(name, request.is_alone(name))
+        aliases = request.aliases(name)
         if chosen := [alias for alias in aliases[1:] if alias in asked]:
             names[name] = chosen[0]
         elif VALUE_NAME.fullmatch(name) and source.is_keyed:

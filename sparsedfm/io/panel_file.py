@@ -19,7 +19,7 @@ from sparsedfm.io.formats import opened
 from sparsedfm.io.grids import Grid
 from sparsedfm.io.joining import frequency_code, on_finest_index
 from sparsedfm.io.layout import find_table
-from sparsedfm.io.long_table import read_long, with_own_periods
+from sparsedfm.io.long_table import read_long
 from sparsedfm.io.name_clashes import merged_attrs, settle_clashes, told_apart
 from sparsedfm.io.request import FREQUENCIES, Request, listed, note
 from sparsedfm.io.sentinels import check_sentinels
@@ -139,7 +139,7 @@ def read_grid(grid: Grid, request: Request) -> pd.DataFrame:
     """Return the series of a grid, in whichever layout they are."""
     block = read_across(grid, request)
     if block is None:
-        table = told_apart(find_table(grid, with_own_periods(grid, request)))
+        table = told_apart(find_table(grid, request))
         block = (
             read_year_grid(table, request) or read_long(table, request) or read_wide(table, request)
         )
@@ -160,7 +160,7 @@ def tell(notes: list[str]) -> None:
 def _check_choice(frames: list[pd.DataFrame], requests: list[Request]) -> None:
     asked = requests[0]
     offered = [name for request in requests for name in request.offered if name]
-    known = {a for r in requests for name in r.offered for a in r.aliases(name, r.is_alone(name))}
+    known = {alias for own in requests for name in own.offered for alias in own.aliases(name)}
     dropped = set(asked.drop or ()).difference(*(request.unread for request in requests))
     for name in (*(asked.columns or ()), *sorted(dropped)):
         if name not in known:

@@ -28,6 +28,7 @@ _ROLES = {
     "series": "series series_id variable indicator id series_name name code",
     "value": "value obs_value",
 }
+_CELL = ["vintage", "series", "date"]
 _HEADER_ROWS = 50
 
 
@@ -63,7 +64,7 @@ def read_release_table(grid: Grid, stem: str, request: Request) -> pd.DataFrame 
     else:  # one series, as FRED gives it, has only the file's name
         labels = [stem] if "value" in roles else list(names.values())
     parts = [keys.assign(series=s, value=v) for s, v in zip(labels, values.T, strict=True)]
-    releases = _without_repeats(pd.concat(parts, ignore_index=True))
+    releases = without_repeats(parts, in_one_file=True)
     return _with_withdrawals(releases) if "end" in roles else releases
 
 
@@ -141,12 +142,10 @@ def _read_dates(cells: list[str], name: str, role: str, request: Request) -> pd.
     places, unique = pd.Index(text, dtype=object).factorize()
     if unique.empty:
         return pd.DatetimeIndex([pd.NaT] * len(cells))
+    spelt = unique.map(_spelt_out)
     try:
         dates = parse_dates(
-            unique.map(_spelt_out),
-            dayfirst=request.dayfirst,
-            min_year=request.min_year,
-            in_file=True,
+            spelt, dayfirst=request.dayfirst, min_year=request.min_year, in_file=True
         )
     except ValueError as error:
         raise value_error(f"In the column '{name}': ", notice_of(error)) from None
@@ -175,17 +174,20 @@ def _spelt_out(text: str) -> str:
     return "-".join(filter(None, parts.groups())) if parts[2] else f"{text}-01-01"
 
 
-def _without_repeats(releases: pd.DataFrame) -> pd.DataFrame:
-    cell = ["vintage", "series", "date"]
-    releases = releases.drop_duplicates([*cell, "value"])
-    if len(clashes := releases[releases.duplicated(cell, keep=False)].sort_values([*cell, "row"])):
-        one, other = clashes.iloc[0], clashes.iloc[1]
+def without_repeats(parts: list[pd.DataFrame], in_one_file: bool) -> pd.DataFrame:
+    """Join releases, and refuse two values for one series and date in one vintage."""
+    releases = pd.concat(parts, ignore_index=True).drop_duplicates([*_CELL, "value"])
+    clashes = releases[releases.duplicated(_CELL, keep=False)].sort_values(_CELL)
+    if clashes.empty:
+        return releases
+    vintage, series, date = clashes.iloc[0][_CELL]
+    fault = f"give '{series}' two values for {date:%Y-%m-%d} in the vintage of {vintage:%Y-%m-%d}"
+    if in_one_file:
         raise ValueError(
-            f"Rows {one['row']} and {other['row']} give '{one['series']}' two values for "
-            f"{one['date']:%Y-%m-%d} in the vintage of {one['vintage']:%Y-%m-%d}. Keep one, or "
+            f"Rows {clashes['row'].iloc[0]} and {clashes['row'].iloc[1]} {fault}. Keep one, or "
             "name each row's series in a column called 'series'."
         )
-    return releases
+    raise ValueError(f"The files {fault}. Keep one, or give different series different names.")
 
 
 def _with_withdrawals(releases: pd.DataFrame) -> pd.DataFrame:
@@ -196,4 +198,4 @@ def _with_withdrawals(releases: pd.DataFrame) -> pd.DataFrame:
         ended = own[own["end"] < days[-1]]
         following = days[days.searchsorted(ended["end"].astype(days.dtype), "right")]
         parts.append(ended.assign(vintage=following, value=np.nan))
-    return pd.concat(parts, ignore_index=True).drop_duplicates(["vintage", "series", "date"])
+    return pd.concat(parts, ignore_index=True).drop_duplicates(_CELL)

@@ -1,7 +1,7 @@
 """What the caller asked of one file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,9 +11,9 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.checks import check_integer, list_names, recording_own_warnings, warn_caller
-from sparsedfm._support.notices import Argument, Notice, Part, value_error
+from sparsedfm._support.notices import Argument, InPython, Notice, Part, value_error
 
-# From the finest to the slowest.
+# From the finest to the lowest.
 FREQUENCIES = {
     "D": ("daily", "day", "days"),
     "W": ("weekly", "week", "weeks"),
@@ -30,6 +30,14 @@ VALUE_NAME = re.compile(
 def note(*parts: Part) -> None:
     """Say what was reshaped or left out. A call's notes are gathered into one warning."""
     warn_caller(Notice(*parts), ValueWarning)
+
+
+def tell_left_out(names: Sequence[str], reason: str) -> None:
+    """Name the columns that were left out, and count those without a name."""
+    named, unnamed = [*dict.fromkeys(filter(None, names))], sum(not name for name in names)
+    parts = [list_names(named)] * bool(named) + [f"{unnamed} without a name"] * bool(unnamed)
+    if parts:
+        note(f"Columns that {reason} were left out: {' and '.join(parts)}.")
 
 
 muted = recording_own_warnings  # for a trial whose notes are not the caller's concern
@@ -57,9 +65,7 @@ class Request:
     stem: str | None = None  # the file's short name, if it is one of several
     asks_about_sentinels: bool = False
     offered: list[str] = field(default_factory=list)
-    unread: list[str] = field(
-        default_factory=list
-    )  # columns that are no series, but can be dropped
+    unread: list[str] = field(default_factory=list)  # no series, but they can be dropped
 
     def __post_init__(self) -> None:
         self._check_kinds()
@@ -78,6 +84,9 @@ class Request:
                 Argument("zero_values"),
                 ".",
             )
+        if "" in self.zero_marks:
+            hint = InPython(" Use .fillna(0) on the result.")
+            raise value_error(Argument("zero_values"), " cannot hold an empty cell.", hint)
         self.columns, self.drop = (
             None if names is None else [str(name).strip() for name in names]
             for names in (listed(self.columns), listed(self.drop))
@@ -99,10 +108,8 @@ class Request:
             ("separator", is_character, r"one character, such as ';' or '\t'"),
             ("timezone", _is_zone(self.timezone), "a zone's name, such as 'Europe/Berlin'"),
         ):
-            if getattr(self, name) is not None and not is_valid:
-                raise value_error(
-                    Argument(name), f" must be {wanted}, not {getattr(self, name)!r}."
-                )
+            if (value := getattr(self, name)) is not None and not is_valid:
+                raise value_error(Argument(name), f" must be {wanted}, not {value!r}.")
 
     @property
     def gap_marks(self) -> frozenset[str]:
@@ -114,32 +121,27 @@ class Request:
         """The text of the caller's marks for zero."""
         return _as_marks(self.zero_values)
 
-    def aliases(self, name: str, is_alone: bool) -> list[str]:
+    def aliases(self, name: str) -> list[str]:
         """Return the names that a series may get, since another file may have its name too."""
         if self.stem is None:
             return [name]
+        # The file's name can stand for its only series.
+        is_alone = len(self.offered) == 1 or VALUE_NAME.fullmatch(name)
         return [name, f"{name} ({self.stem})", *([self.stem] if is_alone else [])]
 
     def choose(self, names: Iterable[str]) -> np.ndarray:
         """Record the file's series, and mark those that are wanted."""
         self.offered = list(names)
         wanted, unwanted = set(self.columns or ()), set(self.drop or ())
-        spellings = (self.aliases(name, self.is_alone(name)) for name in self.offered)
-        return np.array(
-            [
-                (not wanted or not wanted.isdisjoint(s)) and unwanted.isdisjoint(s)
-                for s in spellings
-            ],
-            dtype=bool,
-        )
+        spellings = (set(self.aliases(name)) for name in self.offered)
+        is_chosen = [(not wanted or own & wanted) and not own & unwanted for own in spellings]
+        return np.array([*map(bool, is_chosen)], dtype=bool)
 
-    def untold(self) -> list[str]:
-        """Return the unread columns that the caller has not left out."""
-        return [] if self.columns else [n for n in self.unread if n not in (self.drop or ())]
-
-    def is_alone(self, name: str) -> bool:
-        """Whether a series is the file's only one, so that the file's name can stand for it."""
-        return len(self.offered) == 1 or VALUE_NAME.fullmatch(name) is not None
+    def leave_out(self, names: list[str], reason: str) -> None:
+        """Record columns that are no series, and tell of those that the caller did not exclude."""
+        self.unread = [*self.unread, *names]
+        if not self.columns:
+            tell_left_out([name for name in names if name not in (self.drop or ())], reason)
 
 
 def listed(given: Any) -> list[Any] | None:

@@ -55,9 +55,12 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
         return without_saved_zone(block.typed)
     if block.typed is not None:
         return steppable(block.typed)
-    for reading in (_excel_days, _dates, _counter):
-        if (index := reading(labels, block.label_name or "", request)) is not None:
-            return index
+    index = _excel_days(labels, block.label_name or "", request)
+    if index is None:
+        index = _dates(spell_out(labels), request)
+    is_even = index.dtype.kind == "i" and index.is_unique and len(set(np.diff(index))) <= 1
+    if is_even or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
     raise value_error(
         f"The column '{block.label_name or ''}' ({', '.join(labels[:3])}, ...) holds neither "
         "dates nor integers in equal steps. Write dates like 2004-01-31, 2004-01 or 2004 Q1, or "
@@ -87,13 +90,10 @@ def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | N
     return parse_dates(times.astype(str))
 
 
-def _dates(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
-    labels = spell_out(labels)
-    # Some clocks end the day at 24:00.
+def _dates(labels: np.ndarray, request: Request) -> pd.Index:
     is_late = np.zeros(len(labels), dtype=bool)
-    if re.search("[ T]24:00", "\0".join(labels)):
+    if re.search("[ T]24:00", "\0".join(labels)):  # some clocks end the day so
         is_late = np.array([bool(re.search("[ T]24:00", label)) for label in labels])
-    if is_late.any():
         labels = np.where(is_late, [label.replace("24:00", "00:00") for label in labels], labels)
     try:
         text = pd.Index(labels, dtype=object)
@@ -104,13 +104,7 @@ def _dates(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
         raise ValueError(f"A date is out of pandas' range: {error}.") from None
     if is_late.any() and isinstance(dates, pd.DatetimeIndex):
         return dates.where(~is_late, dates + pd.DateOffset(days=1))
-    return dates if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) else None
-
-
-def _counter(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
-    numbers = parse_dates(pd.Index(labels, dtype=object))
-    is_even = numbers.dtype.kind == "i" and numbers.is_unique and len(set(np.diff(numbers))) <= 1
-    return numbers if is_even else None
+    return dates
 
 
 def _repeated(index: pd.Index, places: np.ndarray, axis: str, zone: str | None) -> ValueError:

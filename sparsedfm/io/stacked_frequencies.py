@@ -102,11 +102,8 @@ def _without_unknown_weeks(block: Block) -> Block:
 
 def _with_yearly_averages(labels: np.ndarray) -> np.ndarray:
     """Read a thirteenth month as its year, if every twelfth has one."""
-    found = [
-        i
-        for i in np.flatnonzero(matching(labels, r"\d{4}[ -]?M?\d\d"))
-        if _YEARLY_AVERAGE.fullmatch(labels[i])
-    ]
+    months = np.flatnonzero(matching(labels, r"\d{4}[ -]?M?\d\d"))
+    found = [i for i in months if _YEARLY_AVERAGE.fullmatch(labels[i])]
     decembers = {label[:4] for label in labels if label.endswith("12")} if found else set()
     if len(found) < max(len(decembers) - 1, 1):
         return labels

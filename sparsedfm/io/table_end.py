@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Positions
-from sparsedfm._support.notices import Argument, Notice, value_error
+from sparsedfm._support.notices import Argument, Notice, Part, value_error
 from sparsedfm.io.cells import (
     Row,
     as_text,
@@ -90,15 +90,13 @@ def _check_is_no_period(row: Row, label: str, dates: list[int], above: Row, is_i
 
 
 def _undated(row: Row, label: str, last: Row | None) -> ValueError:
-    fault = (
-        f"is labelled '{label[:40]}', and '{label[:40]}' is not a date" if label else "has no date"
-    )
-    remedy = (
-        Notice(", or pass ", Argument("last_row", last.number), " if the data end above it")
-        if last
-        else ""
-    )
-    return value_error(f"Row {row} {fault}. Correct or remove it", remedy, ".")
+    label = label[:40]
+    fault = f"is labelled '{label}', and '{label}' is not a date" if label else "has no date"
+    message = f"Row {row} {fault}. Correct or remove it"
+    if last is None:
+        return ValueError(f"{message}.")
+    hint = Argument("last_row", last.number)
+    return value_error(message, ", or pass ", hint, " if the data end above it.")
 
 
 def _is_heading(
@@ -116,11 +114,9 @@ def _is_heading(
 
 def _tell_of_the_rest(between: list[Row], dates: list[int], is_table: bool) -> None:
     names = [row for row in between if any(as_text(cell) for cell in row.outside([0, *dates]))]
-    hint = (
-        Notice(" Pass ", Argument("header_row", names[-1].number), " for the next.")
-        if is_table and names
-        else ""
-    )
+    hint = ""
+    if is_table and names:
+        hint = Notice(" Pass ", Argument("header_row", names[-1].number), " for the next.")
     note(f"Only the first table was read: everything from row {between[0]} on was left out.", hint)
 
 
@@ -136,15 +132,13 @@ def check_lengths(grid: Grid, rows: Positions, header: Row) -> None:
     for column in range(width, usual):
         is_long |= grid.text(rows, column) != ""
     if is_long.any():
-        raise wrong_length(
-            grid.row(rows[is_long.argmax()]),
-            header,
-            "Give every row one cell for each column, and quote numbers with commas.",
-        )
+        remedy = "Give every row one cell for each column, and quote numbers with commas."
+        raise wrong_length(grid.row(rows[is_long.argmax()]), header, remedy)
 
 
-def check_early_ends(grid: Grid, rows: Positions, header: Row, last_row: int | None) -> None:
-    """Tell of rows that end early, and refuse a last row that looks cut off."""
+def check_rows(grid: Grid, rows: Positions, header: Row, last_row: int | None) -> None:
+    """Refuse long rows and a last row that looks cut off, and tell of others that end early."""
+    check_lengths(grid, rows, header)
     rows = rows[~grid.is_empty[rows]]
     widths = grid.widths[rows]
     named = max(j for j, cell in enumerate(header.cells) if cell != "") + 1
@@ -156,22 +150,20 @@ def check_early_ends(grid: Grid, rows: Positions, header: Row, last_row: int | N
         raise wrong_length(
             row,
             header,
-            Notice(
-                "The file may be cut off. Download it again, or pass ",
-                Argument("last_row", row.number - 1),
-                " to leave the row out, or ",
-                Argument("last_row", row.number),
-                " if it is whole.",
-            ),
+            "The file may be cut off. Download it again, or pass ",
+            Argument("last_row", row.number - 1),
+            " to leave the row out, or ",
+            Argument("last_row", row.number),
+            " if it is whole.",
         )
     if is_short.any():
         first = grid.numbers[rows[is_short.argmax()]]
         note(f"Rows that end early, first row {first}, were taken to end in gaps.")
 
 
-def wrong_length(row: Row, header: Row, remedy: str) -> ValueError:
+def wrong_length(row: Row, header: Row, *remedy: Part) -> ValueError:
     return value_error(
         f"Row {row} has {len(row.cells)} cells, but the names in row {header.number} have "
         f"{len(header.cells)}. ",
-        remedy,
+        *remedy,
     )

@@ -15,15 +15,12 @@ from sparsedfm.io.r_objects import REMARK, r_tables
 from sparsedfm.io.request import note
 from sparsedfm.io.workbooks import Sheet, named_sheet
 
+_LEAPS_BEFORE = {  # the months that followed a leap second, with their years
+    1: (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017),
+    7: (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015),
+}
 _AFTER_LEAP_SECONDS = pd.DatetimeIndex(
-    [
-        f"{year}-01-01"
-        for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
-    ]
-    + [
-        f"{year}-07-01"
-        for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
-    ]
+    [f"{year}-{month:02}-01" for month, years in _LEAPS_BEFORE.items() for year in years]
 ).sort_values()
 
 
@@ -59,7 +56,6 @@ def read_stata(file: Path) -> Grid:
         formats = [form.replace("%-", "%") for form in reader._fmtlist]
         reader._fmtlist = [form.replace("%tC", "%tc") for form in formats]
         frame = reader.read()
-    limits.check_cells(frame.size, len(frame))
     for name, form in zip(names, formats, strict=True):
         if form.startswith("%tw"):
             frame[name] = next_sundays(pd.DatetimeIndex(frame[name]))
@@ -92,5 +88,4 @@ def read_r_data(file: Path, sheet: Sheet) -> Grid:
     frame = tables[named_sheet(names, sheet or 0)]
     if remark := frame.attrs.pop(REMARK, None):
         note(remark)
-    limits.check_cells(frame.size, len(frame))
     return FrameGrid(frame)

@@ -15,7 +15,7 @@ from sparsedfm.io import limits
 from sparsedfm.io.file_options import Batch
 from sparsedfm.io.formats import opened
 from sparsedfm.io.panel_file import read_grid, read_panel, tell
-from sparsedfm.io.release_table import as_timestamps, read_release_table
+from sparsedfm.io.release_table import as_timestamps, read_release_table, without_repeats
 from sparsedfm.io.request import Request, note
 from sparsedfm.io.sources import Readables, Source, as_sources
 
@@ -25,11 +25,8 @@ _DATE = re.compile(
 )
 _SHORT_DATE = re.compile(r"(\d\d)([qQ][1-4]|[mM]\d\d?)$")
 _TABLES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip"}
-_OPTIONS = [
-    name
-    for name in read_panel.__kwdefaults__ or ()
-    if name not in ("columns", "drop", "timezone", "frequency")
-]
+_NOT_OPTIONS = ("columns", "drop", "timezone", "frequency")
+_OPTIONS = [name for name in read_panel.__kwdefaults__ or () if name not in _NOT_OPTIONS]
 _LAYOUTS = (
     "Vintages are a table with the columns vintage, series, date and value; or ALFRED's download, "
     "with columns such as GDPC1_20200130 or realtime_start; or the Philadelphia Fed's, with "
@@ -79,21 +76,18 @@ def read_vintages(path: Readables, **options: Any) -> Vintages:
 
 
 def _read_batch(batch: Batch) -> Vintages:
-    releases, columns, panels = [], [], []
+    releases, columns, panels = [], [], {}
     for source, table in zip(batch.sources, batch.read(_read_source), strict=True):
         if not isinstance(table.index, pd.DatetimeIndex):
             releases.append(table)
         elif len(batch.sources) > 1 and _is_one_vintage(source, table):
-            panels.append((source, table))
+            panels[source] = table
         else:
             columns += [column for _, column in table.items()]
     codes: dict[str, int] = {}
-    if panels:
-        tables = dict(panels)
-        days = _by_day([source for source, _ in panels])
-        releases.append(_panel_changes(((day, tables[source]) for day, source in days), codes))
+    releases += _changes(((day, panels[source]) for day, source in _by_day([*panels])), codes)
     releases += _column_changes(columns, batch.requests[0].min_year)
-    return Vintages(_joined(releases), codes)
+    return Vintages(without_repeats(releases, in_one_file=False), codes)
 
 
 def _read_source(source: Source, request: Request) -> pd.DataFrame:
@@ -107,18 +101,6 @@ def _read_source(source: Source, request: Request) -> pd.DataFrame:
             return _on_timestamps(read_grid(grid, request))
         except ValueError as error:
             raise value_error(notice_of(error), f" {_LAYOUTS}") from None
-
-
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    cell = ["vintage", "series", "date"]
-    releases = pd.concat(parts, ignore_index=True).drop_duplicates([*cell, "value"])
-    if len(clashes := releases[releases.duplicated(cell)]):
-        vintage, series, date = clashes.iloc[0][cell]
-        raise ValueError(
-            f"The files give '{series}' two values for {date:%Y-%m-%d} in the vintage of "
-            f"{vintage:%Y-%m-%d}. Keep one, or give different series different names."
-        )
-    return releases
 
 
 def _is_one_vintage(source: Source, table: pd.DataFrame) -> bool:
@@ -163,10 +145,13 @@ def _named_day(name: str) -> tuple[pd.Timestamp, str] | None:
     return first if day else first + pd.offsets.MonthEnd(0), name[: found[-1].start()]
 
 
-def _changes(snapshots: Iterable[tuple[pd.Timestamp, pd.DataFrame]]) -> Iterator[pd.DataFrame]:
-    """Yield the cells in which each whole vintage differs from the one before it."""
+def _changes(
+    snapshots: Iterable[tuple[pd.Timestamp, pd.DataFrame]], codes: dict[str, int]
+) -> Iterator[pd.DataFrame]:
+    """Yield the cells in which each whole vintage differs from the last, and add its `codes`."""
     previous = None
     for day, frame in snapshots:
+        codes.update(frame.attrs.pop("codes", {}))
         old, new = (frame * float("nan") if previous is None else previous).align(frame)
         columns, rows = ((old != new) & (old.notna() | new.notna())).to_numpy().T.nonzero()
         values, previous = new.to_numpy()[rows, columns], frame
@@ -200,7 +185,7 @@ def _column_changes(labelled: list[pd.Series], min_year: int | None) -> Iterator
                 f"'{name}' has no values in the vintages of {list_names(days)}, and counts as "
                 "withdrawn then. Delete those columns if the earlier values still stood."
             )
-        yield from _changes(snapshots)
+        yield from _changes(snapshots, {})
 
 
 def _by_day(sources: list[Source]) -> list[tuple[pd.Timestamp, Source]]:
@@ -214,19 +199,6 @@ def _by_day(sources: list[Source]) -> list[tuple[pd.Timestamp, Source]]:
                 f"{named[0]:%Y-%m-%d}. Keep one file for each vintage, with all its series."
             )
     return sorted(files.items())
-
-
-def _panel_changes(
-    panels: Iterable[tuple[pd.Timestamp, pd.DataFrame]], codes: dict[str, int]
-) -> pd.DataFrame:
-    """Return the releases in some whole panels, and add their transformation codes to `codes`."""
-
-    def without_codes() -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-        for day, frame in panels:
-            codes.update(frame.attrs.pop("codes", {}))
-            yield day, frame
-
-    return pd.concat(_changes(without_codes()), ignore_index=True)
 
 
 def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
@@ -251,4 +223,4 @@ def _read_folder(folder: Path, options: dict[str, Any]) -> Vintages:
             yield day, frame
 
     codes: dict[str, int] = {}
-    return Vintages(_panel_changes(panels(), codes), codes)
+    return Vintages(pd.concat(_changes(panels(), codes), ignore_index=True), codes)

@@ -10,13 +10,13 @@ import pandas as pd
 from sparsedfm._support.notices import Argument, value_error
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformation_codes import CODE_NAMES
-from sparsedfm.io.blocks import NOTHING, Block, read_series, tell_left_out
+from sparsedfm.io.blocks import NOTHING, Block, read_series
 from sparsedfm.io.cells import CODE_NAME, Row, as_text, is_flag_name, is_gap
 from sparsedfm.io.date_cells import is_date, is_written_date, plain_labels
 from sparsedfm.io.date_columns import counts_periods
 from sparsedfm.io.layout import Table
 from sparsedfm.io.numbers import Region
-from sparsedfm.io.request import Request
+from sparsedfm.io.request import Request, tell_left_out
 
 _PLACE = re.compile(r"region|country|state|county|district|area|geo|station|site", re.IGNORECASE)
 
@@ -24,14 +24,9 @@ _PLACE = re.compile(r"region|country|state|county|district|area|geo|station|site
 def read_wide(table: Table, request: Request) -> Block:
     """Read the chosen columns, and leave out those of text and empty ones of flags."""
     offered = table.other_columns()
-    again = [
-        j
-        for j, n in offered.items()
-        if n not in (request.columns or ()) and table.restates_dates(j)
-    ]
-    repeats = [offered.pop(j) for j in again]
-    request.unread = [*request.unread, *repeats]
-    tell_left_out([name for name in request.untold() if name in repeats], "repeat the dates")
+    asked = request.columns or ()
+    again = [j for j, name in offered.items() if name not in asked and table.restates_dates(j)]
+    request.leave_out([offered.pop(j) for j in again], "repeat the dates")
     if not any(offered.values()):
         raise value_error(
             "The file has dates but no series. If it has some, give its ",
@@ -54,7 +49,7 @@ def read_wide(table: Table, request: Request) -> Block:
         )
     is_constant = (values == values[0]).all(axis=0) & (len(values) > 1 or not kept.all())
     codes = [k for k in np.flatnonzero(is_constant) if _is_code(table, columns[k], names[k])]
-    codes = [k for k in codes if names[k] not in (request.columns or ())]
+    codes = [k for k in codes if names[k] not in asked]
     kept[codes] = False
     tell_left_out([names[k] for k in codes], "describe the series")
     spare = [k for k in np.flatnonzero(kept) if not names[k] or is_flag_name(names[k])]
@@ -62,7 +57,7 @@ def read_wide(table: Table, request: Request) -> Block:
     kept[spare] = False
     tell_left_out([names[k] for k in spare if names[k]], "are for flags and empty")
     coded = [k for k in np.flatnonzero(kept)[1:] if _marks(names[k], names[k - 1], values[:, k])]
-    coded = [k for k in coded if names[k] not in (request.columns or ())]
+    coded = [k for k in coded if names[k] not in asked]
     kept[coded] = False
     tell_left_out([names[k] for k in coded], "flag the series before them")
     found = {columns[k]: names[k] for k in np.flatnonzero(kept)}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.io.blocks import NOTHING, Block, tell_left_out
+from sparsedfm._support.arrays import Floats
+from sparsedfm.io.blocks import NOTHING, Block, pivot
 from sparsedfm.io.cells import is_word
 from sparsedfm.io.date_cells import are_split_years, is_year, part_of_year, spell_parts
 from sparsedfm.io.date_columns import spread
@@ -37,10 +37,9 @@ def read_year_grid(table: Table, request: Request) -> Block | None:
     at = np.flatnonzero(is_chosen[groups])
     region = Region(table.grid, table.rows[at], list(parts), groups[at, None], names)
     values, _ = read_numbers(region, request, may_be_text=False)
-    labels = dates_of_cells(table.labels[at], list(parts.values()))
-    block = unfold(values, labels, table.grid.numbers[table.rows[at]], groups[at], names)
-    request.unread = [n for j, n in columns.items() if n and j not in parts and j not in keys]
-    tell_left_out(request.untold(), "are no month or quarter")
+    block = unfold(values, dates_of_cells(table.labels[at], list(parts.values())), region)
+    unread = [n for j, n in columns.items() if n and j not in parts and j not in keys]
+    request.leave_out(unread, "are no month or quarter")
     return block
 
 
@@ -78,24 +77,16 @@ def dates_of_cells(years: np.ndarray, parts: list[str]) -> np.ndarray:
     return np.array(dates, dtype=object)
 
 
-def unfold(
-    values: Floats, labels: np.ndarray, places: Positions, groups: Positions, names: list[str]
-) -> Block:
-    """Give each cell of a grid its own row. `places` and `groups` are by row of the grid."""
+def unfold(values: Floats, labels: np.ndarray, region: Region) -> Block:
+    """Give each cell of a region its own row. `values` and `labels` are by cell."""
     note("The table is a grid of years and their months or quarters. It was unfolded.")
-    series = np.unique(groups)
-    column = series.searchsorted(groups).tolist()
-    seen: dict[tuple[str, int], int] = {}
-    rows: dict[tuple[str, int], int] = {}
-    wide, sources = np.full((labels.size, len(series)), np.nan), np.zeros(labels.size, dtype=int)
-    for (i, j), label in np.ndenumerate(labels):
-        seen[label, column[i]] = repeat = seen.get((label, column[i]), -1) + 1
-        row = rows.setdefault((label, repeat), len(rows))
-        wide[row, column[i]], sources[row] = values[i, j], places[i]
-    dates = np.array([label for label, _ in rows], dtype=object)
-    observed = dates[~np.isnan(wide[: len(rows)]).all(axis=1)]
+    is_read = np.isin(np.arange(len(region.names)), region.series)
+    labels = labels.ravel()
+    wide, cells = pivot(values.reshape(-1, 1), region.owners.reshape(-1, 1), labels, is_read)
+    dates = labels[cells]
+    places = region.grid.numbers[region.rows[cells // len(region.columns)]]
     # The grid's first and last years are seldom whole.
-    kept = np.flatnonzero(
-        (dates >= min(observed, default="")) & (dates <= max(observed, default=""))
-    )
-    return Block(wide[kept], [names[k] for k in series], dates[kept], sources[kept])
+    observed = dates[~np.isnan(wide).all(axis=1)]
+    kept = (dates >= min(observed, default="")) & (dates <= max(observed, default=""))
+    names = [region.names[k] for k in np.flatnonzero(is_read).tolist()]
+    return Block(wide[kept], names, dates[kept], places[kept])

@@ -40,7 +40,7 @@ class LowerFrequency:
     unit: str  # "D" or "M"
     length: int
     phase: int
-    kind: str  # how a series is aggregated
+    kind: str = ""  # how a series is aggregated; none for a calendar alone
 
     @property
     def name(self) -> str:
@@ -61,9 +61,8 @@ class LowerFrequency:
         return np.asarray((units - self.phase) // self.length)
 
     def last_day(self, numbers: Any) -> Any:
-        following = np.asarray((numbers + 1) * self.length + self.phase).astype(
-            f"datetime64[{self.unit}]"
-        )
+        units = np.asarray((numbers + 1) * self.length + self.phase)
+        following = units.astype(f"datetime64[{self.unit}]")
         return following.astype("datetime64[D]") - np.timedelta64(1, "D")
 
     def aggregation(self, index: pd.Index, hidden: int = 0) -> Aggregation:
@@ -108,9 +107,8 @@ def labels_from(first: Any, freq: Any, start: int, stop: int) -> pd.Index:
         return pd.period_range(first + start, periods=stop - start, freq=freq)
     first = first if is_fixed_step(freq) else first.tz_localize(None)
     before = pd.date_range(end=first, periods=1 - min(start, 0), freq=freq, unit=first.unit)
-    return pd.date_range(before[0], periods=stop - min(start, 0), freq=freq, unit=first.unit)[
-        max(start, 0) :
-    ]
+    labels = pd.date_range(before[0], periods=stop - min(start, 0), freq=freq, unit=first.unit)
+    return labels[max(start, 0) :]
 
 
 def row_days(index: pd.Index) -> float:

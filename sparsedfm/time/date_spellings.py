@@ -34,7 +34,8 @@ _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _QUARTER = r"(?:quarter|quartal|kwartaal|kvartal|qtr|trimestre|trim|vj\.?|kw(?=0)|[qtk])"
 _NTH = r"(?:st|nd|rd|th|er|e|ème|º|°|\.)?"
-_ORDINALS = ("first", "second", "third", "fourth")
+_QUARTER_NUMBERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_QUARTER_NUMBERS |= {"first": 1, "second": 2, "third": 3, "fourth": 4}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -44,9 +45,9 @@ _FORMS = [
         rf"q(?P<quarter>[1-4])[ /'-]{_YEAR}",
         rf"(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}{_GAP}{_YEAR}",
         rf"{_FULL_YEAR}{_GAP}(?P<quarter>[1-4]){_NTH}\s?{_QUARTER}",
-        rf"{_FULL_YEAR}{_GAP}(?P<nth>{'|'.join(_ORDINALS)}) quarter",
-        rf"{_FULL_YEAR}[ :/.-]?(?P<roman>i{{1,3}}|iv)",
-        rf"(?P<roman>i{{1,3}}|iv)(?:\s?{_QUARTER})?[ /.-]+{_FULL_YEAR}",
+        rf"{_FULL_YEAR}{_GAP}(?P<quarter>first|second|third|fourth) quarter",
+        rf"{_FULL_YEAR}[ :/.-]?(?P<quarter>i{{1,3}}|iv)",
+        rf"(?P<quarter>i{{1,3}}|iv)(?:\s?{_QUARTER})?[ /.-]+{_FULL_YEAR}",
         rf"{_FULL_YEAR}[ -]?[sh]0?(?P<half>[12])",
         rf"{_FULL_YEAR}(?:mm| )(?P<month>0[1-9]|1[0-2])",
         rf"{_FULL_YEAR}[ -]?w(?P<week>\d\d?)",
@@ -127,13 +128,9 @@ def _spell(year: int, parts: dict[str, str]) -> str:
         return f"{parts['either']}{year}"
     if "week" in parts:
         return date.fromisocalendar(year, int(parts["week"]), 7).isoformat()
-    if "roman" in parts:
-        return f"{year}Q{['i', 'ii', 'iii', 'iv'].index(parts['roman']) + 1}"
-    if "nth" in parts:
-        return f"{year}Q{_ORDINALS.index(parts['nth']) + 1}"
     if "half" in parts:
         return f"{year}-{6 * int(parts['half']) - 5:02}"
     if "quarter" in parts:
-        return f"{year}Q{parts['quarter']}"
+        return f"{year}Q{_QUARTER_NUMBERS.get(parts['quarter'], parts['quarter'])}"
     month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
     return f"{year}-{month:02}" + (f"-{int(parts['day']):02}" if "day" in parts else "")

@@ -11,12 +11,11 @@ from pandas.tseries.offsets import BaseOffset
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.notices import InPython, Notice, value_error
-from sparsedfm.time.clocks import wall_clock, with_first_of_repeated_hours
+from sparsedfm.time.clocks import regular_dates, wall_clock, with_first_of_repeated_hours
 from sparsedfm.time.date_text import parse_dates
 from sparsedfm.time.frequency import (
     PERIODS_BY_MONTHS,
     as_periods,
-    date_grid,
     days_from_edges,
     infer_grid,
     is_mostly_filled,
@@ -165,7 +164,7 @@ def _period_grid(periods: pd.PeriodIndex, *, infer: bool) -> pd.PeriodIndex:
 
 def _timestamp_grid(dates: pd.DatetimeIndex, freq: BaseOffset | None) -> pd.DatetimeIndex | None:
     if freq is not None:
-        grid = date_grid(dates, freq)
+        grid = regular_dates(dates, freq)
         if not (on_grid := dates.isin(grid)).all():
             raise ValueError(
                 f"The date {format_label(dates[~on_grid][0])} is not at frequency {freq.freqstr}. "

@@ -24,7 +24,7 @@ def infer_grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
         return None
     best = None
     for offset in _candidate_offsets(dates):
-        grid = date_grid(dates, offset)
+        grid = regular_dates(dates, offset)
         if len(grid) == len(dates) and (grid == dates).all():
             return grid
         rows = grid.get_indexer(dates)
@@ -32,11 +32,6 @@ def infer_grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
         if fits and (best is None or len(grid) < len(best)):
             best = grid
     return best
-
-
-def date_grid(dates: pd.DatetimeIndex, offset: offsets.BaseOffset | str) -> pd.DatetimeIndex:
-    """Return every date of the frequency from the first of `dates` to the last."""
-    return regular_dates(dates, offset)
 
 
 def is_mostly_filled(rows: np.ndarray) -> bool:

@@ -13,18 +13,18 @@ from sparsedfm.time.calendars import LowerFrequency, first_days, last_days
 from sparsedfm.time.dates import build_timeline, format_label
 from sparsedfm.time.frequency import PERIODS_BY_MONTHS, as_periods
 
-_DAILY = LowerFrequency("D", 1, 0, "")
+_DAILY = LowerFrequency("D", 1, 0)
 _CALENDARS = (
     _DAILY,
-    LowerFrequency("D", 7, 4, ""),  # from Monday
-    *(LowerFrequency("M", months, 0, "") for months in PERIODS_BY_MONTHS),
+    LowerFrequency("D", 7, 4),  # from Monday
+    *(LowerFrequency("M", months, 0) for months in PERIODS_BY_MONTHS),
 )
 _MOST_ROWS_A_PERIOD = 14  # of the target's; a factor on finer rows forgets within the period
-_SLOWER = 1.5  # the ratio of steps that makes another frequency
+_LOWER_RATIO = 1.5  # the ratio of steps that makes another frequency
 
 
 def by_frequency(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Return a frame on regular rows for each frequency, the fastest first. Names are unique."""
+    """Return a frame on regular rows for each frequency, the highest first. Names are unique."""
     if len(frames) > 1 and not all(map(is_dated, frames)):
         undated = next(frame for frame in frames if not is_dated(frame))
         raise ValueError(
@@ -35,7 +35,7 @@ def by_frequency(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     for part in (part for frame in frames for part in _parts(frame)):
         rows = part.index
         is_daily = isinstance(rows, pd.DatetimeIndex) and 1 <= step_days(rows) < 3
-        calendar = find_calendar(rows, "") if is_dated(part) and step_days(rows) >= 3 else None
+        calendar = find_calendar(rows) if is_dated(part) and step_days(rows) >= 3 else None
         key = "D" if is_daily else calendar or (is_dated(part) and step_days(rows))
         groups.setdefault(key, []).append(part)
     for parts in groups.values():
@@ -61,7 +61,7 @@ def frequency_name(frame: pd.DataFrame) -> str:
         return "undated"
     if (days := step_days(frame.index)) <= 1:
         return {1: "daily", 1 / 24: "hourly"}.get(days, f"every {1440 * days:g} minutes")
-    calendar = find_calendar(frame.index, "")
+    calendar = find_calendar(frame.index)
     return calendar.name.lower() if calendar else f"every {days:g} days"
 
 
@@ -70,7 +70,7 @@ def slower_series(frame: pd.DataFrame) -> list[str]:
     if not is_dated(frame) or len(frame) < 2:
         return []
     row = step_days(frame.index)
-    return [n for n, x in frame.items() if x.hasnans and _slower_calendar(x.dropna().index, row)]
+    return [n for n, x in frame.items() if x.hasnans and _lower_calendar(x.dropna().index, row)]
 
 
 def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -83,12 +83,12 @@ def _parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     alike: dict[LowerFrequency | None, list[str]] = {}
     row = step_days(frame.index)
     for name, column in frame.items():
-        alike.setdefault(_slower_calendar(column.dropna().index, row), []).append(name)
+        alike.setdefault(_lower_calendar(column.dropna().index, row), []).append(name)
     for calendar, names in alike.items():
         part = frame[names]
         if calendar is not None:
-            yield averaged(part.set_axis(_first_moments(part.index)), calendar)
-        else:  # the slower series' dates may fall between this frequency's, as on a weekend
+            yield averaged(part.set_axis(_start_days(part.index)), calendar)
+        else:  # a lower frequency's dates may fall between these rows, as on a weekend
             is_split = len(alike) > 1 and part.index.freq is None
             yield _on_a_calendar(part.dropna(how="all") if is_split else part)
 
@@ -113,21 +113,21 @@ def _announce(how: str, means: pd.DataFrame) -> None:
     )
 
 
-def _first_moments(dates: pd.Index) -> pd.DatetimeIndex:
+def _start_days(dates: pd.Index) -> pd.DatetimeIndex:
     is_period = isinstance(dates, pd.PeriodIndex)
     return pd.DatetimeIndex(last_days(first_days(dates) if is_period else dates))
 
 
-def _slower_calendar(dates: pd.Index, row: float) -> LowerFrequency | None:
+def _lower_calendar(dates: pd.Index, row: float) -> LowerFrequency | None:
     """Return the calendar of a series' dates, if they are clearly rarer than rows of `row` days."""
-    if len(dates) < 3 or (step := step_days(dates)) < max(_SLOWER * row, 1):
+    if len(dates) < 3 or (step := step_days(dates)) < max(_LOWER_RATIO * row, 1):
         return None
-    days = _first_moments(dates)
-    calendar = _DAILY if step == 1 else find_calendar(days, "")
+    days = _start_days(dates)
+    calendar = _DAILY if step == 1 else find_calendar(days)
     if calendar is not None and calendar.unit == "M" and calendar.length == 3:
         calendar = replace(calendar, phase=0)  # publishers date a quarter by any of its months
     elif calendar is not None and calendar.phase and isinstance(dates, pd.PeriodIndex):
-        calendar = find_calendar(pd.DatetimeIndex(last_days(dates)), "")  # they end fiscal years
+        calendar = find_calendar(pd.DatetimeIndex(last_days(dates)))  # they end fiscal years
     return calendar if calendar and pd.Index(calendar.numbers(days)).is_unique else None
 
 
@@ -145,7 +145,7 @@ def averaged(frame: pd.DataFrame, calendar: LowerFrequency) -> pd.DataFrame:
 
 
 def with_usable_base(groups: list[pd.DataFrame], target: str | None) -> list[pd.DataFrame]:
-    """Average the fastest series over other periods, until their rows can carry a model."""
+    """Average the most frequent series over other periods, until their rows can carry a model."""
     while len(groups) > 1 and (change := _next_average(groups, target)):
         frame = groups[change[0]]
         how, means = frequency_name(frame), averaged(frame, change[1])
@@ -158,20 +158,20 @@ def _next_average(
     groups: list[pd.DataFrame], target: str | None
 ) -> tuple[int, LowerFrequency] | None:
     """Return which group to average and over which periods. The target stays as it is."""
-    (fastest, following, *rest), steps = groups, [step_days(frame.index) for frame in groups]
+    (highest, following, *rest), steps = groups, [step_days(frame.index) for frame in groups]
     calendars = [
-        _DAILY if days <= 1 else find_calendar(frame.index, "")
+        _DAILY if days <= 1 else find_calendar(frame.index)
         for frame, days in zip(groups[:2], steps, strict=False)
     ]
-    if steps[0] >= 1 and steps[1] < _SLOWER * steps[0]:  # such as weeks that end on other days
+    if steps[0] >= 1 and steps[1] < _LOWER_RATIO * steps[0]:  # such as weeks that end on other days
         kept = max((0, 1), key=lambda i: (target in groups[i], groups[i].shape[1]))
         return (1 - kept, calendar) if (calendar := calendars[kept]) else None
-    if target in fastest:
+    if target in highest:
         return None
     own = next((days for frame, days in zip(groups, steps, strict=True) if target in frame), 0)
     shortest = max(own / _MOST_ROWS_A_PERIOD, 1)
-    # A factor would copy a lone fastest series.
-    is_unusable = steps[0] < shortest or fastest.shape[1] == 1
+    # A factor would copy a lone series at the highest frequency.
+    is_unusable = steps[0] < shortest or highest.shape[1] == 1
     if is_unusable and rest and target not in following and calendars[1]:
         return 0, calendars[1]
     if steps[0] < shortest:

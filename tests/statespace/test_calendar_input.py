@@ -47,7 +47,7 @@ def fitted(weekly, *mixed, **settings):
     ],
 )
 def test_dates_show_where_their_first_period_ends(dates, last_day):
-    lower = find_calendar(dates, "sum")
+    lower = find_calendar(dates)
     assert str(lower.last_day(lower.numbers(dates))[0]) == last_day
     assert np.diff(lower.numbers(dates)).min() == 1
 
