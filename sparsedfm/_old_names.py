@@ -24,6 +24,7 @@ _MOVED = {
     # These had other fields, and load through stand-ins.
     "estimation.observations": "statespace.old_pickles",
     "estimation.records": "statespace.old_pickles",
+    "fit.averaged_impacts": "statespace.old_pickles",
     "fit.mixture": "statespace.old_pickles",
     "fit.prediction": "statespace.old_pickles",
     "statespace.news_impacts": "statespace.old_pickles",

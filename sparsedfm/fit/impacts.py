@@ -4,8 +4,10 @@ The smoother is linear in the data, so an impact is the difference between the e
 vintages, and a weight is the response to one cell. Nothing is square in the series.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ import pandas as pd
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.members import average
 from sparsedfm.fit.sample.labels import continued_index
 from sparsedfm.inference.responses import Responses
 
@@ -34,12 +37,13 @@ class Changes:
     before: Floats  # the earlier value, or the forecast of a new one
     after: Floats  # NaN if the value was withdrawn
     size: Floats
+    own_sizes: Floats  # by cell and fit, in the data's units
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def subset(self, kept: Flags) -> "Changes":
-        arrays = (self.before, self.after, self.size)
+        arrays = (self.before, self.after, self.size, self.own_sizes)
         return Changes(self.rows[kept], self.columns[kept], *(array[kept] for array in arrays))
 
     def pairs(self) -> list[tuple[int, int]]:
@@ -59,12 +63,12 @@ def _with_values(vintage: Fit, values: Floats) -> Fit:
     return vintage.carried_to(replace(sample, panel=panel, rows=rows, n_cells=n_cells))
 
 
-def _estimates(vintage: Fit, rows: Positions, columns: Positions) -> Floats:
-    """Return the estimates of some cells, which are in order of time."""
+def _estimates(vintage: Sequence[Fit], rows: Positions, columns: Positions) -> Floats:
+    """Return each fit's estimates of some cells, which are in order of time."""
     if not len(rows):
-        return np.empty(0)
-    first = int(rows[0])
-    return vintage.series(first, int(rows[-1]) + 1, "smoothed")[0][rows - first, columns]
+        return np.empty((len(vintage), 0))
+    first, stop = int(rows[0]), int(rows[-1]) + 1
+    return np.array([f.series(first, stop, "smoothed")[0][rows - first, columns] for f in vintage])
 
 
 def _reconcile(weights: Floats, sizes: Floats, total: Floats, rounding: Floats) -> None:
@@ -80,30 +84,43 @@ def _reconcile(weights: Floats, sizes: Floats, total: Floats, rounding: Floats) 
 
 
 class Impacts:
-    """Two vintages compared in a span of rows. Tables are by period and series."""
+    """Two vintages compared in a span of rows. Tables are by period and series.
+
+    A vintage is some fits with `shares`, whose impacts are averaged. Output is net of the means
+    and scales in `units`.
+    """
 
     def __init__(
-        self, previous: Fit, updated: Fit, span: Span, details_start: int, original_scale: bool
+        self,
+        previous: Sequence[Fit],
+        updated: Sequence[Fit],
+        shares: Floats,
+        span: Span,
+        details_start: int,
+        units: tuple[Floats, Floats],
     ) -> None:
-        self.previous, self.updated, self.span = previous, updated, span
-        sample = updated.sample
-        zeros, ones = np.zeros_like(sample.mean), np.ones_like(sample.scale)
-        self._mean, self._scale = (zeros, ones) if original_scale else (sample.mean, sample.scale)
-        old, new = np.full(sample.values.shape, np.nan), sample.values
-        old[: previous.sample.nobs] = previous.sample.values
-        is_revised, is_new = revised_cells(old, new, sample.scale), np.isnan(old) & ~np.isnan(new)
+        self._previous, self._updated = previous, updated
+        self.previous, self.updated = previous[0], updated[0]
+        self._shares = shares
+        self.span = span
+        self._mean, self._scale = units
+        new = self.updated.sample.values
+        old = np.full(new.shape, np.nan)
+        old[: self.previous.sample.nobs] = self.previous.sample.values
+        is_revised = revised_cells(old, new, np.max([fit.sample.scale for fit in updated], axis=0))
+        is_new = np.isnan(old) & ~np.isnan(new)
 
         revised = previous
         if is_revised.any():
-            revised = _with_values(updated, np.where(is_revised, new, old))
+            revised = [_with_values(fit, np.where(is_revised, new, old)) for fit in updated]
         rows, columns = np.nonzero(is_new)
         self.updates = self._changes(rows, columns, _estimates(revised, rows, columns), new[is_new])
 
         # To withdraw a value is to revise it to its estimate from the values that remain.
         rows, columns = np.nonzero(is_revised)
-        effective = new[is_revised]
-        gone = np.isnan(effective)
-        effective[gone] = _estimates(revised, rows[gone], columns[gone])
+        gone = np.isnan(new[is_revised])
+        effective = np.tile(new[is_revised], (len(shares), 1))
+        effective[:, gone] = _estimates(revised, rows[gone], columns[gone])
         self.revisions = self._changes(rows, columns, old[is_revised], effective)
         self.revisions.after[gone] = np.nan
 
@@ -111,72 +128,108 @@ class Impacts:
         early = rows < details_start
         self.grouped, self.detailed = self.revisions.subset(early), self.revisions.subset(~early)
 
-        self.before, self.after = self._table(previous), self._table(updated)
-        after_revisions = self.before if revised is previous else self._table(revised)
-        after_grouped = after_revisions if early.all() else self.before
+        before, after = self._tables(previous), self._tables(updated)
+        after_revisions = before if revised is previous else self._tables(revised)
+        after_grouped = after_revisions if early.all() else before
         if early.any() and not early.all():
-            old[rows[early], columns[early]] = effective[early]
-            after_grouped = self._table(_with_values(updated, old))
-        self.of_revisions = after_revisions - self.before
-        self.of_grouped = after_grouped - self.before
-        self.of_detailed = after_revisions - after_grouped
-        self.of_updates = self.after - after_revisions if is_new.any() else 0 * self.after
+            after_grouped = np.empty_like(before)
+            for i, fit in enumerate(updated):
+                old[rows[early], columns[early]] = effective[i, early]
+                after_grouped[i] = self._tables([_with_values(fit, old)])[0]
+        # Each fit's own impacts, to which its weights must add up.
+        self._of_revisions = after_revisions - before
+        self._of_detailed = after_revisions - after_grouped
+        self._of_updates = after - after_revisions if is_new.any() else 0 * after
+
+        self.before = (average(shares, before) - self._mean) / self._scale
+        self.after = (average(shares, after) - self._mean) / self._scale
+        self.of_revisions = average(shares, self._of_revisions) / self._scale
+        self.of_grouped = average(shares, after_grouped - before) / self._scale
+        self.of_detailed = average(shares, self._of_detailed) / self._scale
+        self.of_updates = average(shares, self._of_updates) / self._scale
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_updated" not in state:  # earlier releases had one for each fit, and an average of them
+            parts = state.get("_parts", [self])
+            vintages = [part.previous for part in parts], [part.updated for part in parts]
+            shares, units = state.get("_shares", np.ones(1)), (self._mean, self._scale)
+            self.__dict__ = vars(Impacts(*vintages, shares, self.span, self.details_start, units))
 
     @property
     def dates(self) -> pd.Index:
         """The labels of the periods compared."""
         return continued_index(self.updated.sample.panel.index, self.span[1])[self.span[0] :]
 
-    def _table(self, vintage: Fit) -> Floats:
-        return (vintage.series(*self.span, "smoothed")[0] - self._mean) / self._scale
+    def _tables(self, vintage: Sequence[Fit]) -> Floats:
+        return np.array([fit.series(*self.span, "smoothed")[0] for fit in vintage])
 
     def _changes(
         self, rows: Positions, columns: Positions, before: Floats, after: Floats
     ) -> Changes:
-        before, after = ((v - self._mean[columns]) / self._scale[columns] for v in (before, after))
-        return Changes(rows, columns, before, after, after - before)
+        """Average values that are by fit and cell, or the same for every fit."""
+        before, after = np.broadcast_arrays(before, after)
+        mean, scale = self._mean[columns], self._scale[columns]
+        sizes = after - before
+        before, after = ((average(self._shares, ends) - mean) / scale for ends in (before, after))
+        return Changes(rows, columns, before, after, average(self._shares, sizes) / scale, sizes.T)
 
     def update_weights(self, impacted: Positions) -> Floats:
         """Return the impact of a unit of news, by update, impact date and impacted series."""
-        return self._weights(self.updated, self.updates, self.of_updates, impacted)
+        return self._weights(self._updated, self.updates, self._of_updates, impacted)
 
     def revision_weights(self, impacted: Positions) -> Floats:
         """Return the same for the detailed revisions."""
-        return self._weights(self.previous, self.detailed, self.of_detailed, impacted)
+        return self._weights(self._previous, self.detailed, self._of_detailed, impacted)
 
-    def _weights(self, vintage: Fit, cells: Changes, total: Floats, impacted: Positions) -> Floats:
-        sample, (start, stop) = vintage.sample, self.span
+    def _weights(
+        self, vintage: Sequence[Fit], cells: Changes, totals: Floats, impacted: Positions
+    ) -> Floats:
+        """Return each cell's average impact over its average news, so that the details add up."""
+        start, stop = self.span
         count = len(cells) * (stop - start) * len(impacted)
         require_memory(2 * 8 * count, f"A table of {count:,} weights", ASK_FOR_LESS)
         if not len(cells):
             return np.empty((0, stop - start, len(impacted)))
-        hidden = sample.n_presample
-        responses = Responses(vintage.posterior, slice(hidden + start, hidden + stop), impacted)
-        weights = responses.to_cells(hidden + cells.rows, cells.columns)
-        weights[:, np.isnan(total[:, impacted])] = np.nan  # rows that end no period of a series
-        scale = sample.scale / self._scale
-        weights *= scale[impacted]
-        weights /= scale[cells.columns, None, None]
-        if vintage.specification.lags:
-            _reconcile(weights, cells.size, total[:, impacted], _LEAST_REVISION * scale[impacted])
-        return weights
+        hidden = self.updated.sample.n_presample
+        size = average(self._shares, cells.own_sizes.T)
+        found: Any = None
+        fits = zip(self._shares, vintage, cells.own_sizes.T, totals[..., impacted], strict=True)
+        for share, fit, own_size, total in fits:
+            scale = fit.sample.scale
+            responses = Responses(fit.posterior, slice(hidden + start, hidden + stop), impacted)
+            weights = responses.to_cells(hidden + cells.rows, cells.columns)
+            weights[:, np.isnan(total)] = np.nan  # rows that end no period of a series
+            weights *= scale[impacted]
+            weights /= scale[cells.columns, None, None]
+            if fit.specification.lags:
+                _reconcile(weights, own_size, total, _LEAST_REVISION * scale[impacted])
+            ratio = np.divide(own_size, size, np.ones(len(size)), where=size != 0)
+            weights *= (share * ratio * self._scale[cells.columns])[:, None, None]
+            found = weights if found is None else np.add(found, weights, out=found)
+        return np.asarray(np.divide(found, self._scale[impacted], out=found))
 
     def by_series(self, impacted: int) -> Floats:
         """Return the impacts (2, p) of each series' news and revisions on one in the first row."""
-        found, hidden = np.zeros((2, len(self._scale))), self.updated.sample.n_presample
-        scale, row = self.updated.sample.scale / self._scale, hidden + self.span[0]
+        found = np.zeros((len(self._shares), 2, len(self._scale)))
+        hidden = self.updated.sample.n_presample
+        row = slice(hidden + self.span[0], hidden + self.span[0] + 1)
         kinds = (
-            (self.updated, self.updates, self.of_updates),
-            (self.previous, self.revisions, self.of_revisions),
+            (self._updated, self.updates, self._of_updates),
+            (self._previous, self.revisions, self._of_revisions),
         )
-        for impacts, (vintage, cells, total) in zip(found, kinds, strict=True):
-            moves, series = np.zeros(vintage.posterior.data.values.shape), np.unique(cells.columns)
-            moves[hidden + cells.rows, cells.columns] = cells.size / scale[cells.columns]
-            responses = Responses(vintage.posterior, slice(row, row + 1), np.array([impacted]))
-            impacts[series] = responses.to_series(moves, series).ravel() * scale[impacted]
-            rounding = _LEAST_REVISION * scale[impacted]
-            _reconcile(impacts[:, None, None], np.ones(len(scale)), total[0, impacted], rounding)
-        return found
+        for kind, (vintage, cells, totals) in enumerate(kinds):
+            series = np.unique(cells.columns)
+            for i, fit in enumerate(vintage):
+                impacts, scale = found[i, kind], fit.sample.scale
+                moves = np.zeros(fit.posterior.data.values.shape)
+                sizes = cells.own_sizes[:, i] / scale[cells.columns]
+                moves[hidden + cells.rows, cells.columns] = sizes
+                responses = Responses(fit.posterior, row, np.array([impacted]))
+                impacts[series] = responses.to_series(moves, series).ravel() * scale[impacted]
+                total, rounding = totals[i, 0, impacted], _LEAST_REVISION * scale[impacted]
+                _reconcile(impacts[:, None, None], np.ones(len(scale)), total, rounding)
+        return np.asarray(average(self._shares, found) / self._scale[impacted])
 
     def raw(self) -> SimpleNamespace:
         """Return the arrays of statsmodels' ``SmootherResults.news``, for every series."""

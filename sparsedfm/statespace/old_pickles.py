@@ -12,7 +12,6 @@ import numpy as np
 
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.options import USUAL_FLOOR
-from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts
 from sparsedfm.fit.predictive import Component, Predictive
@@ -91,8 +90,8 @@ def _prediction(old: State) -> Prediction:
 def _news(old: State) -> News:
     given = old["_impacts"].state
     before, after = _fit(given["_previous"]), _fit(given["_updated"])
-    original_scale = bool((given["_unit"] == 1).all() and not given["_origin"].any())
-    impacts = Impacts(before, after, given["_span"], given["details_start"], original_scale)
+    units = given["_origin"], given["_unit"]
+    impacts = Impacts([before], [after], np.ones(1), given["_span"], given["details_start"], units)
     results = old["model"], old["updated"], old["previous"]
     return News(impacts, *results, old["_shown"], old["_tolerance"])
 
@@ -108,7 +107,7 @@ STAND_INS: State = {
     **dict.fromkeys(_RECORDS.split(), _Old),
     "News": _rebuilt(_news),
     "AveragedNews": News,
-    "AveragedImpacts": AveragedImpacts,
+    "AveragedImpacts": Impacts,
     **dict.fromkeys(("Prediction", "MixturePrediction"), _rebuilt(_prediction)),
     "LazySmootherResults": _rebuilt(lambda old: LazySmootherResults(_fit(old["_smoothed"]))),
     # A summary's state is statsmodels' own: a list of tables, and text.

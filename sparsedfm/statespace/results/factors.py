@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from sparsedfm.fit import naming
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.forecast_inputs import count_steps
 from sparsedfm.fit.sample.labels import Table
-from sparsedfm.fit.storage import records as storage
 from sparsedfm.inference import shares
 from sparsedfm.model.dynamics import stationary_cov
 from sparsedfm.model.observations import Observations
@@ -232,7 +231,7 @@ class ResultsFactors(ResultsCore):
             )
         fixed = naming.renamed_values(fit.provenance.fixed, old.layout.names, setup.layout.names)
         renamed = replace(fit, setup=setup, provenance=replace(fit.provenance, fixed=fixed))
-        return cast(Self, storage.BUILDERS["wrapper"](renamed))
+        return self._with_fits([renamed])
 
     def get_smoothed_decomposition(
         self, decomposition_of: str = "smoothed_state", state_index: Any = None

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
-from sparsedfm._support.arrays import Positions
+from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice, check_integer, check_number
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel
-from sparsedfm.fit.averaged_impacts import AveragedImpacts
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.impacts import Impacts, revised_cells
 from sparsedfm.fit.members import for_each
@@ -24,13 +23,14 @@ from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.mixture import MixtureResults
 from sparsedfm.statespace.news.tables import News
+from sparsedfm.statespace.results.new_data import ResultsNewData
 from sparsedfm.time.calendars import same_labels
 from sparsedfm.time.dates import format_label
 
 _PASS_DATA = "Pass the other vintage's data, or results.apply(data) without refit."
 
 
-class ResultsNews(MixtureResults):
+class ResultsNews(ResultsNewData):
     """The comparison of two vintages at the same parameters."""
 
     @property
@@ -136,21 +136,17 @@ class ResultsNews(MixtureResults):
             )
         details_start = _details_start(panel, previous.nobs, revisions_details_start)
         later = exog if isinstance(comparison, MixtureResults | MLEResultsWrapper) else None
-        is_average = len(self._fits) > 1
 
-        def compare(vintages: tuple[Fit, Fit]) -> Impacts:
+        def reaching(vintages: tuple[Fit, Fit]) -> list[Fit]:
             regressors = _shared_regressors(*vintages, stop, later)
-            before, after = (fit.with_regressors(regressors) for fit in vintages)
-            return Impacts(
-                before, after, (first, stop), details_start, original_scale or is_average
-            )
+            return [fit.with_regressors(regressors) for fit in vintages]
 
-        parts = for_each(compare, list(zip(previous._fits, updated._fits, strict=True)))
-        impacts = parts[0]
-        if is_average:
-            impacts = AveragedImpacts(
-                parts, self._weights, None if original_scale else self._standard
-            )
+        pairs = for_each(reaching, list(zip(previous._fits, updated._fits, strict=True)))
+        before, after = zip(*pairs, strict=True)
+        units: tuple[Floats, Floats] = np.zeros(len(panel.names)), np.ones(len(panel.names))
+        if not original_scale:
+            units = self._standard.mean, self._standard.scale
+        impacts = Impacts(before, after, self._weights, (first, stop), details_start, units)
         if return_raw:
             return impacts.raw()
         return News(impacts, self, updated, previous, impacted_variable, tolerance)
@@ -185,8 +181,7 @@ class ResultsNews(MixtureResults):
             if terms.exog is not None and values is not None:
                 values = np.vstack([terms.exog[: len(earlier)], values])
         sample = replace(sample, regressors=replace(terms, exog=values))
-        fits = [fit.carried_to(new_data.shared(sample, fit.sample)) for fit in self._fits]
-        return cast(Self, compat.unwrap(self._with_fits(fits)))
+        return cast(Self, compat.unwrap(self._carry(sample, Fit.carried_to)))
 
 
 def _shared_regressors(previous: Fit, updated: Fit, stop: int, exog: Any) -> Regressors:

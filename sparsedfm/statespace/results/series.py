@@ -9,12 +9,11 @@ from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from sparsedfm._support.atomic_write import write_files
 from sparsedfm.statespace.base.compat import SelfLabellingWrapper
-from sparsedfm.statespace.results.new_data import ResultsNewData
 from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 
 
-class SeriesResults(ResultsPrediction, ResultsNews, ResultsNewData):
+class SeriesResults(ResultsPrediction, ResultsNews):
     """Predictions and their plot, news, new data and pickles."""
 
     @property
