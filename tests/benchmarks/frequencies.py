@@ -1,7 +1,6 @@
 """The default fit with series of lower frequencies, beside nowcastbox's one dense fit."""
 
 import os
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -69,13 +68,7 @@ def weekly_model(years, k_weekly, k_monthly, k_quarterly):
 
 def scaling_row(size):
     model = weekly_model(*size)
-    seconds, results = best_time(lambda: model.fit(disp=False), 1)
-    tracemalloc.start()
-    weekly_model(*size).fit(disp=False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    each = seconds / results.mle_retvals["total_iterations"]
-    return [*size, duration(seconds), duration(each), f"{peak / 1e6:,.0f} MB"]
+    return [*size, duration(best_time(lambda: model.fit(disp=False), 1)[0])]
 
 
 def main():
@@ -91,14 +84,6 @@ def main():
             [real_row(name, *panel) for name, panel in real_panels().items()],
         )
     print_table(
-        [
-            "Years",
-            "Weekly",
-            "Monthly",
-            "Quarterly",
-            "Default fit",
-            "An iteration",
-            "Peak allocated",
-        ],
+        ["Years", "Weekly", "Monthly", "Quarterly", "Default fit"],
         [scaling_row(size) for size in SIZES],
     )

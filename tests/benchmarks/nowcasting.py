@@ -174,24 +174,22 @@ def print_scaling(shapes):
     print_table(["Periods × series", "One iteration, AR(1) errors", "Growth"], rows)
 
 
-def news_rows(data, k_factors):
+def news_row(data, k_factors):
     """Explain the last month, from a vintage in which each series ends a month sooner."""
     previous = data.where(data.bfill().shift(-1).notna())
-    for errors, ar1 in (("white noise", False), ("AR(1)", True)):
-        model = SparseDFM(previous, k_factors, idiosyncratic_ar1=ar1)
-        results = model.fit(alpha=0, tolerance=1e-3, disp=False)  # news costs the same at any fit
-        for impacted, variable in (("one", data.columns[0]), ("all", None)):
+    model = SparseDFM(previous, k_factors, idiosyncratic_ar1=True)
+    results = model.fit(alpha=0, tolerance=1e-3, disp=False)  # news costs the same at any fit
 
-            def explain(results=results, variable=variable):
-                news = results.news(data, data.index[-1], variable)
-                return str(news.summary()), news.details_by_impact
+    def explain():
+        news = results.news(data, data.index[-1])
+        return str(news.summary()), news.details_by_impact
 
-            seconds = best_time(explain, least_runs=1)[0]
-            tracemalloc.start()
-            explain()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            yield [errors, impacted, duration(seconds), against(peak / 1e6, most=200, unit=" MB")]
+    seconds = best_time(explain, least_runs=1)[0]
+    tracemalloc.start()
+    explain()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return [duration(seconds), against(peak / 1e6, most=200, unit=" MB")]
 
 
 def main():
@@ -201,8 +199,7 @@ def main():
         return
     folder = Path(folder)
     panels = standard_panels(folder)
-    header = ["News on exports: errors", "Impacted series", "Time", "Peak allocation"]
-    print_table(header, news_rows(*panels["exports"]))
+    print_table(["Time of news on exports", "Peak allocation"], [news_row(*panels["exports"])])
     rows = [iteration_row(name, *panels[name]) for name in ("fred", "exports")]
     print_table(["One dense iteration, AR(1) errors", *NAMES, "Speed-up"], rows)
 

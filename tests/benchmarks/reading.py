@@ -30,10 +30,6 @@ DATED = "index_col=0, parse_dates=True"
 FORMATS = {
     "CSV": (pd.DataFrame.to_csv, f"pd.read_csv(path, {DATED})"),
     "Parquet": (pd.DataFrame.to_parquet, "pd.read_parquet(path)"),
-    "European CSV": (
-        lambda frame, path: frame.to_csv(path, sep=";", decimal=",", na_rep=".."),
-        f"pd.read_csv(path, sep=';', decimal=',', na_values='..', {DATED})",
-    ),
     "Workbook": (
         lambda frame, path: frame.to_excel(path, engine="openpyxl"),
         "pd.read_excel(path, index_col=0, engine='calamine')",
@@ -41,12 +37,9 @@ FORMATS = {
 }
 # Format, rows, series, and the target for both ratios.
 CASES = (
-    ("CSV", 5_000, 500, 3),
     ("CSV", 50_000, 500, 3),
-    ("Parquet", 5_000, 500, 3),
     ("Parquet", 50_000, 500, 3),
     ("CSV", 500_000, 5, None),
-    ("European CSV", 5_000, 500, None),
     ("Workbook", 5_000, 500, None),
 )
 

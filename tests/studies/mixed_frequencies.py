@@ -68,28 +68,25 @@ def swiss_paths(data_dir):
     quarters = frame.resample("QE").last().to_period("Q").loc["1975Q1":"2010Q4"]
     annual, trade = frame["sales.a"].dropna().to_period("Y"), quarters[["exports.q", "imports.q"]]
 
-    def ours(indicators, **settings):
+    def ours(indicators):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpecificationWarning)  # that these are trending levels
             warnings.simplefilter("ignore", EstimationWarning)
-            model = SparseDFM(indicators, 1, endog_mixed=annual, aggregation="sum", **settings)
+            model = SparseDFM(indicators, 1, endog_mixed=annual, aggregation="sum")
             return model.fit(disp=False).disaggregate("sales.a")
 
     paths = {
         "An even split": annual.to_numpy().repeat(4) / 4,
         "Chow–Lin on exports": chow_lin(annual.to_numpy(), trade["exports.q"]),
-        "Chow–Lin on exports and imports": chow_lin(annual.to_numpy(), trade),
         "`disaggregate` with exports": ours(trade["exports.q"]),
         "`disaggregate` with exports and imports": ours(trade),
-        "The same with `idiosyncratic_ar1=True`": ours(trade, idiosyncratic_ar1=True),
     }
     return pd.DataFrame(paths, quarters.index), quarters["sales.q"]
 
 
 def print_recovery():
     scores = pd.Series([support_f1(seed) for seed in range(PANELS)])
-    row = [f"{x:.3f}" for x in (scores.mean(), *scores.quantile([0.5, 0.1, 0]))]
-    print_table(["Mean F1", "Median", "Tenth percentile", "Worst"], [row])
+    print(f"F1 of the support: median {scores.median():.2f}, least {scores.min():.2f}\n")
 
 
 def print_disaggregation(data_dir):

@@ -2,8 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from functools import partial
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,17 +13,11 @@ from sparsedfm.inference.posterior import Posterior
 from sparsedfm.statespace.base.holders import fit_of
 from tests.model.test_own_lags import exact_posterior
 from tests.oracles import as_observations, random_parameters, state_prior, structure_of
-from tests.studies.simulated import overlapping_panels, paper_panels
+from tests.studies.simulated import overlapping_panels
 from tests.tables import print_table
 
 PANELS = 20
-DESIGNS = {
-    "Two blocks, 100 × 60": partial(paper_panels, 60, 0.6),
-    "Three blocks, 200 × 60": lambda count: (
-        simulate_panel(200, 60, 3, rng=seed) for seed in range(count)
-    ),
-    "Four overlapping factors, 200 × 100": overlapping_panels,
-}
+MISSING_SHARES = (0.05, 0.2, 0.4)
 
 
 def contaminated(panel, wild, rng):
@@ -60,7 +52,7 @@ def recovery(panels, wild, robust):
 
 
 def gap_errors(missing, phi, seed, n=60, p=10):
-    """Return, for each missing cell, our mean's error and our deviation, in exact deviations."""
+    """Return, for each missing cell, the error of our estimate, in exact standard deviations."""
     rng = np.random.default_rng(seed)
     parameters = random_parameters(rng, p, 2)
     design = np.kron(np.eye(n - 1), parameters.loadings)
@@ -78,9 +70,8 @@ def gap_errors(missing, phi, seed, n=60, p=10):
         replace(parameters, lag_coefficients=np.full((p, 1), phi)),
         as_observations(data),
     )
-    our_mean, our_variance = (array.ravel()[~seen] for array in ours.series(1, n, "smoothed"))
-    exact = np.sqrt(variance[~seen])
-    return np.abs(our_mean - mean[~seen]) / exact, np.sqrt(our_variance) / exact
+    our_mean, _ = ours.series(1, n, "smoothed")
+    return np.abs(our_mean.ravel() - mean)[~seen] / np.sqrt(variance[~seen])
 
 
 def lag_estimates(missing, wild, robust, seed, phi=0.6):
@@ -102,31 +93,33 @@ def print_recovery():
 
     kinds = {"Clean": None, "Wild factors": "factors", "Wild errors": "errors"}
     rows = [
-        [name, kind, *(cell(recovery(design(PANELS), wild, robust)) for robust in (False, True))]
-        for (name, design), (kind, wild) in product(DESIGNS.items(), kinds.items())
+        [
+            kind,
+            *(cell(recovery(overlapping_panels(PANELS), wild, robust)) for robust in (False, True)),
+        ]
+        for kind, wild in kinds.items()
     ]
-    print_table(["Design", "Data", "Plain fit", "`robust=True`"], rows)
+    print_table(["Data", "Plain fit", "`robust=True`"], rows)
 
 
 def print_gaps():
     rows = []
-    for missing, phi in product((0.05, 0.2, 0.4), (0.3, 0.6, 0.9)):
-        errors, ratios = np.hstack([gap_errors(missing, phi, seed) for seed in range(PANELS)])
-        low, middle, high = np.quantile(ratios, [0.05, 0.5, 0.95])
-        error = "{:.2f} / {:.2f}".format(*np.quantile(errors, [0.5, 0.95]))
-        rows.append([f"{missing:.0%}", phi, error, f"{middle:.2f} ({low:.2f} to {high:.2f})"])
-    print_table(["Missing", "φ", "Error of the mean", "Standard deviation over the exact"], rows)
+    for missing in MISSING_SHARES:
+        errors = np.hstack([gap_errors(missing, 0.6, seed) for seed in range(PANELS)])
+        median, tail = np.quantile(errors, [0.5, 0.95])
+        rows.append([f"{missing:.0%}", f"{median:.2f} / {tail:.2f}"])
+    print_table(["Missing", "Error of a filled cell"], rows)
 
 
 def print_lag_estimates():
-    def cell(*case):
+    cases = {f"{share:.0%} missing": (share, None, False) for share in (0, *MISSING_SHARES)}
+    cases["Wild errors"] = (0, "errors", False)
+    cases["Wild errors, `robust=True`"] = (0, "errors", True)
+    rows = []
+    for name, case in cases.items():
         errors, covered = np.hstack([lag_estimates(*case, seed) for seed in range(PANELS // 2)])
-        return f"{np.median(errors):+.2f} / {covered.mean():.0%}"
-
-    cases = {f"{share:.0%} missing": (share, None) for share in (0, 0.05, 0.2, 0.4)}
-    cases["Outliers, wild errors"] = (0, "errors")
-    rows = [[name, cell(*case, False), cell(*case, True)] for name, case in cases.items()]
-    print_table(["Data", "Plain fit", "`robust=True`"], rows)
+        rows.append([name, f"{np.median(errors):+.2f}", f"{covered.mean():.0%}"])
+    print_table(["Data", "Median error of the lag", "Its 95% interval covers"], rows)
 
 
 def print_simulations():

@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from sparsedfm import SparseDFM, simulate_panel
 from tests.panels import read_fred
@@ -53,8 +52,7 @@ def main():
     for name in DESIGNS:
         stable, flipped = pvalues(name, range(20)) <= 0.05, pvalues(name, range(3), True) <= 0.05
         print(
-            f"{name:32} size {stable.mean():.1%} (last four series {stable[:, -4:].mean():.1%}); "
-            f"finds {flipped[:, 0].sum()} of 3 changes of sign",
+            f"{name:32} size {stable.mean():.1%}; finds {flipped[:, 0].sum()} of 3 changes of sign",
             flush=True,
         )
 
@@ -63,9 +61,7 @@ def fred(folder):
     data = read_fred(folder / "fred_md.csv", 1, "M")
     results = fit_panel(data, 8)
     test = results.test_loading_stability()
-    print(data.index[[0, -1]], pd.Series({a: (test["pvalue"] <= a).sum() for a in (0.05, 0.01, 1)}))
-    print(test.sort_values("statistic", ascending=False).head(10))
-    print(test[test["pvalue"] <= 0.01]["break_date"].dt.year.floordiv(10).value_counts())
+    print(f"Rejected at 5%: {(test['pvalue'] <= 0.05).sum()} of {len(test)} series")
 
 
 if __name__ == "__main__":

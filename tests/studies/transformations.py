@@ -11,10 +11,11 @@ from scipy.signal import lfilter
 from sparsedfm import read_panel, transform
 from sparsedfm.data.suggestions import suggest_transformations
 from sparsedfm.data.transformation_codes import STEPS, read_codes
-from tests.panels import _workbook, hopp_frame
+from tests.panels import _workbook
 from tests.tables import print_table
 
-LENGTHS, DRAWS = (40, 120, 600), 1000
+NOBS = 120
+DRAWS = 1000
 NYFED_CODES = {"lin": "level", "chg": "diff", "pch": "pct_change", "pca": "pct_change"}
 
 
@@ -25,11 +26,9 @@ def autoregression(shocks, root):
 
 DESIGNS = {
     "Random walk": lambda e: e.cumsum(axis=0),
-    "Random walk, drift 0.3": lambda e: (e + 0.3).cumsum(axis=0),
     "Random walk and noise of twice its steps": lambda e: e.cumsum(axis=0) + 2 * np.roll(e, 1, 1),
     "AR(1), 0.9": lambda e: autoregression(e, 0.9),
     "AR(1), 0.5": lambda e: autoregression(e, 0.5),
-    "White noise": lambda e: e,
 }
 
 
@@ -38,18 +37,12 @@ def share_differenced(values):
 
 
 def print_simulations():
-    rng = np.random.default_rng(0)
-    rows = []
-    for name, design in DESIGNS.items():
-        panels = [design(rng.standard_normal((n, DRAWS))) for n in LENGTHS]
-        cells = [f"{share_differenced(x):.0%} / {share_differenced(x + 500):.0%}" for x in panels]
-        rows.append([name, *cells])
-    print_table(["Differenced: around 0 / around 500", *(f"n = {n}" for n in LENGTHS)], rows)
+    shocks = np.random.default_rng(0).standard_normal((NOBS, DRAWS))
+    rows = [[name, f"{share_differenced(design(shocks)):.0%}"] for name, design in DESIGNS.items()]
+    print_table(["Series", "Differenced"], rows)
 
 
 def read_levels(path):
-    if path.suffix == ".gz":
-        return pd.read_csv(path, index_col=0, parse_dates=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the reader's notes on layouts
         return read_panel(path)
@@ -91,31 +84,17 @@ def print_agreement(data_dir):
 
 
 def print_growth_rates(data_dir):
-    panels = {"Hopp's growth rates": hopp_frame(data_dir)}
+    rows = []
     for name, levels, codes in published(data_dir):
         changes = transform(levels, codes).loc[:, is_differenced(codes)]
-        panels[f"{name}, changes by its codes"] = changes
-        panels[f"{name}, by the suggestions"] = transform(levels, suggest_transformations(levels))
-    rows = []
-    for name, panel in panels.items():
-        kept = suggest_transformations(panel)["code"] == "level"
-        rows.append([name, count(kept), ", ".join(kept.index[~kept])])
-    print_table(["Already transformed", "Left alone", "Others"], rows)
-
-
-def print_other_panels(data_dir):
-    files = ["uk_exports.csv", "uk_inflation.csv", "ETTh1.csv.gz"]
-    rows = []
-    for path in [*(data_dir / file for file in files), *sorted(data_dir.glob("mixed/*.csv"))]:
-        codes = suggest_transformations(read_levels(path))["code"]
-        rows.append([path.name, *((codes == code).sum() for code in ("level", "diff", "logdiff"))])
-    print_table(["File", "`level`", "`diff`", "`logdiff`"], rows)
+        rows.append([name, count(suggest_transformations(changes)["code"] == "level")])
+    print_table(["Changes by the publisher's codes", "Left alone"], rows)
 
 
 if __name__ == "__main__":
     print_simulations()
     if folder := os.environ.get("SPARSEDFM_DATA"):
-        for print_real in (print_agreement, print_growth_rates, print_other_panels):
+        for print_real in (print_agreement, print_growth_rates):
             print_real(Path(folder))
     else:
         print("Set SPARSEDFM_DATA for the tables of real data.")

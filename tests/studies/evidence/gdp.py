@@ -82,9 +82,4 @@ def hopp(contestant, folder):
             known[:] = hide_unpublished(known.to_numpy(), delays)
             errors.append(fitted.nowcast(known, month, "gdpc1") - panel.gdpc1[month])
     sizes = np.abs(errors)
-    return {
-        "MAE": sizes.mean(),
-        "RMSE": np.sqrt(np.mean(sizes**2)),
-        "90th percentile": np.quantile(sizes, 0.9),
-        "Worst": sizes.max(),
-    }
+    return {"MAE": sizes.mean(), "RMSE": np.sqrt(np.mean(sizes**2))}

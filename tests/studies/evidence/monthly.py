@@ -45,7 +45,6 @@ def _point_scores(replays, panel, horizons, targets=None):
     ours, theirs = (_mean_errors(each, panel, max(horizons))[:, :targets] for each in replays)
     ratios = {h: _ratios(ours[h], theirs[h]) for h in horizons}
     return {f"MAE, h = {h}": gmean(ratios[h]) for h in horizons} | {
-        "90th percentile, h = 1": np.quantile(ratios[1], 0.9),
         "Worst, h = 1": ratios[1].max(),
         "Series lost, h = 1": f"{(ratios[1] > 1).sum()} of {len(ratios[1])}",
     }
@@ -64,9 +63,8 @@ def fred_md(contestant, folder, *, first, last, step, refit_every):
     ours, theirs = (_misses(each, panel) for each in replays)
     scores = _point_scores(replays, panel, (0, 1, 3))
     scores["Pinball loss"] = gmean(_ratios(_pinball(ours), _pinball(theirs)))
-    for width, k in ((50, 4), (90, 0)):
-        inside = (ours[:, k] > 0) & (ours[:, -1 - k] < 0)
-        scores[f"{width}% intervals cover"] = f"{inside.sum() / np.isfinite(ours[:, k]).sum():.1%}"
+    inside = (ours[:, 0] > 0) & (ours[:, -1] < 0)
+    scores["90% intervals cover"] = f"{inside.sum() / np.isfinite(ours[:, 0]).sum():.1%}"
     return scores
 
 

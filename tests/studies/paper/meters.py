@@ -24,31 +24,14 @@ def weekdays(train):
 
 def print_factor_count(train):
     selection = select_k_factors(train)
-    print(f"{selection.rule} chooses {selection.k_factors}, then {selection.runner_up}\n")
-    table = selection.table.loc[1:8]
-    print_table(
-        ["Factors", *table.index],
-        [
-            ["IC2", *table.IC2.map("{:.4f}".format)],
-            ["Variance explained", *table.variance_explained.map("{:.1%}".format)],
-        ],
-    )
+    ic2 = selection.table.IC2
+    gap = ic2[K_FACTORS] - ic2[selection.k_factors]
+    print(f"{selection.rule} chooses {selection.k_factors}; {K_FACTORS} are {gap:.4f} behind\n")
 
 
-def print_paths(fits):
-    rows = []
-    for name, results in fits.items():
-        path, counts = results.path, np.count_nonzero(results.loadings, axis=0)
-        rows.append(
-            [
-                name,
-                f"{path.alpha.min():g} to {path.alpha.max():g}",
-                f"{path.nonzero.iloc[0]} to {path.nonzero.iloc[-1]}",
-                f"{results.alpha:g}",
-                ", ".join(map(str, counts)),
-            ]
-        )
-    print_table(["Estimator", "α tried", "Non-zero loadings", "α chosen", "Kept by factor"], rows)
+def print_kept_loadings(fits):
+    rows = [[name, *np.count_nonzero(results.loadings, axis=0)] for name, results in fits.items()]
+    print_table(["Non-zero loadings", *fits["Default"].loadings.columns], rows)
 
 
 def print_loadings(results, building_types):
@@ -110,7 +93,7 @@ def print_tables(data_dir):
     train, test = (read_meters(data_dir / f"smart_meters/{part}.csv") for part in ("train", "test"))
     print_factor_count(train)
     fits = {name: fit_panel(train, K_FACTORS, **options) for name, options in ESTIMATORS.items()}
-    print_paths(fits)
+    print_kept_loadings(fits)
     print_loadings(fits["Default"], train.columns)
     print_profiles(fits["Default"], weekdays(train))
     print_forecasts(train, test)

@@ -43,9 +43,7 @@ def factor_model_loadings(data, k_factors):
         "Panel BIC": fit_panel(data, k_factors, criterion="panel_bic"),
         "Paper's lasso": fit_panel(data, k_factors, **PAPER),
         "Dense": dense,
-        "Dense, varimax": dense.rotate("varimax"),
         "Dense, quartimin": dense.rotate("quartimin"),
-        "Two-step": fit_panel(data, k_factors, method="two_step"),
     }
     return {name: results.loadings.to_numpy() for name, results in fits.items()}
 
@@ -67,7 +65,7 @@ def _entry(scores):
     error = f"{scores.mae.median():.3f}"
     if not scores.has_zeros.any():
         return error
-    return f"{error} / {scores.f1.median():.2f} ({scores.f1.quantile(0.25):.2f})"
+    return f"{error} / {scores.f1.median():.2f}"
 
 
 def print_tables(count):

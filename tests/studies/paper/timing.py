@@ -11,9 +11,8 @@ from sparsedfm import SparseDFM, simulate_panel
 from tests.studies.backtests import PAPER
 from tests.tables import print_table
 
-FACTOR_COUNTS = (2, 4, 6, 8)
-BY_PERIODS = [(nobs, 24) for nobs in (100, 400, 1_600, 6_400)]
-BY_SERIES = [(100, k_series) for k_series in (96, 384, 1_536)]
+FACTOR_COUNTS = (2, 8)
+SIZES = [(100, 24), (6_400, 24), (100, 1_536)]  # periods and series
 
 
 def iteration_seconds(nobs, k_series, k_factors, seed):
@@ -33,7 +32,7 @@ def print_tables(count):
     with threadpool_limits(1):
         rows = [
             [f"{nobs:,}", f"{k_series:,}", *(entry(nobs, k_series, r) for r in FACTOR_COUNTS)]
-            for nobs, k_series in BY_PERIODS + BY_SERIES
+            for nobs, k_series in SIZES
         ]
     print(f"Milliseconds, mean of {count} panels\n")
     print_table(["n", "p", *(f"r = {r}" for r in FACTOR_COUNTS)], rows)
