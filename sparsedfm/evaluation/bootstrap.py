@@ -1,7 +1,6 @@
 """The bootstrap of a whole fit: how often loadings are selected, and their intervals."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,9 @@ from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_integer, check_significance, warn_caller
 from sparsedfm._support.memory import require_memory
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm.estimation import fitting
-from sparsedfm.estimation.global_factors import identify
-from sparsedfm.estimation.options import FitOptions
-from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.evaluation.bootstrap_replicate import Replicator
 from sparsedfm.evaluation.parallel import Outcome, run_tasks
 from sparsedfm.fit.fit import Fit
-from sparsedfm.model.observations import Observations
 
 _SEED_BYTES = 500
 
@@ -60,7 +54,7 @@ class BootstrapResults(Previewed):
 
         The rows are the series and the columns are ("lower" or "upper", factor), so that
         ``conf_int()["lower"]`` is laid out like the fit's loadings. An interval is meant to
-        cover the loading whether the population's or the sample's deviations standardise it.
+        cover the loading whether the population's or the sample's standard deviations scale it.
         After a robust fit, it takes the scales of the series and the factors as given.
         """
         check_significance(alpha)
@@ -101,7 +95,7 @@ def bootstrap(
     size = reps * (_SEED_BYTES + 8 * len(fit.params))  # each keeps its seed and its estimates
     require_memory(size, f"A bootstrap with reps={reps:,}", "Use fewer replicates.")
     seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2)).spawn(reps)
-    replicator = _replicator(fit, block_length)
+    replicator = Replicator(fit, block_length)
     outcomes = run_tasks(replicator, seeds, n_jobs=n_jobs, disp=disp, description="Bootstrap")
     errors = Counter(one.error for one in outcomes if one.error is not None)
     if errors:
@@ -119,67 +113,3 @@ def bootstrap(
     names = fit.specification.factor_names
     fitted = pd.DataFrame(fit.parameters.loadings, fit.sample.panel.columns, names, copy=True)
     return BootstrapResults(fitted, source, outcomes)
-
-
-def _replicator(fit: Fit, block_length: int | None = None) -> Replicator:
-    provenance = fit.provenance
-    fitted = fit.parameters
-    estimate = provenance.estimate
-    options = provenance.options
-    if not (estimate and options and np.array_equal(estimate.parameters.loadings, fitted.loadings)):
-        raise ValueError(
-            "The bootstrap repeats a fit, but these parameters were given, rotated or estimated "
-            "on other data. Call it on the results of fit(), or of append or apply with refit=True."
-        )
-    data = fit.sample.observations
-    restrictions = fit.setup.layout.restrictions(provenance.fixed)
-    if block_length is not None:
-        block_length = _checked_block_length(block_length, data.nobs, options)
-    identification = identify(restrictions, fitted, estimate.k_global)
-    options = replace(options, disp=False)
-    source = fitted
-    if provenance.alpha or options.alpha_transition:
-        # Drawing from the sparse fit would make its zeros true by construction.
-        dense = replace(options, alpha=0.0, alpha_transition=0.0)
-        source = fitting.fit(
-            fit.setup.structure, data, fitted, identification.restrictions, dense
-        ).parameters
-    start = provenance.start or fit.setup.start_rule(options.scale.robustness)
-    deviations = _deviations(data) if fit.specification.standardize else None
-    structure = fit.setup.structure
-    blocks = RowBlocks(structure, data, source, block_length) if block_length else None
-    return Replicator(
-        structure,
-        data,
-        source,
-        fitted.loadings,
-        restrictions,
-        identification,
-        options,
-        start,
-        deviations,
-        blocks,
-    )
-
-
-def _checked_block_length(block_length: int, nobs: int, options: FitOptions) -> int:
-    block_length = check_integer("block_length", block_length, 1)
-    if block_length > nobs // 2:
-        raise ValueError(
-            f"block_length={block_length} is over half of the {nobs} rows, so every replicate "
-            f"would be nearly the sample itself. Use at most {nobs // 2}, and better a tenth of "
-            "the rows or less."
-        )
-    if options.halflife:
-        raise ValueError(
-            "A fit with a halflife describes the recent rows, and block_length would mix those "
-            "with old ones. Leave out block_length, or fit the recent rows without a halflife."
-        )
-    return block_length
-
-
-def _deviations(data: Observations) -> Floats:
-    """Return the series' deviations on the fit's scale: not 1 if a refit kept earlier scales."""
-    # Without regressors there is no constant, so the model sees a shifted mean as variation.
-    variances = data.squares / (data.counts - 1) if data.regressors is None else data.variances
-    return np.where(np.isclose(variances, 1, rtol=1e-9), 1.0, np.sqrt(variances))

@@ -72,8 +72,5 @@ class RowBlocks:
                 "or leave out series that have few values."
             )
         # Smoothed factors are smaller than the true ones, whose mean square is 1.
-        return (
-            values,
-            factors[lead:] / np.sqrt((self._factors[lead:] ** 2).mean(axis=0)),
-            regressors,
-        )
+        size = np.sqrt((self._factors[lead:] ** 2).mean(axis=0))
+        return values, factors[lead:] / size, regressors

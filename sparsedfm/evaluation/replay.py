@@ -1,6 +1,6 @@
 """Real vintages, laid out in the rows and columns of a model's panel."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,15 @@ from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm.data.panel import Panel, checked_values, unique_names
 from sparsedfm.data.vintages import Vintages
+from sparsedfm.evaluation.vintages import History
 from sparsedfm.time.calendars import last_days, row_days
 from sparsedfm.time.dates import format_label, typed_labels
 from sparsedfm.time.frequency import as_periods
 
 
-@dataclass(frozen=True, slots=True)
-class Replay:
-    """What was published by each origin, and the values to score against."""
-
-    releases: dict[int, Floats]
-    actual: Floats
-    delays: Positions  # each series' usual one
-
-
-def replay(vintages: Vintages, panel: Panel, origins: range, actual: str) -> Replay:
+def replay(
+    vintages: Vintages, panel: Panel, exog: Floats | None, origins: range, actual: str
+) -> History:
     """Give each origin the last vintage of its period."""
     if not isinstance(vintages, Vintages):
         raise TypeError(f"vintages must come from read_vintages; got {type(vintages).__name__}.")
@@ -51,7 +45,7 @@ def replay(vintages: Vintages, panel: Panel, origins: range, actual: str) -> Rep
         for day in vintages.dates[vintages.dates > days[origins.start]]:
             np.copyto(truth, known_on(day), where=np.isnan(truth))
     releases = {origin: known_on(days[origin])[: origin + 1].copy() for origin in origins}
-    return Replay(releases, truth, _usual_delays(releases, panel))
+    return History(replace(panel, values=truth), exog, _usual_delays(releases, panel), releases)
 
 
 def _laid_out(frame: pd.DataFrame, panel: Panel, index: pd.Index) -> Floats:

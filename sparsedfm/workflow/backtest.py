@@ -1,7 +1,8 @@
 """Expanding-window evaluation on one data set or on real vintages."""
 
-from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -21,24 +22,12 @@ from sparsedfm.evaluation.replay import replay
 from sparsedfm.evaluation.vintages import Forecaster, History
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.sample.labels import locate_row
-from sparsedfm.statespace.auto.model import AutoDFM
+from sparsedfm.statespace.auto.model import AutoDFM, plain_model
 from sparsedfm.statespace.base.holders import setup_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.workflow.auto_forecaster import AutoForecaster, auto_forecaster
-from sparsedfm.workflow.factor_forecaster import FactorForecaster
+from sparsedfm.workflow.forecasters import AutoForecaster, FactorForecaster
 
 _REPORT = ["k_factors", "alpha", "nonzero", "left_out", "warnings", "error"]
-
-
-@dataclass(frozen=True, slots=True)
-class _Refit:
-    """One refit and the origins that use it. Refits share nothing, so any worker may run one."""
-
-    name: str
-    forecaster: Forecaster
-    history: History
-    origins: range
-    horizons: Positions
 
 
 def backtest(
@@ -113,23 +102,22 @@ def backtest(
     exog = None if model.exog is None else np.asarray(model.exog, dtype=float)
     history = _read_history(panel, exog, origins, delays, vintages, actual)
     shares = [origins[i : i + refit_every] for i in range(0, len(origins), refit_every)]
-    tasks = [
-        _Refit(name, forecasters[name], history.at(share), share, steps)
-        for share, name in product(shares, forecasters)
-    ]
-    outcomes = run_tasks(_run, tasks, n_jobs=n_jobs, disp=disp, description="Backtest")
+    jobs = list(product(shares, forecasters))
+    # Refits share nothing, so any worker may run one.
+    tasks = [partial(_refit, forecasters[name], history.at(own), own, steps) for own, name in jobs]
+    outcomes = run_tasks(call, tasks, n_jobs=n_jobs, disp=disp, description="Backtest")
 
     shape = (4, len(steps), len(origins), len(panel.names))
     moments = {name: np.full(shape, np.nan) for name in forecasters}
     reports: dict[str, dict[Any, Any]] = {name: {} for name in forecasters}
-    for task, outcome in zip(tasks, outcomes, strict=True):
+    for (own, name), outcome in zip(jobs, outcomes, strict=True):
         said = tuple(notice for notice in outcome.warnings if notice.code != "readability")
         report = {"left_out": (), "warnings": said, "error": outcome.error}
         if outcome.error is None:
             found, choices, left_out = outcome.value
-            moments[task.name][:, :, np.array(task.origins) - origins.start] = found
+            moments[name][:, :, np.array(own) - origins.start] = found
             report |= choices | {"left_out": tuple(panel.names[j] for j in left_out)}
-        reports[task.name][panel.row_labels[task.origins.start]] = report
+        reports[name][panel.row_labels[own.start]] = report
     refits = pd.concat(
         {n: pd.DataFrame(list(r.values()), list(r), _REPORT) for n, r in reports.items()},
         names=["model", "origin"],
@@ -139,19 +127,20 @@ def backtest(
     return results
 
 
-def _read_model(
-    model: SparseDFM | AutoDFM, fit_kwargs: Any
-) -> tuple[SparseDFM, FactorForecaster | AutoForecaster]:
+def _read_model(model: SparseDFM | AutoDFM, fit_kwargs: Any) -> tuple[SparseDFM, FactorForecaster]:
     """Return a model that holds the data, and what refits the user's."""
     if isinstance(model, AutoDFM):
-        return auto_forecaster(model, fit_kwargs)
+        if fit_kwargs:
+            raise ValueError("An AutoDFM chooses its own settings. Leave fit_kwargs out.")
+        plain = plain_model(model)
+        return plain, AutoForecaster(model, plain)
     if not isinstance(model, SparseDFM):
         raise TypeError(
             f"model must be a SparseDFM or an AutoDFM; got {type(model).__name__}. Pass "
             "SparseDFM(data), or results.model."
         )
     setup_of(model).sample.require_rows()
-    return model, FactorForecaster.of(model, fit_kwargs)
+    return model, FactorForecaster(model, fit_kwargs)
 
 
 def _read_horizons(horizons: Any) -> Positions:
@@ -183,25 +172,24 @@ def _read_history(
         return History(panel, exog, read_delays(delays, panel.columns))
     if delays is not None:
         raise ValueError("The vintages say when each value was published. Leave delays out.")
-    found = replay(vintages, panel, origins, actual)
-    return History(replace(panel, values=found.actual), exog, found.delays, found.releases)
+    return replay(vintages, panel, exog, origins, actual)
 
 
-def _run(task: _Refit) -> tuple[Floats, dict[str, Any], Positions]:
+def _refit(
+    forecaster: Forecaster, history: History, origins: range, horizons: Positions
+) -> tuple[Floats, dict[str, Any], Positions]:
     """Return means, scales and both scores by horizon, origin and series, and the choices made."""
-    history = task.history
-    horizons = task.horizons
-    first = task.origins.start
+    first = origins.start
     known = history.published(first)
     usable = varies(np.fmin.reduce(known), np.fmax.reduce(known))
     if not usable.any():
         raise ValueError("No series has two different values yet. Give a later start.")
     series = np.flatnonzero(usable)
-    fitted = task.forecaster(history.vintage(first, 0, series))
+    fitted = forecaster(history.vintage(first, 0, series))
 
-    moments = np.full((4, len(horizons), len(task.origins), len(usable)), np.nan)
+    moments = np.full((4, len(horizons), len(origins), len(usable)), np.nan)
     left_out = ~usable
-    for i, origin in enumerate(task.origins):
+    for i, origin in enumerate(origins):
         vintage = history.vintage(origin, horizons[-1], series)
         steps = horizons[origin + horizons < len(vintage.values)]
         wanted = (vintage.due & np.isnan(vintage.values))[origin + steps]

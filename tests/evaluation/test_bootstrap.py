@@ -9,8 +9,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from sparsedfm import SparseDFM, simulate_panel
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.identification import Identification
-from sparsedfm.evaluation.bootstrap import _replicator
-from sparsedfm.evaluation.bootstrap_replicate import draw_panel, match_factors
+from sparsedfm.evaluation.bootstrap_replicate import Replicator, draw_panel, match_factors
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.statespace.base.holders import fit_of
@@ -58,7 +57,7 @@ def test_matching_undoes_any_order_and_signs_but_keeps_restrictions():
 
 
 def test_the_source_is_dense_and_in_the_fits_basis(results):
-    replicator = _replicator(fit_of(results))
+    replicator = Replicator(fit_of(results))
     source = replicator.matched(replicator.source.loadings)
     assert source.all() and (results.loadings == 0).any(axis=None)
     assert abs(source - results.loadings.to_numpy()).max() < 3 / np.sqrt(len(DATA))
