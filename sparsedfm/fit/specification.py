@@ -1,6 +1,6 @@
 """What a model is, apart from its data."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -23,6 +23,46 @@ _MAX_AUTOMATIC_FACTORS = 15
 # The smoother keeps at least this many covariances of the state for each period.
 _STATE_COVARIANCES = 5
 _LONGEST_LAG = 100_000
+
+Check = Callable[[str, Any], Any]  # from an argument's name and value to the value that is kept
+
+
+def _check_lags(name: str, lags: Any) -> tuple[int, ...]:
+    if not isinstance(lags, Iterable) or isinstance(lags, str):
+        count = 0 if lags is None else check_integer(name, lags, 0)
+        lags = range(1, count + 1)
+    if isinstance(lags, range) and lags[_LONGEST_LAG:]:
+        lags = [_LONGEST_LAG + 1]  # refused below, without being listed
+    found = sorted(check_integer("Each lag", lag, 1) for lag in islice(lags, _LONGEST_LAG + 1))
+    if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
+        raise value_error(
+            Argument(name),
+            f" must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list.",
+        )
+    return tuple(found)
+
+
+def _auto_or(check: Check, kind: str) -> Check:
+    def checked(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value != "auto":
+            raise ValueError(f"{name} must be 'auto' or {kind}; got {value!r}.")
+        return value if isinstance(value, str) else check(name, value)
+
+    return checked
+
+
+# The constructor's arguments that can be checked without the data. Each fills the field of its
+# name, is checked again in a model file, and passes to clones, refits and backtests.
+CHECKS: dict[str, Check] = {
+    "k_factors": _auto_or(lambda name, value: check_integer(name, value, 1), "an integer"),
+    "factor_order": lambda name, value: check_integer(name, value, 1),
+    "k_global": _auto_or(lambda name, value: check_integer(name, value, 0), "an integer"),
+    "lags": _check_lags,
+    "idiosyncratic_ar1": check_flag,
+    "standardize": check_flag,
+    "initial_state": lambda name, value: check_choice(name, value, ("stationary", "estimated")),
+    "variance_floor": _auto_or(lambda name, value: check_number(name, value, 0, 0.99), "a number"),
+}
 
 
 @with_later_fields
@@ -47,44 +87,19 @@ class Specification:
     named_loadings: tuple[tuple[float, ...], ...] | None = None
 
     @classmethod
-    def checked(
-        cls,
-        k_factors: Any,
-        factor_order: Any,
-        standardize: Any,
-        initial_state: Any,
-        variance_floor: Any,
-        idiosyncratic_ar1: Any,
-        lags: Any,
-        k_global: Any,
-    ) -> "Specification":
-        """Validate the arguments. "auto" is the fewest factors, until the data are counted."""
-        if isinstance(k_global, str):
-            if k_global != "auto":
-                raise ValueError(f"k_global must be 'auto' or an integer; got {k_global!r}.")
-        else:
-            k_global = check_integer("k_global", k_global, 0)
-        if isinstance(k_factors, str):
-            if k_factors != "auto":
-                raise ValueError(f"k_factors must be 'auto' or an integer; got {k_factors!r}.")
-            k_factors = 1 if k_global == "auto" else k_global + 1
-        if (lags := _check_lags(lags)) and idiosyncratic_ar1:
+    def checked(cls, arguments: Mapping[str, Any]) -> "Specification":
+        """Validate those in `CHECKS`. "auto" is the fewest factors, until the data are counted."""
+        given = {name: check(name, arguments[name]) for name, check in CHECKS.items()}
+        if given["k_factors"] == "auto":
+            given["k_factors"] = 1 if given["k_global"] == "auto" else given["k_global"] + 1
+        if given["lags"] and given["idiosyncratic_ar1"]:
             raise value_error(
                 Argument("lags"),
                 " and ",
                 Argument("idiosyncratic_ar1", True),
                 " both give a series its own persistence, and cannot be combined. Leave one out.",
             )
-        return cls(
-            check_integer("k_factors", k_factors, 1),
-            check_integer("factor_order", factor_order, 1),
-            check_flag("standardize", standardize),
-            check_choice("initial_state", initial_state, ("stationary", "estimated")),
-            _check_floor(variance_floor),
-            check_flag("idiosyncratic_ar1", idiosyncratic_ar1),
-            lags=lags,
-            k_global=k_global,
-        )
+        return cls(**given)
 
     def masked(self, loading_mask: Any, panel: Panel, *, counted: bool) -> "Specification":
         """Take the factors from a mask. If they were `counted` already, it must agree."""
@@ -195,29 +210,6 @@ class Specification:
             f"A state of {k_states:,} entries over {nobs:,} periods",
             "Use fewer factors or lags.",
         )
-
-
-def _check_lags(lags: Any) -> tuple[int, ...]:
-    if not isinstance(lags, Iterable) or isinstance(lags, str):
-        count = 0 if lags is None else check_integer("lags", lags, 0)
-        lags = range(1, count + 1)
-    if isinstance(lags, range) and lags[_LONGEST_LAG:]:
-        lags = [_LONGEST_LAG + 1]  # refused below, without being listed
-    found = sorted(check_integer("Each lag", lag, 1) for lag in islice(lags, _LONGEST_LAG + 1))
-    if len(set(found)) < len(found) or max(found, default=0) > _LONGEST_LAG:
-        raise value_error(
-            Argument("lags"),
-            f" must be distinct and at most {_LONGEST_LAG:,}. Give a count, or a list.",
-        )
-    return tuple(found)
-
-
-def _check_floor(floor: Any) -> float | str:
-    if not isinstance(floor, str):
-        return check_number("variance_floor", floor, 0, 0.99)
-    if floor != "auto":
-        raise ValueError(f"variance_floor must be 'auto' or a number; got {floor!r}.")
-    return floor
 
 
 def _periods_with_data(panel: Panel) -> int:

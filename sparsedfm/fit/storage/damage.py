@@ -1,7 +1,6 @@
 """Checks of a record from a file, which may be damaged."""
 
 from collections.abc import Mapping
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -39,8 +38,7 @@ def check_periods(record: Mapping[str, Any]) -> None:
 def check_sizes(record: Mapping[str, Any], most_labels: int) -> None:
     """Check every size against the arrays that the record spells out, before allocating for it."""
     given, k_series = record["specification"], len(record["series"])
-    arguments = signature(Specification.checked).parameters
-    specification = Specification.checked(**{name: given[name] for name in arguments})
+    specification = Specification.checked(given)
     r, lags = specification.k_factors, specification.factor_order
     shapes = {"loadings": (k_series, r), "transition": (r, r * lags)}
     _check_arrays("parameters.", record["parameters"], shapes)

@@ -12,7 +12,6 @@ from statsmodels.iolib.summary import Summary
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.preview import Previewed, counted
-from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.fit.fit import Fit
@@ -26,7 +25,7 @@ from sparsedfm.statespace.auto.seasons import read_seasonal_periods, visible_per
 from sparsedfm.statespace.auto.storage import ensemble_record, read_ensemble
 from sparsedfm.statespace.auto.summary import build_summary, members_table
 from sparsedfm.statespace.base.compat import BorrowedData
-from sparsedfm.statespace.base.holders import SETTINGS, fit_of, setup_of
+from sparsedfm.statespace.base.holders import SETTINGS, clone_arguments, fit_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM, results_of
 from sparsedfm.statespace.results.results import SparseDFMResults, refitted
 from sparsedfm.statespace.results.series import SeriesResults
@@ -98,15 +97,8 @@ class AutoDFM(Previewed, BorrowedData):
             Arguments of the constructor to change, and any `endog_quarterly`, `endog_mixed` and
             `exog`. A series of `endog_mixed` keeps its aggregation.
         """
-        sample = setup_of(self._plain).sample
-        if sample.regressors.exog_names and "exog" not in kwargs:
-            raise ValueError(
-                "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
-            )
         settings = {"target": self.target, "seasonal_periods": self.seasonal_periods}
-        if (mixed := kwargs.get("endog_mixed")) is not None:
-            settings["aggregation"] = aggregation_like(sample.panel, mixed)
-        return type(self)(endog, **(settings | kwargs))
+        return type(self)(endog, **(settings | clone_arguments(self._plain, kwargs)))
 
     def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> "AutoDFMResults":
         """Fit the members. One that fails is left out, with a warning.

@@ -1,25 +1,15 @@
 """The bases of the model and the results, through which other packages reach their records."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from sparsedfm.data.mixed_frequency import aggregation_like
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.setup import Setup
+from sparsedfm.fit.specification import CHECKS
 from sparsedfm.statespace.base import compat
 
 # The arguments of the constructor that are not data. Each is also an attribute of the model.
-SETTINGS = (
-    "k_factors",
-    "factor_order",
-    "k_global",
-    "lags",
-    "idiosyncratic_ar1",
-    "freq_seasonal",
-    "loading_mask",
-    "independent_blocks",
-    "standardize",
-    "initial_state",
-    "variance_floor",
-)
+SETTINGS = (*CHECKS, "freq_seasonal", "loading_mask", "independent_blocks")
 
 
 class SetupModel(compat.LazyMLEModel):
@@ -57,6 +47,18 @@ def model_of(setup: Setup, kind: type[Model]) -> Model:
 
 def setup_of(model: SetupModel) -> Setup:
     return model._setup
+
+
+def clone_arguments(model: SetupModel, changes: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords given to `clone`, with the aggregation that their series have here."""
+    sample = model._setup.sample
+    if sample.regressors.exog_names and "exog" not in changes:
+        raise ValueError(
+            "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
+        )
+    if (mixed := changes.get("endog_mixed")) is None:
+        return changes
+    return {"aggregation": aggregation_like(sample.panel, mixed)} | changes
 
 
 def fit_of(results: FitResults) -> Fit:

@@ -22,7 +22,7 @@ from sparsedfm.report.summary.overview import sample_headline
 from sparsedfm.report.summary.specification import specification_summary
 from sparsedfm.report.summary.summary import MAX_SERIES
 from sparsedfm.statespace.base import compat
-from sparsedfm.statespace.base.holders import SetupModel, setup_of
+from sparsedfm.statespace.base.holders import SetupModel
 from sparsedfm.statespace.base.representation import Representation
 
 _OWN_SMOOTHER = (
@@ -30,10 +30,6 @@ _OWN_SMOOTHER = (
     "the option on model.ssm and call model.ssm.smooth()."
 )
 _FIRST_STATE = "the first state follows from initial_state='stationary' or 'estimated'."
-
-
-def _specified(name: str, doc: str) -> property:
-    return property(lambda model: getattr(setup_of(model).specification, name), doc=doc)
 
 
 def _read_only(name: str, reason: str) -> property:
@@ -45,17 +41,6 @@ class ModelCore(Previewed, SetupModel):
 
     _present: Parameters | None = None
     _rescaled_params: Floats | None = None  # of the last fit, if it has scales of its own
-
-    k_factors = _specified("k_factors", "The number of factors.")
-    factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
-    k_global = _specified("k_global", "The number of global factors, or 'auto' for `fit` to find.")
-    standardize = _specified("standardize", "Whether each series is centred and scaled.")
-    initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
-    variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
-    factor_names = _specified("factor_names", "The names of the factors.")
-    idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
-    # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
-    k_endog_Q = _specified("k_quarterly", "The number of series in `endog_quarterly`.")
 
     def _headline(self) -> str:
         sample, factors = self._setup.sample, counted(self.k_factors, "factor")

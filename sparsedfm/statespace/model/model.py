@@ -10,7 +10,7 @@ from sparsedfm._support.checks import check_choice, warn_caller
 from sparsedfm.data.exog import in_time_order
 from sparsedfm.data.independent_blocks import read_independent_blocks
 from sparsedfm.data.loading_mask import default_factor_names
-from sparsedfm.data.mixed_frequency import aggregation_like, mixed_panel
+from sparsedfm.data.mixed_frequency import mixed_panel
 from sparsedfm.data.panel import as_panel, series_moments
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.fit import naming
@@ -25,12 +25,16 @@ from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.storage import records as storage
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.statespace.base import compat
-from sparsedfm.statespace.base.holders import SETTINGS, model_of, setup_of
+from sparsedfm.statespace.base.holders import SETTINGS, clone_arguments, model_of, setup_of
 from sparsedfm.statespace.base.smoother_output import LazySmootherResults
 from sparsedfm.statespace.model.derivatives import ModelDerivatives
 from sparsedfm.statespace.results.results import SparseDFMResults, wrapped_results
 
 _DEFAULT = FitOptions()
+
+
+def _specified(name: str, doc: str) -> property:
+    return property(lambda model: getattr(setup_of(model).specification, name), doc=doc)
 
 
 class SparseDFM(ModelDerivatives):
@@ -102,6 +106,17 @@ class SparseDFM(ModelDerivatives):
     >>> results.loadings, results.nowcast(), results.forecast(6)  # doctest: +SKIP
     """
 
+    k_factors = _specified("k_factors", "The number of factors.")
+    factor_order = _specified("factor_order", "The number of lags in the factors' VAR.")
+    k_global = _specified("k_global", "The number of global factors, or 'auto' for `fit` to find.")
+    standardize = _specified("standardize", "Whether each series is centred and scaled.")
+    initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
+    variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
+    factor_names = _specified("factor_names", "The names of the factors.")
+    idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
+    # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
+    k_endog_Q = _specified("k_quarterly", "The number of series in `endog_quarterly`.")
+
     def __init__(
         self,
         endog: Any,
@@ -124,16 +139,7 @@ class SparseDFM(ModelDerivatives):
         dates: Any = None,
         freq: Any = None,
     ) -> None:
-        specification = Specification.checked(
-            k_factors,
-            factor_order,
-            standardize,
-            initial_state,
-            variance_floor,
-            idiosyncratic_ar1,
-            lags,
-            k_global,
-        )
+        specification = Specification.checked(locals())
         panel = mixed_panel(as_panel(endog, dates, freq), endog_quarterly, endog_mixed, aggregation)
         specification = specification.with_lower(panel.lower)
         counted = not isinstance(k_factors, str)
@@ -173,16 +179,10 @@ class SparseDFM(ModelDerivatives):
             Arguments of the constructor to change, and any `endog_quarterly`, `endog_mixed` and
             `exog`. A series of `endog_mixed` keeps its aggregation.
         """
-        if self._setup.sample.regressors.exog_names and "exog" not in kwargs:
-            raise ValueError(
-                "The model has regressors. Pass exog= for the new data, or exog=None to drop them."
-            )
         settings = {name: getattr(self, name) for name in SETTINGS}
         if kwargs.get("loading_mask") is not None:
             del settings["k_factors"]
-        if (mixed := kwargs.get("endog_mixed")) is not None:
-            settings["aggregation"] = aggregation_like(self._setup.sample.panel, mixed)
-        settings |= kwargs
+        settings |= clone_arguments(self, kwargs)
         old, names = self._setup.specification, self.factor_names
         unmasked = old.mask is None and settings["loading_mask"] is None
         same_mask = unmasked or "loading_mask" not in kwargs
@@ -276,24 +276,9 @@ class SparseDFM(ModelDerivatives):
         SpecificationWarning
             If a series looks like a trending level.
         """
-        given = FitOptions(
-            variance_floor=self.variance_floor,
-            method=method,
-            alpha=alpha,
-            penalty=penalty,
-            relax=relax,
-            criterion=criterion,
-            unpenalized=unpenalized,
-            groups=groups,
-            alpha_transition=alpha_transition,
-            robust=robust,
-            shrink_dynamics=shrink_dynamics,
-            halflife=halflife,
-            maxiter=maxiter,
-            tolerance=tolerance,
-            disp=check_display(disp),
-        )
-        options = check_options(given, self._setup)
+        keywords = {k: v for k, v in locals().items() if k not in ("self", "start_params")}
+        keywords |= {"variance_floor": self.variance_floor, "disp": check_display(disp)}
+        options = check_options(FitOptions(**keywords), self._setup)
         fixed, start = compat.fixed_values(self), None
         if options.method != "em" and (fixed or start_params is not None):
             raise ValueError(
