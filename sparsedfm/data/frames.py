@@ -10,8 +10,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import warn_caller
 from sparsedfm.data.foreign import POSITIONAL, as_pandas
-from sparsedfm.data.panel import unique_names
-from sparsedfm.time.dates import build_timeline, format_label, typed_labels
+from sparsedfm.data.panel import checked_values
+from sparsedfm.time.dates import build_timeline, typed_labels
 from sparsedfm.time.numbered_rows import falling_note, numbered_order
 
 
@@ -20,21 +20,7 @@ def read_frame(data: Any, argument: str) -> pd.DataFrame:
     frame = pd.DataFrame(data := as_pandas(data))
     if frame.empty:
         raise ValueError(f"{argument} is empty. It needs periods in rows and series in columns.")
-    values = np.empty(frame.shape)
-    for j, name in enumerate(unique_names(frame.columns)):
-        series = frame.iloc[:, j].infer_objects()
-        if series.dtype.kind not in "fiub" and series.notna().any():
-            raise ValueError(
-                f"Series '{name}' of {argument} holds {series.dtype} values, not numbers. Convert "
-                "or drop it, or make it the index if it holds the dates."
-            )
-        values[:, j] = series.to_numpy(dtype=float, na_value=np.nan)
-        if (infinite := np.isinf(values[:, j])).any():
-            raise ValueError(
-                f"Series '{name}' is infinite at {format_label(frame.index[infinite.argmax()])}. "
-                "Set that value to NaN."
-            )
-    result = pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    result = pd.DataFrame(checked_values(frame), index=frame.index, columns=frame.columns)
     result.attrs = getattr(data, "attrs", {})
     return result
 

@@ -1,6 +1,6 @@
 """Reading the group of each series."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,15 @@ import pandas as pd
 from sparsedfm._support.arrays import Positions
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.foreign import as_vector
-from sparsedfm.data.panel import Panel
+from sparsedfm.data.panel import Panel, in_series_order
 
 
 def read_groups(groups: Any, panel: Panel) -> tuple[Positions, list[Any]]:
     """Return each series' group, numbered from 0 in order of appearance, and the groups' labels."""
     groups = as_vector(groups)
-    if isinstance(groups, pd.Series) and _is_in_order(groups.index, panel):
-        groups = groups.tolist()
-    if isinstance(groups, pd.Series | Mapping):
-        groups = _by_name(groups, panel)
+    is_counted = isinstance(groups, pd.Series) and isinstance(groups.index, pd.RangeIndex)
+    if panel.is_pandas or not is_counted:
+        groups = in_series_order(groups, panel.columns, "groups")
     is_vector = pd.api.types.is_list_like(groups) and getattr(groups, "ndim", 1) == 1
     if not is_vector or isinstance(groups, Set):
         raise TypeError(
@@ -40,19 +39,3 @@ def read_groups(groups: Any, panel: Panel) -> tuple[Positions, list[Any]]:
             "be a group of its own."
         )
     return np.asarray(codes, dtype=np.intp), list(titles)
-
-
-def _is_in_order(index: pd.Index, panel: Panel) -> bool:
-    return index.equals(panel.columns) or (not panel.is_pandas and isinstance(index, pd.RangeIndex))
-
-
-def _by_name(groups: Any, panel: Panel) -> list[Any]:
-    """Look each series up by its unique name, or else by its label, which others may share."""
-    found: dict[Any, Any] = {}
-    for key, label in groups.items():
-        if pd.isna(label) is not True and found.setdefault(key, label) != label:
-            raise ValueError(
-                f"groups gives {key!r} more than one label. Pass a list in the order of the series."
-            )
-    pairs = zip(panel.names, panel.columns, strict=True)
-    return [found.get(name, found.get(column)) for name, column in pairs]

@@ -1,6 +1,7 @@
 """The validated panel that every model starts from."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -84,7 +85,7 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
     labels = frame.index if dates is None else _as_labels(dates, len(frame))
     timeline = build_timeline(labels, freq)
     names = unique_names(frame.columns)
-    values = _copy_values(_numeric(frame, labels, names), timeline, names)
+    values = _copy_values(frame, labels, timeline, names)
     for note in timeline.notes:
         warn_caller(note, ValueWarning)
     is_pandas = isinstance(endog, pd.DataFrame | pd.Series)
@@ -96,7 +97,7 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
 def checked_values(frame: pd.DataFrame) -> Floats:
     """Copy a frame's numbers, with the checks of `as_panel` but whatever its dates."""
     labels, names = frame.index, unique_names(frame.columns)
-    return _copy_values(_numeric(frame, labels, names), Timeline(labels, labels), names)
+    return _copy_values(frame, labels, Timeline(labels, labels), names)
 
 
 def holds_categories(dtype: Any) -> bool:
@@ -202,6 +203,25 @@ def locate_series(columns: pd.Index, labels: Any, argument: str) -> Positions:
     return np.array(list(dict.fromkeys(i for key in wanted for i in positions[key])), dtype=np.intp)
 
 
+def in_series_order(given: Any, columns: pd.Index, argument: str) -> Any:
+    """List the values of a Series or dict by series, with None for none; pass on anything else.
+
+    A series is looked up by its unique name, or else by its label, which others may share.
+    """
+    if isinstance(given, pd.Series) and given.index.equals(columns):
+        return given.tolist()  # by position, since labels may be repeated
+    if not isinstance(given, pd.Series | Mapping):
+        return given
+    found: dict[Any, Any] = {}
+    for key, value in given.items():
+        if pd.isna(value) is not True and found.setdefault(key, value) != value:
+            raise ValueError(
+                f"{argument} gives {key!r} several values. Pass a list in the order of the series."
+            )
+    pairs = zip(unique_names(columns), columns, strict=True)
+    return [found.get(name, found.get(label)) for name, label in pairs]
+
+
 def unique_names(columns: pd.Index) -> list[str]:
     """Name each column: its label as text, numbered if repeated, y1, y2, ... if it has none."""
     texts = [_text(key) or f"y{i + 1}" for i, key in enumerate(_keys(columns))]
@@ -275,16 +295,6 @@ def _as_labels(dates: Any, nobs: int) -> pd.Index:
     return dates if isinstance(dates, pd.Index) else pd.Index(dates)
 
 
-def _numeric(frame: pd.DataFrame, labels: pd.Index, names: list[str]) -> pd.DataFrame:
-    """Convert the columns of other types to floats, or raise an error that names the cell."""
-    others = [j for j, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind not in "fiub"]
-    if others:
-        frame = frame.copy(deep=False)
-    for j in others:
-        frame.isetitem(j, _column_numbers(frame.iloc[:, j], labels, names[j]))
-    return frame
-
-
 def _column_numbers(column: pd.Series, labels: pd.Index, name: str) -> Floats:
     cells = column.to_numpy(dtype=object, copy=True)
     cells[pd.isna(cells)] = np.nan
@@ -306,7 +316,14 @@ def _column_numbers(column: pd.Series, labels: pd.Index, name: str) -> Floats:
     )
 
 
-def _copy_values(frame: pd.DataFrame, timeline: Timeline, names: list[str]) -> Floats:
+def _copy_values(
+    frame: pd.DataFrame, labels: pd.Index, timeline: Timeline, names: list[str]
+) -> Floats:
+    """Return floats on the rows of the timeline, or raise an error that names the cell."""
+    if others := [j for j, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind not in "fiub"]:
+        frame = frame.copy(deep=False)
+    for j in others:
+        frame.isetitem(j, _column_numbers(frame.iloc[:, j], labels, names[j]))
     shape = (len(timeline.index), frame.shape[1])
     values = np.empty(shape) if timeline.rows is None else np.full(shape, np.nan)
     rows = slice(None) if timeline.rows is None else timeline.rows

@@ -1,6 +1,5 @@
 """FRED-MD's transformation codes, and the values that they cannot take."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm._support.notices import InPython, value_error
-from sparsedfm.data.panel import unique_names
+from sparsedfm.data.panel import in_series_order, unique_names
 from sparsedfm.time.dates import format_label
 
 CODE_NAMES = {
@@ -59,25 +58,16 @@ def read_codes(codes: Any, frame: pd.DataFrame) -> list[str]:
                 "or the result of suggest_transformations."
             )
         codes = codes["code"]
-    if isinstance(codes, pd.Series):
-        if codes.index.equals(frame.columns):
-            codes = codes.tolist()  # by position, since labels may be repeated
-        elif (codes.groupby(level=list(range(codes.index.nlevels))).nunique() > 1).any():
-            raise ValueError("codes gives one name several codes. Put it in the columns' order.")
-        else:
-            codes = codes.to_dict()
-    if isinstance(codes, Mapping):
-        pairs = zip(names, frame.columns, strict=True)
-        codes = [codes.get(name, codes.get(label)) for name, label in pairs]
-        if missing := [name for name, code in zip(names, codes, strict=True) if code is None]:
-            raise ValueError(
-                f"codes has no code for {list_names(missing)}. Give one for each series: 'level' "
-                "leaves a series as it is."
-            )
-    elif not pd.api.types.is_list_like(codes):
+    codes = in_series_order(codes, frame.columns, "codes")
+    if not pd.api.types.is_list_like(codes):
         codes = [codes] * len(names)
     if len(codes := list(codes)) != len(names):
         raise ValueError(f"codes has {len(codes)} values for {len(names)} series. Give one each.")
+    if missing := [name for name, code in zip(names, codes, strict=True) if code is None]:
+        raise ValueError(
+            f"codes has no code for {list_names(missing)}. Give one for each series: 'level' "
+            "leaves a series as it is."
+        )
     return [_code_name(code, name) for code, name in zip(codes, names, strict=True)]
 
 

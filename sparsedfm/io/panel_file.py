@@ -5,12 +5,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
-from sparsedfm._support.checks import (
-    did_you_mean,
-    list_names,
-    recording_own_warnings,
-    reject_unknown,
-)
+from sparsedfm._support.checks import did_you_mean, list_names, recording_own_warnings
 from sparsedfm._support.notices import Names, joined, value_error
 from sparsedfm.io import limits
 from sparsedfm.io.dates_across import read_across
@@ -115,13 +110,11 @@ def read_panel(
     return _in_order(frame, batch.requests[0].columns)
 
 
-def read_panels(paths: Readables | Batch, **options: Any) -> list[pd.DataFrame]:
+def read_panels(batch: Batch) -> list[pd.DataFrame]:
     """Return each file's or sheet's frame before the join; an empty one if it has no series left.
 
-    The options are those of `read_panel`. No two of the frames share a name.
+    No two of the frames share a name.
     """
-    reject_unknown("read_panels", options, read_panel.__kwdefaults__ or ())
-    batch = paths if isinstance(paths, Batch) else Batch(as_sources(paths), options)
     with recording_own_warnings() as notes, limits.explaining_memory():
         frames = [*batch.read(_read_source)]
         _check_choice(frames, batch.requests)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from sparsedfm import read_panel
+from sparsedfm.io.file_options import Batch
 from sparsedfm.io.panel_file import read_panels
+from sparsedfm.io.sources import as_sources
 
 
 def series(name, start, freq, values, periods=True):
@@ -103,7 +105,8 @@ def test_a_name_need_only_be_in_one_file_and_the_rest_is_not_read(join, save):
         frame, note = join(files, **options)
         assert (frame.to_dict("list"), note) == ({"gdp": [1, 2], "ip": [3, 4]}, "")
         assert frame.attrs == {"codes": {"gdp": 5, "ip": 2}}
-    frames = read_panels([save(text, f"{n}.csv") for n, text in files.items()], columns="ip")
+    sources = as_sources([save(text, f"{n}.csv") for n, text in files.items()])
+    frames = read_panels(Batch(sources, {"columns": "ip"}))
     assert [frame.shape for frame in frames] == [(0, 0), (2, 1), (0, 0)]
     with pytest.raises(ValueError, match=r"No series is named 'gpd'\. Did you mean 'gdp'"):
         join(files, columns="gpd")
