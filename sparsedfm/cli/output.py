@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm.report.graphics.page import number_style, wrapped
+from sparsedfm.report.graphics.page import number_style
 from sparsedfm.report.summary.tables import ReportTable, spreadsheet_text
+from sparsedfm.report.summary.text import wrapped
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.dates import format_label
 

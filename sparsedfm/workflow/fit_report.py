@@ -1,7 +1,6 @@
 """The report of a fit, as one HTML page. Importing this loads matplotlib and jinja2."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ import pandas as pd
 from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics.canvas import band_width
 from sparsedfm.report.graphics.missing import plot_missing
-from sparsedfm.report.graphics.page import Factors, number_style
-from sparsedfm.report.graphics.report import embedded, render
+from sparsedfm.report.graphics.page import Factors, Picture, number_style
+from sparsedfm.report.graphics.report import render
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.results.results import SparseDFMResults
 from sparsedfm.time.dates import format_label
@@ -39,12 +38,12 @@ def render_report(
     data = pd.DataFrame(panel.values, panel.index, panel.names)
     plotted = [panel.names[j] for j in _plotted_series(fit)]
     pictures = {
-        "loadings": embedded(results.plot_loadings),
-        "factors": embedded(results.plot_factors),
-        "forecast": embedded(partial(results.plot_forecast, horizon, plotted)),
-        "residuals": embedded(results.plot_residuals),
-        "missing": embedded(partial(plot_missing, data)) if data.isna().any(axis=None) else None,
-        "path": embedded(results.plot_path) if len(results.path) > 1 else None,
+        "loadings": Picture(results.plot_loadings),
+        "factors": Picture(results.plot_factors),
+        "forecast": Picture(results.plot_forecast, [horizon, plotted]),
+        "residuals": Picture(results.plot_residuals),
+        "missing": Picture(plot_missing, [data]) if data.isna().any(axis=None) else None,
+        "path": Picture(results.plot_path) if len(results.path) > 1 else None,
     }
     return render(
         "report",
@@ -53,7 +52,7 @@ def render_report(
         span=[format_label(label) for label in panel.index[[0, -1]]],
         explained=np.nanmean(fit.r_squared),
         lags=results.model.lags,
-        has_slower=bool(panel.lower),
+        has_lower_frequency=bool(panel.lower),
         error=fit.setup.structure.groups[0].label,
         preparation=preparation,
         warnings=warnings,

@@ -37,5 +37,5 @@ def shared_fits(known_fits, monkeypatch):
 def command(tmp_path, monkeypatch):
     """Run a command in an empty folder, without drawing, which is slow and has its own tests."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(report, "_png", lambda plot: b"")
+    monkeypatch.setattr(report, "as_png", lambda picture: b"")
     return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)

@@ -19,7 +19,7 @@ import os, signal, sys
 sys.path.insert(0, {str(ROOT)!r})
 from sparsedfm.cli import main
 from sparsedfm.report.graphics import report
-report._png = lambda plot: b""
+report.as_png = lambda picture: b""
 rename, names = os.replace, []
 def replace(source, target):
     if target.parent.name == "run":

@@ -9,7 +9,8 @@ from matplotlib import ticker
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import BLUE, DARK, ORANGE, PALE, RED, Canvas, legend_below
+from sparsedfm.report.graphics.canvas import Canvas, legend_below
+from sparsedfm.report.graphics.colours import BLUE, DARK, ORANGE, PALE, RED
 from sparsedfm.report.graphics.news import Step, draw_waterfall
 from sparsedfm.time.dates import format_label
 
@@ -22,7 +23,7 @@ def plot_fan(
 ) -> Any:
     """Draw the published figures, and then the estimates within the bands of their intervals."""
     shown = min(len(history), max(_HISTORY, 3 * len(estimates)))
-    ax = Canvas(fig, None, None).one(3.8)
+    ax = Canvas(fig).one(3.8)
     history = history[-shown:]
     x = np.arange(shown - 1, shown + len(estimates))
 
@@ -30,16 +31,10 @@ def plot_fan(
         return np.r_[history[-1], estimates[column]]
 
     bands = [name.removeprefix("lower ") for name in estimates if name.startswith("lower ")]
-    fills = [
-        ax.fill_between(
-            x,
-            *(from_last(f"{side} {band}") for side in ("lower", "upper")),
-            color=shade,
-            lw=0,
-            label=f"{band} band",
-        )
-        for band, shade in zip(bands, ("#dcecf5", "#b3d5e8", "#80b8d8"), strict=True)
-    ]
+    fills = []
+    for band, shade in zip(bands, ("#dcecf5", "#b3d5e8", "#80b8d8"), strict=True):
+        low, high = from_last(f"lower {band}"), from_last(f"upper {band}")
+        fills.append(ax.fill_between(x, low, high, color=shade, lw=0, label=f"{band} band"))
     lines = ax.plot(history, ".-", color=DARK, lw=1.2, label="Published")
     lines += ax.plot(x, from_last("estimate"), ".-", color=BLUE, zorder=1.5, label="Estimates")
     ax.plot(x[1], estimates["estimate"].iloc[0], "o", color=RED)
@@ -64,14 +59,14 @@ def _mark_periods(ax: Any, periods: Sequence[Any], label: str, anchor: int = 0) 
 
 def plot_move(ends: Sequence[Step], steps: Sequence[Step], style: str, label: str, fig: Any) -> Any:
     """Draw a waterfall between two estimates."""
-    ax = draw_waterfall(Canvas(fig, None, None), ends, steps, style)
+    ax = draw_waterfall(Canvas(fig), ends, steps, style)
     ax.set_xlabel(names.title_names(ax, [label])[0], **names.PLAIN)
     return fig
 
 
 def plot_runs(runs: Sequence[str], estimates: Floats, style: str, label: str, fig: Any) -> Any:
     """Draw one period's estimate and interval, (runs, 3), in the latest runs."""
-    ax = Canvas(fig, None, None).one(3.2)
+    ax = Canvas(fig).one(3.2)
     value, low, high = estimates[-_MOST_RUNS:].T
     ax.vlines(range(len(value)), low, high, color="#b3d5e8", lw=6)
     ax.plot(value, "o-", color=BLUE)
@@ -84,7 +79,7 @@ def plot_runs(runs: Sequence[str], estimates: Floats, style: str, label: str, fi
 
 def plot_record(table: pd.DataFrame, label: str, fig: Any) -> Any:
     """Draw the outcomes, the model's estimates and a benchmark's, which are `table`'s columns."""
-    ax = Canvas(fig, None, None).one(3.8)
+    ax = Canvas(fig).one(3.8)
     size = 5 if len(table) <= 80 else 0
     styles = ((DARK, ".-", 2), (BLUE, ".-", 3), (ORANGE, "--", 1))
     lines = [

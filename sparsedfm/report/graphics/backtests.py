@@ -8,17 +8,8 @@ import pandas as pd
 
 from sparsedfm._support.checks import check_choice
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    DARK,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    RED,
-    Canvas,
-    legend_below,
-    mark_logarithms,
-)
+from sparsedfm.report.graphics.canvas import Canvas, legend_below, mark_logarithms
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREEN, ORANGE, PURPLE, RED
 
 _MEASURES = {
     "absolute": ("mae", "MAE"),

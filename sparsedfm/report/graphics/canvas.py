@@ -1,4 +1,4 @@
-"""Where a plot is drawn, and the colours, bands and legends that all plots share."""
+"""Where a plot is drawn, and the bands and legends that all plots share."""
 
 from math import ceil
 from typing import Any
@@ -11,7 +11,6 @@ from sparsedfm._support.checks import check_significance
 try:
     import matplotlib
     from matplotlib.axes import Axes
-    from matplotlib.colors import ListedColormap
     from matplotlib.figure import FigureBase
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
     from matplotlib.transforms import ScaledTranslation
@@ -20,17 +19,13 @@ except ImportError as error:
         'Plots need matplotlib. In the clone of sparsedfm, run: python -m pip install ".[plot]"'
     ) from error
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
-DARK, GREY, PALE = "#222222", "#888888", "#cccccc"
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, "#56b4e9", "#f0e442", DARK)
 WIDTH = 9.0  # inches
 
 
 class Canvas:
     """The caller's figure or axes, or the promise of a new figure."""
 
-    def __init__(self, fig: Any, ax: Any, figsize: Any) -> None:
+    def __init__(self, fig: Any, ax: Any = None, figsize: Any = None) -> None:
         if fig is not None and not isinstance(fig, FigureBase):
             raise TypeError(
                 f"fig must be a matplotlib Figure; got {type(fig).__name__}. Pass Axes as ax=."
@@ -92,12 +87,6 @@ class Canvas:
             grid = self._fig.add_gridspec(ceil(count / columns), columns, height_ratios=ratios)
             self._axes = [self._fig.add_subplot(grid[i]) for i in range(count)]
         return self._axes
-
-
-def signed_colours(blank: str) -> Any:
-    """Return blue to red with no white between, so that a small value differs from a blank."""
-    shades = np.r_[np.linspace(0.03, 0.41, 128), np.linspace(0.59, 0.97, 128)]
-    return ListedColormap(matplotlib.colormaps["RdBu_r"](shades)).with_extremes(bad=blank)
 
 
 def add_scale(ax: Any, image: Any, **style: Any) -> None:

@@ -14,11 +14,6 @@ from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import own_periods
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    DARK,
-    GREY,
-    PALE,
-    RED,
     Canvas,
     add_scale,
     band_label,
@@ -26,6 +21,7 @@ from sparsedfm.report.graphics.canvas import (
     inches,
     legend_below,
 )
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREY, PALE, RED
 from sparsedfm.report.graphics.time_axis import TimeAxis
 
 _CELLS_PER_INCH = 45  # a cell stays a pixel or more wide when the names have taken their room

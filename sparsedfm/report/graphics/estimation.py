@@ -9,17 +9,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sparsedfm._support.checks import check_choice
 from sparsedfm.estimation.options import Estimate
 from sparsedfm.fit.fit import Fit
-from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    DARK,
-    GREEN,
-    GREY,
-    PALE,
-    RED,
-    Canvas,
-    legend_below,
-    mark_logarithms,
-)
+from sparsedfm.report.graphics.canvas import Canvas, legend_below, mark_logarithms
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREEN, GREY, PALE, RED
 from sparsedfm.report.graphics.names import set_title
 
 _CRITERIA = {"panel_bic": "Panel BIC", "residual_bic": "Residual BIC"}

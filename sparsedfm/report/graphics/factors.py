@@ -13,14 +13,8 @@ from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import locate_row
 from sparsedfm.fit.sample.row_spans import integer_as_label, is_integer, locate_span
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    PALE,
-    Canvas,
-    band_label,
-    band_width,
-    legend_below,
-)
+from sparsedfm.report.graphics.canvas import Canvas, band_label, band_width, legend_below
+from sparsedfm.report.graphics.colours import BLUE, PALE
 from sparsedfm.report.graphics.time_axis import TimeAxis
 from sparsedfm.time.dates import format_label
 
@@ -54,13 +48,10 @@ def plot_factors(
                 continue
             scores = np.sign(loadings[j, k]) * (values - np.nanmean(values)) / np.nanstd(values)
             rows = seen if j >= fit.sample.panel.k_base else slice(None)
+            rescaled = (mean.mean() + mean.std() * scores)[rows]
+            label = "Leading series, rescaled"
             (handles["data"],) = ax.plot(
-                time.x[rows],
-                (mean.mean() + mean.std() * scores)[rows],
-                color=PALE,
-                linewidth=0.6,
-                zorder=1,
-                label="Leading series, rescaled",
+                time.x[rows], rescaled, color=PALE, lw=0.6, zorder=1, label=label
             )
         low, high = mean - margin, mean + margin
         handles["band"] = ax.fill_between(

@@ -13,21 +13,13 @@ from sparsedfm.fit.sample.forecast_inputs import count_steps
 from sparsedfm.fit.sample.row_spans import Position
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    DARK,
-    GREEN,
-    PALE,
-    RED,
-    Canvas,
-    band_label,
-    legend_below,
-)
+from sparsedfm.report.graphics.canvas import Canvas, band_label, legend_below
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREEN, PALE, RED
 from sparsedfm.report.graphics.time_axis import TimeAxis
 
 DEFAULT_SERIES = 4
 _LEAST_HISTORY = 36
-_LEAST_PERIODS = 8  # of the slowest series shown
+_LEAST_PERIODS = 8  # of the lowest frequency shown
 
 
 def plot_forecast(

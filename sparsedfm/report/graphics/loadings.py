@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm._support.checks import check_choice
@@ -10,7 +12,8 @@ from sparsedfm.data.groups import read_groups
 from sparsedfm.data.panel import Panel
 from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import DARK, PALE, Canvas, add_scale, inches, signed_colours
+from sparsedfm.report.graphics.canvas import Canvas, add_scale, inches
+from sparsedfm.report.graphics.colours import DARK, PALE
 
 
 class SeriesRows:
@@ -46,20 +49,17 @@ def plot_loadings(canvas: Canvas, fit: Fit, groups: Any, order: str, series: Any
 
     ax = canvas.one(names.height_for_rows(len(shown)))
     limit = np.abs(loadings).max() or 1.0
-    image = ax.imshow(
-        np.ma.masked_equal(shown, 0),
-        cmap=signed_colours("white"),
-        vmin=-limit,
-        vmax=limit,
-        aspect="auto",
-        interpolation="nearest",
-    )
+    # Blue to red with no white between, so that a small loading differs from a zero.
+    shades = np.r_[np.linspace(0.03, 0.41, 128), np.linspace(0.59, 0.97, 128)]
+    colours = ListedColormap(colormaps["RdBu_r"](shades)).with_extremes(bad="white")
+    nonzero = np.ma.masked_equal(shown, 0)
+    image = ax.imshow(nonzero, cmap=colours, aspect="auto", interpolation="nearest")
+    image.set_clim(-limit, limit)
     ax.grid(False)
     _name_factors(ax, fit.specification.factor_names)
     rows.mark(ax)
     add_scale(ax, image, label="Loading (white is exactly 0)")
-    nonzero = np.count_nonzero(shown)
-    names.set_title(ax, f"Loadings: {nonzero:,} of {shown.size:,} are not zero")
+    names.set_title(ax, f"Loadings: {nonzero.count():,} of {shown.size:,} are not zero")
     return canvas.figure
 
 

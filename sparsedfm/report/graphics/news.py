@@ -11,7 +11,8 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.fit.impacts import Impacts
 from sparsedfm.fit.sample import labels
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import BLUE, DARK, GREY, RED, Canvas, inches
+from sparsedfm.report.graphics.canvas import Canvas, inches
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREY, RED
 from sparsedfm.report.graphics.page import largest
 from sparsedfm.time.dates import format_label
 

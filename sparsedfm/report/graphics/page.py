@@ -3,7 +3,6 @@
 This needs no plotting library: a picture is drawn only for the report.
 """
 
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.report.summary.tables import ReportTable
+from sparsedfm.report.summary.text import TEXT_WIDTH, wrapped
 
-_LINE_WIDTH = 100
 _LEADING_SERIES = 8
 _LONG_NAME = 45
 
@@ -23,8 +22,8 @@ class Picture:
     """A plot that takes `fig`, or the name of one in `graphics.answers`, with its arguments."""
 
     plot: Callable[..., Any] | str
-    arguments: Sequence[Any]
-    caption: str
+    arguments: Sequence[Any] = ()
+    caption: str = ""  # unless the template has one
 
 
 @dataclass(frozen=True)
@@ -81,19 +80,12 @@ def number_style(values: np.ndarray) -> str:
     )
 
 
-def wrapped(text: str, bullet: str = "") -> str:
-    hanging = " " * len(bullet)
-    return textwrap.fill(
-        bullet + text, _LINE_WIDTH, subsequent_indent=hanging, break_on_hyphens=False
-    )
-
-
 def as_text(sections: Sequence[Section]) -> str:
     """Return everything but the pictures."""
     blocks = []
     for section in sections:
         if heading := " ".join(section.heading.split()):
-            blocks.append(f"{heading}\n{'=' * min(len(heading), _LINE_WIDTH)}")
+            blocks.append(f"{heading}\n{'=' * min(len(heading), TEXT_WIDTH)}")
         blocks += filter(None, map(_text, section.parts))
     return "\n\n".join(blocks)
 
@@ -107,5 +99,5 @@ def _text(part: Part) -> str:
             for name, count, leading in part.cards()
         ]
     if isinstance(part, list):
-        return "\n".join(wrapped(line, "- ") for line in part)
+        return "\n".join(wrapped(f"- {line}", indent="  ") for line in part)
     return wrapped(part) if isinstance(part, str) else ""

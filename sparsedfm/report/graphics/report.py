@@ -2,8 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -17,14 +16,7 @@ from sparsedfm.report.graphics.page import Picture, Section
 def render_page(title: str, lead: str, sections: Sequence[Section], warnings: Sequence[str]) -> str:
     """Return a page of sections, with any warnings after the first."""
     labelled = [(s.heading, [(type(part).__name__, part) for part in s.parts]) for s in sections]
-    return render(
-        "page",
-        title=title,
-        lead=lead,
-        sections=labelled,
-        warnings=warnings,
-        source_of=lambda picture: embedded(_plot(picture)),
-    )
+    return render("page", title=title, lead=lead, sections=labelled, warnings=warnings)
 
 
 def render(template: str, **values: Any) -> str:
@@ -36,25 +28,18 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(f"{template}.html.jinja").render(version=__version__, **values)
-
-
-def _plot(picture: Picture) -> Callable[..., Any]:
-    plot = picture.plot
-    return partial(getattr(answers, plot) if isinstance(plot, str) else plot, *picture.arguments)
+    environment.globals |= {"version": __version__, "embedded": _embedded}
+    return environment.get_template(f"{template}.html.jinja").render(values)
 
 
 def as_png(picture: Picture) -> bytes:
-    return _png(_plot(picture))
-
-
-def _png(plot: Callable[..., Any]) -> bytes:
     """Draw outside pyplot, so that no window system is needed and no figure stays open."""
+    plot = getattr(answers, picture.plot) if isinstance(picture.plot, str) else picture.plot
     buffer = io.BytesIO()
-    plot(fig=Figure()).savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    figure = plot(*picture.arguments, fig=Figure())
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def embedded(plot: Callable[..., Any]) -> str:
-    """Return the picture of a plot that takes `fig`, as the source of an HTML image."""
-    return "data:image/png;base64," + base64.b64encode(_png(plot)).decode()
+def _embedded(picture: Picture) -> str:
+    return "data:image/png;base64," + base64.b64encode(as_png(picture)).decode()

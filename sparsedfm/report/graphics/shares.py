@@ -10,7 +10,8 @@ from matplotlib.ticker import PercentFormatter
 
 from sparsedfm.data.panel import Panel
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import DARK, PALETTE, Canvas, legend_below
+from sparsedfm.report.graphics.canvas import Canvas, legend_below
+from sparsedfm.report.graphics.colours import DARK, PALETTE
 from sparsedfm.report.graphics.loadings import SeriesRows
 
 _OWN_COLOUR = "#e4e4e4"

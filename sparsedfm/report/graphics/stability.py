@@ -8,17 +8,8 @@ from matplotlib.lines import Line2D
 
 from sparsedfm.fit.fit import Fit
 from sparsedfm.report.graphics import names
-from sparsedfm.report.graphics.canvas import (
-    BLUE,
-    DARK,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    Canvas,
-    legend_below,
-)
+from sparsedfm.report.graphics.canvas import Canvas, legend_below
+from sparsedfm.report.graphics.colours import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, RED
 from sparsedfm.report.graphics.time_axis import TimeAxis
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, DARK, "#56b4e9", "#8c510a")

@@ -19,10 +19,9 @@ def specification_summary(setup: Setup, name_length: int | None, most: int) -> R
         "First state": model.initial_state,
     }
     rows = [list(fact) for fact in facts.items()]
-    summary = ReportSummary()
-    summary.tables = [ReportTable("Model Specification", None, rows, list(structure_notes(setup)))]
+    tables = [ReportTable("Model Specification", None, rows, list(structure_notes(setup)))]
     if model.mask is None:
-        return summary
+        return ReportSummary(tables)
     names = setup.sample.panel.names
     notes = ["An X marks a loading that may differ from zero."]
     if len(names) > most:
@@ -34,5 +33,5 @@ def specification_summary(setup: Setup, name_length: int | None, most: int) -> R
             for name, row in zip(names[:most], model.mask[:most, factors], strict=True)
         ]
         heading = ["Series", *map(str, model.factor_names[factors])]
-        summary.tables.append(ReportTable("Loading mask", heading, rows, notes))
-    return summary
+        tables.append(ReportTable("Loading mask", heading, rows, notes))
+    return ReportSummary(tables)

@@ -19,6 +19,7 @@ MAX_SERIES = 50
 _LINE_WIDTH = 84
 _PAIR_WIDTH = 16
 _FACTORS_PER_TABLE = 8
+_Cell = tuple[str, str]  # an estimate, and its standard error with any star
 
 
 def build_summary(
@@ -31,39 +32,30 @@ def build_summary(
     check_significance(alpha)
     if max_series is not None:
         max_series = check_integer("max_series", max_series, 1)
-    summary = ReportSummary()
-    summary.tables = [
+    shown = _leading_series(fit.parameters.loadings, max_series)
+    tables = [
         overview(fit, criteria, "Sparse Dynamic Factor Model" if title is None else str(title)),
-        *_loading_tables(fit, max_series),
-        *_error_tables(fit, alpha, max_series),
-        *_lag_tables(fit, max_series),
-        *_regression_tables(fit, max_series),
+        *_loading_tables(fit, shown, max_series),
+        *_error_tables(fit, shown, alpha),
+        *_coefficient_tables(fit, shown),
         *_dynamics_tables(fit, alpha),
         *_factor_tables(fit),
     ]
-    if notes := [*fit.notes, *fit.setup.readability_notes(fit.parameters, fit.provenance.fixed)]:
-        summary.add_extra_txt([f"Warning: {' '.join(note.split())}" for note in notes])
-    return summary
+    notes = [*fit.notes, *fit.setup.readability_notes(fit.parameters, fit.provenance.fixed)]
+    return ReportSummary(tables, [f"Warning: {note}" for note in notes])
 
 
-def _loading_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
-    loadings, errors = fit.parameters.loadings, fit.errors.loadings
-    names, factor_names = fit.sample.panel.names, fit.specification.factor_names
-    shown = _leading_series(loadings, max_series)
+def _loading_tables(fit: Fit, shown: list[int], max_series: int | None) -> Iterator[ReportTable]:
+    heading = ["Series", *fit.specification.factor_names]
+    cells = _cells(fit.parameters.loadings[shown], fit.errors.loadings[shown], blank_zeros=True)
+    r_squared = [f"{share:z.2f}".replace("nan", "n/a") for share in fit.r_squared[shown]]
     notes = _loading_notes(fit, len(shown), max_series)
-    stacked = _needs_stacking([names[i] for i in shown], len(factor_names))
-    for factors, title, is_last in _column_groups("Loadings", factor_names):
-        rows = []
-        for i in shown:
-            cells = [
-                (_number(loadings[i, k]), _error(errors[i, k])) if loadings[i, k] else ("", "")
-                for k in factors
-            ]
-            first, *below = _estimate_rows(names[i], cells, stacked)
-            r_squared = f"{fit.r_squared[i]:z.2f}".replace("nan", "n/a")
-            rows += [[*first, r_squared], *([*row, ""] for row in below)]
-        header = ["Series", *(str(factor_names[k]) for k in factors), "R²"]
-        yield ReportTable(title, header, rows, notes if is_last else ())
+    return _estimate_tables("Loadings", heading, _names(fit, shown), cells, notes, r_squared)
+
+
+def _names(fit: Fit, shown: list[int]) -> list[str]:
+    names = fit.sample.panel.names
+    return [names[i] for i in shown]
 
 
 def _leading_series(loadings: Floats, max_series: int | None) -> list[int]:
@@ -107,21 +99,18 @@ def _loading_notes(fit: Fit, k_shown: int, max_series: int | None) -> list[str]:
     return notes
 
 
-def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[ReportTable]:
+def _error_tables(fit: Fit, shown: list[int], alpha: float) -> Iterator[ReportTable]:
     parameters, errors = fit.parameters, fit.errors
     if parameters.persistence is None or errors.persistence is None:
         return
-    starred = np.abs(parameters.persistence) > ndtri(1 - alpha / 2) * errors.persistence
-    has_memory, rows = fit.setup.structure.by_series(lambda group: group.has_memory), []
-    for i in _leading_series(parameters.loadings, max_series):
-        star = "*" if starred[i] else " "
-        cells = [
-            (_number(parameters.persistence[i]), _error(errors.persistence[i]) + star),
-            (_number(parameters.variances[i]), _error(errors.variances[i])),
-        ]
-        if not has_memory[i]:
-            cells[0] = (_number(0.0), "")
-        rows += _estimate_rows(fit.sample.panel.names[i], cells, stacked=False)
+    has_memory = fit.setup.structure.by_series(lambda group: group.has_memory)
+    rows = []
+    for i, name in zip(shown, _names(fit, shown), strict=True):
+        persistence = _cell(0.0, np.nan)
+        if has_memory[i]:
+            persistence = _cell(parameters.persistence[i], errors.persistence[i], alpha)
+        variance = _cell(parameters.variances[i], errors.variances[i])
+        rows += _estimate_rows(name, [persistence, variance], stacked=False)
     note = f"A star marks significance at the {100 * alpha:g}% level."
     if any(group.error_weights.lead for group in fit.setup.structure.groups):
         note += " A quarterly series' figures describe its monthly error, before the sum."
@@ -130,53 +119,29 @@ def _error_tables(fit: Fit, alpha: float, max_series: int | None) -> Iterator[Re
     yield ReportTable("Errors", ["Series", "AR(1)", "Innovation variance"], rows, [note])
 
 
-def _lag_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
+def _coefficient_tables(fit: Fit, shown: list[int]) -> Iterator[ReportTable]:
+    """Show the coefficients on own lags and on exog. Those of harmonics mean little one by one."""
+    series, terms = _names(fit, shown), fit.sample.regressors
     values, errors = fit.parameters.lag_coefficients, fit.errors.lag_coefficients
-    if values is None or errors is None:
-        return
-    names, note = [f"L{lag}" for lag in fit.specification.lags], "Lags count a series' own periods."
-    if not values.all():
-        note += " A zero with no standard error is a lag for which the series is too short."
-    yield from _coefficient_tables(fit, "Own lags", names, (values, errors), note, max_series)
-
-
-def _regression_tables(fit: Fit, max_series: int | None) -> Iterator[ReportTable]:
-    """Show the coefficients on exog. Those of harmonics mean little one by one."""
-    terms = fit.sample.regressors
+    if values is not None and errors is not None:
+        heading = ["Series", *(f"L{lag}" for lag in fit.specification.lags)]
+        note = "Lags count a series' own periods."
+        if not values.all():
+            note += " A zero with no standard error is a lag for which the series is too short."
+        cells = _cells(values[shown], errors[shown])
+        yield from _estimate_tables("Own lags", heading, series, cells, [note])
     values, errors = fit.parameters.coefficients, fit.errors.coefficients
-    if not terms.exog_names or values is None or errors is None:
-        return
-    estimates = values[:, int(terms.constant) :], errors[:, int(terms.constant) :]
-    title = "Regression coefficients"
-    note = "In standard deviations of the series, for one unit of the regressor."
-    yield from _coefficient_tables(fit, title, terms.exog_names, estimates, note, max_series)
-
-
-def _coefficient_tables(
-    fit: Fit,
-    subject: str,
-    names: Sequence[str],
-    estimates: tuple[Floats, Floats],
-    note: str,
-    max_series: int | None,
-) -> Iterator[ReportTable]:
-    """Tabulate values and their standard errors, by series and name."""
-    (values, errors), series = estimates, fit.sample.panel.names
-    shown = _leading_series(fit.parameters.loadings, max_series)
-    stacked = _needs_stacking([series[i] for i in shown], len(names))
-    for columns, title, is_last in _column_groups(subject, names):
-        rows = []
-        for i in shown:
-            cells = [(_number(values[i, j]), _error(errors[i, j])) for j in columns]
-            rows += _estimate_rows(series[i], cells, stacked)
-        header = ["Series", *(names[j] for j in columns)]
-        yield ReportTable(title, header, rows, [note] if is_last else ())
+    if terms.exog_names and values is not None and errors is not None:
+        heading = ["Series", *terms.exog_names]
+        note = "In standard deviations of the series, for one unit of the regressor."
+        exog = slice(int(terms.constant), terms.constant + len(terms.exog_names))
+        cells = _cells(values[shown, exog], errors[shown, exog])
+        yield from _estimate_tables("Regression coefficients", heading, series, cells, [note])
 
 
 def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
     transition, errors = fit.parameters.transition, fit.errors.transition
     factor_names = fit.specification.factor_names
-    starred = np.abs(transition) > ndtri(1 - alpha / 2) * errors
     order = fit.specification.factor_order
     lags = [f"{name}(t-{lag + 1})" for lag in range(order) for name in factor_names]
     note = (
@@ -188,18 +153,8 @@ def _dynamics_tables(fit: Fit, alpha: float) -> Iterator[ReportTable]:
         note += f" A blank is an exact zero, from alpha_transition={strength:.4g}."
     if independent := fit.setup.structure.dynamics.independent:
         note += " Effects between independent blocks are zero, and left blank."
-    for factors, title, is_last in _column_groups("Factor dynamics", factor_names):
-        rows = []
-        for j, lag in enumerate(lags):
-            cells = [
-                (_number(transition[k, j]), _error(errors[k, j]) + ("*" if starred[k, j] else " "))
-                if transition[k, j] or not (strength or independent)
-                else ("", "")
-                for k in factors
-            ]
-            rows += _estimate_rows(lag, cells, _needs_stacking(lags, len(factor_names)))
-        header = ["Regressor", *(str(factor_names[k]) for k in factors)]
-        yield ReportTable(title, header, rows, [note] if is_last else ())
+    cells = _cells(transition.T, errors.T, alpha, blank_zeros=bool(strength or independent))
+    return _estimate_tables("Factor dynamics", ["Regressor", *factor_names], lags, cells, [note])
 
 
 def _factor_tables(fit: Fit) -> Iterator[ReportTable]:
@@ -243,11 +198,27 @@ def _column_groups(title: str, names: Sequence[str]) -> Iterator[tuple[range, st
         yield group, title + span, group.stop == len(names)
 
 
-def _needs_stacking(labels: Sequence[str], k_factors: int) -> bool:
-    return max(map(len, labels)) + _PAIR_WIDTH * k_factors > _LINE_WIDTH
+def _estimate_tables(
+    subject: str,
+    heading: Sequence[str],
+    labels: Sequence[str],
+    cells: list[list[_Cell]],
+    notes: Sequence[str],
+    r_squared: Sequence[str] = (),
+) -> Iterator[ReportTable]:
+    """Tabulate estimates, with a row for each label. Any R² is repeated in each table."""
+    corner, *names = map(str, heading)
+    stacked = max(map(len, labels)) + _PAIR_WIDTH * len(names) > _LINE_WIDTH
+    for columns, title, is_last in _column_groups(subject, names):
+        rows = []
+        for i, label in enumerate(labels):
+            own = [cells[i][j] for j in columns] + ([(r_squared[i], "")] if r_squared else [])
+            rows += _estimate_rows(label, own, stacked)
+        header = [corner, *(names[j] for j in columns), *(["R²"] if r_squared else [])]
+        yield ReportTable(title, header, rows, notes if is_last else ())
 
 
-def _estimate_rows(label: str, cells: list[tuple[str, str]], stacked: bool) -> list[list[str]]:
+def _estimate_rows(label: str, cells: list[_Cell], stacked: bool) -> list[list[str]]:
     if not stacked:
         return [
             [label, *(f"{value} {error}" if error.strip() else value for value, error in cells)]
@@ -263,5 +234,15 @@ def _number(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
 
 
-def _error(value: float) -> str:
-    return "" if np.isnan(value) else f"({_number(value)})"
+def _cell(value: float, error: float, alpha: float | None = None) -> _Cell:
+    star = "" if alpha is None else "*" if abs(value) > ndtri(1 - alpha / 2) * error else " "
+    return _number(value), ("" if np.isnan(error) else f"({_number(error)})") + star
+
+
+def _cells(
+    values: Floats, errors: Floats, alpha: float | None = None, blank_zeros: bool = False
+) -> list[list[_Cell]]:
+    return [
+        [("", "") if blank_zeros and not x else _cell(x, error, alpha) for x, error in row]
+        for row in np.stack([values, errors], axis=-1).tolist()
+    ]

@@ -17,7 +17,7 @@ from statsmodels.iolib.table import SimpleTable
 from sparsedfm.report.summary.cells import Cells, Row, one_line
 from sparsedfm.report.summary.html import html_note, html_table
 from sparsedfm.report.summary.latex import latex_notes, latex_table, latex_text
-from sparsedfm.report.summary.text import TEXT_WIDTH, text_table, wrap
+from sparsedfm.report.summary.text import text_table, wrapped
 
 # The summary's own negative numbers, with any standard error and star.
 _ESTIMATE = re.compile(r"-\d[\d,.]*(e[+-]\d+)?( \([\d.]+(e[+-]\d+)?\))?\*?")
@@ -51,14 +51,17 @@ class ReportTable(Cells, SimpleTable):  # type: ignore[misc]
 class ReportSummary(Summary):  # type: ignore[misc]
     """A summary whose tables carry their own notes; ``extra_txt`` has a paragraph a line."""
 
+    def __init__(self, tables: Sequence[ReportTable] = (), notes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.tables = list(tables)
+        self.extra_txt = "\n".join(" ".join(note.split()) for note in notes) or None
+
     def __repr__(self) -> str:
         return self.as_text()
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        extra = "\n".join(
-            line for note in self._paragraphs() for line in wrap(note, TEXT_WIDTH, indent="  ")
-        )
+        extra = "\n".join(wrapped(note, indent="  ") for note in self._paragraphs() if note)
         return "\n\n".join([*(table.as_text() for table in self.tables), extra]).rstrip()
 
     def as_html(self) -> str:
@@ -86,21 +89,23 @@ class EscapedTable(SimpleTable):  # type: ignore[misc]
 
     def as_html(self, **formats: Any) -> str:
         """Return the table as HTML."""
-        return str(self._stock(html.escape).as_html(**formats))
+        return str(self._as_simple_table(html.escape).as_html(**formats))
 
     def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
         """Return the table as LaTeX, for the booktabs package."""
         formats = {"replacements": {}} | formats
-        return str(self._stock(latex_text).as_latex_tabular(center, **formats))
+        return str(self._as_simple_table(latex_text).as_latex_tabular(center, **formats))
 
     def as_csv(self, **formats: Any) -> str:
         """Return the title and the cells as CSV."""
-        table = self._stock(lambda text: _csv([[text.strip()]])[:-1] if text.strip() else "")
+        table = self._as_simple_table(
+            lambda text: _csv([[text.strip()]])[:-1] if text.strip() else ""
+        )
         title, table.title = table.title, ""  # padding or more quotes would undo the quoting
         body = table.as_csv(**{"colwidths": 0, "header": "%s", "stub": "%s"} | formats)
         return f"{title}\n{body}" if title else str(body)
 
-    def _stock(self, escape: Callable[[str], str]) -> SimpleTable:
+    def _as_simple_table(self, escape: Callable[[str], str]) -> SimpleTable:
         table = deepcopy(self)
         table.__class__, table.title = SimpleTable, escape(one_line(self.title or ""))
         for row in table:

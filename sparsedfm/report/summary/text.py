@@ -35,13 +35,12 @@ def text_table(table: Cells) -> str:
         for piece, row in zip_longest(label, entry, fillvalue=""):
             lines.append(line([piece, *row[1:]]))
     lines.append("=" * width)
-    for note in table.notes:
-        lines += wrap(note, min(max(width, _MIN_TEXT_WIDTH), TEXT_WIDTH))
-    return "\n".join(lines)
+    note_width = min(max(width, _MIN_TEXT_WIDTH), TEXT_WIDTH)
+    return "\n".join(lines + [wrapped(note, note_width) for note in table.notes])
 
 
-def wrap(text: str, width: int, indent: str = "") -> list[str]:
-    return textwrap.wrap(text, max(width, 1), subsequent_indent=indent, break_on_hyphens=False)
+def wrapped(text: str, width: int = TEXT_WIDTH, indent: str = "") -> str:
+    return textwrap.fill(text, width, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _wrap_label(label: str, width: int) -> list[str]:

@@ -16,16 +16,13 @@ _HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Load
 
 def build_summary(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> ReportSummary:
     """Tabulate the sample and the members, and repeat every failure and warning once."""
-    summary = ReportSummary()
-    summary.tables = [_overview(fits, ensemble, title), members_table(fits, ensemble)]
+    tables = [_overview(fits, ensemble, title), members_table(fits, ensemble)]
     lines = [f"Left out: {failure}" for failure in ensemble.failures]
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
         whose = [str(i) for i, fit in enumerate(fits) if note in fit.notes]
         subject = "" if len(whose) == len(fits) else f" (member{'s' * (len(whose) > 1)} {{}})"
         lines.append(f"Warning{subject.format(', '.join(whose))}: {note}")
-    if lines:
-        summary.add_extra_txt([" ".join(line.split()) for line in lines])
-    return summary
+    return ReportSummary(tables, lines)
 
 
 def _overview(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> ReportTable:
