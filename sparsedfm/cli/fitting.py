@@ -15,7 +15,7 @@ from sparsedfm.fit.fit import Fit
 from sparsedfm.statespace import files as model_file
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import SparseDFM
-from sparsedfm.time.own_frequencies import slower_series
+from sparsedfm.time.own_frequencies import lower_frequency_series
 from sparsedfm.workflow.outlook import forecast_table, in_levels
 from sparsedfm.workflow.preparation import Preparation
 from sparsedfm.workflow.refusals import InputError, blaming
@@ -53,7 +53,7 @@ def run(
     else:
         removes = False if robust and outliers is None else outliers
         preparation = Preparation.chosen(sources, transform, removes)
-    if lower := slower_series(sources[0][1]):
+    if lower := lower_frequency_series(sources[0][1]):
         warn_caller(
             f"These series have a lower frequency than the rows, and are fitted as if they "
             f"had gaps: {list_names(lower)}. Give quarterly ones in --quarterly, or use "

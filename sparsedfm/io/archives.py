@@ -38,46 +38,41 @@ def unpacked(content: Path | bytes) -> Iterator[Path]:
             raise value_error(
                 Names((str(file),)), " is not a regular file. Give the path of one data file."
             )
-        if (packed := _packed_table(file, stack)) is not None:
-            file = Path(stack.enter_context(TemporaryDirectory()), file.name)
-            _copy(packed, file)
+        with file.open("rb") as raw:
+            start = raw.read(10)
+        try:
+            if (packed := _packed_table(file, start, stack)) is not None:
+                file = Path(stack.enter_context(TemporaryDirectory()), file.name)
+                _copy(packed, file)
+        except _DAMAGE as error:
+            raise ValueError(
+                f"The file is not text, and cannot be unpacked ({error}). It may be damaged."
+            ) from None
         yield file
 
 
 def _copy(packed: Any, file: Path) -> None:
     with file.open("wb") as copy:
-        try:
-            while block := packed.read(2**24):
-                size = copy.tell() + len(block)
-                limits.check_bytes("The file unpacks to at least", size, limits.MAX_UNPACKED_BYTES)
-                copy.write(block)
-        except _DAMAGE as error:
-            raise _damaged(error) from None
+        while block := packed.read(2**24):
+            size = copy.tell() + len(block)
+            limits.check_bytes("The file unpacks to at least", size, limits.MAX_UNPACKED_BYTES)
+            copy.write(block)
 
 
-def _damaged(error: Exception) -> ValueError:
-    return ValueError(f"The file is not text, and cannot be unpacked ({error}). It may be damaged.")
-
-
-def _packed_table(file: Path, stack: ExitStack) -> Any:
-    with file.open("rb") as raw:
-        start = raw.read(10)
+def _packed_table(file: Path, start: bytes, stack: ExitStack) -> Any:
     for magic, opener in _STREAMS.items():
         if re.match(magic, start):
             return stack.enter_context(opener(file))
     if not start.startswith(b"PK\x03\x04"):
         return None
-    try:
-        archive = stack.enter_context(zipfile.ZipFile(file))
-        names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
-            return None
-        tables = [name for name in names if not _BESIDE_THE_TABLE.search(Path(name).name)]
-        if len(tables) != 1:
-            raise ValueError(
-                f"The archive should hold one table, but has {list_names(names)}. Unpack it, and "
-                "give the paths of the tables."
-            )
-        return stack.enter_context(archive.open(tables[0]))
-    except _DAMAGE as error:
-        raise _damaged(error) from None
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    names = [member.filename for member in archive.infolist() if not member.is_dir()]
+    if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
+        return None
+    tables = [name for name in names if not _BESIDE_THE_TABLE.search(Path(name).name)]
+    if len(tables) != 1:
+        raise ValueError(
+            f"The archive should hold one table, but has {list_names(names)}. Unpack it, and "
+            "give the paths of the tables."
+        )
+    return stack.enter_context(archive.open(tables[0]))

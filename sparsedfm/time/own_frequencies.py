@@ -65,7 +65,7 @@ def frequency_name(frame: pd.DataFrame) -> str:
     return calendar.name.lower() if calendar else f"every {days:g} days"
 
 
-def slower_series(frame: pd.DataFrame) -> list[str]:
+def lower_frequency_series(frame: pd.DataFrame) -> list[str]:
     """Name the series that have one value in each of some periods longer than the rows."""
     if not is_dated(frame) or len(frame) < 2:
         return []
