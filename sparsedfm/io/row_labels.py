@@ -55,7 +55,7 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
         return without_saved_zone(block.typed)
     if block.typed is not None:
         return steppable(block.typed)
-    index = _excel_days(labels, block.label_name or "", request)
+    index = _excel_days(labels, block, request)
     if index is None:
         index = _dates(spell_out(labels), request)
     is_even = index.dtype.kind == "i" and index.is_unique and len(set(np.diff(index))) <= 1
@@ -70,7 +70,8 @@ def _parse(block: Block, labels: np.ndarray, request: Request) -> pd.Index:
     )
 
 
-def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | None:
+def _excel_days(labels: np.ndarray, block: Block, request: Request) -> pd.Index | None:
+    name = block.label_name or ""
     days = day_numbers(labels) if spell_out(labels) is labels else None
     if days is None:
         return None
@@ -78,6 +79,11 @@ def _excel_days(labels: np.ndarray, name: str, request: Request) -> pd.Index | N
         return None  # a count of periods
     times = _EXCEL_DAY_ZERO + pd.to_timedelta(days, unit="D").round("s")
     example = f"{labels[0]} is {format_label(times[0])}"
+    if block.axis == "columns":  # no argument names a row of dates
+        raise ValueError(
+            f"The row of dates seems to hold Excel's day numbers, in which {example}. Format "
+            "those cells as dates, and save the file again."
+        )
     if request.date_column is None:
         raise value_error(
             f"The column '{name}' seems to hold Excel's day numbers, in which {example}. Pass ",

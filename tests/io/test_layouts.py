@@ -317,3 +317,9 @@ def test_a_remark_on_a_repeated_date_makes_no_long_table(read):
 def test_a_repeat_in_a_long_table_is_named(read):
     with pytest.raises(ValueError, match="2019-12 is in rows 3 and 8"):
         read(("geo|date|value\n" + long("{s}|{d}|{v}") + "a|2019-12|7\n").replace("|", ","))
+
+
+def test_day_numbers_across_the_top_are_refused_with_a_remedy_that_works(read):
+    with pytest.raises(ValueError, match=r"43466 is 2019-01-01.*as dates") as caught:
+        read("series,43466,43497,43525,43556\na,1.5,2,3,4\nb,5,6.5,7,8\n")
+    assert "date_column" not in str(caught.value)
