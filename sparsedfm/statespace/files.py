@@ -18,8 +18,9 @@ from sparsedfm.fit.storage import schema
 from sparsedfm.fit.storage.damage import check_fit, check_periods, check_sizes
 from sparsedfm.fit.storage.labels import labels_in, shortened
 from sparsedfm.fit.storage.schema import Record
+from sparsedfm.statespace.auto.ensemble import Ensemble
 from sparsedfm.statespace.auto.model import AutoDFMResults, ensemble_of
-from sparsedfm.statespace.auto.storage import check_ensemble, ensemble_record, read_ensemble
+from sparsedfm.statespace.auto.storage import ENSEMBLE, check_ensemble, read_ensemble
 from sparsedfm.statespace.base import compat
 from sparsedfm.statespace.base.holders import fit_of
 from sparsedfm.statespace.model.model import results_of
@@ -81,21 +82,9 @@ def load_content(
     content: bytes, path: Path, data: dict[str, Any]
 ) -> SparseDFMResults | AutoDFMResults:
     """Do the work of `load_model` on what was read from a file."""
-    record, size = _read_record(content, path)
-    if _is_average(record):
-        return _load_average(path, record, data)
-    with reporting_damage(path):
-        saved = _checked(record, size)
-    return on_data(*saved, **data)
-
-
-def _load_average(path: Path, record: Record, data: dict[str, Any]) -> AutoDFMResults:
-    with reporting_damage(path):
-        ensemble = read_ensemble(record["average"])
-        members = [_checked(member, len(json.dumps(member))) for member in record["members"]]
-        check_ensemble(ensemble, [member for member, _ in members])
-    fits = for_each(lambda saved: fit_of(on_data(*saved, **data)), members)
-    return AutoDFMResults(fits, ensemble)
+    members, ensemble = _read_members(content, path)
+    found = for_each(lambda member: on_data(*member, **data), members)
+    return found[0] if ensemble is None else AutoDFMResults(list(map(fit_of, found)), ensemble)
 
 
 def file_record(res: SparseDFMResults | AutoDFMResults) -> Record:
@@ -104,7 +93,7 @@ def file_record(res: SparseDFMResults | AutoDFMResults) -> Record:
         return {
             "format": schema.FORMAT,
             "format_version": schema.FORMAT_VERSION,
-            "average": ensemble_record(ensemble_of(res)),
+            "average": ENSEMBLE.write(ensemble_of(res)),
             "members": [file_record(member) for member in res.members],
         }
     results = compat.unwrap(res)
@@ -127,22 +116,17 @@ def encode(record: Record) -> bytes:
 
 def read_model(path: Path) -> tuple[Record, Fit]:
     """Return the checked record of a single model's file, and its fit without data."""
-    record, size = _read_record(path.read_bytes(), path)
-    if _is_average(record):
+    members, ensemble = _read_members(path.read_bytes(), path)
+    if ensemble is not None:
         raise ValueError(
             f"'{path}' holds an average of models from AutoDFM. Give its folder to sparsedfm "
             "nowcast --previous, or use load_model in Python."
         )
-    with reporting_damage(path):
-        return _checked(record, size)
+    return members[0]
 
 
-def _is_average(record: Record) -> bool:
-    return "average" in record or "members" in record
-
-
-def _read_record(content: bytes, path: Path) -> tuple[Record, int]:
-    """Return the JSON of a file in a format that we read, and its size."""
+def _read_members(content: bytes, path: Path) -> tuple[list[tuple[Record, Fit]], Ensemble | None]:
+    """Return each model in a file as `_checked` does, and the ensemble if they are an average."""
     not_a_model = f"'{path}' is not a model from save_model or from sparsedfm fit --out."
     if content.startswith(b"\x80"):
         raise ValueError(f"{not_a_model} If it is a pickle, open it with SparseDFMResults.load.")
@@ -156,7 +140,13 @@ def _read_record(content: bytes, path: Path) -> tuple[Record, int]:
         if type(version := record["format_version"]) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
     schema.check_version(record, f"'{path}'")
-    return record, len(content)
+    with reporting_damage(path):
+        if "average" not in record and "members" not in record:
+            return [_checked(record, len(content))], None
+        ensemble = read_ensemble(record["average"])
+        members = [_checked(member, len(json.dumps(member))) for member in record["members"]]
+        check_ensemble(ensemble, [member for member, _ in members])
+    return members, ensemble
 
 
 def _checked(record: Record, size: int) -> tuple[Record, Fit]:

@@ -22,7 +22,7 @@ from sparsedfm.report.summary.overview import sample_headline
 from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
 from sparsedfm.statespace.auto.recipes import Recipe, recipes
 from sparsedfm.statespace.auto.seasons import read_seasonal_periods, visible_periods
-from sparsedfm.statespace.auto.storage import ensemble_record, read_ensemble
+from sparsedfm.statespace.auto.storage import ENSEMBLE, read_ensemble
 from sparsedfm.statespace.auto.summary import build_summary, members_table
 from sparsedfm.statespace.base.compat import BorrowedData
 from sparsedfm.statespace.base.holders import SETTINGS, clone_arguments, fit_of, setup_of
@@ -247,7 +247,7 @@ class AutoDFMResults(SeriesResults):
         return self._ensemble.targets
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"members": self._members, "average": ensemble_record(self._ensemble)}
+        return {"members": self._members, "average": ENSEMBLE.write(self._ensemble)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fits = [fit_of(member) for member in state["members"]]

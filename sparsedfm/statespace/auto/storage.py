@@ -2,13 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from types import SimpleNamespace
+from typing import Any
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm.fit.storage.schema import FLOATS, Nullable, Record, Section
 from sparsedfm.statespace.auto.ensemble import Ensemble
 
-_ENSEMBLE = Section(
-    SimpleNamespace,
+
+def _ensemble(weights: Floats, errors: Floats, **others: Any) -> Ensemble:
+    return Ensemble(tuple(weights.tolist()), kept_errors=tuple(errors.tolist()), **others)
+
+
+ENSEMBLE = Section(
+    _ensemble,
     weights=FLOATS,
     targets=tuple,
     failures=tuple,
@@ -17,22 +23,9 @@ _ENSEMBLE = Section(
 )
 
 
-def ensemble_record(ensemble: Ensemble) -> Record:
-    """Describe an ensemble, with the errors that its data gave."""
-    return _ENSEMBLE.write(ensemble)
-
-
 def read_ensemble(record: Record) -> Ensemble:
-    """Invert `ensemble_record`."""
-    stored = _ENSEMBLE.read({"seasonal_periods": None} | record)  # which earlier files lack
-    weights, errors = tuple(stored.weights.tolist()), tuple(stored.errors.tolist())
-    return Ensemble(
-        weights,
-        stored.targets,
-        stored.failures,
-        kept_errors=errors,
-        seasonal_periods=stored.seasonal_periods,
-    )
+    ensemble: Ensemble = ENSEMBLE.read({"seasonal_periods": None} | record)  # absent from old files
+    return ensemble
 
 
 def check_ensemble(ensemble: Ensemble, members: Sequence[Record]) -> None:

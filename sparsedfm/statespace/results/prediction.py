@@ -45,24 +45,22 @@ class ResultsPrediction(MixtureResults):
             index = pd.Index(index)
         return Prediction(self._panel, distribution, index, information_set, signal_only)
 
-    def _average(self, read: Callable[[Fit], Any]) -> Any:
-        return average(self._weights, for_each(read, self._fits))
-
     def _by_series(self, values: Floats) -> Table:
         return labels.label_series(self._panel, values, self._panel.row_labels)
-
-    def _one_step_means(self) -> Any:
-        return self._average(lambda fit: fit.series(0, self.nobs)[0])
 
     @property
     def fittedvalues(self) -> Table:
         """The one-step-ahead predictions, by period and series."""
-        return self._by_series(self._one_step_means())
+        return self._prediction(
+            lambda fit: Component(*fit.series(0, self.nobs), fit.options.df),
+            range(self.nobs),
+            "predicted",
+        ).predicted_mean
 
     @property
     def resid(self) -> Table:
         """The errors of the one-step-ahead predictions, with NaN in the gaps."""
-        return self._by_series(self._sample.values - self._one_step_means())
+        return self._by_series(self._sample.values - np.asarray(self.fittedvalues))
 
     @cached_property
     def sse(self) -> float:
@@ -273,9 +271,11 @@ class ResultsPrediction(MixtureResults):
                 f"Series '{panel.names[series]}' is at the frequency of endog already. Name a "
                 "series of endog_mixed or endog_quarterly, or use nowcast() to fill its gaps."
             )
-        return self._average(
-            lambda fit: disaggregation.disaggregate(fit.reaching(panel.whole_length, exog), series)
+        paths: list[Any] = for_each(
+            lambda fit: disaggregation.disaggregate(fit.reaching(panel.whole_length, exog), series),
+            self._fits,
         )
+        return average(self._weights, paths)
 
     def simulate(
         self,

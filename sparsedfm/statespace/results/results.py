@@ -25,7 +25,7 @@ from sparsedfm.statespace.results.diagnostics import ResultsDiagnostics
 from sparsedfm.statespace.results.factors import ResultsFactors
 from sparsedfm.statespace.results.inference import ResultsInference
 from sparsedfm.statespace.results.plots import ResultsPlots
-from sparsedfm.statespace.results.series import save_results
+from sparsedfm.statespace.results.series import SeriesResults
 from sparsedfm.statespace.results.stability import ResultsStability
 
 
@@ -241,9 +241,7 @@ class SparseDFMResults(
 class SparseDFMResultsWrapper(compat.SelfLabellingWrapper):
     """Labels the vectors of parameters when the data were labelled."""
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Pickle the results. A failure leaves an earlier file whole."""
-        save_results(self, fname, remove_data)
+    save = SeriesResults.save
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce_fit(self._fit, "wrapper")

@@ -8,7 +8,6 @@ from typing import Any
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from sparsedfm._support.atomic_write import write_files
-from sparsedfm.statespace.base.compat import SelfLabellingWrapper
 from sparsedfm.statespace.results.news import ResultsNews
 from sparsedfm.statespace.results.prediction import ResultsPrediction
 
@@ -77,21 +76,15 @@ class SeriesResults(ResultsPrediction, ResultsNews):
         remove_data : bool, default False
             Whether to call `remove_data` first.
         """
-        save_results(self, fname, remove_data)
+        if remove_data:
+            self.remove_data()
+        is_path = isinstance(fname, str | os.PathLike)
+        if is_path and (os.path.isfile(fname) or not os.path.exists(fname)):
+            write_files({Path(fname): pickle.dumps(self, pickle.HIGHEST_PROTOCOL)})
+        else:  # an open file, a pipe or a device cannot be replaced
+            save_pickle(self, fname)
 
     @classmethod
     def load(cls, fname: Any) -> Any:
         """Read what `save` wrote. A pickle can run any code, so open only files that you trust."""
         return load_pickle(fname)
-
-
-def save_results(
-    results: SeriesResults | SelfLabellingWrapper, fname: Any, remove_data: bool
-) -> None:
-    if remove_data:
-        results.remove_data()
-    is_path = isinstance(fname, str | os.PathLike)
-    if is_path and (os.path.isfile(fname) or not os.path.exists(fname)):
-        write_files({Path(fname): pickle.dumps(results, pickle.HIGHEST_PROTOCOL)})
-    else:  # an open file, a pipe or a device cannot be replaced
-        save_pickle(results, fname)
