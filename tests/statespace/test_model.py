@@ -1,5 +1,7 @@
 """The arguments of the model and of fit, and what the results say about the fit."""
 
+from inspect import signature
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,3 +112,9 @@ def test_results_do_not_change_with_the_input_the_output_or_the_model(data):
     pd.testing.assert_frame_equal(results.loadings, untouched.loadings)
     pd.testing.assert_frame_equal(results.nowcast(), untouched.nowcast())
     close(results.forecasts_error_cov, untouched.forecasts_error_cov)
+
+
+def test_every_argument_that_is_not_data_passes_to_a_clone():
+    data = {"endog", "endog_quarterly", "endog_mixed", "aggregation", "exog", "dates", "freq"}
+    model = SparseDFM(np.random.default_rng(0).normal(size=(30, 4)), 1)
+    assert set(model._get_init_kwds()) == set(signature(SparseDFM).parameters) - data
