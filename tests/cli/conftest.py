@@ -1,4 +1,6 @@
+import shutil
 import warnings
+from contextlib import chdir
 
 import joblib
 import pytest
@@ -7,6 +9,7 @@ from click.testing import CliRunner
 from sparsedfm import AutoDFM
 from sparsedfm.cli import main
 from sparsedfm.report.graphics import report
+from tests.cli.economy import known_in, saved
 
 
 @pytest.fixture(scope="package")
@@ -15,8 +18,8 @@ def known_fits():
     return {}
 
 
-@pytest.fixture(autouse=True)
-def shared_fits(known_fits, monkeypatch):
+@pytest.fixture(scope="module", autouse=True)
+def shared_fits(known_fits):
     """Fit equal models once. Most tests here run on the same few files."""
     fit = AutoDFM.fit
 
@@ -30,12 +33,35 @@ def shared_fits(known_fits, monkeypatch):
             warnings.warn(warning.message, stacklevel=2)
         return results
 
-    monkeypatch.setattr(AutoDFM, "fit", shared_fit)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(AutoDFM, "fit", shared_fit)
+        yield
+
+
+def run_command(*words):
+    """Run a command without drawing, which is slow and has its own tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report, "as_png", lambda picture: b"")
+        return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
 
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    """Run a command in an empty folder, without drawing, which is slow and has its own tests."""
+    """What runs commands in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(report, "as_png", lambda picture: b"")
-    return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+    return run_command
+
+
+@pytest.fixture(scope="package")
+def _august(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("august")):
+        file = saved(known_in("2019-08"), "08.csv")
+        return folder, run_command("nowcast", file, "--target", "gdp", "--out", "run")
+
+
+@pytest.fixture
+def august(_august, command):
+    """The outcome of one nowcast of gdp, with copies of its "08.csv" and its folder "run"."""
+    folder, outcome = _august
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return outcome

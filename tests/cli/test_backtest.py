@@ -26,7 +26,7 @@ def test_the_scores_are_the_librarys_with_the_delays_of_the_file(command):
     assert_allclose(table("out/scores.csv", 2).xs("model", level="model"), expected)
     assert run.stdout.startswith("The model beats the best simple method")
     assert f"Nowcast Factor model 7 {100 * expected['mae'][0]:.3f}" in words(run.stdout)
-    outcomes = table("out/forecasts.csv", 4).xs(("model", 0))["actual"]
+    outcomes = table("out/forecasts.csv", 4).sort_index().xs(("model", 0))["actual"]
     assert_allclose(outcomes, gdp["2018":])
 
 

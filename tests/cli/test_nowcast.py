@@ -12,10 +12,8 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
-from sparsedfm import AutoDFM, load_model
+from sparsedfm import AutoDFM, load_model, transform
 from sparsedfm.cli import main, nowcasting
-from sparsedfm.workflow.answer import Answer
-from sparsedfm.workflow.dataset import prepare
 from sparsedfm.workflow.quoting import Quoter
 from tests.cli.economy import LEVELS, contents, known_in, saved, table, words
 
@@ -33,24 +31,24 @@ def headline(folder, period, measure="growth, %"):
     return table(f"{folder}/target.csv", 3).xs((period, measure), level=[0, 2]).iloc[0]
 
 
-def test_the_answer_comes_first_and_is_the_librarys_in_per_cent_and_levels(command):
+def test_the_answer_comes_first_and_is_the_librarys_in_per_cent_and_levels(command, august):
     levels = known_in("2019-08")
-    run = command("nowcast", saved(levels, "a.csv"), "--target", "gdp", "--out", "a")
+    run = august
     results = AutoDFM(**model_data(levels), target="gdp").fit()
     expected = results.get_nowcast().summary_frame("gdp").iloc[-1, [0, 2, 3]].to_numpy()
     assert (run.exit_code, run.stderr) == (0, "")
     assert run.stdout.startswith(f"gdp in 2019Q3: {np.expm1(expected[0]):+.2%} on the previous q")
-    assert_allclose(headline("a", "2019Q3")[:3], 100 * np.expm1(expected))
-    assert_allclose(headline("a", "2019Q3", "annual rate, %")[:3], 100 * np.expm1(4 * expected))
+    assert_allclose(headline("run", "2019Q3")[:3], 100 * np.expm1(expected))
+    assert_allclose(headline("run", "2019Q3", "annual rate, %")[:3], 100 * np.expm1(4 * expected))
     last = levels.loc["2019-06", "gdp"]
-    assert_allclose(headline("a", "2019Q3", "level")[:3], last * np.exp(expected))
+    assert_allclose(headline("run", "2019Q3", "level")[:3], last * np.exp(expected))
     later = results.forecast(7)["gdp"].dropna()
-    assert headline("a", "2020Q1", "level").iloc[0] == pytest.approx(last * np.exp(later.sum()))
-    assert table("a/transformations.csv").loc["gdp"].tolist()[:2] == ["quarterly", "logdiff"]
+    assert headline("run", "2020Q1", "level").iloc[0] == pytest.approx(last * np.exp(later.sum()))
+    assert table("run/transformations.csv").loc["gdp"].tolist()[:2] == ["quarterly", "logdiff"]
     assert_allclose(
-        load_model("a/model.json", **model_data(levels)).nowcast(), table("a/nowcast.csv")
+        load_model("run/model.json", **model_data(levels)).nowcast(), table("run/nowcast.csv")
     )
-    headings = re.findall("<h2.*>(.*)</h2>", Path("a/report.html").read_text(encoding="utf-8"))
+    headings = re.findall("<h2.*>(.*)</h2>", Path("run/report.html").read_text(encoding="utf-8"))
     assert headings[:3] == [run.stdout.splitlines()[0], "What drives it", "The factors"]
 
     monthly = saved(levels.drop(columns="gdp"), "m.csv")
@@ -59,23 +57,22 @@ def test_the_answer_comes_first_and_is_the_librarys_in_per_cent_and_levels(comma
     assert run.stdout.startswith(command("nowcast", quarterly, monthly, "--target", "gdp").stdout)
 
 
-def test_news_adds_up_by_series_as_the_librarys_and_the_history_grows(command):
+def test_news_adds_up_by_series_as_the_librarys_and_the_history_grows(command, august):
     first, second = known_in("2019-08"), known_in("2019-09")
     second.loc["2019-07", "y3"] *= 1.01
-    command("nowcast", saved(first, "aug.csv"), "--target", "gdp", "--out", "a")
     # The later download lacks the first years, has another order, and has a further series.
     moved = second.iloc[24:, ::-1].assign(extra=np.arange(93) % 7)
-    run = command("nowcast", saved(moved, "sep.csv"), "--previous", "a", "--out", "b")
+    run = command("nowcast", saved(moved, "sep.csv"), "--previous", "run", "--out", "b")
     assert "does not have them: 'extra'" in run.stderr
-    assert Path("b/model.json").read_bytes() == Path("a/model.json").read_bytes()
+    assert Path("b/model.json").read_bytes() == Path("run/model.json").read_bytes()
 
-    before, after = (headline(folder, "2019Q3")["estimate"] for folder in "ab")
+    before, after = (headline(folder, "2019Q3")["estimate"] for folder in ("run", "b"))
     news = table("b/news.csv")
     assert news.to_numpy().sum() == pytest.approx(after - before)
-    assert f"moved from {before:+.2f}% to {after:+.2f}% since aug.csv" in words(run.stdout)
+    assert f"moved from {before:+.2f}% to {after:+.2f}% since 08.csv" in words(run.stdout)
     assert list(news.index[news["revisions"] != 0]) == ["y3"]
     new = model_data(second)
-    found = load_model("a/model.json", **model_data(first)).news(
+    found = load_model("run/model.json", **model_data(first)).news(
         new["endog"], "2019Q3", "gdp", endog_mixed=new["endog_mixed"]
     )
     by_series = found.details_by_impact["impact"].groupby("updated variable").sum()
@@ -87,7 +84,7 @@ def test_news_adds_up_by_series_as_the_librarys_and_the_history_grows(command):
     assert run.stdout.startswith("gdp in 2019Q4")
     assert "2019Q3 is now published at" in words(run.stdout)
     history = json.loads(Path("b/run.json").read_text())["history"]
-    assert [entry["files"] for entry in history] == ["aug.csv", "sep.csv", "oct.csv"]
+    assert [entry["files"] for entry in history] == ["08.csv", "sep.csv", "oct.csv"]
     assert "Nothing has been released" in command("nowcast", "oct.csv", "--previous", "b").stdout
 
 
@@ -102,11 +99,13 @@ def test_a_level_moves_with_the_figure_that_it_builds_on(command):
 
 
 @pytest.mark.parametrize("code", ["diff", "logdiff", "logdiff2", "pct_change"])
-def test_later_levels_have_the_intervals_of_simulated_paths(code):
+def test_later_levels_have_the_intervals_of_simulated_paths(command, code):
     levels = LEVELS[["y1", "y2", "y3"]]
-    dataset = prepare("", [levels], "y1", ["logdiff", f"y1={code}"])
-    results = AutoDFM(**dataset.arguments, target="y1").fit()
-    found = Answer(results, dataset, "y1", 3).table.xs("level", level="measure")
+    options = ("--transform", "logdiff", "--transform", f"y1={code}", "--horizon", 3, "--out", "a")
+    command("nowcast", saved(levels, "a.csv"), "--target", "y1", *options)
+    found = table("a/target.csv", 3).xs("level", level="measure")
+    changes = transform(levels, [code, "logdiff", "logdiff"]).dropna(how="all")
+    results = load_model("a/model.json", changes)
     paths = results.simulate(4, anchor="end", repetitions=8000, rng=0)["y1"].to_numpy()
     before, last = levels["y1"].iloc[-2:]
     drawn = {

@@ -7,20 +7,18 @@ from pathlib import Path
 import click
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 from sparsedfm import simulate_panel
-from sparsedfm.cli.commands import main
+from sparsedfm.cli import main
 
 MONTHS = pd.date_range("2015-01-01", periods=60, freq="MS", name="date")
 DATA = simulate_panel(60, 4, 1, rng=0).data.set_axis(MONTHS).set_axis(list("abcd"), axis=1)
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(command):
     DATA.to_csv("panel.csv")
-    return lambda line: CliRunner().invoke(main, shlex.split(line))
+    return lambda line: command(*shlex.split(line))
 
 
 @pytest.mark.parametrize(

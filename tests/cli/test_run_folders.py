@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 from tests.cli.economy import contents, known_in, saved
@@ -53,8 +54,7 @@ def without_model(folder):
     path.write_text(json.dumps(record))
 
 
-def test_a_run_killed_between_renames_leaves_a_usable_folder(command):
-    command(*FIRST, "--out", "run")
+def test_a_run_killed_between_renames_leaves_a_usable_folder(command, august):
     names = set(contents("run"))
     with child("kill", *FIRST, "--transform", "diff", "--out", "run") as killed:
         assert killed.wait() == -signal.SIGKILL
@@ -67,22 +67,24 @@ def test_a_run_killed_between_renames_leaves_a_usable_folder(command):
     assert set(contents("run")) == names
 
 
-def test_a_second_run_waits_for_the_first_and_builds_on_it(command):
-    command(*FIRST, "--out", "run")
+def test_a_second_run_waits_for_the_first_and_builds_on_it(command, august, monkeypatch):
     folder = ("--previous", "run", "--out", "run")
     with child("pause", "nowcast", "09.csv", *folder) as first:
         first.stdout.readline()
-        with child("run", "nowcast", "10.csv", *folder) as second:
-            said = second.stderr.readline()
-            first.communicate(b"\n")
-            second.communicate()
-    assert b"Waiting" in said
+        echo = click.echo
+
+        def resume_the_first(message, stream):
+            if message.startswith("Waiting"):
+                first.communicate(b"\n")
+            echo(message, stream)
+
+        monkeypatch.setattr(click, "echo", resume_the_first)
+        assert "Waiting" in command("nowcast", "10.csv", *folder).stderr
     history = json.loads(Path("run/run.json").read_text())["history"]
     assert [entry["files"] for entry in history] == ["08.csv", "09.csv", "10.csv"]
 
 
-def test_a_failed_write_is_named_and_changes_nothing(command):
-    command(*FIRST, "--out", "run")
+def test_a_failed_write_is_named_and_changes_nothing(command, august):
     before, limits = contents("run"), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
     try:
@@ -97,10 +99,9 @@ def test_a_failed_write_is_named_and_changes_nothing(command):
 def test_a_record_without_a_model_takes_its_own_and_no_other(command, code):
     options = ("--target", "gdp", "--transform", f"gdp={code}")
     command("nowcast", "08.csv", *options, "--out", "first")
-    command("nowcast", "09.csv", "--previous", "first", "--out", "second")
     command("nowcast", "09.csv", *options, "--out", "other")
-    for folder in ("first", "second"):
+    for folder, file, out in (("first", "09.csv", ["--out", "second"]), ("second", "10.csv", [])):
         without_model(folder)
-        assert command("nowcast", "10.csv", "--previous", folder).exit_code == 0
+        assert command("nowcast", file, "--previous", folder, *out).exit_code == 0
         shutil.copy("other/model.json", folder)
         assert "does not go with" in command("nowcast", "10.csv", "--previous", folder).stderr
