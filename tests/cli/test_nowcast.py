@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
-from sparsedfm import AutoDFM, load_model, transform
+from sparsedfm import AutoDFM, load_model
 from sparsedfm.cli import main, nowcasting
 from sparsedfm.workflow.quoting import Quoter
 from tests.cli.economy import LEVELS, contents, known_in, saved, table, words
@@ -98,15 +98,30 @@ def test_a_level_moves_with_the_figure_that_it_builds_on(command):
     assert "the figure that it builds on" in words(run.stdout)
 
 
+GROWTH = np.log(LEVELS[["y1", "y2", "y3"]]).diff()[2:] - 0.005
+
+
+@pytest.fixture(scope="module")
+def paths():
+    results = AutoDFM(GROWTH, target="y1").fit()
+    return results.simulate(4, anchor="end", repetitions=8000, rng=0)["y1"].to_numpy()
+
+
 @pytest.mark.parametrize("code", ["diff", "logdiff", "logdiff2", "pct_change"])
-def test_later_levels_have_the_intervals_of_simulated_paths(command, code):
-    levels = LEVELS[["y1", "y2", "y3"]]
-    options = ("--transform", "logdiff", "--transform", f"y1={code}", "--horizon", 3, "--out", "a")
+def test_later_levels_have_the_intervals_of_simulated_paths(command, paths, code):
+    # Each code turns its own levels into the same changes, so one simulation serves them all.
+    levels = GROWTH.reindex(LEVELS.index)
+    changes = levels["y1"].fillna(0)
+    levels["y1"] = {
+        "diff": 1 + changes.cumsum(),
+        "logdiff": np.exp(changes.cumsum()),
+        "logdiff2": np.exp(changes.cumsum().cumsum()),
+        "pct_change": (1 + changes).cumprod(),
+    }[code]
+    levels = levels[0 if code == "logdiff2" else 1 :]
+    options = ("--transform", "none", "--transform", f"y1={code}", "--horizon", 3, "--out", "a")
     command("nowcast", saved(levels, "a.csv"), "--target", "y1", *options)
     found = table("a/target.csv", 3).xs("level", level="measure")
-    changes = transform(levels, [code, "logdiff", "logdiff"]).dropna(how="all")
-    results = load_model("a/model.json", changes)
-    paths = results.simulate(4, anchor="end", repetitions=8000, rng=0)["y1"].to_numpy()
     before, last = levels["y1"].iloc[-2:]
     drawn = {
         "diff": lambda: last + paths.cumsum(0),
