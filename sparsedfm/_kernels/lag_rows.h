@@ -5,14 +5,6 @@
 
 #include "vectors.h"
 
-/* out = x - sum of phi[a] * (x, lags[a] rows earlier), for one row x of k series. */
-INNER void subtract_row_lags(ptrdiff_t k, ptrdiff_t count, const ptrdiff_t *lags,
-                             const double *phi, const double *x, double *out) {
-    BY_LANES(k, Lane left = AT(x);
-             for (ptrdiff_t a = 0; a < count; a++) left -= AT(phi + a * k) * AT(x - lags[a] * k);
-             AT(out) = left;);
-}
-
 /* Adds `rows` periods, 1 or 4, to the sums of the weighted lag a. Four at once spare three in four
  * of the stores. `among` has a row for each lag and one more for the response. */
 #define OVER_ROWS(term) (rows == 1 ? term(0) : (term(0) + term(1)) + (term(2) + term(3)))

@@ -3,18 +3,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-def add_lags(
-    values: NDArray[Any],  # (n, k), changed in place
-    known: NDArray[np.uint8] | None,  # (n, k), the cells that stay as they are
-    lags: NDArray[np.intp],  # (count,)
+def run_stages(
+    x: NDArray[Any],  # (n, k)
+    y: NDArray[Any],  # (n, k)
+    known: NDArray[np.uint8],  # (n, k) or (1, k), the cells in which x is given, and else y is
+    terms: NDArray[np.intp],  # (count, 4): stage, lag, whether on the output, whether it warms up
     coefficients: NDArray[Any],  # (count, k)
+    starts: NDArray[np.intp],  # (stages, k), the rows before which a stage's output is 0
 ) -> None:
-    """Run the recursion x[t] += Σ φ x[t - lag]."""
+    """Complete x and y in place.
 
-def subtract_lags(
-    values: NDArray[Any], lags: NDArray[np.intp], coefficients: NDArray[Any]
-) -> NDArray[Any]:
-    """Return x[t] - Σ φ x[t - lag]."""
+    In the first 24 rows from its start, a term that warms up has a coefficient of at least
+    1 / age - 1, which makes an exponential average begin as a plain one.
+    """
 
 def lag_sums(
     values: NDArray[Any],  # (n, k)

@@ -1,6 +1,7 @@
-"""Each series' own lags. Rows are a series' own periods, and values before row 0 are zero.
+"""Each series' own dynamics. Rows are a series' own periods, and values before row 0 are zero.
 
-`coefficients[a, i]` multiplies series i at `lags[a]` rows earlier, and the lags increase.
+A filter is a chain of stages from a series x to its innovations y. A stage's output is its input
+less Σ coefficient × (its input or its output, some rows earlier).
 """
 
 import numpy as np
@@ -17,10 +18,6 @@ cdef extern from *:
     """
 
 cdef extern from "lag_rows.h" nogil:
-    void subtract_row_lags(
-        Py_ssize_t k, Py_ssize_t count, const void* lags, const double* phi, const double* x,
-        double* out,
-    ) noexcept
     void add_lag_rows(
         int rows, Py_ssize_t k, Py_ssize_t a, Py_ssize_t count, Py_ssize_t d, const void* lags,
         const double* x, const double* weights, const double* response, const double* shared,
@@ -28,52 +25,66 @@ cdef extern from "lag_rows.h" nogil:
     ) noexcept
 
 
-cdef int check(const double[:, ::1] values, const Py_ssize_t[::1] lags) except -1:
-    require(values.shape[1] > 0 and lags.shape[0] > 0 and lags[0] > 0, "lags")
-    return require(all([lags[a - 1] < lags[a] for a in range(1, lags.shape[0])]), "lags")
+cdef enum:
+    STAGE, LAG, ON_OUTPUT, WARMS  # the columns of `terms`
+    WARM_ROWS = 24
 
 
-def add_lags(
-    double[:, ::1] values not None,
-    const unsigned char[:, ::1] known,
-    const Py_ssize_t[::1] lags not None,
+def run_stages(
+    double[:, ::1] x not None,
+    double[:, ::1] y not None,
+    const unsigned char[:, ::1] known not None,
+    const Py_ssize_t[:, ::1] terms not None,
     const double[:, ::1] coefficients not None,
+    const Py_ssize_t[:, ::1] starts not None,
 ):
-    cdef Py_ssize_t t, a, i, n = values.shape[0], k = values.shape[1], count = lags.shape[0]
-    cdef bint has_known = known is not None
-    cdef const double[:, ::1] negated = np.negative(coefficients)
-    check(values, lags)
+    cdef Py_ssize_t n = x.shape[0], k = x.shape[1], stages = starts.shape[0]
+    cdef Py_ssize_t t, a, s, i, now, then, age, depth = 1, count = terms.shape[0]
+    require(k > 0 and y.shape[0] == n and y.shape[1] == starts.shape[1] == k, "shapes")
+    require(known.shape[0] in (1, n) and known.shape[1] == k, "known")
     require(coefficients.shape[0] == count and coefficients.shape[1] == k, "coefficients")
-    require(not has_known or (known.shape[0] == n and known.shape[1] == k), "known")
+    require(terms.shape[1] == 4, "terms")
+    for a in range(count):
+        require(terms[a, LAG] > 0 and 0 <= terms[a, STAGE] < stages, "lags")
+        require(terms[a, ON_OUTPUT] in (0, 1), "terms")
+        depth = max(depth, min(terms[a, LAG], n) + 1)
+    cdef Py_ssize_t settled = np.max(starts, initial=-WARM_ROWS) + WARM_ROWS
+    cdef double[:, :, ::1] ring = np.zeros((stages + 1, depth, k))  # x, then each stage's output
+    cdef double* out
+    cdef const double* earlier
+    cdef const unsigned char* seen
+    cdef double excess
     with nogil:
         for t in range(n):
-            if not has_known:
-                for a in range(count):
-                    if lags[a] <= t:
-                        subtract_products(k, &negated[a, 0], &values[t - lags[a], 0], &values[t, 0])
-            elif memchr(&known[t, 0], 0, k) != NULL:
-                for i in range(k):
-                    if not known[t, i]:
-                        for a in range(count):
-                            if lags[a] <= t:
-                                values[t, i] += coefficients[a, i] * values[t - lags[a], i]
-
-
-def subtract_lags(
-    const double[:, ::1] values not None,
-    const Py_ssize_t[::1] lags not None,
-    const double[:, ::1] coefficients not None,
-):
-    cdef Py_ssize_t t, count = 0, k = values.shape[1]
-    check(values, lags)
-    require(coefficients.shape[0] == lags.shape[0] and coefficients.shape[1] == k, "coefficients")
-    result = np.empty((values.shape[0], k))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for t in range(values.shape[0]):
-            count += count < lags.shape[0] and lags[count] <= t
-            subtract_row_lags(k, count, &lags[0], &coefficients[0, 0], &values[t, 0], &out[t, 0])
-    return result
+            now = t % depth
+            # Each stage's row first takes its prediction, negated.
+            for s in range(stages):
+                fill(k, 0, &ring[s + 1, now, 0])
+            for a in range(count):
+                if terms[a, LAG] > t:
+                    continue
+                s, then = terms[a, STAGE], now - terms[a, LAG]
+                out = &ring[s + 1, now, 0]
+                earlier = &ring[s + terms[a, ON_OUTPUT], then + depth * (then < 0), 0]
+                subtract_products(k, &coefficients[a, 0], earlier, out)
+                for i in range(k if terms[a, WARMS] and t < settled else 0):
+                    age = t - starts[s, i] + 1
+                    if 0 < age <= WARM_ROWS:
+                        excess = -coefficients[a, i] - (1 - 1.0 / age)
+                        out[i] -= max(excess, 0) * earlier[i]
+            seen = &known[t if known.shape[0] > 1 else 0, 0]
+            for i in range(k if memchr(seen, 0, k) != NULL else 0):
+                if not seen[i]:
+                    x[t, i] = y[t, i]
+                    for s in range(stages):
+                        x[t, i] -= ring[s + 1, now, i]
+            copy(k, &x[t, 0], &ring[0, now, 0])
+            for s in range(stages):
+                axpy(k, 1, &ring[s, now, 0], &ring[s + 1, now, 0])
+                for i in range(k if t < settled - WARM_ROWS else 0):
+                    if t < starts[s, i]:
+                        ring[s + 1, now, i] = 0
+            copy(k, &ring[stages, now, 0], &y[t, 0])
 
 
 cdef struct Sums:
@@ -121,7 +132,8 @@ def lag_sums(
 ):
     cdef Py_ssize_t n = values.shape[0], k = values.shape[1], count = lags.shape[0]
     cdef Py_ssize_t d = shared.shape[1]
-    check(values, lags)
+    require(k > 0 and count > 0 and lags[0] > 0, "lags")
+    require(all([lags[j - 1] < lags[j] for j in range(1, count)]), "lags")
     require(weights.shape[0] == response.shape[0] == shared.shape[0] == n > 0, "periods")
     require(weights.shape[1] == response.shape[1] == k and d > 0, "series")
     among_array, shared_array = np.zeros((count, count + 1, k)), np.zeros((count, d, k))

@@ -18,7 +18,7 @@ def fit_dense(em: EM, start: Parameters) -> tuple[Run, Floats | None]:
     start = admissible(start, em.maximize)
     free = Regularizer.on_support(em.maximize.identification.free)
     try:
-        if start.coefficients is None or em.step.own.estimates_regressors:
+        if start.coefficients is None or em.step.structure.is_filtered:
             return em.run(em.evaluate(start), free), None
         return _alternate(em, start, start.coefficients, free)
     except DegenerateFactors as error:

@@ -21,7 +21,7 @@ def has_correlated_errors(em: EM, dense: Iterate) -> bool:
     """
     structure, parameters = em.step.structure, dense.parameters
     k_base, r = structure.groups[0].k_series, parameters.k_factors
-    if structure.own_lags or structure.groups[0].has_memory or k_base <= r:
+    if structure.is_filtered or structure.groups[0].has_memory or k_base <= r:
         return False
     data = em.data
     # Sorted series make the result independent of their order.

@@ -17,7 +17,7 @@ from sparsedfm.estimation.maximization import Maximization
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.estimation.path import GRID_POINTS, Candidate, candidate, refit
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import own_dynamics
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.model.dynamics import divide_factors
 from sparsedfm.model.lags import stabilized
 from sparsedfm.model.observations import Observations
@@ -36,14 +36,13 @@ def fit(
     """Estimate the model from `start`. The choice of alpha seldom needs the `whole_path`."""
     with own_threads(observations.values.size):
         prior, scale = options.prior(structure.own_lags), options.scale
-        own = own_dynamics(structure)(structure, observations, start, scale.robustness, prior)
+        held = None if structure.is_filtered else start.coefficients
+        own = OwnRegression(structure, observations, scale.robustness, prior, held)
         step = EStep(own, scale)
         blocks = structure.error_blocks()
-        if own.estimates_regressors:
+        if structure.is_filtered:
             blocks += structure.regression_blocks(observations.k_regressors)
-        floors = variance_floors(
-            replace(structure, own_lags=()), step.observations, options.variance_floor
-        )
+        floors = variance_floors(structure.unfiltered, step.observations, options.variance_floor)
         identification = Identification(restrictions, *start.loadings.shape)
         # Held loadings bar most rotations, and only the penalty can then move the basis.
         if "loadings" in restrictions:
@@ -54,6 +53,8 @@ def fit(
             options = replace(options, k_global=k_global)
             identification = identify(restrictions, start, k_global)
         maximize = Maximization(blocks, identification, floors, prior)
+        if own.regressions and "gains" in maximize.bounds:  # any that are fixed
+            own.regressions.gain_limits = maximize.bounds["gains"]
         em = EM(step, maximize, options.maxiter, options.tolerance)
         return _fit(em, start, options, whole_path)
 

@@ -44,7 +44,7 @@ def _inflation(em: EM, fit: Iterate) -> Floats:
     (1 + ρ) / (1 - ρ).
     """
     structure, factors = em.step.structure, fit.moments.factors
-    if structure.own_lags or structure.groups[0].has_memory:
+    if structure.is_filtered or structure.groups[0].has_memory:
         return np.ones(fit.parameters.loadings.shape)
     data = em.data
     products, squares = np.zeros((2, data.k_series))

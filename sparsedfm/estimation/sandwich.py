@@ -17,32 +17,13 @@ import numpy as np
 from sparsedfm._support.arrays import Flags, Floats, Positions, chunks
 from sparsedfm.estimation.long_run import long_run_cov
 from sparsedfm.model.errors.group import SeriesGroup
-from sparsedfm.model.lags import own_rows
 from sparsedfm.model.moments import Moments
 from sparsedfm.model.parameters import Parameters, Restrictions
+from sparsedfm.model.series_filter import own_rows
+from sparsedfm.model.series_regression import Design
 
 _UNIDENTIFIED = 1e-9  # information on a change of basis, as a share of that on all
 _COPIES = 4  # of a chunk's scores, which the long-run covariance needs at once
-
-
-@dataclass(frozen=True)
-class OtherRegressors:
-    """The own lags and regressors that are estimated together with the loadings."""
-
-    lags: tuple[int, ...]
-    filled: Floats  # (n, p), the series with their gaps filled
-    regressors: Floats  # (n, d)
-    slopes: Floats  # (p, lags + d, r), of the factors on them
-
-    def explained(self, i: int, rows: slice | Positions) -> Floats:
-        """Return their part (n, r) in the factors, for a series whose periods end in `rows`."""
-        own = self.filled[rows, i]
-        lagged = np.zeros((len(own), len(self.lags)))
-        for column, lag in zip(lagged.T, self.lags, strict=True):
-            column[lag:] = own[:-lag]
-        part = np.zeros((len(self.filled), self.slopes.shape[2]))
-        part[rows] = np.hstack([lagged, self.regressors[rows]]) @ self.slopes[i]
-        return part
 
 
 @dataclass(frozen=True)
@@ -55,7 +36,8 @@ class Sandwich:
     fixed: Restrictions
     information: Floats  # (p, r, r), G
     inverse: Floats  # (p, r, r), V, with 0 for held loadings
-    others: OtherRegressors | None
+    # What is estimated together with the loadings, and the factors' slopes (p, K, r) on it.
+    others: tuple[Design, Floats] | None
 
     def covariance(self) -> Floats:
         """Return that of each series' loadings, (p, r, r), with no variance below V's."""
@@ -89,9 +71,12 @@ class Sandwich:
         if not seen.size:
             return scores.T
         if self.others is not None:
-            run_up = len(factors) - len(self.others.filled)
-            explained = self.others.explained(i, own_rows(group, run_up, len(factors)))
-            design = design - explained[seen - run_up]
+            others, slopes = self.others
+            run_up = len(factors) - len(others.lagged)
+            rows = own_rows(group, run_up, len(factors))
+            explained = np.zeros(factors.shape)
+            explained[run_up:][rows] = others.of(np.array([i]), rows)[0] @ slopes[i]
+            design = design - explained[seen]
         if group.has_memory:
             whitener = group.whitener(self.parameters, j, seen)
             design, residuals = whitener @ design, whitener @ residuals

@@ -11,9 +11,8 @@ from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.memory import require_memory
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
-from sparsedfm.estimation.sandwich import OtherRegressors, Sandwich
+from sparsedfm.estimation.sandwich import Sandwich
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import LagRegression
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.series_regression import RegressionSums, stacked, unstacked
@@ -77,16 +76,16 @@ def covariance_blocks(
     for sums in (sums for sums in moments.errors if isinstance(sums, RegressionSums)):
         own = parameters.variances[:, None] * np.einsum("ikk->ik", np.linalg.inv(sums.gram))
         shared = np.einsum("iak,ikl,ial->ia", sums.slopes, blocks["loadings"], sums.slopes)
-        blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.k_lags)
-        assert isinstance(step.own, LagRegression)
-        regressors = step.own.regressions.regressors
-        others = OtherRegressors(structure.own_lags, step.own.filled, regressors, sums.slopes)
+        blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.ends)
+        others = step.own.design, sums.slopes
     if allows_autocorrelation:
         blocks["loadings"] = Sandwich(
             groups, parameters, moments, fixed, information, blocks["loadings"], others
         ).covariance()
-    is_joint = step.own.estimates_regressors
-    if parameters.coefficients is not None and (allows_autocorrelation or not is_joint):
+    is_joint = others is not None
+    # Behind other own dynamics, the regressors no longer move the series as they do the factors.
+    has_shared = not structure.own and (allows_autocorrelation or not is_joint)
+    if parameters.coefficients is not None and has_shared:
         regression = Regression(step.smoother, observations, parameters)
         own = blocks["coefficients"] if is_joint else regression.own_variances()
         is_known = (own > 0) & least_squares(observations)[1][:, None]

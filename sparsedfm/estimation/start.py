@@ -11,7 +11,7 @@ from sparsedfm.estimation.factor_count import without_outliers
 from sparsedfm.estimation.options import USUAL_FLOOR
 from sparsedfm.estimation.principal_components import fill_gaps, principal_components
 from sparsedfm.estimation.regression import least_squares
-from sparsedfm.inference.own_dynamics import first_innovations
+from sparsedfm.inference.own_regression import first_innovations
 from sparsedfm.model.dynamics import (
     Dynamics,
     first_state,
@@ -41,7 +41,7 @@ def start_parameters(
     """Return the two-step estimator of Doz, Giannone and Reichlin."""
     data, (first, *others) = observations, structure.groups
     regressions: dict[str, Floats] = {}
-    if structure.own_lags or robustness:
+    if structure.is_filtered or robustness:
         data, regressions = first_innovations(structure, observations, robustness)
         data = without_outliers(data, robustness) if robustness else data
     elif observations.regressors is not None:

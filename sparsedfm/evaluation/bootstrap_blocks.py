@@ -9,9 +9,10 @@ import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.inference.posterior import Posterior
-from sparsedfm.model.lags import Innovations, OwnLags, affordable_lags
+from sparsedfm.model.lags import Innovations
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.series_filter import SeriesFilter
 from sparsedfm.model.structure import Structure
 
 
@@ -31,12 +32,9 @@ class RowBlocks:
         self._block_length = block_length
         self._regressors = data.regressors
         self._factors = Posterior(structure, parameters, data).factors
-        self._lags = OwnLags.of(structure, parameters)
-        innovations = Innovations(
-            structure, data.observed, affordable_lags(structure, data.observed)
-        )
-        filled = innovations.filled(self._lags, data.values, self._drive(data.regressors))
-        self._unlagged = self._lags.subtract(filled)
+        innovations = Innovations(structure, data.observed)
+        self._filter = SeriesFilter.of(structure, parameters)
+        self._unlagged = innovations.of(self._filter, data.values, self._drive(data.regressors))[1]
         self._residuals = self._unlagged - self._explained(self._factors, data.regressors)
         self._used = innovations.used
         self._initial = data.observed & ~innovations.used  # the values that start the lags
@@ -64,7 +62,7 @@ class RowBlocks:
             cells, drawn = np.ix_(ends, group.positions), np.ix_(sources, group.positions)
             values[cells] += self._residuals[drawn]
             observed[cells] = self._used[drawn]
-        values = self._lags.add(np.where(self._initial, self._unlagged, values))
+        values = self._filter.add(np.where(self._initial, self._unlagged, values))
         values[~(observed | self._initial)] = np.nan
         if not (np.fmax.reduce(values) > np.fmin.reduce(values) + 1e-10).all():
             raise ValueError(

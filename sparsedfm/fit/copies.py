@@ -12,7 +12,7 @@ from sparsedfm.estimation.copies import near_copies
 from sparsedfm.estimation.floors import variance_floors
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.fit.sample.sample import Sample
-from sparsedfm.inference.own_dynamics import first_innovations
+from sparsedfm.inference.own_regression import first_innovations
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.structure import Structure
@@ -35,7 +35,7 @@ def floor_notes(
         return []
     names, parameters = sample.panel.names, estimate.parameters
     data = sample.observations.net_of(parameters.coefficients)
-    if structure.own_lags or options.robust:
+    if structure.is_filtered or options.robust:
         data = first_innovations(structure, sample.observations, options.scale.robustness)[0]
     captured = parameters.variances < variance_floors(structure, data, _OF_VARIANCE)
     if captured.any():

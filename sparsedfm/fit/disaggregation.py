@@ -33,7 +33,7 @@ def disaggregate(fit: Fit, series: int) -> pd.Series:
     path += spread(matrix, intercepts - intercepts.mean(), highest_persistence(aggregation.spacing))
 
     remainder = totals - matrix @ path
-    if group.has_memory and not fit.specification.lags:
+    if group.has_memory and not fit.setup.structure.is_filtered:
         rho = group.rho(fit.parameters)[group.positions == series].item()
     else:
         rho = likeliest_persistence(matrix[seen], remainder[seen], aggregation.spacing)

@@ -21,12 +21,13 @@ from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.volatility import volatility_path, volatility_rows
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import LagRegression, own_dynamics
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.inference.posterior import Posterior, StateHistory
-from sparsedfm.model.lags import OwnLags, regression_part
+from sparsedfm.model.lags import regression_part
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.scales import Scale
+from sparsedfm.model.series_filter import SeriesFilter
 from sparsedfm.model.states import InformationSet
 
 
@@ -96,13 +97,12 @@ class Fit:
 
     def _e_step(self, scale: Scale) -> EStep:
         structure, data, options = self.setup.structure, self.sample.observations, self.options
-        kind = own_dynamics(structure)
         # Fits in older files estimated their regressors with the loadings under any weights.
         is_older = not self.provenance.allows_autocorrelation
-        if is_older and data.k_regressors and (options.robust or options.halflife):
-            kind = LagRegression
+        is_joint = structure.is_filtered or (is_older and (options.robust or options.halflife))
+        held = None if is_joint else self.parameters.coefficients
         prior = options.prior(structure.own_lags)
-        return EStep(kind(structure, data, self.parameters, scale.robustness, prior), scale)
+        return EStep(OwnRegression(structure, data, scale.robustness, prior, held), scale)
 
     @property
     def options(self) -> FitOptions:
@@ -246,7 +246,7 @@ class Fit:
         structure = self.setup.structure
         stop = len(sample.require_rows())
         common = structure.common(self.posterior.factors, self.parameters.loadings, 0, stop)
-        common = OwnLags.of(structure, self.parameters).add(common)[sample.n_presample :]
+        common = SeriesFilter.of(structure, self.parameters).add(common)[sample.n_presample :]
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
         return self.setup.structure.blank_undefined(common, sample.n_presample)

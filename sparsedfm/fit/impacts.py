@@ -202,7 +202,7 @@ class Impacts:
             weights[:, np.isnan(total)] = np.nan  # rows that end no period of a series
             weights *= scale[impacted]
             weights /= scale[cells.columns, None, None]
-            if fit.specification.lags:
+            if fit.setup.structure.is_filtered:
                 _reconcile(weights, own_size, total, _LEAST_REVISION * scale[impacted])
             ratio = np.divide(own_size, size, np.ones(len(size)), where=size != 0)
             weights *= (share * ratio * self._scale[cells.columns])[:, None, None]

@@ -22,8 +22,8 @@ from sparsedfm.fit.readability import readability_notes
 from sparsedfm.fit.sample.regressor_checks import check_regressors
 from sparsedfm.fit.sample.sample import Sample, without_caches
 from sparsedfm.fit.specification import Specification
-from sparsedfm.inference.own_dynamics import first_innovations
-from sparsedfm.model.lags import Innovations, affordable_lags
+from sparsedfm.inference.own_regression import first_innovations
+from sparsedfm.model.lags import Innovations
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.outliers import centres, robust_spread
 from sparsedfm.model.parameters import Names, Parameters
@@ -84,7 +84,7 @@ class Setup:
     def counted(self, robustness: float = 0.0) -> "Setup":
         """Return the model with the number of factors that its data suggest."""
         sample, data = self.sample, self.sample.observations
-        if robustness or self.specification.lags:
+        if robustness or self.structure.is_filtered:
             data = first_innovations(self.structure, data, robustness)[0]
             data = without_outliers(data, robustness) if robustness else data
             data = replace(data, values=data.values / np.sqrt(data.variances).clip(min=1e-150))
@@ -130,8 +130,8 @@ class Setup:
         """The standardised log-likelihood of a fit less that in the data's units."""
         observed, structure = self.sample.observations.observed, self.structure
         discount = options.discount(observed)
-        if structure.own_lags:
-            observed = Innovations(structure, observed, affordable_lags(structure, observed)).used
+        if structure.is_filtered:
+            observed = Innovations(structure, observed).used
         counts = discount @ observed if options.halflife else observed.sum(axis=0)
         return float(counts @ np.log(self.sample.scale))
 

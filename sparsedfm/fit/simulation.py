@@ -24,7 +24,7 @@ from sparsedfm.inference.draws import (
 )
 from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.dynamics import first_state
-from sparsedfm.model.lags import OwnLags
+from sparsedfm.model.series_filter import SeriesFilter
 
 
 def locate_anchor(panel: Panel, anchor: Any) -> int:
@@ -135,7 +135,7 @@ def _gaussian_paths(
 
     has_memory = structure.has_memory
     earlier = sample.n_presample + known
-    if (structure.follows_calendar or structure.own_lags) and start != known:
+    if (structure.follows_calendar or structure.is_filtered) and start != known:
         # Start from no data, with the calendar shifted to the anchor's row.
         structure = structure.shifted(-sample.n_presample - start)
         earlier = 0
@@ -191,7 +191,7 @@ def impulse_responses(
     factors = state_paths(parameters.transition, state, np.zeros((steps + 1, 0)))[:, : len(shock)]
     row = sample.n_presample + locate_anchor(sample.panel, anchor)
     responses = structure.common(factors, parameters.loadings, row, row + steps + 1)
-    responses = OwnLags.of(structure, parameters).add(responses, row) * sample.scale
+    responses = SeriesFilter.of(structure, parameters).add(responses, row) * sample.scale
     if cumulative:
         responses = responses.cumsum(axis=0)
     structure.blank_undefined(responses, row)

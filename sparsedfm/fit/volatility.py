@@ -5,7 +5,7 @@ import numpy as np
 from sparsedfm._kernels.student import volatility
 from sparsedfm._support.arrays import Floats
 from sparsedfm.inference.posterior import Posterior
-from sparsedfm.model.lags import own_cells
+from sparsedfm.model.series_filter import own_cells
 
 _MEMORY, _REVERSION = 0.9, 0.99
 

@@ -9,8 +9,8 @@ import numpy as np
 from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm.inference.posterior import Posterior
 from sparsedfm.model.dynamics import companion, first_state
-from sparsedfm.model.lags import OwnLags
 from sparsedfm.model.parameters import Parameters, square_root
+from sparsedfm.model.series_filter import SeriesFilter
 from sparsedfm.model.structure import Structure
 
 Generator: TypeAlias = np.random.Generator | np.random.RandomState
@@ -65,7 +65,7 @@ def series_paths(
         series[:, group.columns] += group.error_paths(
             parameters, shocks[:, group.columns], start, stop
         )
-    return OwnLags.of(structure, parameters).add(series, start)
+    return SeriesFilter.of(structure, parameters).add(series, start)
 
 
 def error_shocks(structure: Structure, parameters: Parameters, standard: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.inference.own_dynamics import OwnDynamics
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.inference.smoother import STEADY_TOLERANCE, Smoother
 from sparsedfm.model.moments import Moments
 from sparsedfm.model.observations import Observations
@@ -20,7 +20,7 @@ class EStep:
     Weights that depend on the errors pass from step to step in the moments.
     """
 
-    def __init__(self, own: OwnDynamics, scale: Scale) -> None:
+    def __init__(self, own: OwnRegression, scale: Scale) -> None:
         self.own = own
         self.scale = scale
         self.structure = own.structure
@@ -102,7 +102,7 @@ class EStep:
 
     def residual_squares(self, parameters: Parameters, moments: Moments) -> float:
         """Return the weighted sum of squared residuals from the smoothed factors' part."""
-        if self._base is None and not self.structure.own_lags:  # the sums already hold it
+        if self._base is None and self.own.regressions is None:  # the sums already hold it
             return self.smoother.residual_squares(parameters, moments)
         left = Observations(self.own.residuals(parameters), self.observations.observed)
         errors = self.structure.residuals(left, moments.factors, parameters.loadings, slice(None))

@@ -2,8 +2,8 @@
 
 An error is linear in three independent things: the errors of the smoothed states, the shocks
 after the sample, and the series' own noise. The series share the first two, whose number does not
-grow with the series of `endog`. Own lags and AR(1) errors filter all three, from each series' last
-observation on. Everything here is standardised.
+grow with the series of `endog`. Own dynamics and AR(1) errors filter all three, from each series'
+last observation on. Everything here is standardised.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,8 @@ from sparsedfm._support.memory import require_memory
 from sparsedfm.inference.own_filter import OwnFilter, Predict
 from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.errors.group import SeriesGroup
-from sparsedfm.model.lags import own_rows, recur
 from sparsedfm.model.parameters import Parameters, square_root
+from sparsedfm.model.series_filter import own_rows
 
 _LONGEST_EXACT_EDGE = 64  # of a series' own periods; the cost is cubic in this
 
@@ -31,8 +31,8 @@ class _GroupErrors:
     group: SeriesGroup
     loadings: Floats  # (k, d), on the readings
     noise: Floats  # (k,), variances
-    lags: Positions
-    phi: Floats  # (k, lags)
+    rho: Floats | None  # (k,), of any AR(1) errors that the readings leave out
+    dynamics: OwnFilter
     rows: Positions  # from the start of the ragged edge, which is negative, to the last forecast
     starts: Positions  # (k,), the first of those rows after each series' last observation
 
@@ -42,8 +42,14 @@ class _GroupErrors:
 
     def apply(self, own: Positions, innovations: Floats) -> Floats:
         """Turn the coefficients (rows, series, ...) of some series' innovations into theirs."""
-        errors = innovations * self.unknown(own)[:, :, None]
-        return recur(errors, self.lags, self.phi[own]) if self.lags.size else errors
+        return self.carry(own, innovations * self.unknown(own)[:, :, None])
+
+    def carry(self, own: Positions, errors: Floats) -> Floats:
+        """The same for rows in which they all have an error. The array is overwritten."""
+        if self.rho is not None:
+            for t in range(1, len(errors)):
+                errors[t] += self.rho[own, None] * errors[t - 1]
+        return self.dynamics.respond(errors, self.group.positions[own])
 
     def noise_cov(self, own: Positions) -> Floats:
         """Return the covariance (rows, rows) that one series has from its own noise."""
@@ -161,7 +167,7 @@ class Forecast:
         found = []
         for group in self._smoother.groups:
             # Without lags the edge is not carried on, and a row that ends no period has a value.
-            has_lags = self._own.recursion(group)[0].size > 0
+            has_lags = self._own.carries_errors or group.differencing(self._parameters) is not None
             rows = self._periods(group, _LONGEST_EXACT_EDGE) if has_lags else np.arange(self._steps)
             found.append(self._group_errors(group, rows))
         return found
@@ -179,8 +185,8 @@ class Forecast:
         starts = np.logical_or.accumulate(seen[::-1], axis=0).sum(axis=0)
         first = starts.min()
         loadings, noise = group.measurement(self._parameters)
-        lags, phi = self._own.recursion(group)
-        return _GroupErrors(group, loadings, noise, lags, phi, rows[first:], starts - first)
+        rho = group.differencing(self._parameters)
+        return _GroupErrors(group, loadings, noise, rho, self._own, rows[first:], starts - first)
 
     def _readings(self, one: _GroupErrors, rows: Positions) -> Floats:
         return one.group.readings(self._parameters, self._origin + rows)
@@ -209,16 +215,17 @@ class Forecast:
         d = one.loadings.shape[1]
         past = np.count_nonzero(one.rows < 0)
         impulses = np.arange(len(one.rows))[:, None] == one.starts
-        found = one.noise * (recur(impulses * 1.0, one.lags, one.phi) ** 2).cumsum(axis=0)
+        effects = one.carry(np.arange(len(one.starts)), impulses[..., None] * 1.0)[..., 0]
+        found = one.noise * (effects**2).cumsum(axis=0)
         for start in np.unique(one.starts).tolist():
             alike = np.flatnonzero(one.starts == start)
             on_unknown = on_errors[start:, :, start * d :]
             cov = responses.cov[start * d :, start * d :]
             for batch in chunks(len(alike), (on_unknown.size + responses.on_shocks.size) // d):
                 own = alike[batch]
-                errors = recur(one.loadings[own] @ on_unknown, one.lags, one.phi[own])
+                errors = one.carry(own, one.loadings[own] @ on_unknown)
                 found[start:, own] += ((errors @ cov) * errors).sum(axis=2)
-                errors = recur(one.loadings[own] @ responses.on_shocks, one.lags, one.phi[own])
+                errors = one.carry(own, one.loadings[own] @ responses.on_shocks)
                 squares = (errors**2).sum(axis=2)
                 found[past:, own] += squares.cumsum(axis=0) if is_steady else squares
         return np.asarray(found)

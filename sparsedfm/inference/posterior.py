@@ -138,7 +138,7 @@ class Posterior:
 
     def _dynamics(self, signal_only: bool) -> OwnFilter:
         """The signal is the factors' part in the innovations, which no own dynamics touch."""
-        return OwnFilter(self.parameters, self.data) if signal_only else self.own
+        return OwnFilter(self.data) if signal_only else self.own
 
     def _predict(
         self, given: InformationSet, rows: slice, signal_only: bool = False

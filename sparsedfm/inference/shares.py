@@ -17,8 +17,8 @@ from sparsedfm.inference.draws import cholesky, state_paths
 from sparsedfm.model.aggregation import Aggregation, CalendarAggregation
 from sparsedfm.model.dynamics import companion, stationary_cov
 from sparsedfm.model.errors.group import SeriesGroup
-from sparsedfm.model.lags import OwnLags, recur
 from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.series_filter import SeriesFilter
 from sparsedfm.model.structure import Structure
 
 _CYCLE = 12  # periods of unequal length, over which variances are averaged
@@ -36,7 +36,7 @@ def variance_parts(structure: Structure, parameters: Parameters, state_cov: Floa
     `state_cov` is the stationary covariance of the factors and their lags.
     """
     parts = np.zeros((structure.k_series, structure.k_factors + 1))
-    own_lags = OwnLags.of(structure, parameters)
+    own_lags = SeriesFilter.of(replace(structure, own=()), parameters)
     first = 8 * max(structure.own_lags, default=0) or 1
     for group in structure.groups:
         for chosen, memory in _settled(own_lags, group, np.arange(group.k_series), first):
@@ -59,8 +59,10 @@ def forecast_error_parts(structure: Structure, parameters: Parameters, steps: in
     factors = state_paths(parameters.transition, impact, np.zeros((steps, 0, r)))[:, :r]
     parts = np.zeros((steps, structure.k_series, r + 1))
     for group in structure.groups:
-        periods = ceil(steps / int(group.aggregation.spacing)) * 2 + 1 if structure.own_lags else 1
-        memory = _memory(OwnLags.of(structure, parameters), group.positions, periods)
+        periods = (
+            ceil(steps / int(group.aggregation.spacing)) * 2 + 1 if structure.is_filtered else 1
+        )
+        memory = SeriesFilter.of(structure, parameters).memory(periods, group.positions)
         common = parameters.loadings[group.columns] @ factors
         own = group.rho(parameters) ** np.arange(steps)[:, None]
         own = (own * np.sqrt(parameters.variances[group.columns]))[..., None]
@@ -78,20 +80,13 @@ def factor_cov(parameters: Parameters) -> Floats | None:
     return None if cov is None else cov[:r, :r]
 
 
-def _memory(own_lags: OwnLags, series: Positions, periods: int) -> Floats:
-    """Return the weights (periods, series) that own lags give to past periods, newest first."""
-    impulse = np.zeros((periods, len(series)))
-    impulse[0] = 1
-    return recur(impulse, own_lags.lags, own_lags.phi[series]) if own_lags.lags.size else impulse
-
-
 def _settled(
-    own_lags: OwnLags, group: SeriesGroup, chosen: Positions, periods: int
+    own_lags: SeriesFilter, group: SeriesGroup, chosen: Positions, periods: int
 ) -> Iterator[tuple[Positions, Floats]]:
     """Yield some of a group's series at a time, with their memory for as long as it lasts."""
     rows = ceil(periods * group.aggregation.spacing)
     for batch in chunks(len(chosen), rows):
-        memory = _memory(own_lags, group.positions[chosen[batch]], periods)
+        memory = own_lags.memory(periods, group.positions[chosen[batch]])
         with np.errstate(over="ignore", invalid="ignore"):
             squares = memory**2
             ended = squares[ceil(periods / 2) :].sum(axis=0) < _NEGLIGIBLE * squares.sum(axis=0)

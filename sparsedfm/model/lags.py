@@ -1,102 +1,28 @@
-"""Each series' own lags: x[t] = Σ φ[l] x[t - l] + y[t], where the groups describe y.
+"""Which cells of a panel have innovations, and how precise those are.
 
-A series' lags count its own periods. Its first values are taken as given. A lag that is missing
-inside the sample is replaced by its prediction from the lags before it, and the cell that needs it
-gets that prediction's variance on top of its own.
+A series' first values are taken as given. A lag that is missing inside the sample is replaced by
+its prediction, and the cell that needs it gets that prediction's variance on top of its own.
 """
-
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from sparsedfm._kernels.lags import add_lags, is_stable, subtract_lags
+from sparsedfm._kernels.lags import is_stable
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.model.dynamics import stationary_cov
-from sparsedfm.model.errors.group import SeriesGroup
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
+from sparsedfm.model.series_filter import SeriesFilter, own_cells
 from sparsedfm.model.structure import Structure
 
 _CELLS_A_COEFFICIENT = 3
 _LARGEST_ROOT = 0.9999
 
 
-def own_rows(group: SeriesGroup, start: int, stop: int) -> slice | Positions:
-    """Return where a group's periods end, among some rows."""
-    if group.aggregation.spacing == 1:
-        return slice(0, stop - start)
-    return np.flatnonzero(group.aggregation.due(start, stop))
-
-
-def own_cells(group: SeriesGroup, start: int, stop: int) -> Any:
-    """Return the index of a group's periods and series, in an array of some rows."""
-    rows = own_rows(group, start, stop)
-    return (rows, group.columns) if isinstance(rows, slice) else np.ix_(rows, group.positions)
-
-
-def recur(values: Floats, lags: Positions, phi: Floats, known: Flags | None = None) -> Floats:
-    """Run x[t] += Σ φ x[t - l] on (periods, series, ...), in place if the array is contiguous."""
-    flat = np.ascontiguousarray(values).reshape(len(values), values[:1].size)
-    if flat.size:
-        coefficients = np.ascontiguousarray(phi.T.repeat(flat.shape[1] // len(phi), axis=1))
-        add_lags(
-            flat,
-            None if known is None else np.ascontiguousarray(known).view(np.uint8),
-            lags,
-            coefficients,
-        )
-    return flat.reshape(values.shape)
-
-
-class OwnLags:
-    """The coefficients (p, lags) as a filter on arrays of consecutive rows, with 0 before them."""
-
-    def __init__(self, structure: Structure, phi: Floats) -> None:
-        self.structure, self.phi, self.lags = structure, phi, np.array(structure.own_lags, np.intp)
-
-    @classmethod
-    def of(cls, structure: Structure, parameters: Parameters) -> "OwnLags":
-        phi = parameters.lag_coefficients
-        return cls(structure, np.empty((structure.k_series, 0)) if phi is None else phi)
-
-    @property
-    def squared(self) -> "OwnLags":
-        """The filter that carries variances, if the lags' errors are taken to be uncorrelated."""
-        return OwnLags(self.structure, self.phi**2)
-
-    def _parts(self, start: int, n: int) -> Iterator[tuple[Any, Floats]]:
-        for group in self.structure.groups if self.lags.size else ():
-            yield own_cells(group, start, start + n), self.phi[group.columns]
-
-    def add(self, values: Floats, start: int = 0, known: Flags | None = None) -> Floats:
-        """Turn y into x in place, in all cells or those that are not `known`."""
-        for cells, phi in self._parts(start, len(values)):
-            values[cells] = recur(
-                values[cells], self.lags, phi, None if known is None else known[cells]
-            )
-        return values
-
-    def subtract(self, values: Floats) -> Floats:
-        """Return y from x, for rows from 0 on."""
-        if self.lags.size and len(self.structure.groups) == 1:  # spares two copies
-            return subtract_lags(np.ascontiguousarray(values), self.lags, self.phi.T.copy())
-        found = values.copy()
-        for cells, phi in self._parts(0, len(values)):
-            found[cells] = subtract_lags(
-                np.ascontiguousarray(values[cells]), self.lags, phi.T.copy()
-            )
-        return found
-
-    def part(self, values: Floats) -> Floats:
-        """Return Σ φ x[t - l]."""
-        return values - self.subtract(values)
-
-
 def regression_part(structure: Structure, parameters: Parameters, regressors: Floats) -> Floats:
     """Return what the regressors, from row 0 on, add to the series."""
     assert parameters.coefficients is not None
-    return OwnLags.of(structure, parameters).add(regressors @ parameters.coefficients.T)
+    part = regressors @ parameters.coefficients.T
+    return part if structure.own else SeriesFilter.of(structure, parameters).add(part)
 
 
 def net_of_regressors(
@@ -110,18 +36,19 @@ def net_of_regressors(
     return Observations(np.multiply(values, data.observed, out=values), data.observed)
 
 
-def _ages(structure: Structure, observed: Flags) -> Positions:
-    """Number each series' own periods from its first observation."""
-    ages = np.full(observed.shape, -1)
+def _ages(structure: Structure, observed: Flags) -> tuple[Positions, Positions]:
+    """Number each series' own periods from its first observation, and say which period that is."""
+    ages, first = np.full(observed.shape, -1), np.zeros(observed.shape[1], np.intp)
     for group in structure.groups:
         if (seen := observed[cells := own_cells(group, 0, len(observed))]).size:
-            ages[cells] = np.arange(len(seen))[:, None] - seen.argmax(axis=0)
-    return ages
+            first[group.columns] = seen.argmax(axis=0)
+            ages[cells] = np.arange(len(seen))[:, None] - first[group.columns]
+    return ages, first
 
 
 def affordable_lags(structure: Structure, observed: Flags) -> Flags:
     """Flag (p, lags) those after which a series has enough observations to estimate them."""
-    ages = np.where(observed, _ages(structure, observed), -1)
+    ages = np.where(observed, _ages(structure, observed)[0] - structure.unit_roots, -1)
     left = np.array([(ages >= lag).sum(axis=0) for lag in structure.own_lags]).T.reshape(
         len(observed.T), -1
     )
@@ -138,24 +65,29 @@ def affordable_lags(structure: Structure, observed: Flags) -> Flags:
 class Innovations:
     """The map from a panel with some gaps to y, when series have the lags that `present` flags."""
 
-    def __init__(self, structure: Structure, observed: Flags, present: Flags) -> None:
+    def __init__(self, structure: Structure, observed: Flags, present: Flags | None = None) -> None:
         self._structure, self._observed = structure, observed
-        ages, depth = (
-            _ages(structure, observed),
-            (present * structure.own_lags).max(axis=1, initial=0),
-        )
-        self.used: Flags = observed & (ages >= depth)
-        # A cell is inside a gap if the series' next observation has a lag.
+        if present is None:
+            present = affordable_lags(structure, observed)
+        self.ages, self.first = _ages(structure, observed)
+        depth = (present * structure.own_lags).max(axis=1, initial=0) + structure.unit_roots
+        self.used: Flags = observed & (self.ages >= depth)
+        # A cell is inside a gap if the series' next observation depends on it.
+        remembers = depth > 0
+        for series in structure.members.values():
+            remembers[series] = True
         later = np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
-        self.has_gaps = bool((~observed & later & (ages > 0) & (depth > 0)).any())
+        self.has_gaps = bool((~observed & later & (self.ages > 0) & remembers).any())
 
-    def filled(self, lags: OwnLags, values: Floats, drive: Floats | float = 0.0) -> Floats:
-        """Return the values with each gap predicted from its lags and `drive`."""
+    def of(
+        self, own: SeriesFilter, values: Floats, drive: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Return the values with each gap predicted, and their y, which is `drive` in the gaps."""
         if not self.has_gaps:
-            return values
-        return lags.add(np.where(self._observed, values, drive), known=self._observed)
+            return values, own.subtract(values)
+        return own.complete(values.copy(), np.full(values.shape, drive), self._observed)
 
-    def precisions(self, lags: OwnLags, parameters: Parameters) -> Floats:
+    def precisions(self, own: SeriesFilter, parameters: Parameters) -> Floats:
         """Return σ² over each used cell's variance, which missing lags raise; and 0 elsewhere."""
         if not self.has_gaps:
             return self.used.astype(float)
@@ -165,9 +97,10 @@ class Innovations:
             (loadings @ (parameters.factor_cov if cov is None else cov[:r, :r])) * loadings
         ).sum(axis=1)
         ratios = self._structure.by_series(lambda group: group.aggregation.variance_ratio)
-        unknown = self.filled(lags.squared, np.zeros(1), 1 + ratios * common / parameters.variances)
-        takes = self._structure.takes_weights
-        return np.asarray(self.used / (1 + takes * lags.squared.part(unknown).clip(min=0)))
+        relative = 1 + ratios * common / parameters.variances
+        # An observed cell has no variance, so its innovation is minus that of its lags.
+        left = self.of(own.squared, np.zeros(self.used.shape), relative)[1]
+        return np.asarray(self.used / (1 - self._structure.takes_weights * left.clip(max=0)))
 
 
 def stabilized(lags: tuple[int, ...], phi: Floats) -> Floats:

@@ -11,11 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sparsedfm._support.arrays import Flags, Floats
+from sparsedfm._support.pickling import with_later_fields
 
 # The values that estimation must keep, by field of `Parameters`. NaN marks a free entry.
 Restrictions: TypeAlias = dict[str, Floats]
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True)
 class Parameters:
     """One model. Arrays are C-contiguous and never changed in place."""
@@ -29,6 +31,7 @@ class Parameters:
     persistence: Floats | None = None  # (p,), the errors' AR(1) coefficients
     coefficients: Floats | None = None  # (p, k), on the regressors
     lag_coefficients: Floats | None = None  # (p, lags), on each series' own lags
+    gains: Floats | None = None  # (p, gains), of the other own dynamics; 0 where a series has none
 
     @property
     def k_factors(self) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from sparsedfm.model.errors.group import SeriesGroup
 from sparsedfm.model.errors.low_frequency import LowFrequency
 from sparsedfm.model.errors.white import White
 from sparsedfm.model.observations import Observations
+from sparsedfm.model.own_dynamics import OwnDynamics
 from sparsedfm.model.parameters import POSITIVE, Block
+
+_SMALL_GROUP = 512  # series, below which a group costs more to visit than to compute
 
 
 def series_groups(
@@ -32,6 +36,17 @@ def series_groups(
     return tuple(groups)
 
 
+def _joined(groups: tuple[SeriesGroup, ...]) -> tuple[SeriesGroup, ...]:
+    """Join neighbouring small groups of white-noise series. Larger ones add their evidence."""
+    found: list[SeriesGroup] = []
+    for is_small, run in groupby(groups, lambda g: type(g) is White and g.k_series < _SMALL_GROUP):
+        alike = list(run)
+        if is_small and len(alike) > 1:
+            alike = [White(np.sort(np.concatenate([group.positions for group in alike])))]
+        found += alike
+    return tuple(found)
+
+
 @dataclass(frozen=True)
 class Structure:
     """The first group holds the first columns, which are at the factors' frequency.
@@ -42,6 +57,47 @@ class Structure:
     dynamics: Dynamics
     groups: tuple[SeriesGroup, ...]
     own_lags: tuple[int, ...] = ()
+    own: tuple[OwnDynamics, ...] = ()  # those with unit roots first
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "groups", _joined(self.groups))
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether the groups describe the innovations of the series, and not the series."""
+        return bool(self.own_lags or self.own)
+
+    @property
+    def unfiltered(self) -> "Structure":
+        """The model of those innovations."""
+        return replace(self, own_lags=(), own=())
+
+    @cached_property
+    def own_parts(self) -> list[tuple[OwnDynamics, slice]]:
+        """The own dynamics, each with its columns of the gains."""
+        ends = accumulate((len(kind.gains) for kind in self.own), initial=0)
+        return [(kind, slice(*span)) for kind, span in zip(self.own, pairwise(ends), strict=True)]
+
+    @cached_property
+    def members(self) -> dict[OwnDynamics, Positions]:
+        return {kind: np.array(kind.series) for kind in self.own}
+
+    @cached_property
+    def unit_roots(self) -> Positions:
+        """Each series' number of unit roots."""
+        counts = np.zeros(self.k_series, np.intp)
+        for kind in self.own:
+            counts[self.members[kind]] += kind.unit_roots
+        return counts
+
+    @cached_property
+    def gain_limits(self) -> Floats:
+        """The gains' start values, their least and their most, (3, p, gains)."""
+        limits = np.zeros((3, self.k_series, sum(len(kind.gains) for kind in self.own)))
+        for kind, columns in self.own_parts:
+            for column, gain in enumerate(kind.gains, columns.start):
+                limits[:, self.members[kind], column] = np.array(gain[1:])[:, None]
+        return limits
 
     @property
     def k_factors(self) -> int:
@@ -89,9 +145,7 @@ class Structure:
     @property
     def has_memory(self) -> bool:
         """Whether the factors and their lags are not all that the past tells about the future."""
-        return bool(
-            self.own_lags or self.follows_calendar or any(g.has_memory for g in self.groups)
-        )
+        return self.is_filtered or self.follows_calendar or any(g.has_memory for g in self.groups)
 
     def error_blocks(self) -> list[Block]:
         """Declare the errors' parameters other than σ²."""
@@ -99,7 +153,7 @@ class Structure:
         return sorted(blocks, key=lambda block: block.field)
 
     def regression_blocks(self, k_regressors: int) -> list[Block]:
-        """Declare the coefficients on any regressors and own lags."""
+        """Declare the coefficients on any regressors and own lags, and any gains."""
         p = self.k_series
         coefficients = Block(
             "coefficients",
@@ -113,7 +167,12 @@ class Structure:
             lambda n: [f"L{lag}.{x}" for x in n.series for lag in self.own_lags],
             can_fix=False,
         )
-        return [block for block in (coefficients, lags) if block.shape[1]]
+        gains = [
+            gain.block(kind.series, column, self.gain_limits[0].shape)
+            for kind, columns in self.own_parts
+            for column, gain in enumerate(kind.gains, columns.start)
+        ]
+        return [block for block in (coefficients, lags, *gains) if block.shape[1]]
 
     def blocks(self, k_regressors: int = 0) -> list[Block]:
         """Declare every parameter, in the order of `params`."""
@@ -149,7 +208,7 @@ class Structure:
     def blank_undefined(self, series: Floats, start: int) -> Floats:
         """Put NaN, in place, where rows from `start` on do not end a series' period."""
         for group in self.groups[1:]:
-            defined = group.aggregation.due if self.own_lags else group.aggregation.defined
+            defined = group.aggregation.due if self.is_filtered else group.aggregation.defined
             rows = np.flatnonzero(~defined(start, start + len(series)))
             series[np.ix_(rows, group.positions)] = np.nan
         return series

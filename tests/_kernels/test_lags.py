@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from sparsedfm._kernels.lags import add_lags, is_stable, lag_sums, subtract_lags
+from sparsedfm._kernels.lags import is_stable, lag_sums, run_stages
 
 LAGS = np.array([1, 2, 7], np.intp)
 SHAPES = [(30, 1), (30, 4), (30, 11), (5, 3)]  # the last is shorter than the longest lag
@@ -16,23 +16,32 @@ def draw(n, k):
     return rng, rng.normal(size=(n, k)), rng.uniform(-0.3, 0.3, (len(LAGS), k))
 
 
+def two_stages(values, known, phi, lags=LAGS):
+    """The first stage has the lags on its input, and the second on its output."""
+    terms = np.array([(s, lag, s, 0) for s in (0, 1) for lag in lags], np.intp)
+    x, y = values.copy(), values.copy()
+    known = np.broadcast_to(known, values.shape).astype(np.uint8, order="C")
+    run_stages(x, y, known, terms, np.vstack([phi, phi / 2]), np.zeros((2, x.shape[1]), np.intp))
+    return x, y
+
+
 @pytest.mark.parametrize(("n", "k"), SHAPES)
-def test_adding_and_subtracting_lags_are_scipys_filters(n, k):
+def test_a_chain_of_stages_is_scipys_filter_in_both_directions(n, k):
     _, values, phi = draw(n, k)
-    added, subtracted = values.copy(), subtract_lags(values, LAGS, phi)
-    add_lags(added, None, LAGS, phi)
+    added, subtracted = two_stages(values, False, phi)[0], two_stages(values, True, phi)[1]
     for i in range(k):
-        polynomial = np.eye(8)[0] - phi[:, i] @ np.eye(8)[LAGS]
-        assert_allclose(added[:, i], lfilter([1], polynomial, values[:, i]), atol=1e-12)
-        assert_allclose(subtracted[:, i], lfilter(polynomial, [1], values[:, i]), atol=1e-12)
+        ar, ma = (np.eye(8)[0] + share * phi[:, i] @ np.eye(8)[LAGS] for share in (-1, 0.5))
+        assert_allclose(added[:, i], lfilter(ma, ar, values[:, i]), atol=1e-12)
+        assert_allclose(subtracted[:, i], lfilter(ar, ma, values[:, i]), atol=1e-12)
 
 
 @pytest.mark.parametrize(("n", "k"), SHAPES)
 def test_known_cells_stay_and_feed_the_others(n, k):
     rng, values, phi = draw(n, k)
-    known, found = rng.random((n, k)) < 0.7, values.copy()
-    add_lags(found, known.view(np.uint8), LAGS, phi)
-    assert_allclose(np.where(known, found, subtract_lags(found, LAGS, phi)), values, atol=1e-12)
+    known = rng.random((n, k)) < 0.7
+    x, y = two_stages(values, known, phi)
+    assert_allclose(np.where(known, x, y), values, atol=1e-12)
+    assert_allclose(two_stages(x, True, phi)[1], y, atol=1e-12)
 
 
 @pytest.mark.parametrize(("n", "k"), SHAPES)
@@ -63,10 +72,15 @@ def test_a_unit_root_or_nan_is_not_stable(phi):
     assert not is_stable(np.array(phi))
 
 
-@pytest.mark.parametrize("lags", [[0, 1, 2], [2, 1, 3], [1, 1, 2], [1, 2]])
-def test_lags_must_rise_and_match_their_coefficients(lags):
+@pytest.mark.parametrize("lags", [[0, 1, 2], [1, 2]])
+def test_lags_must_be_positive_and_match_their_coefficients(lags):
     _, values, phi = draw(10, 2)
     with pytest.raises(ValueError, match=r"lags|coefficients"):
-        subtract_lags(values, np.array(lags, np.intp), phi)
-    with pytest.raises(ValueError, match=r"lags|coefficients"):
-        add_lags(values, None, np.array(lags, np.intp), phi)
+        two_stages(values, True, phi, lags)
+
+
+@pytest.mark.parametrize("lags", [[0, 1, 2], [2, 1, 3], [1, 1, 2]])
+def test_the_lags_of_sums_must_rise(lags):
+    _, values, _ = draw(10, 2)
+    with pytest.raises(ValueError, match="lags"):
+        lag_sums(values, np.array(lags, np.intp), values, values, values)

@@ -10,7 +10,7 @@ from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import least_squares
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import OwnDynamics
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.model.dynamics import Dynamics
 from tests.model.test_error_memory import case, cell_prior
 from tests.oracles import gradient, smooth, structure_of
@@ -51,7 +51,7 @@ def test_the_dense_fit_has_the_generalised_least_squares_coefficients(seed):
     )
     assert abs((start.coefficients.ravel() - expected) / errors).max() > 0.1
     assert abs((found.coefficients.ravel() - expected) / errors).max() < 1e-3
-    step = EStep(OwnDynamics(structure, data, found), options.scale)
+    step = EStep(OwnRegression(structure, data, held=found.coefficients), options.scale)
     blocks = inference.covariance_blocks(step, found, {}, options)
     ratios = inference.standard_errors(blocks, found).coefficients.ravel() / errors
     assert 0.9 < np.median(ratios) < 1.1

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import LagRegression
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.inference.posterior import Posterior
 from sparsedfm.inference.responses import Responses
 from sparsedfm.model.observations import Observations
@@ -106,5 +106,5 @@ def test_the_e_step_has_the_same_likelihood(kind):
         replace(ours.structure, own_lags=(1,)),
         replace(ours.parameters, lag_coefficients=phi[:, :1].copy()),
     )
-    found = EStep(LagRegression(structure, ours.data, parameters), Scale()).expect(parameters).llf
+    found = EStep(OwnRegression(structure, ours.data), Scale()).expect(parameters).llf
     assert_allclose(found, Posterior(structure, parameters, ours.data).llf, **EXACT)

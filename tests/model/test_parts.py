@@ -14,9 +14,10 @@ from sparsedfm.estimation import fitting
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.inference.e_step import EStep
-from sparsedfm.inference.own_dynamics import OwnDynamics
+from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.inference.smoother import Smoother
 from sparsedfm.model.aggregation import EVERY_PERIOD
+from sparsedfm.model.own_dynamics import Gain, OwnDynamics, Stage
 from sparsedfm.model.scales import Scale, StudentT
 from sparsedfm.model.structure import series_groups
 from tests.oracles import as_observations, random_parameters, state_prior, structure_of, white
@@ -69,25 +70,46 @@ def test_weighted_ar1_errors_agree_with_the_joint_gaussian(seed):
 
 
 @pytest.mark.parametrize("scale", [Scale(), Scale(halflife=9), StudentT(df=4)], ids=repr)
-def test_blocks_of_series_add_their_evidence(scale):
+@pytest.mark.parametrize(("p", "count", "kept"), [(24, 8, 1), (1200, 2, 2)])
+def test_large_blocks_add_their_evidence_and_small_ones_are_joined(scale, p, count, kept):
     rng = np.random.default_rng(0)
-    parameters, data = random_parameters(rng, 24, 3), as_observations(gappy(rng, 30, 24))
-    whole = white(24, 3)
-    columns = np.split(np.arange(24), 8)
+    parameters, data = random_parameters(rng, p, 3), as_observations(gappy(rng, 30, p))
+    whole = white(p, 3)
+    columns = np.split(np.arange(p), count)
     split = replace(whole, groups=series_groups((own, EVERY_PERIOD) for own in columns))
-    steps = [EStep(OwnDynamics(form, data, parameters), scale) for form in (whole, split)]
+    assert len(split.groups) == kept
+    steps = [EStep(OwnRegression(form, data), scale) for form in (whole, split)]
     one, several = (step.settled(parameters) for step in steps)
     for field in ("llf", "factors", "gram", "cross", "squares", "s10"):
         assert_allclose(getattr(several, field), getattr(one, field), atol=1e-9)
 
 
-def test_the_scale_on_the_contributors_page_works():
+def contributed(name, **names):
+    """Return a class of the contributor's page."""
     page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
-    names = {"Scale": Scale, "dataclass": dataclass, "np": np, "Floats": np.ndarray}
-    exec(re.search(r"```python\n(@dataclass[^`]*class Hyperbolic[^`]*)```", page)[1], names)
+    names |= {"dataclass": dataclass, "np": np, "Floats": np.ndarray}
+    exec(re.search(rf"```python\n([^`]*class {name}[^`]*)```", page)[1], names)
+    return names[name]
 
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_own_dynamics_on_the_contributors_page_work(missing):
+    kind = contributed("MovingAverage", OwnDynamics=OwnDynamics, Gain=Gain, Stage=Stage)
+    innovations = simulate_panel(1501, 8, 1, rng=0).data.to_numpy()
+    theta = np.linspace(-0.6, 0.6, 8)
+    values = innovations[1:] + theta * innovations[:-1]
+    values[np.random.default_rng(0).random(values.shape) < missing] = np.nan
+    data, structure = as_observations(values), replace(white(8, 1), own=(kind(tuple(range(8))),))
+    estimate = fitting.fit(
+        structure, data, start_parameters(structure, data), {}, FitOptions(alpha=0)
+    )
+    assert estimate.converged
+    assert_allclose(estimate.parameters.gains[:, 0], theta, atol=0.1 + missing)
+
+
+def test_the_scale_on_the_contributors_page_works():
     class Options(FitOptions):
-        scale = names["Hyperbolic"](robustness=1.0)
+        scale = contributed("Hyperbolic", Scale=Scale)(robustness=1.0)
 
     panel = simulate_panel(200, 8, 1, error_ar1=0.3, missing=0.05, rng=0)
     values = panel.data.to_numpy(copy=True)
@@ -98,7 +120,7 @@ def test_the_scale_on_the_contributors_page_works():
 
     def fitted(options):
         estimate = fitting.fit(structure, data, start, {}, options)
-        step = EStep(OwnDynamics(structure, data, start), options.scale)
+        step = EStep(OwnRegression(structure, data), options.scale)
         factor = step.settled(estimate.parameters).factors[:, 0]
         return estimate, np.corrcoef(factor, truth)[0, 1]
 

@@ -196,7 +196,7 @@ DAMAGE = [
     ((FIXTURES / "results_v1.pickle").read_bytes(), "SparseDFMResults.load"),
     (b"date,a,b\n", "not a model"),
     (b'{"a": 1}', "not a model"),
-    (edited("format_version", to=4), "format 4 by a newer sparsedfm"),
+    (edited("format_version", to=5), "format 5 by a newer sparsedfm"),
     (edited("format_version", to="1"), "format version is '1'"),
     (edited("parameters", "loadings", 0), r"loadings' has shape \(7, 2\)"),
     (edited("parameters", "loadings", 0, 0), "not an array"),

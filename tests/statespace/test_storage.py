@@ -28,7 +28,7 @@ RESULTS = {
 
 def through_json(original):
     restore, (record, *rest) = original.__reduce__()
-    assert record["format_version"] == 3
+    assert record["format_version"] == 4
     return restore(json.loads(json.dumps(record, allow_nan=False)), *rest)
 
 
@@ -60,7 +60,7 @@ def test_unknown_keys_pass_and_a_newer_format_does_not(results):
     restore, (record, *rest) = results.__reduce__()
     assert restore(record | {"later": 1}, *rest).llf == results.llf
     with pytest.raises(ValueError, match=r"format 4 by a newer sparsedfm.*Upgrade"):
-        restore(record | {"format_version": 4}, *rest)
+        restore(record | {"format_version": 5}, *rest)
 
 
 def test_warnings_are_raised_once_and_kept(data):

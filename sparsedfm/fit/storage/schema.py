@@ -24,7 +24,7 @@ from sparsedfm.model.parameters import Parameters
 from sparsedfm.time.calendars import LowerFrequency
 
 FORMAT = "sparsedfm"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Record: TypeAlias = dict[str, Any]
 
@@ -113,6 +113,7 @@ _ESTIMATES = {
     "persistence": Nullable(FLOATS),
     "coefficients": Nullable(FLOATS),
     "lag_coefficients": Nullable(FLOATS, since=2),
+    "gains": Nullable(FLOATS, since=4),
 }
 PARAMETERS = Section(
     Parameters, **_ESTIMATES, initial_mean=Nullable(FLOATS), initial_cov=Nullable(FLOATS)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from sparsedfm._support.arrays import Floats, Positions
-from sparsedfm.model.errors.group import SeriesGroup, SeriesSums
+from sparsedfm.model.errors.group import Regression, SeriesGroup, SeriesSums
 from sparsedfm.model.moments import ErrorSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
@@ -119,14 +119,15 @@ class Aggregated(SeriesGroup):
         whitened = errors.terms().whiten(self.rho(parameters))
         return SeriesSums(*whitened, self._counts, errors if self.autoregressive else None)
 
-    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+    def regression(self, parameters: Parameters) -> Regression:
+        """The error is what the middle month's neighbours do not predict of it."""
         means, middle = self.states.smoothed, self.aggregation.weights[_MIDDLE]
+        rho = self.rho(parameters)
+        newer, own, older = (means[:, self._entries[:, _MIDDLE + shift]] for shift in (-1, 0, 1))
+        errors = middle * (own - rho / (1 + rho**2) * (newer + older))
         factors = means @ self._summing.T
-        response = (
-            factors @ parameters.loadings[self.columns].T
-            + middle * means[:, self._entries[:, _MIDDLE]]
-        )
-        return factors, response, self._discounted(self.used / middle**2)
+        response = factors @ parameters.loadings[self.columns].T + errors
+        return Regression(factors, response, self._discounted(self.used * (1 + rho**2) / middle**2))
 
     def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
         design = self._design(parameters)

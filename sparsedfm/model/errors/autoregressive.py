@@ -15,7 +15,7 @@ from sparsedfm.model import products
 from sparsedfm.model.dynamics import companion
 from sparsedfm.model.errors.gap_prediction import Neighbours
 from sparsedfm.model.errors.gaps import plan_gaps
-from sparsedfm.model.errors.group import SeriesSums
+from sparsedfm.model.errors.group import Regression, SeriesSums
 from sparsedfm.model.errors.spacing import spacing_effects
 from sparsedfm.model.errors.white import Collapsed, Evidence, pair_products, unpacked, weighted_sums
 from sparsedfm.model.moments import ErrorSums
@@ -178,6 +178,20 @@ class Autoregressive(Collapsed):
         errors = ErrorSums(self.columns, self._offsets, self._gaps, self._counts, xx, xf, ff)
         return SeriesSums(*errors.terms().whiten(self.rho(parameters)), self.counts, errors)
 
+    def regression(self, parameters: Parameters) -> Regression:
+        rho = self.rho(parameters)
+        gaps = self.used.astype(np.intp)
+        gaps[self._plan.periods, self._plan.series] = self._plan.gaps
+
+        def whiten(cells: Floats, own: slice) -> Floats:
+            back = gaps[-cells.shape[1] :, own].T
+            decay = np.where(back > 0, rho[own, None] ** back, 0)
+            earlier = cells[np.arange(len(back))[:, None], np.arange(back.shape[1]) - back]
+            root = np.sqrt((1 - rho[own, None] ** 2) / (1 - decay**2))
+            return np.asarray((cells - decay[..., None] * earlier) * root[..., None])
+
+        return Regression(*super().regression(parameters)[:3], whiten)
+
     def sampling_variances(
         self, parameters: Parameters, gram: Floats, fixed: Restrictions
     ) -> tuple[Floats, dict[str, Floats]]:
@@ -219,7 +233,7 @@ class Autoregressive(Collapsed):
         return mean, variance
 
     def differencing(self, parameters: Parameters) -> Floats:
-        return self.rho(parameters)[:, None]
+        return self.rho(parameters)
 
     def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
         return lambda states: states[..., : 2 * self._r]

@@ -36,6 +36,16 @@ class SeriesSums(NamedTuple):
     errors: ErrorSums | None = None
 
 
+class Regression(NamedTuple):
+    """The weighted regression behind a group's sums, in the smoother's rows."""
+
+    factors: Floats  # (n, r), their means
+    response: Floats  # (n, k)
+    weights: Floats  # (n, k)
+    # Takes arrays (series, n, ...) of a slice of the series to where their errors are white.
+    whiten: Callable[[Floats, slice], Floats] | None = None
+
+
 class ErrorSystem(NamedTuple):
     """The errors of k series in statsmodels' form, with e entries of the state and s shocks."""
 
@@ -201,10 +211,9 @@ class SeriesGroup(ABC):
         """Return the cells' precisions under a scale, and their terms in its bound."""
         return precisions, 0.0
 
-    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
-        """Return the means of the regressors (n, r) and the responses (n, k) behind `sums`, and
-        the cells' weights. A group that has this can have own lags."""
-        raise NotImplementedError
+    @abstractmethod
+    def regression(self, parameters: Parameters) -> Regression:
+        """Return what estimates any lags and regressors."""
 
     @abstractmethod
     def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
@@ -220,9 +229,9 @@ class SeriesGroup(ABC):
         identities = np.broadcast_to(np.eye(m), (len(rows), m, m))
         return self.reader(parameters, rows)(identities).swapaxes(1, 2)
 
-    def differencing(self, parameters: Parameters) -> Floats:
-        """Return the coefficients (k, lags) of any lags that `reader` takes out of the series."""
-        return np.empty((self.k_series, 0))
+    def differencing(self, parameters: Parameters) -> Floats | None:
+        """Return the coefficients (k,) of any lag that `reader` takes out of the series."""
+        return None
 
     def residual_squares(self, loadings: Floats, factors: Floats, cross: Floats) -> float:
         """Return the sum of squared residuals from the smoothed factors' part."""

@@ -12,7 +12,7 @@ from sparsedfm._kernels.collapse import Patterns, collapse
 from sparsedfm._kernels.white import weigh
 from sparsedfm._support.arrays import Floats, Positions, chunks
 from sparsedfm.model import products
-from sparsedfm.model.errors.group import ErrorSystem, SeriesGroup, SeriesSums
+from sparsedfm.model.errors.group import ErrorSystem, Regression, SeriesGroup, SeriesSums
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.scales import Scale, Squares
@@ -123,6 +123,11 @@ class Collapsed(SeriesGroup):
             return means, second
         return means.take(entries, 1), second.take(entries, 1).take(entries, 2)
 
+    def regression(self, parameters: Parameters) -> Regression:
+        weights = self.data.observed * 1.0 if self.weights is None else self.weights
+        factors = self._regressors()[0][:, : self._r]
+        return Regression(factors, self.data.values, self._discounted(weights))
+
     def sums(self, parameters: Parameters) -> SeriesSums:
         return self._sums(parameters, *self._regressors())
 
@@ -185,13 +190,6 @@ class White(Collapsed):
 
     def _squares(self, parameters: Parameters) -> Squares:
         return self._regression_squares(self._values, parameters.loadings[self.columns])
-
-    def regression(self, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
-        return (
-            self._regressors()[0],
-            self._values,
-            self.used * 1.0 if self.weights is None else self._discounted(self.weights),
-        )
 
     def reader(self, parameters: Parameters, rows: Positions) -> Callable[[Floats], Floats]:
         return lambda states: states[..., : self._r]

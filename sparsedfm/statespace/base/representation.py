@@ -34,7 +34,7 @@ class Representation:
     def modelled_rows(self) -> Floats:
         """Return every row, with NaN in the first values that own lags take as given."""
         rows = self.sample.require_rows()
-        if not self.structure.own_lags:
+        if not self.structure.is_filtered:
             return rows
         return np.where(self.fit.posterior.innovations.observed, rows, np.nan)
 
@@ -42,7 +42,7 @@ class Representation:
         """Return the means plus the parts of regressors and own lags; one row if constant."""
         hidden = self.sample.n_presample
         intercepts = self.fit.intercepts(start - hidden, stop - hidden)
-        if not self.structure.own_lags:
+        if not self.structure.is_filtered:
             return intercepts
         return intercepts + self.fit.posterior.own_part[start:stop] * self.sample.scale
 
@@ -118,7 +118,7 @@ class Representation:
 
     def _precisions(self) -> Floats | None:
         """Return the errors' relative precisions, if missing lags lower some."""
-        return self.fit.posterior.weights if self.structure.own_lags else None
+        return self.fit.posterior.weights if self.structure.is_filtered else None
 
     def _fill(self, ssm: SimulationSmoother, start: int) -> None:
         """Set the matrices and the first state of a representation of the rows from `start` on."""

@@ -28,7 +28,7 @@ def _statsmodels_method(name: str, with_lags: str | None = None) -> Callable[...
     """`with_lags` is the results' method to use, if own lags make statsmodels' own wrong."""
 
     def call(output: "LazySmootherResults", *args: Any, **kwargs: Any) -> Any:
-        if with_lags and output._fit.specification.lags:
+        if with_lags and output._fit.setup.structure.is_filtered:
             raise NotImplementedError(
                 f"statsmodels' {name} would hold the series' own lags fixed, so it does not apply "
                 f"to a model with lags. Use results.{with_lags}."
