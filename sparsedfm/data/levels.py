@@ -10,6 +10,7 @@ from sparsedfm._support.checks import list_names
 from sparsedfm._support.notices import InPython, value_error
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.frames import as_given, read_frame
+from sparsedfm.data.gaps import bridge_gaps
 from sparsedfm.data.panel import unique_names
 from sparsedfm.data.transformation_codes import (
     STEPS,
@@ -27,7 +28,9 @@ from sparsedfm.time.frequency import as_periods
 def to_levels(transformed: Any, levels: Any, codes: Any = None) -> Any:
     """Turn nowcasts and forecasts of transformed series back into levels.
 
-    An observed level is kept. Any other is built from the levels before it, observed or built.
+    An observed level is kept. One after the last is built from the levels before it. In a gap,
+    the changes are moved as little as possible for the levels to meet the observations at both
+    ends, and a change that is not given counts as the average of those that are.
     Logarithms are undone by ``exp``, which gives the median and not the mean.
 
     A series with one level in each week, month, quarter or year, among more frequent rows, is
@@ -221,10 +224,11 @@ def _align_quarters(series: Floats, change: Floats, ends: Flags) -> slice:
 
 
 def _rebuild(series: Floats, change: Floats, code: str, index: pd.Index, name: str) -> None:
-    """Fill the gaps of `series` in place, oldest first, wherever `change` has a value."""
+    """Fill the gaps of `series` in place, and go on from its end, wherever `change` has a value."""
     first, lags = STEPS[code][0], lags_needed(code)
     if first == "log":
         check_logarithm(series, index, name, code)
+    bridge_gaps(series, change, code)
     observed = ~np.isnan(series)
     has_started = np.convolve(observed, np.ones(max(lags, 1)))[: len(series)] >= lags
     last = np.flatnonzero(observed)[-1] if observed.any() else -1

@@ -104,7 +104,7 @@ def test_true_changes_give_back_the_true_levels(levels, code, index):
 def test_observed_levels_are_kept_and_a_late_start_stays_empty():
     known = pd.Series([np.nan, np.nan, 5, np.nan, 20, np.nan])
     rebuilt = to_levels(pd.Series(np.ones(7)), known, "diff")
-    np.testing.assert_array_equal(rebuilt, [np.nan, np.nan, 5, 6, 20, 21, 22])
+    np.testing.assert_array_equal(rebuilt, [np.nan, np.nan, 5, 12.5, 20, 21, 22])
 
 
 def test_a_forecast_needs_the_nowcast_before_it(levels):
