@@ -1,6 +1,7 @@
-"""Polars, Arrow and xarray data as pandas, which is all that the rest of the package reads."""
+"""Polars, Arrow, xarray and long data as wide pandas, which the rest of the package reads."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -9,17 +10,23 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.checks import list_names
+from sparsedfm.data.long_frames import is_long, widened
 from sparsedfm.time.dates import typed_labels
 
 POSITIONAL = "sparsedfm.positional"  # the key in attrs of a table that came without row labels
 _TIME_NAMES = {"t", "time", "date", "period", "year", "quarter", "month", "week", "day"}
 
 
-def as_pandas(data: Any) -> Any:
+def as_pandas(data: Any, series: Iterable[Any] = ()) -> Any:
     """Convert a Polars, Arrow or xarray table or column, and return anything else unchanged.
 
     Polars and Arrow have no index, so a column of dates, if there is exactly one, becomes that.
+    A long frame becomes wide, with an empty column for any of `series` of which it has no row.
     """
+    if is_long(data):
+        wide = widened(data)
+        absent = [name for name in series if name not in wide.columns]
+        return wide.set_axis(_as_index(wide.index)).reindex(columns=[*wide.columns, *absent])
     if data is None or isinstance(data, pd.DataFrame | pd.Series | pd.Index | np.ndarray):
         return data
     xarray = sys.modules.get("xarray")  # only someone who imported it can have its data
@@ -30,6 +37,8 @@ def as_pandas(data: Any) -> Any:
         return table
     if (table := _converted(data)) is None:
         return data
+    if is_long(table):
+        return as_pandas(table, series)
     if not table.index.equals(pd.RangeIndex(len(table))):
         return table  # Arrow restores the index of a frame that came from pandas
     if table.ndim == 2 and table.shape[1] > 1:
@@ -67,7 +76,7 @@ def as_vector(data: Any) -> Any:
     return _as_index(column) if column.ndim == 1 and not has_row_labels(column) else column
 
 
-def _as_index(column: pd.Series) -> pd.Index:
+def _as_index(column: pd.Series | pd.Index) -> pd.Index:
     index = pd.Index(column)
     # pandas 2 counts nanoseconds, and takes an index in another unit for other dates.
     if isinstance(index, pd.DatetimeIndex) and pd.__version__.startswith("2."):

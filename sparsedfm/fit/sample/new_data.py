@@ -57,7 +57,7 @@ def continued(
     sample: Sample, endog: Any, lower: LowerData, exog: Any, *, hide_earlier: bool
 ) -> Sample:
     """Return the sample followed by new rows, which may be all that it shows."""
-    endog = as_pandas(endog)
+    endog = as_pandas(endog, sample.panel.columns[: sample.panel.k_base])
     lower.check_against(sample.panel)
     new = _with_values(sample, endog, lower.without_empty(), hide_earlier)
     terms = sample.regressors

@@ -126,6 +126,41 @@ class Prediction(Previewed, mlemodel.PredictionResults):
         frame.columns.name = self._panel.names[series]
         return frame
 
+    def to_frame(self, *, quantiles: Any = ()) -> pd.DataFrame:
+        """Return a long frame, with a row for each series and period.
+
+        Parameters
+        ----------
+        quantiles : float or list of float, optional
+            Probabilities between 0 and 1, such as ``[0.1, 0.9]``. 0.5 gives the median, which
+            need not be the mean.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``unique_id``, ``ds`` and ``mean``, and one for each quantile, whose
+            label is its number.
+        """
+        levels = np.atleast_1d(quantiles)
+        is_vector = levels.ndim == 1 and levels.dtype.kind == "f"
+        if not is_vector or not ((levels > 0) & (levels < 1)).all():
+            raise ValueError(
+                f"quantiles must be numbers between 0 and 1, as in [0.1, 0.9]; got {quantiles!r}."
+            )
+        series = self._panel.columns
+        if series.nlevels > 1 or not series.is_unique:
+            series = pd.Index(self._panel.names)
+        rows = np.tile(np.arange(len(self._index)), len(series))
+        columns: dict[Any, Any] = {
+            "unique_id": series.repeat(len(self._index)),
+            "ds": self._index.to_flat_index()[rows],
+            "mean": self._distribution.mean.ravel(order="F"),
+        }
+        for level in levels.tolist():
+            lower, upper = np.hsplit(self._distribution.bounds(2 * min(level, 1 - level)), 2)
+            columns[level] = (lower if level <= 0.5 else upper).ravel(order="F")
+        return pd.DataFrame(columns)
+
     def combine(self, weights: Any) -> "Prediction":
         """Return the forecasts of weighted totals of the series, with their intervals.
 
