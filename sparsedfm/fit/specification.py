@@ -160,12 +160,11 @@ class Specification:
     def check_size(self, panel: Panel) -> None:
         """Refuse a panel too narrow for the factors or too short for their VAR, or a huge state."""
         k_series, n_periods = len(panel.names), _periods_with_data(panel)
-        if k_series < 2:
-            raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
-        if self.k_factors >= k_series:
+        most = max(k_series - 1, 1)  # a lone series is its factor plus noise
+        if self.k_factors > most:
             raise value_error(
                 Argument("k_factors", self.k_factors),
-                f" is too many for {k_series} series, which allow at most {k_series - 1}. ",
+                f" is too many for {k_series} series, which allow at most {most}. ",
                 InPython(
                     "Use fewer factors, or k_factors='auto'.", "Lower --factors, or leave it out."
                 ),

@@ -143,6 +143,8 @@ class SparseDFM(ModelDerivatives):
         panel = mixed_panel(as_panel(endog, dates, freq), endog_quarterly, endog_mixed, aggregation)
         specification = specification.with_lower(panel.lower)
         counted = not isinstance(k_factors, str)
+        if len(panel.names) < 2 and not counted:
+            raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
         mean, scale = series_moments(panel)
