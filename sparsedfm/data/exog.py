@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import list_names
 from sparsedfm.data.foreign import as_pandas, as_vector, has_row_labels
 from sparsedfm.data.panel import holds_categories, unique_names
+from sparsedfm.time.calendars import row_days
 from sparsedfm.time.dates import format_label, typed_labels
 from sparsedfm.time.numbered_rows import numbered_order
+
+_LONGEST_ROW = 1.5  # in days, of which a working day averages 1.4
 
 
 def as_regressors(exog: Any) -> Any:
@@ -64,6 +67,19 @@ def as_rows(exog: Any, names: tuple[str, ...]) -> Any:
         if set(unique_names(exog.index)) == set(names):
             return exog.to_frame(0 if exog.name is None else exog.name).T
     return np.atleast_1d(exog) if np.ndim(exog) == 0 else exog
+
+
+def over_closures(exog: Any, rows: pd.Index, is_open: Flags) -> Any:
+    """Give closed days or hours, where dated regressors leave them out, the next row's values."""
+    dates = getattr(exog, "index", None)
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or type(dates) is not type(rows):
+        return exog
+    is_given = rows.isin(dates)
+    if is_given.all() or row_days(rows) > _LONGEST_ROW:
+        return exog
+    if not (dates.is_unique and is_given[-1] and is_given[is_open].all()):
+        return exog
+    return exog.sort_index().reindex(dates.union(rows), method="bfill")
 
 
 def read_exog(

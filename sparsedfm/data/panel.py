@@ -17,7 +17,7 @@ from sparsedfm._support.notices import InPython, Names, Notice, value_error
 from sparsedfm.data.foreign import as_pandas, as_vector
 from sparsedfm.model.aggregation import EVERY_PERIOD, Aggregation
 from sparsedfm.time.calendars import LowerFrequency
-from sparsedfm.time.dates import Timeline, build_timeline, format_label
+from sparsedfm.time.dates import Timeline, format_label, panel_timeline
 
 # A series whose range is below this share of its size varies by rounding error alone.
 _ROUNDING = 1e-13
@@ -40,6 +40,11 @@ class Panel:
     def k_base(self) -> int:
         """The number of series at the panel's own frequency, which come first."""
         return len(self.names) - len(self.lower)
+
+    @property
+    def open_rows(self) -> Flags:
+        """Flag the rows that have any value."""
+        return np.asarray(~np.isnan(self.values).all(axis=1))
 
     def aggregations(self, hidden: int = 0) -> list[tuple[slice | Positions, Aggregation]]:
         """Return the sets of columns that are aggregated alike, with so many rows before row 0."""
@@ -83,7 +88,7 @@ def as_panel(endog: Any, dates: Any = None, freq: Any = None) -> Panel:
     endog, dates = as_pandas(endog), as_vector(dates)
     frame = _as_frame(endog)
     labels = frame.index if dates is None else _as_labels(dates, len(frame))
-    timeline = build_timeline(labels, freq)
+    timeline = panel_timeline(labels, freq)
     names = unique_names(frame.columns)
     values = _copy_values(frame, labels, timeline, names)
     for note in timeline.notes:

@@ -20,6 +20,7 @@ from sparsedfm.time.frequency import (
     infer_grid,
     is_mostly_filled,
     on_one_clock,
+    timetable_step,
 )
 from sparsedfm.time.numbered_rows import falling_note, numbered_order
 
@@ -79,6 +80,20 @@ def build_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Ti
         InPython(" To avoid this warning, add those rows yourself with df.reindex(...)."),
     )
     return Timeline(grid, grid, grid.get_indexer(labels), (note,))
+
+
+def panel_timeline(labels: pd.Index, freq: str | BaseOffset | None = None) -> Timeline:
+    """Do as `build_timeline`, however many days or hours a timetable keeps closed."""
+    try:
+        return build_timeline(labels, freq)
+    except ValueError:
+        dates = typed_labels(labels)
+        own = dates.freq if isinstance(dates, pd.PeriodIndex) else None
+        dates = dates if own is None else dates.to_timestamp()
+        is_dated = isinstance(dates, pd.DatetimeIndex) and dates.is_unique and not dates.hasnans
+        if freq is not None or not is_dated or not (step := timetable_step(dates.sort_values())):
+            raise
+    return build_timeline(labels, own or step)
 
 
 def format_label(label: object) -> str:

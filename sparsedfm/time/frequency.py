@@ -16,6 +16,9 @@ _ANCHORS = (
     (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin, False),
     (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd, True),
 )
+_DAY = pd.Timedelta(days=1)
+_MOST_ROWS_A_DATE = 20  # eight hours on Saturdays and Sundays have about ten
+_LEAST_KEPT = 0.75  # the share of a timetable's times that holidays and faults leave
 
 
 def infer_grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
@@ -32,6 +35,25 @@ def infer_grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
         if fits and (best is None or len(grid) < len(best)):
             best = grid
     return best
+
+
+def timetable_step(dates: pd.DatetimeIndex) -> offsets.BaseOffset | None:
+    """Return the step of dates that keep to the same times of each day or week, as a shop does."""
+    local = wall_clock(dates)
+    is_daily = len(set(local.time)) == 1
+    step = _DAY if is_daily else pd.Timedelta(np.gcd.reduce(np.diff(dates.asi8)), dates.unit)
+    if _DAY % step or (dates[-1] - dates[0]) / step > _MOST_ROWS_A_DATE * len(dates):
+        return None
+    offset = offsets.Day() if is_daily else pd.tseries.frequencies.to_offset(step)
+    grid = regular_dates(dates, offset)
+    is_given, elapsed = grid.isin(dates), wall_clock(grid) - local[0]
+    for cycle in (_DAY, 7 * _DAY):
+        times = elapsed % cycle
+        timetable = times[is_given].unique()
+        is_kept = _LEAST_KEPT * times.isin(timetable).sum() <= len(dates)
+        if is_kept and 2 * len(timetable) <= len(dates) == is_given.sum():
+            return offset
+    return None
 
 
 def is_mostly_filled(rows: np.ndarray) -> bool:

@@ -5,17 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.data import mixed_frequency
-from sparsedfm.data.exog import as_rows, in_time_order
+from sparsedfm.data.exog import as_rows, in_time_order, over_closures
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.data.panel import Panel, align_columns, as_panel
 from sparsedfm.data.quarterly import in_months
 from sparsedfm.fit.sample import labels, lower_data
 from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.sample import Sample
-from sparsedfm.fit.sample.spacing import check_spacing, reading_frequency, rows_between
+from sparsedfm.fit.sample.spacing import (
+    check_spacing,
+    closed_frequency,
+    is_daily_or_finer,
+    may_be_closed,
+    reading_frequency,
+    rows_between,
+)
 from sparsedfm.time.dates import format_label
 from sparsedfm.time.numbered_rows import oldest_first
 
@@ -39,6 +48,8 @@ def replaced(
     endog = as_pandas(endog)
     old = sample.panel
     lower.check_against(old)
+    if freq is None and dates is None:
+        freq = closed_frequency(old, getattr(endog, "index", None))
     given = _at_frequency(as_panel(endog, dates, freq), old)
     new = _aligned(given, old, lower)
     if len(new.names) < len(old.names):
@@ -65,6 +76,9 @@ def continued(
     stop = len(new.require_rows()) - hidden
     exog = in_time_order(exog, endog)
     if exog is not None and terms.exog is not None:
+        rows = labels.row_labels(sample.panel, sample.nobs, stop)
+        is_open = ~np.isnan(new.require_rows()[hidden + sample.nobs :]).all(axis=1)
+        exog = over_closures(exog, rows, np.asarray(is_open))
         exog = _without_known_rows(sample, as_rows(exog, terms.exog_names), stop)
     return replace(new, regressors=terms.followed_by(exog, sample.panel, hidden, stop))
 
@@ -197,7 +211,7 @@ def _aligned(new: Panel, old: Panel, lower: LowerData) -> Panel:
 
 
 def _following(old: Panel, endog: Any) -> tuple[Panel, int]:
-    """Read rows that start no later than the period after a panel's last, and say where."""
+    """Read rows that follow a panel's last, or a closure after it, and say where they start."""
     nobs = len(old.index)
     endog = oldest_first(_as_table(old, endog))
     if not has_row_labels(endog) or not (old.is_pandas or labels.has_dates(old)):
@@ -215,9 +229,18 @@ def _following(old: Panel, endog: Any) -> tuple[Panel, int]:
     # With lower frequencies, rows go by their periods, whichever day dates them.
     if old.lower and start is not None and start <= nobs:
         return new, start
-    if start is None or not 0 <= start < nobs:
+    if start is None or not (0 <= start < nobs or may_be_closed(old, start - nobs)):
         start = nobs
     _check_labels(old, new.row_labels, start)
+    if is_daily_or_finer(old) and not old.open_rows.all():
+        return replace(new, notes=()), start  # closures are usual here, and one note is enough
+    if start > nobs:
+        note = (
+            f"The new rows start at {format_label(new.index[0])}, and the sample ends at "
+            f"{format_label(old.index[-1])}. Each period in between was added as an empty row."
+        )
+        warn_caller(note, ValueWarning)
+        new = replace(new, notes=(note, *new.notes))
     return new, start
 
 

@@ -6,8 +6,10 @@ import pandas as pd
 
 from sparsedfm.data.panel import Panel
 from sparsedfm.fit.sample import labels
+from sparsedfm.time.clocks import regular_dates
 
 _MONTH = pd.Timedelta(days=30.44)
+_LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 def check_spacing(new: pd.Index, old: pd.Index) -> None:
@@ -38,6 +40,34 @@ def reading_frequency(old: Panel, new_labels: pd.Index) -> Any:
     if isinstance(old.index, pd.PeriodIndex):
         return old.index.freqstr
     return None if isinstance(new_labels, pd.PeriodIndex) else old.index.freq
+
+
+def closed_frequency(old: Panel, new_labels: Any) -> Any:
+    """Return a model's frequency if new dates keep to its grid, and closures could hide that.
+
+    Alone, the same opening hours are read as hours with a holiday and as business hours without.
+    """
+    if not all(isinstance(index, pd.DatetimeIndex) for index in (old.index, new_labels)):
+        return None
+    dates, is_open = new_labels.dropna().unique().sort_values(), old.open_rows
+    skips = isinstance(old.index.freq, pd.offsets.BusinessHour) or not is_open.all()
+    if not (skips and is_daily_or_finer(old)) or len(dates) < 2:
+        return None
+    known = old.index[is_open] if is_open.sum() > 1 else old.index
+    is_alike = (dates[1:] - dates[:-1]).min() == (known[1:] - known[:-1]).min()
+    on_grid = is_alike and dates.isin(regular_dates(dates, old.index.freq)).all()
+    return old.index.freq if on_grid else None
+
+
+def may_be_closed(old: Panel, n_rows: int) -> bool:
+    """Whether so many rows after a panel may be closed days or hours, rather than a wrong date."""
+    if not is_daily_or_finer(old) or n_rows <= 0:
+        return False
+    return bool(n_rows * _usual_step(old.index) <= _LONGEST_CLOSURE)
+
+
+def is_daily_or_finer(panel: Panel) -> bool:
+    return labels.has_dates(panel) and _usual_step(panel.index) <= pd.Timedelta(days=1)
 
 
 def _usual_step(index: pd.Index) -> pd.Timedelta:
