@@ -15,6 +15,7 @@ SECTIONS = (
     "nowcasting",
     "frequencies",
     "forecasting",
+    "levels",
     "backtest",
     "reading",
 )

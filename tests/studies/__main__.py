@@ -8,6 +8,7 @@ import click
 
 from tests.studies import (
     hard_designs,
+    levels,
     mixed_frequencies,
     nowcasting,
     readable,
@@ -85,6 +86,8 @@ PAGES = {
     "robust": (robust.print_simulations, None),
     "seasonal-test": (seasonal_test_size.print_sizes, None),
     "evidence": (None, print_contests),
+    "levels": (None, levels.print_forecasts),
+    "filling": (None, levels.print_filling),
 }
 
 
