@@ -139,7 +139,7 @@ def test_fit_takes_only_warnings_from_statsmodels():
 def test_optional_and_slow_libraries_wait_until_they_are_needed():
     script = (
         "import sys; from sparsedfm import AutoDFM, SparseDFM, backtest, plot_missing; "
-        "print(*{'jinja2', 'joblib', 'matplotlib', 'sklearn'} & set(sys.modules))"
+        "print(*{'jinja2', 'joblib', 'matplotlib', 'sklearn', 'sktime'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script]
     assert subprocess.check_output(command, cwd=PACKAGE.parent).split() == []

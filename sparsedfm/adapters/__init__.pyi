@@ -1,1 +1,2 @@
+from .forecaster import AutoDFMForecaster as AutoDFMForecaster
 from .transformer import SparseFactors as SparseFactors
