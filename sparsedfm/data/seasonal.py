@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm._support.checks import check_integer, check_number
+from sparsedfm._support.checks import check_flag, check_integer, check_number
 
 Seasons: TypeAlias = tuple[tuple[float, int], ...]  # each period, and its number of harmonics
 
@@ -33,11 +33,12 @@ def read_seasons(freq_seasonal: Any, nobs: int) -> Seasons:
         raise TypeError(f"freq_seasonal must be a list such as {_EXAMPLE}; got {freq_seasonal!r}.")
     seasons = []
     for entry in freq_seasonal:
-        if not isinstance(entry, Mapping) or set(entry) - {"harmonics"} != {"period"}:
+        if not isinstance(entry, Mapping) or set(entry) - {"harmonics", "evolving"} != {"period"}:
             raise ValueError(
                 "Each entry of freq_seasonal must be a dict with 'period' and optionally "
-                f"'harmonics', as in {_EXAMPLE}; got {entry!r}."
+                f"'harmonics' and 'evolving', as in {_EXAMPLE}; got {entry!r}."
             )
+        check_flag("evolving", entry.get("evolving", False))
         period = check_number("A seasonal period", entry["period"], 2)
         most, given = int(period // 2), entry.get("harmonics")
         count = most if given is None else check_integer("harmonics", given, 1)

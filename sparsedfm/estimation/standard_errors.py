@@ -78,6 +78,9 @@ def covariance_blocks(
         shared = np.einsum("iak,ikl,ial->ia", sums.slopes, blocks["loadings"], sums.slopes)
         blocks |= unstacked((own + shared) * (stacked(parameters) != 0), sums.ends)
         others = step.own.design, sums.slopes
+    if parameters.gains is not None:  # one at a limit has no standard error
+        margins = np.abs(structure.gain_limits[1:] - parameters.gains).min(axis=0)
+        blocks["gains"] *= (margins > 1e-6) & is_free("gains")
     if allows_autocorrelation:
         blocks["loadings"] = Sandwich(
             groups, parameters, moments, fixed, information, blocks["loadings"], others

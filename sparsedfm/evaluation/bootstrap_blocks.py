@@ -33,20 +33,24 @@ class RowBlocks:
         self._regressors = data.regressors
         self._factors = Posterior(structure, parameters, data).factors
         innovations = Innovations(structure, data.observed)
-        self._filter = SeriesFilter.of(structure, parameters)
-        self._unlagged = innovations.of(self._filter, data.values, self._drive(data.regressors))[1]
+        own = SeriesFilter.of(structure, parameters, innovations.first)
+        self._filter = own.steady
+        inside, outside = self._regression_parts(data.regressors)
+        self._unlagged = innovations.of(own, data.values - outside, inside)[1]
         self._residuals = self._unlagged - self._explained(self._factors, data.regressors)
         self._used = innovations.used
         self._initial = data.observed & ~innovations.used  # the values that start the lags
 
-    def _drive(self, regressors: Floats | None) -> Floats | float:
+    def _regression_parts(self, regressors: Floats | None) -> tuple[Floats | float, Floats | float]:
+        """Return the regressors' part in the innovations, and that outside of the filter."""
         coefficients = self._parameters.coefficients
-        return 0.0 if regressors is None or coefficients is None else regressors @ coefficients.T
+        part = 0.0 if regressors is None or coefficients is None else regressors @ coefficients.T
+        return (0.0, part) if self._structure.own else (part, 0.0)
 
     def _explained(self, factors: Floats, regressors: Floats | None) -> Floats:
         nobs = len(factors) - self._structure.lead
         common = self._structure.common(factors, self._parameters.loadings, 0, nobs)
-        return common + self._drive(regressors)
+        return common + self._regression_parts(regressors)[0]
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats | None]:
         """Return a panel with NaN in its gaps, its factors and its regressors."""
@@ -63,6 +67,7 @@ class RowBlocks:
             values[cells] += self._residuals[drawn]
             observed[cells] = self._used[drawn]
         values = self._filter.add(np.where(self._initial, self._unlagged, values))
+        values += self._regression_parts(regressors)[1]
         values[~(observed | self._initial)] = np.nan
         if not (np.fmax.reduce(values) > np.fmin.reduce(values) + 1e-10).all():
             raise ValueError(

@@ -14,7 +14,7 @@ from sparsedfm.evaluation.bootstrap_blocks import RowBlocks
 from sparsedfm.fit.fit import Fit
 from sparsedfm.inference.draws import drawn_series, drawn_states
 from sparsedfm.model.lags import regression_part
-from sparsedfm.model.observations import Observations
+from sparsedfm.model.observations import Observations, changes
 from sparsedfm.model.outliers import centres
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.structure import Structure
@@ -77,7 +77,9 @@ class Replicator:
             held = self.identification.restrictions
             self.source = fitting.fit(structure, data, fitted, held, dense).parameters
         self.start = provenance.start or fit.setup.start_rule(options.scale.robustness)
-        self.std = _standard_deviations(data) if fit.specification.standardize else None
+        self._own_spreads = self._spreads(np.where(data.observed, data.values, np.nan))
+        std = np.where(structure.unit_roots, self._own_spreads, _standard_deviations(data))
+        self.std = std if fit.specification.standardize else None
         self.blocks = block_length and RowBlocks(structure, data, self.source, block_length)
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
@@ -94,7 +96,7 @@ class Replicator:
             mean = centres(values, self.options.scale)
             factors = factors - centres(factors, self.options.scale)
             if not df:
-                scale = np.nanstd(values, axis=0, ddof=1) / self.std
+                scale = self._spreads(values) / self.std
         rms = np.sqrt(np.average(factors**2, 0, self.options.discount(~np.isnan(factors))))
         data = Observations.from_values(values, mean, scale, regressors)
         start = self.start(data) if callable(self.start) else self.start
@@ -111,9 +113,12 @@ class Replicator:
             pair *= np.divide(wanted, drawn, out=np.ones(len(rms)), where=drawn > 0)
         return pair
 
+    def _spreads(self, values: Floats) -> Floats:
+        return np.asarray(np.nanstd(changes(values, self.structure.unit_roots), axis=0, ddof=1))
+
     def matched(self, loadings: Floats) -> Floats:
         """Return `loadings` with the order and signs of the reference."""
-        weights = 1 / self.observations.variances
+        weights = self._own_spreads**-2
         return match_factors(loadings, self.reference, self.identification, weights)
 
 

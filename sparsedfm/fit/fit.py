@@ -11,6 +11,7 @@ from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.global_factors import identify, independent_global
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
+from sparsedfm.fit.links import Errors
 from sparsedfm.fit.notes import no_factor_message
 from sparsedfm.fit.parameter_count import count_identified
 from sparsedfm.fit.provenance import Provenance
@@ -71,7 +72,8 @@ class Fit:
         count = count_identified(self.setup.layout, self.parameters, self.provenance.fixed, apart)
         # Regressors bring a constant, whose coefficients take the means' place.
         has_means = self.specification.standardize and not self.sample.regressors.names
-        return count + (len(self.sample.mean) if has_means else 0)
+        profile = self.sample.units.profile
+        return count + has_means * len(self.sample.mean) + (0 if profile is None else profile.size)
 
     @cached_property
     def errors(self) -> Parameters:
@@ -201,14 +203,38 @@ class Fit:
         return other
 
     def intercepts(self, start: int, stop: int) -> Floats:
-        """Return each series' mean plus the regressors' part; one row if there are none."""
+        """Return each series' baseline plus the regressors' part; one row if they are constant."""
         sample, structure = self.sample, self.setup.structure
-        if self.parameters.coefficients is None:
-            return sample.mean[None]
         start, stop = sample.n_presample + start, sample.n_presample + stop
+        baseline = sample.baseline(start, stop)
+        if self.parameters.coefficients is None:
+            return baseline
         first = 0 if structure.own_lags else start
         part = regression_part(structure, self.parameters, sample.regressors.matrix(first, stop))
-        return np.asarray(part[start - first :] * sample.scale + sample.mean)
+        return np.asarray(part[start - first :] * sample.scale + baseline)
+
+    @property
+    def spreads(self) -> Floats:
+        """Each series' scale in the data's units, at its largest value if it has a link."""
+        sample = self.sample
+        if sample.link is None:
+            return sample.scale
+        return sample.scale / sample.link.slope(np.fmax.reduce(abs(sample.values), initial=0))
+
+    def in_data_units(self, values: Floats) -> Floats:
+        """Undo any logarithms and roots in values that have the series last."""
+        link = self.sample.link
+        return values if link is None else link.bounded(link.inverse(values))
+
+    @cached_property
+    def past_errors(self) -> Errors:
+        """What a mean averages over. Student's t has no mean under a logarithm, so its own do."""
+        sample = self.sample
+        if not self.options.df:
+            return Errors.normal(len(sample.mean))
+        centres, squares = self.prediction_moments(-sample.n_presample, sample.nobs, "predicted")
+        errors = np.where(self.posterior.innovations.observed, sample.linked - centres, np.nan)
+        return Errors.past(errors, np.sqrt(squares))
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -246,10 +272,15 @@ class Fit:
         structure = self.setup.structure
         stop = len(sample.require_rows())
         common = structure.common(self.posterior.factors, self.parameters.loadings, 0, stop)
-        common = SeriesFilter.of(structure, self.parameters).add(common)[sample.n_presample :]
+        # A trend keeps the series' own errors too, so the factors add only to what it predicts.
+        if structure.own:
+            common += self.posterior.own_part
+        else:
+            common = SeriesFilter.of(structure, self.parameters).add(common)
+        common = common[sample.n_presample :]
         common *= sample.scale
         common += self.intercepts(0, sample.nobs)
-        return self.setup.structure.blank_undefined(common, sample.n_presample)
+        return structure.blank_undefined(self.in_data_units(common), sample.n_presample)
 
     def series(
         self,
@@ -260,7 +291,7 @@ class Fit:
         signal_only: bool = False,
         cutoff: int | None = None,
     ) -> tuple[Floats, Floats]:
-        """Return means and variances in the data's units. The signal leaves out the intercept."""
+        """Return means and variances before any link is undone. The signal has no intercept."""
         sample = self.sample
         hidden = sample.n_presample
         if stop > sample.nobs:

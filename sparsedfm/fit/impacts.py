@@ -16,6 +16,7 @@ from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.members import average
+from sparsedfm.fit.predictive import Component
 from sparsedfm.fit.sample.labels import continued_index
 from sparsedfm.inference.responses import Responses
 
@@ -37,7 +38,7 @@ class Changes:
     before: Floats  # the earlier value, or the forecast of a new one
     after: Floats  # NaN if the value was withdrawn
     size: Floats
-    own_sizes: Floats  # by cell and fit, in the data's units
+    own_sizes: Floats  # by cell and fit, on the model's scale
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -63,12 +64,42 @@ def _with_values(vintage: Fit, values: Floats) -> Fit:
     return vintage.carried_to(replace(sample, panel=panel, rows=rows, n_cells=n_cells))
 
 
+def _table(fit: Fit, start: int, stop: int) -> Floats:
+    """Return some smoothed rows twice: in the data's units, and on the model's scale."""
+    if fit.sample.link is None:
+        return np.array(2 * [fit.series(start, stop, "smoothed")[0]])
+    found = Component.of(fit, *fit.prediction_moments(start, stop, "smoothed"))
+    return np.array([found.mean, found.centre])
+
+
 def _estimates(vintage: Sequence[Fit], rows: Positions, columns: Positions) -> Floats:
-    """Return each fit's estimates of some cells, which are in order of time."""
+    """Return the estimates (2, fits, cells) of some cells, which are in order of time."""
     if not len(rows):
-        return np.empty((len(vintage), 0))
+        return np.empty((2, len(vintage), 0))
     first, stop = int(rows[0]), int(rows[-1]) + 1
-    return np.array([f.series(first, stop, "smoothed")[0][rows - first, columns] for f in vintage])
+    return np.stack([_table(f, first, stop)[:, rows - first, columns] for f in vintage], axis=1)
+
+
+def _both_scales(vintage: Sequence[Fit], values: Floats, columns: Positions) -> Floats:
+    """Return the values of some cells in the form of `_estimates`."""
+    links = (fit.sample.link for fit in vintage)
+    linked = [link.forward(values, columns) if link else values for link in links]
+    return np.array([len(linked) * [values], linked])
+
+
+def _in_data_units(
+    fit: Fit, weights: Floats, sizes: Floats, totals: Floats, slopes: Floats, impacted: Any
+) -> None:
+    """Take weights from the model's scale in place, so that they add up to the first `totals`.
+
+    Impacts keep their proportions, unless a change of variance moved the mean more than they did.
+    """
+    rounding = _LEAST_REVISION * fit.sample.scale[impacted]
+    _reconcile(weights, sizes, totals[1], rounding)
+    if fit.sample.link is not None:
+        ratios = np.divide(totals[0], totals[1], out=slopes.copy(), where=totals[1] != 0)
+        weights *= np.where((slopes / 2 < ratios) & (ratios < 2 * slopes), ratios, slopes)
+        _reconcile(weights, sizes, totals[0], rounding * slopes)
 
 
 def _reconcile(weights: Floats, sizes: Floats, total: Floats, rounding: Floats) -> None:
@@ -107,21 +138,24 @@ class Impacts:
         new = self.updated.sample.values
         old = np.full(new.shape, np.nan)
         old[: self.previous.sample.nobs] = self.previous.sample.values
-        is_revised = revised_cells(old, new, np.max([fit.sample.scale for fit in updated], axis=0))
+        is_revised = revised_cells(old, new, np.max([fit.spreads for fit in updated], axis=0))
         is_new = np.isnan(old) & ~np.isnan(new)
 
         revised = previous
         if is_revised.any():
             revised = [_with_values(fit, np.where(is_revised, new, old)) for fit in updated]
         rows, columns = np.nonzero(is_new)
-        self.updates = self._changes(rows, columns, _estimates(revised, rows, columns), new[is_new])
+        realized = _both_scales(updated, new[is_new], columns)
+        self.updates = self._changes(rows, columns, _estimates(revised, rows, columns), realized)
 
         # To withdraw a value is to revise it to its estimate from the values that remain.
         rows, columns = np.nonzero(is_revised)
         gone = np.isnan(new[is_revised])
-        effective = np.tile(new[is_revised], (len(shares), 1))
-        effective[:, gone] = _estimates(revised, rows[gone], columns[gone])
-        self.revisions = self._changes(rows, columns, old[is_revised], effective)
+        effective = _both_scales(updated, new[is_revised], columns)
+        effective[..., gone] = _estimates(revised, rows[gone], columns[gone])
+        self.revisions = self._changes(
+            rows, columns, _both_scales(updated, old[is_revised], columns), effective
+        )
         self.revisions.after[gone] = np.nan
 
         self.details_start = max(details_start, int(rows[0])) if len(rows) else details_start
@@ -134,23 +168,27 @@ class Impacts:
         if early.any() and not early.all():
             after_grouped = np.empty_like(before)
             for i, fit in enumerate(updated):
-                old[rows[early], columns[early]] = effective[i, early]
-                after_grouped[i] = self._tables([_with_values(fit, old)])[0]
-        # Each fit's own impacts, to which its weights must add up.
+                old[rows[early], columns[early]] = effective[0, i, early]
+                after_grouped[:, i] = _table(_with_values(fit, old), *span)
+        # Each fit's own impacts on both scales, to which its weights must add up.
         self._of_revisions = after_revisions - before
         self._of_detailed = after_revisions - after_grouped
         self._of_updates = after - after_revisions if is_new.any() else 0 * after
 
-        self.before = (average(shares, before) - self._mean) / self._scale
-        self.after = (average(shares, after) - self._mean) / self._scale
-        self.of_revisions = average(shares, self._of_revisions) / self._scale
-        self.of_grouped = average(shares, after_grouped - before) / self._scale
-        self.of_detailed = average(shares, self._of_detailed) / self._scale
-        self.of_updates = average(shares, self._of_updates) / self._scale
+        self._means = after[0]
+
+        self.before = (average(shares, before[0]) - self._mean) / self._scale
+        self.after = (average(shares, after[0]) - self._mean) / self._scale
+        self.of_revisions = average(shares, self._of_revisions[0]) / self._scale
+        self.of_grouped = average(shares, after_grouped[0] - before[0]) / self._scale
+        self.of_detailed = average(shares, self._of_detailed[0]) / self._scale
+        self.of_updates = average(shares, self._of_updates[0]) / self._scale
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "_updated" not in state:  # earlier releases had one for each fit, and an average of them
+        if (
+            "_updated" not in state
+        ):  # released pickles have one for each fit, and an average of them
             parts = state.get("_parts", [self])
             vintages = [part.previous for part in parts], [part.updated for part in parts]
             shares, units = state.get("_shares", np.ones(1)), (self._mean, self._scale)
@@ -162,17 +200,22 @@ class Impacts:
         return continued_index(self.updated.sample.panel.index, self.span[1])[self.span[0] :]
 
     def _tables(self, vintage: Sequence[Fit]) -> Floats:
-        return np.array([fit.series(*self.span, "smoothed")[0] for fit in vintage])
+        return np.stack([_table(fit, *self.span) for fit in vintage], axis=1)
+
+    def _slopes(self, i: int) -> Floats:
+        """Return how fast the estimates of a fit move with those on its scale."""
+        link, means = self._updated[i].sample.link, self._means[i]
+        return np.ones(means.shape) if link is None else 1 / link.slope(means)
 
     def _changes(
         self, rows: Positions, columns: Positions, before: Floats, after: Floats
     ) -> Changes:
-        """Average values that are by fit and cell, or the same for every fit."""
-        before, after = np.broadcast_arrays(before, after)
+        """Average values that are by scale, fit and cell."""
         mean, scale = self._mean[columns], self._scale[columns]
-        sizes = after - before
-        before, after = ((average(self._shares, ends) - mean) / scale for ends in (before, after))
-        return Changes(rows, columns, before, after, average(self._shares, sizes) / scale, sizes.T)
+        sizes, own_sizes = after - before
+        before, after = ((average(self._shares, x[0]) - mean) / scale for x in (before, after))
+        size = average(self._shares, sizes) / scale
+        return Changes(rows, columns, before, after, size, own_sizes.T)
 
     def update_weights(self, impacted: Positions) -> Floats:
         """Return the impact of a unit of news, by update, impact date and impacted series."""
@@ -192,18 +235,20 @@ class Impacts:
         if not len(cells):
             return np.empty((0, stop - start, len(impacted)))
         hidden = self.updated.sample.n_presample
-        size = average(self._shares, cells.own_sizes.T)
+        size = cells.size * self._scale[cells.columns]
         found: Any = None
-        fits = zip(self._shares, vintage, cells.own_sizes.T, totals[..., impacted], strict=True)
-        for share, fit, own_size, total in fits:
-            scale = fit.sample.scale
+        for i, (share, fit) in enumerate(zip(self._shares, vintage, strict=True)):
+            scale, own_size = fit.sample.scale, cells.own_sizes[:, i]
+            total = totals[:, i][..., impacted]
             responses = Responses(fit.posterior, slice(hidden + start, hidden + stop), impacted)
             weights = responses.to_cells(hidden + cells.rows, cells.columns)
-            weights[:, np.isnan(total)] = np.nan  # rows that end no period of a series
+            weights[:, np.isnan(total[0])] = np.nan  # rows that end no period of a series
             weights *= scale[impacted]
             weights /= scale[cells.columns, None, None]
-            if fit.setup.structure.is_filtered:
-                _reconcile(weights, own_size, total, _LEAST_REVISION * scale[impacted])
+            if fit.setup.structure.is_filtered or fit.sample.link:
+                _in_data_units(
+                    fit, weights, own_size, total, self._slopes(i)[:, impacted], impacted
+                )
             ratio = np.divide(own_size, size, np.ones(len(size)), where=size != 0)
             weights *= (share * ratio * self._scale[cells.columns])[:, None, None]
             found = weights if found is None else np.add(found, weights, out=found)
@@ -227,8 +272,10 @@ class Impacts:
                 moves[hidden + cells.rows, cells.columns] = sizes
                 responses = Responses(fit.posterior, row, np.array([impacted]))
                 impacts[series] = responses.to_series(moves, series).ravel() * scale[impacted]
-                total, rounding = totals[i, 0, impacted], _LEAST_REVISION * scale[impacted]
-                _reconcile(impacts[:, None, None], np.ones(len(scale)), total, rounding)
+                total, slopes = totals[:, i, 0, [impacted]], self._slopes(i)[0, [impacted]]
+                _in_data_units(
+                    fit, impacts[:, None, None], np.ones(len(scale)), total, slopes, impacted
+                )
         return np.asarray(average(self._shares, found) / self._scale[impacted])
 
     def raw(self) -> SimpleNamespace:

@@ -15,7 +15,7 @@ from sparsedfm.inference.forecast import Forecast
 class JointForecast:
     """The rows after the sample, given the cells of `assumed` (rows, series) that are not NaN.
 
-    Output is in the data's units. After a robust fit, variances are squared scales of Student's t.
+    No link is undone. After a robust fit, variances are squared scales of Student's t.
     """
 
     def __init__(self, fit: Fit, assumed: Floats, signal_only: bool) -> None:
@@ -96,9 +96,13 @@ class JointForecast:
             variance[:, series] -= _squares(learnt)
         return np.where(self._is_given, self._assumed, mean), variance.clip(min=0) * self._units**2
 
-    def total_variances(self, weights: Floats) -> Floats:
-        """Return the variances (rows, totals) of sums with `weights` (series, totals)."""
+    def total_variances(self, weights: Floats, stretch: Floats) -> Floats:
+        """Return those (rows, totals) of sums with `weights` (series, totals).
+
+        `stretch` multiplies the errors of the first rows, and only those are returned.
+        """
         steps = len(self._assumed)
+        units = self._units * np.pad(stretch, ((0, steps - len(stretch)), (0, 0)))
         count = weights.shape[1]
         width = self._forecast.width
         require_memory(
@@ -110,12 +114,14 @@ class JointForecast:
         total = np.zeros((steps, count, width))
         explained = np.zeros((steps, count, len(self._given_rows)))
         for series, shared, learnt in self._blocks(np.flatnonzero(weights.any(axis=1))):
-            scaled = weights[series].T * self._units[:, None, series]
+            scaled = weights[series].T * units[:, None, series]
             own = np.nan_to_num(self._variance[:, series]) - _squares(shared)
             variance += np.einsum("tki,ti->tk", scaled**2, own)
             total += scaled @ shared
             explained += scaled @ learnt
-        return np.asarray(variance + _squares(total) - _squares(explained)).clip(min=0)
+        return np.asarray(variance + _squares(total) - _squares(explained))[: len(stretch)].clip(
+            min=0
+        )
 
     def cov(self, row: int) -> Floats:
         """Return the covariance between the series in one row."""

@@ -48,7 +48,8 @@ class Setup:
 
     @cached_property
     def structure(self) -> Structure:
-        return self.specification.structure(self.sample.panel, self.sample.n_presample)
+        sample = self.sample
+        return self.specification.structure(sample.panel, sample.n_presample, sample.own_dynamics())
 
     @property
     def state_names(self) -> list[str]:
@@ -89,7 +90,7 @@ class Setup:
             data = without_outliers(data, robustness) if robustness else data
             data = replace(data, values=data.values / np.sqrt(data.variances).clip(min=1e-150))
         elif not self.specification.standardize and data.regressors is None:
-            data = Observations.from_values(sample.values, *series_moments(sample.panel))
+            data = sample.standardized().observations
         most = self.specification.most_factors(sample.panel)
         count = count_factors(data.select(slice(sample.panel.k_base)), most)
         k_global = self.specification.k_global
@@ -108,9 +109,10 @@ class Setup:
             return self, start
         setup, sample = self, self.sample
         standardize, robustness = self.specification.standardize, scale.robustness
+        values = sample.stationary()
         if standardize and robustness:
-            spread = robust_spread(sample.values, robustness)
-            mean = centres(sample.values, replace(scale, halflife=None))
+            spread = robust_spread(values, robustness)
+            mean = centres(values, replace(scale, halflife=None))
             setup = replace(self, sample=replace(sample, mean=mean, scale=spread))
         if start is not None:
             ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
@@ -123,7 +125,7 @@ class Setup:
         elif robustness and self.factor_count and not fixed:
             setup = setup.counted(robustness)
         if standardize and scale.halflife:
-            setup = replace(setup, sample=replace(setup.sample, mean=centres(sample.values, scale)))
+            setup = replace(setup, sample=replace(setup.sample, mean=centres(values, scale)))
         return setup, start
 
     def log_scales(self, options: FitOptions) -> float:

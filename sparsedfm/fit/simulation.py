@@ -89,7 +89,7 @@ def simulate(
             if fit.sample.n_presample + known:
                 series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
             series += centre
-        return series
+        return fit.in_data_units(series.swapaxes(1, 2)).swapaxes(1, 2)
 
     if weights is None:
         return _label_paths(panel, draw(fits[0], paths), start, repetitions)

@@ -16,6 +16,7 @@ from sparsedfm.data.independent_blocks import IndependentBlocks, block_numbers
 from sparsedfm.data.loading_mask import default_factor_names, read_loading_mask
 from sparsedfm.data.panel import Panel
 from sparsedfm.model.dynamics import Dynamics
+from sparsedfm.model.own_dynamics import OwnDynamics
 from sparsedfm.model.structure import Structure, series_groups
 from sparsedfm.time.calendars import QUARTERLY, LowerFrequency
 
@@ -137,7 +138,9 @@ class Specification:
         k_quarterly = lower.count(QUARTERLY)
         return replace(self, k_quarterly=k_quarterly, mixed=lower[k_quarterly:])
 
-    def structure(self, panel: Panel, hidden: int = 0) -> Structure:
+    def structure(
+        self, panel: Panel, hidden: int = 0, own: tuple[OwnDynamics, ...] = ()
+    ) -> Structure:
         """Return the model's parts, for a panel that follows `hidden` earlier rows."""
         dynamics = Dynamics(
             self.k_factors,
@@ -145,9 +148,8 @@ class Specification:
             self.initial_state == "estimated",
             block_numbers(self.independent_blocks, self.factor_names),
         )
-        return Structure(
-            dynamics, series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1), self.lags
-        )
+        groups = series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1)
+        return Structure(dynamics, groups, self.lags, own)
 
     @property
     def factor_names(self) -> list[str]:

@@ -31,13 +31,14 @@ def trend_notes(
     net = net_of_regressors(structure, parameters, sample.observations)
     overlap = structure.by_series(lambda group: 1 + group.aggregation.overlaps)
     flags = looks_trending(net, spectral_radius(parameters.transition), overlap)
+    flags &= structure.unit_roots == 0
     if not (trending := [names[i] for i in np.flatnonzero(flags)]):
         return []
     message = Notice(
         f"The data seem to hold trending levels, in {len(trending)} of {len(names)} series: "
         f"{list_names(trending)}. The model is for stationary series, and pulls forecasts back to "
         "the mean. Try differencing what trends, as with ",
-        InPython("data.diff() or sparsedfm.transform", '--transform "SERIES=diff"'),
+        InPython("transform='diff'", '--transform "SERIES=diff"'),
         ", and drop any column that only counts the rows.",
     )
     return [(message, SpecificationWarning)]

@@ -26,6 +26,7 @@ from sparsedfm.model.structure import Structure
 _WITH_MISSING_LAGS = 0.05  # the weight of such a cell in the first regression
 _NUDGE = 1e-7  # of a gain, for its derivative
 _LONGEST_STEP = 0.15  # of a gain; the innovations are far from linear in it
+_SHORTEST_STEP = 1e-5
 _FIRST_STEPS = 6
 
 
@@ -46,6 +47,9 @@ class SeriesRegressions:
         self.innovations = Innovations(structure, data.observed, present)
         self.any_lag = SeriesFilter.build(replace(structure, own=()), present * 1.0)
         self.gain_limits = structure.gain_limits[1:]
+        self._last_gains = structure.gain_limits[0]
+        self._last_move = np.zeros(self._last_gains.shape)
+        self._reach = self._last_move + _LONGEST_STEP
         self._free = np.pad(present, ((0, 0), (0, data.k_regressors)), constant_values=True)
 
     @property
@@ -76,10 +80,21 @@ class SeriesRegressions:
         return left * self.innovations.used, Design(lags, lagged, self.regressors[:, :0], columns)
 
     def conditioned(self, gram: Floats, score: Floats, present: Floats) -> Floats:
-        """Return the matrices, with a ridge that keeps the gains' step short and within limits."""
+        """Return the matrices, with a ridge that keeps the gains' step short and within limits.
+
+        Gauss–Newton can swing to and fro for ever, so a gain that turns round gets a shorter reach.
+        """
         gram = conditioned(gram, self.free)
         own = slice(self.ends[1], None)
-        low, high = (self.gain_limits - present[:, own]).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        moved = present[:, own] - self._last_gains
+        turned = moved * self._last_move < 0
+        self._reach = np.where(turned, np.abs(moved) / 2, 1.6 * self._reach)
+        self._reach = self._reach.clip(_SHORTEST_STEP, _LONGEST_STEP)
+        self._last_gains, self._last_move = (
+            present[:, own].copy(),
+            np.where(moved, moved, self._last_move),
+        )
+        low, high = (self.gain_limits - present[:, own]).clip(-self._reach, self._reach)
         for _ in range(low.shape[1] and low.shape[1] + 1):
             inverse = np.linalg.inv(gram)
             step = np.einsum("ijk,ik->ij", inverse, score * self.free)[:, own]

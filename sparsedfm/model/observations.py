@@ -97,3 +97,13 @@ class Observations:
             centred = (self.values[rows] - mean) * self.observed[rows]
             squares += np.einsum("ti,ti->i", centred, centred)
         return np.asarray(squares / np.maximum(counts - 1, 1))
+
+
+def changes(values: Floats, counts: Positions) -> Floats:
+    """Difference each series so many times, from one observation to the next. Gaps are NaN."""
+    found = values.copy()
+    for j in np.flatnonzero(counts):
+        seen = np.flatnonzero(~np.isnan(values[:, j]))
+        found[seen[: counts[j]], j] = np.nan
+        found[seen[counts[j] :], j] = np.diff(values[seen, j], counts[j])
+    return found

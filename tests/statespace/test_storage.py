@@ -59,7 +59,7 @@ def test_model_and_unwrapped_results(results):
 def test_unknown_keys_pass_and_a_newer_format_does_not(results):
     restore, (record, *rest) = results.__reduce__()
     assert restore(record | {"later": 1}, *rest).llf == results.llf
-    with pytest.raises(ValueError, match=r"format 4 by a newer sparsedfm.*Upgrade"):
+    with pytest.raises(ValueError, match=r"format 5 by a newer sparsedfm.*Upgrade"):
         restore(record | {"format_version": 5}, *rest)
 
 

@@ -84,9 +84,11 @@ def continued(
 
 
 def shared(new: Sample, own: Sample) -> Sample:
-    """Return data that were read for one model, with the scales and harmonics of another."""
+    """Return data that were read for one model, with the units and harmonics of another."""
     regressors = replace(own.regressors, exog=new.regressors.exog)
-    return replace(new, mean=own.mean, scale=own.scale, regressors=regressors)
+    sample = replace(new, mean=own.mean, scale=own.scale, regressors=regressors, units=own.units)
+    _ = sample.linked  # which refuses a value that a transformation cannot take
+    return sample
 
 
 def _without_known_rows(sample: Sample, exog: Any, stop: int) -> Any:

@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm._support.pickling import with_later_fields
 from sparsedfm.data.exog import (
     as_regressors,
     as_rows,
@@ -23,6 +24,7 @@ from sparsedfm.fit.sample import labels
 from sparsedfm.time.numbered_rows import oldest_first
 
 
+@with_later_fields
 @dataclass(frozen=True, slots=True, eq=False)
 class Regressors:
     """Rows count from a sample's first, any presample included."""
@@ -33,13 +35,17 @@ class Regressors:
     constant: bool = False
     first_time: int = 0  # t of row 0 in the harmonics; t = 0 is the fitted sample's first row
     exog: Floats | None = None  # may reach past the sample; None after remove_data
+    evolving: tuple[float, ...] = ()  # the periods of those `seasons` that are no regressors
 
     @classmethod
     def read(
         cls, panel: Panel, exog: Any, freq_seasonal: Any, centred: bool, lagged: bool
     ) -> "Regressors":
         """Validate the constructor's arguments."""
-        found = cls(seasons=read_seasons(freq_seasonal, len(panel.index)))
+        seasons = read_seasons(freq_seasonal, len(panel.index))
+        entries = zip(seasons, freq_seasonal or (), strict=True)
+        evolving = tuple(period for (period, _), entry in entries if entry.get("evolving"))
+        found = cls(seasons=seasons, evolving=evolving)
         if (exog := as_regressors(exog)) is not None:
             found = replace(found, exog_names=tuple(column_names(exog)), by_name=is_named(exog))
             found = found.on(panel, exog)
@@ -50,13 +56,28 @@ class Regressors:
     @property
     def names(self) -> list[str]:
         """The names of the columns of `matrix`."""
-        harmonics = [wave.name for wave in waves(self.seasons)]
+        harmonics = [wave.name for wave in waves(self.fixed_seasons)]
         return unique_names(pd.Index([*["const"] * self.constant, *self.exog_names, *harmonics]))
+
+    @property
+    def fixed_seasons(self) -> Seasons:
+        return tuple(season for season in self.seasons if season[0] not in self.evolving)
+
+    @property
+    def evolving_seasons(self) -> Seasons:
+        return tuple(season for season in self.seasons if season[0] in self.evolving)
+
+    def times(self, start: int, stop: int) -> Floats:
+        """Return the harmonics' t in some rows."""
+        return self.first_time + np.arange(start, stop, dtype=float)
+
+    def evolving_waves(self, start: int, stop: int) -> Floats:
+        return wave_values(self.evolving_seasons, self.times(start, stop))
 
     def matrix(self, start: int, stop: int) -> Floats:
         """Return rows `start` to `stop` - 1."""
         known = np.empty((stop - start, 0)) if self.exog is None else self.exog[start:stop]
-        harmonics = wave_values(self.seasons, self.first_time + np.arange(start, stop))
+        harmonics = wave_values(self.fixed_seasons, self.times(start, stop))
         return np.hstack([np.ones((stop - start, int(self.constant))), known, harmonics])
 
     def on(self, panel: Panel, exog: Any, surplus: bool = False) -> "Regressors":

@@ -5,11 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import factorial
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm.data.panel import Panel
+from sparsedfm.data.panel import Panel, series_moments
+from sparsedfm.fit.links import Link
 from sparsedfm.fit.sample.regressors import Regressors
-from sparsedfm.model.observations import Observations
+from sparsedfm.fit.sample.units import Units, average_pattern
+from sparsedfm.model.observations import Observations, changes
+from sparsedfm.model.own_dynamics import OwnDynamics, Season
+
+_AS_GIVEN = Units()
 
 
 def without_caches(record: Any) -> dict[str, Any]:
@@ -30,6 +36,7 @@ class Sample:
     rows: Floats | None  # the presample and then `panel.values`, a view of it; None if removed
     n_cells: int  # observed in the panel
     regressors: Regressors = field(default_factory=Regressors)
+    units: Units = _AS_GIVEN  # which older pickles, without this field, read from the class
 
     __getstate__ = without_caches
 
@@ -76,6 +83,62 @@ class Sample:
     @cached_property
     def observations(self) -> Observations:
         """Every row, standardised for the estimator."""
-        rows, terms = self.require_rows(), self.regressors
+        rows, terms = self.linked, self.regressors
         matrix = terms.matrix(0, len(rows)) if terms.names else None
-        return Observations.from_values(rows, self.mean, self.scale, matrix)
+        return Observations.from_values(rows, self.baseline(0, len(rows)), self.scale, matrix)
+
+    @cached_property
+    def linked(self) -> Floats:
+        """Every row, after any logarithm or root."""
+        return self.units.linked(self.require_rows(), self.panel.names, self.panel.index)
+
+    @cached_property
+    def link(self) -> Link | None:
+        """That of the units, without the bound of a series that has been negative."""
+        if (link := self.units.link) is None or self.rows is None:
+            return link
+        return replace(link, is_bounded=link.is_bounded & ~(self.rows < 0).any(axis=0))
+
+    def _pattern(self, start: int, stop: int) -> Floats | float:
+        profile = self.units.profile
+        return 0.0 if profile is None else self.regressors.evolving_waves(start, stop) @ profile.T
+
+    def baseline(self, start: int, stop: int) -> Floats:
+        """Return the means, summed as often as a series is differenced, and any average pattern.
+
+        Rows count from any presample's first. There is only one if they are all alike.
+        """
+        means, differences = self.mean[None], self.units.differences
+        if differences.any():
+            means = np.repeat(means, stop - start, axis=0)
+            for columns, aggregation in self.panel.aggregations(self.n_presample):
+                periods = aggregation.due(0, stop).cumsum()[start:, None]
+                means[:, columns] *= periods ** differences[columns] / factorial(
+                    differences[columns]
+                )
+        return means + self._pattern(start, stop)
+
+    def stationary(self) -> Floats:
+        """Return what `mean` and `scale` describe: the changes of a series with a trend too."""
+        if not (self.units.codes or self.units.trends or self.units.profile is not None):
+            return self.values
+        values = self.linked - self._pattern(0, len(self.linked))
+        trends = np.array([trend is not None for trend in self.units.trends] or [False])
+        counts = np.broadcast_to(self.units.differences + trends, len(self.mean))
+        return changes(values, counts)[self.n_presample :]
+
+    def standardized(self) -> "Sample":
+        """Return the sample with the means, scales and seasonal patterns of its own rows."""
+        sample = self
+        if self.regressors.evolving:
+            waves = self.regressors.evolving_waves(0, len(self.linked))
+            profile = average_pattern(self.linked, waves)
+            sample = replace(self, units=replace(self.units, profile=profile))
+        mean, scale = series_moments(replace(self.panel, values=sample.stationary()))
+        return replace(sample, mean=mean, scale=scale)
+
+    def own_dynamics(self) -> tuple[OwnDynamics, ...]:
+        """Return the series' differences, trends and evolving seasons."""
+        base = tuple(range(self.panel.k_base))
+        seasons = (Season(base, *season) for season in self.regressors.evolving_seasons)
+        return (*self.units.own_dynamics(), *seasons)

@@ -10,6 +10,7 @@ from sparsedfm._support.checks import check_integer
 from sparsedfm.data.independent_blocks import read_independent_blocks
 from sparsedfm.data.seasonal import waves
 from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.storage.labels import labels_in, read_index
 from sparsedfm.fit.storage.schema import BLOCKS, PARAMETERS, SETUP
@@ -129,10 +130,18 @@ def _check_calendars(record: Mapping[str, Any]) -> None:
 def _count_regressors(record: Mapping[str, Any]) -> int:
     terms, coefficients = record["regressors"], record["parameters"]["coefficients"]
     width = len(coefficients[0]) if coefficients else 0
+    units, p = record["units"], len(record["series"])
+    width += len(units["profile"][0]) if units["profile"] else 0
     harmonics = sum(check_integer("harmonics", count, 1) for _, count in terms["seasons"])
     if harmonics > _MOST_REPEATS * width:  # seasons may share frequencies
         raise ValueError(f"'seasons' has {harmonics:,} harmonics for {width:,} coefficients")
-    return bool(terms["constant"]) + len(terms["exog_names"]) + len(waves(terms["seasons"]))
+    found = Regressors(seasons=terms["seasons"], evolving=terms["evolving"])
+    shapes = {key: (p,) for key in ("knees", "nonnegative") if units["knees"] is not None}
+    profile = (p, len(waves(found.evolving_seasons))) if found.evolving else None
+    _check_arrays("units.", units, {**shapes, "profile": profile})
+    if len(units["codes"]) not in (p, p * bool(shapes)) or len(units["trends"]) not in (0, p):
+        raise ValueError("'codes' or 'trends' does not fit the number of series")
+    return bool(terms["constant"]) + len(terms["exog_names"]) + len(waves(found.fixed_seasons))
 
 
 def _check_arrays(

@@ -86,7 +86,7 @@ def _read_setup(record: Record, packed_rows: Packed, packed_exog: Packed) -> Set
     terms = replace(
         stored.regressors, exog=_unpacked(packed_exog, len(stored.regressors.exog_names))
     )
-    sample = Sample(panel, stored.mean, stored.scale, rows, stored.n_cells, terms)
+    sample = Sample(panel, stored.mean, stored.scale, rows, stored.n_cells, terms, stored.units)
     return Setup(sample, stored.specification, stored.factor_count)
 
 

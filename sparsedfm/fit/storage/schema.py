@@ -18,6 +18,7 @@ from sparsedfm.estimation.factor_count import FactorCount
 from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
 from sparsedfm.fit.provenance import KeptFit, KeptUncertainty
 from sparsedfm.fit.sample.regressors import Regressors
+from sparsedfm.fit.sample.units import Units
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.storage.labels import plain_index, read_index
 from sparsedfm.model.parameters import Parameters
@@ -149,7 +150,21 @@ _FACTOR_COUNT = Section(
     copies=Key(tuple, since=3, earlier=[]),
 )
 _REGRESSORS = Section(
-    Regressors, exog_names=tuple, by_name=bool, seasons=tuple, constant=bool, first_time=int
+    Regressors,
+    exog_names=tuple,
+    by_name=bool,
+    seasons=tuple,
+    constant=bool,
+    first_time=int,
+    evolving=Key(tuple, since=4, earlier=[]),
+)
+_UNITS = Section(
+    Units,
+    codes=tuple,
+    trends=tuple,
+    profile=Nullable(FLOATS),
+    knees=Nullable(FLOATS),
+    nonnegative=Nullable(FLAGS),
 )
 _OPTIONS = Section(
     FitOptions,
@@ -210,6 +225,7 @@ SETUP = Section(
     data_notes=tuple,
     n_cells=int,
     regressors=_REGRESSORS,
+    units=Key(_UNITS, since=4, earlier=dict.fromkeys(_UNITS.keys) | {"codes": [], "trends": []}),
     columns=pd.Index,
     index=pd.Index,
     row_labels=Nullable(pd.Index),

@@ -82,6 +82,17 @@ def structure_notes(setup: Setup) -> Iterator[str]:
         alike = [panel.names[panel.k_base + j] for j, f in enumerate(panel.lower) if f == frequency]
         yield f"{frequency.description}: {list_names(alike)}."
     names, lags = setup.sample.regressors.names, setup.specification.lags
+    units = setup.sample.units
+    codes = [f"Transformed by {code}" if code != "level" else None for code in units.codes]
+    trends = [trend and f"With a drifting {trend}" for trend in units.trends]
+    for choices in (codes, trends):
+        for choice in filter(None, dict.fromkeys(choices)):
+            alike = [name for name, own in zip(panel.names, choices, strict=True) if own == choice]
+            yield f"{choice}: {list_names(alike)}."
+    for period in setup.sample.regressors.evolving:
+        yield f"Each series has an evolving season of {period:g} rows."
+    if setup.structure.own:
+        yield "Loadings, R² and the likelihood are for what those leave; params has any gains."
     if lags:
         yield (
             f"Each series has its own lags ({', '.join(map(str, lags))}); see "

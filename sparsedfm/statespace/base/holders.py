@@ -9,7 +9,7 @@ from sparsedfm.fit.specification import CHECKS
 from sparsedfm.statespace.base import compat
 
 # The arguments of the constructor that are not data. Each is also an attribute of the model.
-SETTINGS = (*CHECKS, "freq_seasonal", "loading_mask", "independent_blocks")
+SETTINGS = (*CHECKS, "transform", "trend", "freq_seasonal", "loading_mask", "independent_blocks")
 
 
 class SetupModel(compat.LazyMLEModel):

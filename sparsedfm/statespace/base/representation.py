@@ -33,7 +33,7 @@ class Representation:
 
     def modelled_rows(self) -> Floats:
         """Return every row, with NaN in the first values that own lags take as given."""
-        rows = self.sample.require_rows()
+        rows = self.sample.linked
         if not self.structure.is_filtered:
             return rows
         return np.where(self.fit.posterior.innovations.observed, rows, np.nan)

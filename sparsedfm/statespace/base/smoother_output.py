@@ -56,7 +56,7 @@ class LazySmootherResults(SmootherResults):
         self._representation = Representation(fit)
         self._statsmodels_output: SmootherResults | None = None
         self.nobs, self.k_endog = fit.sample.values.shape
-        self.endog = fit.sample.values.T
+        self.endog = fit.sample.linked[fit.sample.n_presample :].T
         matrices = self._representation.factor_matrices()
         self.k_states, self.k_posdef = matrices["selection"].shape
         if varies := fit.setup.structure.follows_calendar:

@@ -87,8 +87,27 @@ class ModelCore(Previewed, SetupModel):
     @property
     def freq_seasonal(self) -> list[dict[str, float]] | None:
         """The seasonal periods and their numbers of harmonics, if there are any."""
-        seasons = self._setup.sample.regressors.seasons
-        return [{"period": period, "harmonics": count} for period, count in seasons] or None
+        terms = self._setup.sample.regressors
+        return [
+            {"period": period, "harmonics": count}
+            | ({"evolving": True} if period in terms.evolving else {})
+            for period, count in terms.seasons
+        ] or None
+
+    @property
+    def transform(self) -> str | dict[str, str] | None:
+        """The series' transformation, or each one's by name if they differ."""
+        return self._one_or_each(self._setup.sample.units.codes)
+
+    @property
+    def trend(self) -> str | dict[str, str | None] | None:
+        """The series' trend, or each one's by name if they differ."""
+        return self._one_or_each(self._setup.sample.units.trends)
+
+    def _one_or_each(self, values: tuple[Any, ...]) -> Any:
+        if len(set(values)) > 1:
+            return dict(zip(self.endog_names, values, strict=True))
+        return values[0] if values else None
 
     @property
     def endog_names(self) -> list[str]:
@@ -173,9 +192,9 @@ class ModelCore(Previewed, SetupModel):
             )
         present = self._setup.layout.checked(vector.real)
         if np.iscomplexobj(vector):
-            if self.lags:
+            if self._setup.structure.is_filtered:
                 raise NotImplementedError(
-                    "A model with lags takes no complex parameters. For derivatives, use centred "
+                    "A model with lags or trends takes no complex parameters. Use centred "
                     "differences, as model.score and model.hessian do by default."
                 )
             present = self._setup.layout.unpack(vector)

@@ -20,6 +20,7 @@ from sparsedfm.fit.provenance import Provenance
 from sparsedfm.fit.sample.regressor_checks import check_regressors
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample
+from sparsedfm.fit.sample.units import Units
 from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
 from sparsedfm.fit.storage import records as storage
@@ -69,6 +70,14 @@ class SparseDFM(ModelDerivatives):
     aggregation : {"growth", "sum", "mean", "last"} or dict, optional
         How the series of `endog_mixed` relate to the rows of their periods: one word for all,
         or a dict by series. The default, "growth", is the change in a period's mean level.
+    transform : str, int or dict, optional
+        A code of `sparsedfm.transform`, or "sqrt": one for all series, or a dict by series. The
+        model takes the logarithms and differences itself, so that predictions, intervals and news
+        are in the data's units. A percent change is taken as a difference of logarithms. The
+        likelihood, loadings and impulse responses are on the transformed scale.
+    trend : {"level", "slope"} or dict, optional
+        A level that drifts, or a level and a damped slope, as in exponential smoothing: for all
+        series, or a dict by series. It comes after `transform`.
     lags : int or list of int, optional
         Each series' own lags, as in AutoReg: a count, or a list such as ``[1, 2, 24, 168]``. They
         count the series' own periods, and its first values are taken as given.
@@ -78,8 +87,9 @@ class SparseDFM(ModelDerivatives):
         Regressors, with a row for every period and no gaps. Each series has its own
         coefficients on them, and on a constant unless they span one or `standardize` is False.
     freq_seasonal : list of dict, optional
-        Fixed seasonal patterns for each series, as ``[{"period": 144, "harmonics": 10}]``. The
-        period need not be whole, and the harmonics default to ``floor(period / 2)``.
+        Seasonal patterns for each series, as ``[{"period": 144, "harmonics": 10}]``. The
+        period need not be whole, and the harmonics default to ``floor(period / 2)``. With
+        ``"evolving": True``, a pattern starts as its average and follows recent cycles.
     loading_mask : DataFrame or array_like of bool, optional
         Series by factors; False holds a loading at zero, and the penalty selects among the
         others. A DataFrame's rows are matched by name, and its columns name the factors.
@@ -127,6 +137,8 @@ class SparseDFM(ModelDerivatives):
         endog_quarterly: Any = None,
         endog_mixed: Any = None,
         aggregation: Any = None,
+        transform: Any = None,
+        trend: Any = None,
         lags: Any = None,
         idiosyncratic_ar1: bool = False,
         exog: Any = None,
@@ -148,6 +160,7 @@ class SparseDFM(ModelDerivatives):
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
         mean, scale = series_moments(panel)
+        units = Units.read(panel, transform, trend)
         specification.check_size(panel)  # before anything is made for each factor
         names = specification.factor_names if counted or loading_mask is not None else None
         blocks = read_independent_blocks(independent_blocks, names)
@@ -156,7 +169,9 @@ class SparseDFM(ModelDerivatives):
         regressors = Regressors.read(
             panel, exog, freq_seasonal, specification.standardize, bool(specification.lags)
         )
-        sample = replace(Sample.of(panel, mean, scale), regressors=regressors)
+        sample = replace(Sample.of(panel, mean, scale), regressors=regressors, units=units)
+        if units.codes or sample.own_dynamics():
+            sample = sample.standardized()
         if not specification.standardize:
             sample = replace(sample, mean=np.zeros_like(mean), scale=np.ones_like(scale))
         if regressors.names:

@@ -12,6 +12,7 @@ from sparsedfm._support.arrays import Floats, chunks
 from sparsedfm._support.checks import check_choice, check_integer, list_names
 from sparsedfm._support.memory import require_memory
 from sparsedfm.fit import naming
+from sparsedfm.fit.drift import drifting_levels
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.forecast_inputs import count_steps
 from sparsedfm.fit.sample.labels import Table
@@ -50,6 +51,17 @@ class ResultsFactors(ResultsCore):
         )
 
     @property
+    def trends(self) -> pd.DataFrame:
+        """The drifting levels of the series that have a `trend`, as known in each period.
+
+        They leave out regressors and seasons. The trend of a series that `transform` differences
+        is that of its changes, and any other is in the data's units.
+        """
+        panel = self._panel
+        series, levels = drifting_levels(self._fit)
+        return pd.DataFrame(levels, panel.row_labels, panel.columns[series])
+
+    @property
     def observation_weights(self) -> Table:
         """How much each cell counts in a robust fit, by period and series: near 1 for an ordinary
         cell, near 0 for an outlier, and NaN for one that is missing or taken as given."""
@@ -65,7 +77,8 @@ class ResultsFactors(ResultsCore):
     def common_component(self) -> Table:
         """Each series' mean plus the parts of any regressors and of the smoothed factors.
 
-        Both parts pass through any own lags.
+        Both parts pass through any own lags. With a trend, differences or an evolving season, the
+        factors' part is added to what those and the lags predict from the series' past.
         """
         return self._by_series(self._fit.common_component())
 

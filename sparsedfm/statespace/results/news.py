@@ -207,7 +207,7 @@ def _check_same_model(one: Fit, other: Fit) -> None:
             "sample.regressors.names",
             "sample.regressors.first_time",
         ],
-        "means and scales": ["sample.mean", "sample.scale"],
+        "means and scales": ["sample.mean", "sample.scale", "sample.units.codes"],
         "parameters": [f"parameters.{field.name}" for field in fields(one.parameters)],
     }
     for what, paths in attributes.items():

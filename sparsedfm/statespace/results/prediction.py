@@ -52,7 +52,7 @@ class ResultsPrediction(MixtureResults):
     def fittedvalues(self) -> Table:
         """The one-step-ahead predictions, by period and series."""
         return self._prediction(
-            lambda fit: Component(*fit.series(0, self.nobs), fit.options.df),
+            lambda fit: Component.of(fit, *fit.prediction_moments(0, self.nobs, "predicted")),
             range(self.nobs),
             "predicted",
         ).predicted_mean
@@ -131,7 +131,9 @@ class ResultsPrediction(MixtureResults):
             if exog is not None or not signal_only:
                 fit = fit.reaching(last + 1, exog)
             moments = fit.prediction_moments(first, last + 1, given, signal_only, cutoff)
-            return Component(*moments, fit.options.df)
+            return (
+                Component(*moments, fit.options.df) if signal_only else Component.of(fit, *moments)
+            )
 
         rows = range(first, last + 1)
         return self._prediction(predict, rows, information_set, signal_only, index)
@@ -193,9 +195,18 @@ class ResultsPrediction(MixtureResults):
         def predict(fit: Fit) -> Component:
             if exog is not None or not signal_only:
                 fit = fit.reaching(nobs + len(assumed), exog)
-            joint = JointForecast(fit, assumed, signal_only)
-            mean, variance = joint.moments
-            return Component(mean[:steps], variance[:steps], fit.options.df, joint)
+            linked = assumed
+            if given is not None:
+                dates = labels.row_labels(panel, nobs, nobs + len(assumed))
+                linked = fit.sample.units.linked(assumed, panel.names, dates)
+            joint = JointForecast(fit, linked, signal_only)
+            centre, squared_scale = (moment[:steps] for moment in joint.moments)
+            if signal_only:
+                return Component(centre, squared_scale, fit.options.df, joint)
+            found = Component.of(fit, centre, squared_scale, joint)
+            if given is not None:
+                found.fix(slice(None), assumed[:steps])
+            return found
 
         return self._prediction(predict, range(nobs, nobs + steps), "predicted", signal_only, index)
 
@@ -229,14 +240,14 @@ class ResultsPrediction(MixtureResults):
         """
         sample, panel = self._sample, self._panel
         stop = panel.whole_length
-        observed, not_due = ~np.isnan(sample.values), ~panel.due(0, stop)
+        not_due = ~panel.due(0, stop)
 
         def predict(fit: Fit) -> Component:
             mean, variance = fit.reaching(stop, exog).prediction_moments(0, stop, "smoothed")
-            np.copyto(mean[: sample.nobs], sample.values, where=observed)
-            variance[: sample.nobs][observed] = 0
             mean[not_due] = variance[not_due] = np.nan
-            return Component(mean, variance, fit.options.df)
+            found = Component.of(fit, mean, variance)
+            found.fix(slice(sample.nobs), sample.values)
+            return found
 
         return self._prediction(predict, range(stop), "smoothed")
 
