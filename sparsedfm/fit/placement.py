@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sparsedfm._support.arrays import Floats, Positions
@@ -12,6 +13,7 @@ from sparsedfm._support.checks import warn_caller
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.provenance import KeptFit, KeptUncertainty
 from sparsedfm.fit.sample import labels
+from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.sample.spacing import rows_between
 from sparsedfm.model.dynamics import first_state, stationary_cov
@@ -61,7 +63,18 @@ def _shifted(fit: Fit, new: Sample, shift: int | None) -> Fit:
     if shift is None or time != first_state_time:
         parameters = _with_unknown_first_state(parameters)
     regressors = replace(new.regressors, first_time=time if terms.seasons else 0)
+    if terms.clock is not None and labels.has_dates(new.panel):
+        regressors = _on_own_clock(regressors, terms.clock, new.panel.index)
     return fit.carried_to(replace(new, regressors=regressors), parameters)
+
+
+def _on_own_clock(terms: Regressors, clock: pd.DatetimeIndex, index: pd.Index) -> Regressors:
+    """Take dates without a zone to be local times, which have no change of the clocks to undo."""
+    if getattr(index, "tz", None) is not None:
+        return terms
+    first = index[0].start_time if isinstance(index, pd.PeriodIndex) else index[0]
+    elapsed = first - clock[0].tz_localize(None)
+    return replace(terms, clock=None, first_time=round(elapsed / pd.Timedelta(clock.freq)))
 
 
 def _with_unknown_first_state(parameters: Parameters) -> Parameters:

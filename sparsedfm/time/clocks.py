@@ -56,6 +56,28 @@ def is_fixed_step(freq: offsets.BaseOffset) -> bool:
     return isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day)
 
 
+def clock_origin(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the first of some rows within the day, if their zone's clocks can change."""
+    if getattr(index, "tz", None) is None or index.tz.utcoffset(None) is not None:
+        return None
+    is_within_day = is_fixed_step(index.freq) and pd.Timedelta(index.freq) < pd.Timedelta(days=1)
+    return index[:1] if is_within_day else None
+
+
+def on_wall_clock(origin: pd.DatetimeIndex, rows: np.ndarray) -> np.ndarray:
+    """Return how many steps the wall clock has advanced, so many rows after `origin`."""
+    step = pd.Timedelta(origin.freq)
+    dates = origin[0] + pd.TimedeltaIndex(rows * step.to_timedelta64())
+    return np.asarray((dates.tz_localize(None) - origin[0].tz_localize(None)) / step)
+
+
+def keeps_time_of_day(origin: pd.DatetimeIndex, period: float) -> bool:
+    """Whether a cycle of so many rows divides a day, or is a whole number of days."""
+    days = period * (pd.Timedelta(origin.freq) / pd.Timedelta(days=1))
+    ratio = max(days, 1 / days)
+    return bool(abs(ratio - round(ratio)) < 1e-9)
+
+
 def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     """Undo `wall_clock`."""
     first = np.ones(len(local), dtype=bool)

@@ -1,12 +1,14 @@
 """Panels whose dates skip closed days or hours."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from sparsedfm import SparseDFM, simulate_panel
+from sparsedfm import AutoDFM, SparseDFM, load_model, save_model, simulate_panel
 from sparsedfm.statespace.auto.seasons import calendar_periods
 
 pytestmark = pytest.mark.filterwarnings("ignore:The dates leave out")
@@ -86,3 +88,39 @@ def test_dates_without_a_timetable_are_still_refused(unit, seed):
     steps = np.random.default_rng(seed).integers(1, 9, size=200).cumsum()
     with pytest.raises(ValueError, match="irregular"):
         SparseDFM(frame_on(DAYS[0] + pd.to_timedelta(steps, unit)), 1)
+
+
+@pytest.mark.parametrize("name", ["six days", "weekends", "shop", "zoned shop"])
+def test_harmonics_span_the_dummies_of_the_open_times(name, tmp_path):
+    grid, is_open, (period, *_) = TIMETABLES[name]
+    times = grid.day_of_week if period == 7 else grid.hour
+    given = frame_on(grid).add(np.sqrt(times), axis=0)[is_open]
+    results = fitted(given, CONVERGED, freq_seasonal=[{"period": period}])
+    dummies = pd.get_dummies(times, dtype=float).set_axis(grid)[times[is_open].unique()[1:]]
+    by_hand = fitted(given, CONVERGED, exog=dummies.loc[given.index[0] : given.index[-1]])
+    rows = given.index
+    assert_frame_equal(results.fittedvalues.loc[rows], by_hand.fittedvalues.loc[rows], atol=1e-6)
+    assert results.forecast(period).abs().max().max() < 3 * given.abs().max().max()
+    save_model(results, tmp_path / "model.json")
+    assert_frame_equal(load_model(tmp_path / "model.json", given).forecast(9), results.forecast(9))
+
+
+def test_an_average_keeps_the_pattern_of_a_six_day_week():
+    frame = frame_on(DAYS).add(8.0 * (DAYS.day_of_week == 0), axis=0)[DAYS.day_of_week < 6]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        forecast = AutoDFM(frame).fit(disp=False).forecast(7).mean(axis=1)
+    assert sum("leave out" in str(one.message) for one in caught) == 1
+    np.testing.assert_allclose(forecast.iloc[1:], [8, 0, 0, 0, 0, 0], atol=1.5)
+
+
+def test_regressors_may_skip_the_closed_rows_too():
+    frame = frame_on(DAYS)[DAYS.day_of_week < 6]
+    series, heat = frame.iloc[:, :3], frame.iloc[:, 3]
+    results = fitted(series[:60], CONVERGED, exog=heat[:60])
+    filled = fitted(series[:60], CONVERGED, exog=heat.asfreq("D", fill_value=9.0)[:69])
+    assert results.llf == pytest.approx(filled.llf, abs=1e-8)
+    whole = results.apply(series, exog=heat)
+    assert results.append(series[60:], exog=heat[60:]).llf == whole.llf
+    assert results.extend(series[60:], exog=heat[60:]).llf == pytest.approx(whole.llf - results.llf)
+    with pytest.raises(ValueError, match="exog has shape"):
+        fitted(series, exog=heat.drop(heat.index[3]))

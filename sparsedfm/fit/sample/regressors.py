@@ -16,11 +16,13 @@ from sparsedfm.data.exog import (
     column_names,
     describe_span,
     is_named,
+    over_closures,
     read_exog,
 )
 from sparsedfm.data.panel import Panel, unique_names
-from sparsedfm.data.seasonal import Seasons, read_seasons, wave_values, waves
+from sparsedfm.data.seasonal import Seasons, Wave, read_seasons, redundant_waves, wave_values, waves
 from sparsedfm.fit.sample import labels
+from sparsedfm.time.clocks import clock_origin, keeps_time_of_day, on_wall_clock
 from sparsedfm.time.numbered_rows import oldest_first
 
 
@@ -36,6 +38,8 @@ class Regressors:
     first_time: int = 0  # t of row 0 in the harmonics; t = 0 is the fitted sample's first row
     exog: Floats | None = None  # may reach past the sample; None after remove_data
     evolving: tuple[float, ...] = ()  # the periods of those `seasons` that are no regressors
+    clock: pd.DatetimeIndex | None = None  # the date of t = 0, if cycles follow its local time
+    redundant: tuple[str, ...] = ()  # the fixed waves that closed days or hours leave no room for
 
     @classmethod
     def read(
@@ -45,18 +49,24 @@ class Regressors:
         seasons = read_seasons(freq_seasonal, len(panel.index))
         entries = zip(seasons, freq_seasonal or (), strict=True)
         evolving = tuple(period for (period, _), entry in entries if entry.get("evolving"))
-        found = cls(seasons=seasons, evolving=evolving)
+        clock = clock_origin(panel.index) if seasons else None
+        found = cls(seasons=seasons, evolving=evolving, clock=clock)
         if (exog := as_regressors(exog)) is not None:
             found = replace(found, exog_names=tuple(column_names(exog)), by_name=is_named(exog))
             found = found.on(panel, exog)
         # Centring removes the series' means, not those of regressors or lags: a constant is left.
         needed = centred and bool(found.names or lagged) and not _spans_constant(found.exog)
-        return replace(found, constant=needed)
+        found = replace(found, constant=needed)
+        if not (listed := found.fixed_waves):
+            return found
+        harmonics = found._values(listed, 0, len(panel.index))
+        dropped = redundant_waves(harmonics, panel.open_rows, needed or _spans_constant(found.exog))
+        return replace(found, redundant=tuple(listed[j].name for j in dropped))
 
     @property
     def names(self) -> list[str]:
         """The names of the columns of `matrix`."""
-        harmonics = [wave.name for wave in waves(self.fixed_seasons)]
+        harmonics = [wave.name for wave in self.fixed_waves]
         return unique_names(pd.Index([*["const"] * self.constant, *self.exog_names, *harmonics]))
 
     @property
@@ -64,25 +74,38 @@ class Regressors:
         return tuple(season for season in self.seasons if season[0] not in self.evolving)
 
     @property
+    def fixed_waves(self) -> list[Wave]:
+        return [wave for wave in waves(self.fixed_seasons) if wave.name not in self.redundant]
+
+    @property
     def evolving_seasons(self) -> Seasons:
         return tuple(season for season in self.seasons if season[0] in self.evolving)
 
-    def times(self, start: int, stop: int) -> Floats:
-        """Return the harmonics' t in some rows."""
-        return self.first_time + np.arange(start, stop, dtype=float)
+    def times(self, start: int, stop: int, period: float) -> Floats:
+        """Return t in some rows. For a daily or weekly cycle, it jumps when the clocks change."""
+        rows = self.first_time + np.arange(start, stop)
+        if self.clock is None or not keeps_time_of_day(self.clock, period):
+            return rows.astype(float)
+        return on_wall_clock(self.clock, rows)
+
+    def _values(self, listed: list[Wave], start: int, stop: int) -> Floats:
+        times = {period: self.times(start, stop, period) for period, _ in self.seasons}
+        return wave_values(listed, times, stop - start)
 
     def evolving_waves(self, start: int, stop: int) -> Floats:
-        return wave_values(self.evolving_seasons, self.times(start, stop))
+        return self._values(waves(self.evolving_seasons), start, stop)
 
     def matrix(self, start: int, stop: int) -> Floats:
         """Return rows `start` to `stop` - 1."""
         known = np.empty((stop - start, 0)) if self.exog is None else self.exog[start:stop]
-        harmonics = wave_values(self.fixed_seasons, self.times(start, stop))
+        harmonics = self._values(self.fixed_waves, start, stop)
         return np.hstack([np.ones((stop - start, int(self.constant))), known, harmonics])
 
     def on(self, panel: Panel, exog: Any, surplus: bool = False) -> "Regressors":
         """Return the regressors of another panel. With `surplus`, exog may reach past its end."""
         exog, stop = as_regressors(exog), len(panel.index)
+        if exog is not None:
+            exog = over_closures(exog, panel.index, panel.open_rows)
         if surplus and exog is not None and np.ndim(exog):
             stop = max(stop, len(exog))
         return replace(self, exog=self._read(exog, panel, 0, stop))

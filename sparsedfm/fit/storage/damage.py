@@ -16,6 +16,7 @@ from sparsedfm.fit.storage.labels import labels_in, read_index
 from sparsedfm.fit.storage.schema import BLOCKS, PARAMETERS, SETUP
 from sparsedfm.model.aggregation import KINDS
 from sparsedfm.time.calendars import LONGEST_PERIOD, is_lower, row_days
+from sparsedfm.time.clocks import clock_origin
 
 # Limits on a file's sizes: no fitted model reaches them, and they cannot exhaust memory.
 _MOST_EMPTY_PERIODS = 1_000_000
@@ -135,13 +136,16 @@ def _count_regressors(record: Mapping[str, Any]) -> int:
     harmonics = sum(check_integer("harmonics", count, 1) for _, count in terms["seasons"])
     if harmonics > _MOST_REPEATS * width:  # seasons may share frequencies
         raise ValueError(f"'seasons' has {harmonics:,} harmonics for {width:,} coefficients")
-    found = Regressors(seasons=terms["seasons"], evolving=terms["evolving"])
+    clock = terms["clock"]
+    if clock is not None and (max(labels_in(clock)) > 1 or clock_origin(read_index(clock)) is None):
+        raise ValueError("'clock' must be one date with a time zone and a step within the day")
+    found = Regressors(**{key: terms[key] for key in ("seasons", "evolving", "redundant")})
     shapes = {key: (p,) for key in ("knees", "nonnegative") if units["knees"] is not None}
     profile = (p, len(waves(found.evolving_seasons))) if found.evolving else None
     _check_arrays("units.", units, {**shapes, "profile": profile})
     if len(units["codes"]) not in (p, p * bool(shapes)) or len(units["trends"]) not in (0, p):
         raise ValueError("'codes' or 'trends' does not fit the number of series")
-    return bool(terms["constant"]) + len(terms["exog_names"]) + len(waves(found.fixed_seasons))
+    return bool(terms["constant"]) + len(terms["exog_names"]) + len(found.fixed_waves)
 
 
 def _check_arrays(

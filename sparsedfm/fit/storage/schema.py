@@ -157,6 +157,8 @@ _REGRESSORS = Section(
     constant=bool,
     first_time=int,
     evolving=Key(tuple, since=4, earlier=[]),
+    clock=Nullable(pd.Index, since=4),
+    redundant=Key(tuple, since=4, earlier=[]),
 )
 _UNITS = Section(
     Units,
