@@ -67,8 +67,8 @@ def test_the_summary_the_plots_and_the_report(masked):
     assert "2019-12-28" in page
 
 
-def test_swiss_sales_add_up_and_beat_an_even_split(data_dir):
+def test_swiss_sales_add_up_and_beat_chow_lin(data_dir):
     paths, truth = study.swiss_paths(data_dir)
     errors = paths.sub(truth, axis=0)
     assert_allclose(errors.groupby(errors.index.year).sum(), 0, atol=1e-6)
-    assert errors["`disaggregate` with exports"].std() < errors["An even split"].std()
+    assert errors.filter(like="disaggregate").std().max() < errors["Chow–Lin on exports"].std()

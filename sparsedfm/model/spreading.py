@@ -8,6 +8,7 @@ from sparsedfm._support.arrays import Floats
 
 _GRID = 12
 _LEAST_DECAY = 1e-3  # of the errors, over one period of the aggregates
+_FLOOR = 0.01  # of the average over a row's period
 
 
 def highest_persistence(spacing: float) -> float:
@@ -17,7 +18,7 @@ def highest_persistence(spacing: float) -> float:
 
 def spread(matrix: sparse.csr_array, totals: Floats, rho: float) -> Floats:
     """Return the mean of an AR(1) path u, given that ``matrix @ u`` is `totals`."""
-    return _solve(matrix, totals, rho)[0]
+    return solve(matrix, totals, rho)[0]
 
 
 def likeliest_persistence(matrix: sparse.csr_array, totals: Floats, spacing: float) -> float:
@@ -26,8 +27,8 @@ def likeliest_persistence(matrix: sparse.csr_array, totals: Floats, spacing: flo
         return 0.0
 
     def deviance(log_decay: float) -> float:
-        _, squares, log_det = _solve(matrix, totals, -np.expm1(log_decay))
-        return float(len(totals) * np.log(squares) + log_det)
+        _, weighted, log_det = solve(matrix, totals, -np.expm1(log_decay))
+        return float(len(totals) * np.log(weighted @ totals) + log_det)
 
     grid = np.linspace(np.log1p(-highest_persistence(spacing)), 0, _GRID)
     best = int(np.argmin([deviance(point) for point in grid]))
@@ -35,8 +36,19 @@ def likeliest_persistence(matrix: sparse.csr_array, totals: Floats, spacing: flo
     return float(-np.expm1(optimize.minimize_scalar(deviance, bounds=bounds, method="bounded").x))
 
 
-def _solve(matrix: sparse.csr_array, totals: Floats, rho: float) -> tuple[Floats, float, float]:
-    """Return the path, and y' V⁻¹ y and log det V of the totals, for innovations of variance 1."""
+def kept_positive(matrix: sparse.csr_array, totals: Floats, path: Floats) -> Floats:
+    """Raise a path that is not positive, and scale each period, of which none overlap, to fit."""
+    periods, rows = matrix.nonzero()
+    averages = totals / (matrix @ np.ones(len(path)))
+    floor = _FLOOR * np.interp(np.arange(len(path)), rows, averages[periods])
+    path = np.where(path > 0, path, floor)
+    found = matrix @ path
+    path[rows] *= np.divide(totals, found, out=np.zeros(len(found)), where=found > 0)[periods]
+    return path
+
+
+def solve(matrix: sparse.csr_array, totals: Floats, rho: float) -> tuple[Floats, Floats, float]:
+    """Return the path, and V⁻¹ y and log det V of the totals y, for innovations of variance 1."""
     n = matrix.shape[1]
     whitener = sparse.diags([np.r_[np.sqrt(1 - rho**2), np.ones(n - 1)], [-rho] * (n - 1)], [0, -1])
     system = sparse.bmat([[whitener.T @ whitener, matrix.T], [matrix, None]], format="csr")
@@ -44,7 +56,7 @@ def _solve(matrix: sparse.csr_array, totals: Floats, rho: float) -> tuple[Floats
     last_rows = np.maximum.reduceat(matrix.indices, matrix.indptr[:-1])
     order = np.argsort(np.r_[:n, last_rows], kind="stable")
     factors = splu(system[order][:, order].tocsc(), "NATURAL", 0, options={"SymmetricMode": True})
-    solution = np.empty(len(order))
-    solution[order] = factors.solve(np.r_[np.zeros(n), totals][order])
+    solution = np.concatenate([np.zeros((n, *totals.shape[1:])), totals])
+    solution[order] = factors.solve(solution[order])
     log_det = np.log(np.abs(factors.U.diagonal())).sum() - np.log(1 - rho**2)
-    return solution[:n], float(-solution[n:] @ totals), float(log_det)
+    return solution[:n], -solution[n:], float(log_det)

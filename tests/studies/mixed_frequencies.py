@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg, signal
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
-from sparsedfm import SparseDFM
+from sparsedfm import SparseDFM, read_panel
 from tests.studies.simulated import score_loadings
 from tests.tables import print_table
 
@@ -47,11 +47,11 @@ def support_f1(seed):
     return score_loadings(loadings, results.loadings.to_numpy())["f1"]
 
 
-def chow_lin(annual, indicators):
-    """Regress annual sums on a constant and quarterly indicators, with AR(1) errors."""
+def chow_lin(annual, indicators, points=200):
+    """Regress sums on a constant and indicators, with AR(1) errors."""
     design = np.column_stack([np.ones(len(indicators)), indicators])
-    summing, fits = np.kron(np.eye(len(annual)), np.ones(4)), []
-    for rho in np.linspace(0, 0.999, 200):
+    summing, fits = np.kron(np.eye(len(annual)), np.ones(len(design) // len(annual))), []
+    for rho in np.linspace(0, 0.999, points):
         cross = linalg.toeplitz(rho ** np.arange(len(design))) @ summing.T
         precision, summed = np.linalg.inv(summing @ cross), summing @ design
         beta = np.linalg.solve(summed.T @ precision @ summed, summed.T @ precision @ annual)
@@ -62,24 +62,38 @@ def chow_lin(annual, indicators):
     return min(fits, key=lambda fit: fit[0])[1]
 
 
+def ours(sums, indicators):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpecificationWarning)  # that these are trending levels
+        warnings.simplefilter("ignore", EstimationWarning)
+        model = SparseDFM(indicators, 1, endog_mixed=sums, aggregation="sum")
+        return model.fit(disp=False).disaggregate(sums.name)
+
+
+def ratios_to_chow_lin(levels, rng):
+    """Sum random series by quarter or year, and bring them back with one or three related ones."""
+    related = levels.diff(12).corr().abs()
+    for case in range(40):
+        truth = levels[name := rng.choice(levels.columns)]
+        candidates = related[name].drop(name).nlargest(6).index
+        indicators = levels[rng.choice(candidates, 1 + case % 2 * 2, replace=False)]
+        sums = truth.groupby(truth.index.asfreq("QY"[case // 2 % 2])).sum()
+        theirs = chow_lin(sums.to_numpy(), indicators / indicators.std(), points=40)
+        yield np.linalg.norm(ours(sums, indicators) - truth) / np.linalg.norm(theirs - truth)
+
+
 def swiss_paths(data_dir):
     """Return each method's quarterly sales, from their annual sums, and the true ones."""
     frame = pd.read_csv(data_dir / "mixed" / "swisspharma_aqm.csv", index_col=0, parse_dates=True)
     quarters = frame.resample("QE").last().to_period("Q").loc["1975Q1":"2010Q4"]
     annual, trade = frame["sales.a"].dropna().to_period("Y"), quarters[["exports.q", "imports.q"]]
 
-    def ours(indicators):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SpecificationWarning)  # that these are trending levels
-            warnings.simplefilter("ignore", EstimationWarning)
-            model = SparseDFM(indicators, 1, endog_mixed=annual, aggregation="sum")
-            return model.fit(disp=False).disaggregate("sales.a")
-
     paths = {
         "An even split": annual.to_numpy().repeat(4) / 4,
         "Chow–Lin on exports": chow_lin(annual.to_numpy(), trade["exports.q"]),
-        "`disaggregate` with exports": ours(trade["exports.q"]),
-        "`disaggregate` with exports and imports": ours(trade),
+        "Chow–Lin on exports and imports": chow_lin(annual.to_numpy(), trade),
+        "`disaggregate` with exports": ours(annual, trade["exports.q"]),
+        "`disaggregate` with exports and imports": ours(annual, trade),
     }
     return pd.DataFrame(paths, quarters.index), quarters["sales.q"]
 
@@ -94,3 +108,9 @@ def print_disaggregation(data_dir):
     errors, growth = paths.sub(truth, axis=0), 100 * np.log(paths.div(truth, axis=0)).diff()
     rows = [[x, *(f"{(e[x] ** 2).mean() ** 0.5:.2f}" for e in (errors, growth))] for x in paths]
     print_table(["Method", "RMSE of sales", "RMSE of their growth, in percent"], rows)
+
+    levels = read_panel(data_dir / "fred_md_2026" / "panel.csv").loc["2000":"2017"].dropna(axis=1)
+    levels.index = pd.PeriodIndex(levels.index, freq="M")
+    ratios = list(ratios_to_chow_lin(levels, np.random.default_rng(7)))
+    best, median, worst = np.quantile(ratios, [0, 0.5, 1])
+    print(f"RMSE over Chow–Lin's: best {best:.2f}, median {median:.2f}, worst {worst:.2f}\n")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm._support.checks import check_choice
+from sparsedfm._support.checks import check_choice, check_flag
 from sparsedfm.fit import disaggregation, simulation
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.joint_forecast import JointForecast
@@ -255,11 +255,12 @@ class ResultsPrediction(MixtureResults):
         """Return the data with their gaps and ragged edge filled, given all the data."""
         return self.get_nowcast(exog=exog).predicted_mean
 
-    def disaggregate(self, name: Any, *, exog: Any = None) -> pd.Series:
+    def disaggregate(self, name: Any, *, exog: Any = None, positive: bool = False) -> pd.Series:
         """Return a lower-frequency series at the frequency of `endog`, such as monthly GDP.
 
-        The path is the smoothed factors' part, plus the remainder spread as in Chow and Lin's
-        method. It aggregates to every observed value, and to the nowcasts of the others.
+        The path follows the factors, or for data in levels a regression on the series of
+        `endog`. The remainder is spread as in Chow and Lin's method. The path is in the data's
+        units, and aggregates to every observed value and to the nowcasts of the others.
 
         Parameters
         ----------
@@ -267,13 +268,17 @@ class ResultsPrediction(MixtureResults):
             A series of `endog_mixed` or `endog_quarterly`.
         exog : DataFrame or array_like, optional
             As in `get_nowcast`.
+        positive : bool
+            Keep the path above zero, or at zero in a period whose value is zero or whose nowcast
+            is negative. A series that `transform` takes in logarithms or roots needs no asking.
 
         Returns
         -------
         Series
             On the rows of `nowcast`, and any earlier rows of the first observed value's period.
             For "growth" and `endog_quarterly` it is the growth from row to row in the series'
-            own units, so five months with weights (1, 2, 3, 2, 1) / 3 give the quarter.
+            own units, so five months with weights (1, 2, 3, 2, 1) / 3 give the quarter. But if
+            the model differences the series, the path is a level that averages to its values.
         """
         panel = self._panel
         series = labels.locate_one_series(panel, name, "name")
@@ -282,8 +287,12 @@ class ResultsPrediction(MixtureResults):
                 f"Series '{panel.names[series]}' is at the frequency of endog already. Name a "
                 "series of endog_mixed or endog_quarterly, or use nowcast() to fill its gaps."
             )
+        positive = check_flag("positive", positive)
+        in_levels = disaggregation.holds_levels(self._fits, series)
         paths: list[Any] = for_each(
-            lambda fit: disaggregation.disaggregate(fit.reaching(panel.whole_length, exog), series),
+            lambda fit: disaggregation.disaggregate(
+                fit.reaching(panel.whole_length, exog), series, in_levels, positive
+            ),
             self._fits,
         )
         return average(self._weights, paths)
