@@ -109,8 +109,10 @@ def print_disaggregation(data_dir):
     rows = [[x, *(f"{(e[x] ** 2).mean() ** 0.5:.2f}" for e in (errors, growth))] for x in paths]
     print_table(["Method", "RMSE of sales", "RMSE of their growth, in percent"], rows)
 
-    levels = read_panel(data_dir / "fred_md_2026" / "panel.csv").loc["2000":"2017"].dropna(axis=1)
-    levels.index = pd.PeriodIndex(levels.index, freq="M")
-    ratios = list(ratios_to_chow_lin(levels, np.random.default_rng(7)))
-    best, median, worst = np.quantile(ratios, [0, 0.5, 1])
-    print(f"RMSE over Chow–Lin's: best {best:.2f}, median {median:.2f}, worst {worst:.2f}\n")
+    rows = []
+    for name, file in {"Retail": "levels/retail.csv", "FRED-MD": "fred_md_2026/panel.csv"}.items():
+        levels = read_panel(data_dir / file).loc["2000":"2017"].dropna(axis=1)
+        levels.index = pd.PeriodIndex(levels.index, freq="M")
+        ratios = list(ratios_to_chow_lin(levels, np.random.default_rng(7)))
+        rows.append([name, *(f"{ratio:.2f}" for ratio in np.quantile(ratios, [0, 0.5, 1]))])
+    print_table(["RMSE over Chow–Lin's", "Best", "Median", "Worst"], rows)
