@@ -7,9 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import list_names
-from sparsedfm.data.exog import column_names, read_exog
 from sparsedfm.statespace.auto.model import AutoDFM, AutoDFMResults
 
 try:
@@ -19,8 +17,6 @@ except ImportError as error:
         "AutoDFMForecaster needs sktime. In the clone of sparsedfm, run: "
         'python -m pip install ".[sktime]"'
     ) from error
-
-_EXACT = 1e-12  # as a share of a series' variance
 
 
 class AutoDFMForecaster(BaseForecaster):
@@ -39,9 +35,8 @@ class AutoDFMForecaster(BaseForecaster):
 
     Attributes
     ----------
-    results_ : AutoDFMResults or None
-        The results on the data up to the cutoff. They leave out any series that ``X`` explains
-        exactly, which is predicted by its regression. With no other series, they are None.
+    results_ : AutoDFMResults
+        The results on the data up to the cutoff.
 
     Examples
     --------
@@ -96,15 +91,10 @@ class AutoDFMForecaster(BaseForecaster):
         endog = self._endog.loc[: self.cutoff[0]]
         exog = None if self._exog is None else self._exog.loc[endog.index[0] : self.cutoff[0]]
         if refit:
-            self._identities = {} if exog is None else _identities(endog, exog)
-        endog = endog.drop(columns=list(self._identities))
-        if endog.columns.empty:
-            self.results_: AutoDFMResults | None = None
-        elif refit or self.results_ is None:
             model = AutoDFM(
                 endog, target=self.target, exog=exog, seasonal_periods=self.seasonal_periods
             )
-            self.results_ = model.fit(n_jobs=self.n_jobs, disp=False)
+            self.results_: AutoDFMResults = model.fit(n_jobs=self.n_jobs, disp=False)
         else:
             self.results_ = self.results_.apply(endog, exog=exog)
 
@@ -137,48 +127,23 @@ class AutoDFMForecaster(BaseForecaster):
     def _table(self, fh: Any, X: pd.DataFrame | None, alpha: Sequence[float] = ()) -> pd.DataFrame:
         """Return each series' mean, variance and quantiles in the periods of the horizon."""
         periods, exog = fh.to_absolute_index(self.cutoff), self._regressors(X)
-        tables = {}
-        if self.results_ is not None:
-            steps = fh.to_relative(self.cutoff).to_numpy()
-            first, last = self.results_.nobs - 1 + np.array([steps.min(), steps.max()])
-            if first < 0:
-                raise ValueError("fh starts before the data. Ask for none before their first row.")
-            future = None
-            if exog is not None and steps.max() > 0:
-                future = exog[exog.index > self.cutoff[0]].iloc[: steps.max()]
-            prediction = self.results_.get_prediction(first, last, exog=future)
-            long = prediction.to_frame(quantiles=alpha)
-            long["variance"] = np.ravel(prediction.var_pred_mean, order="F")
-            for name, rows in long.groupby("unique_id", sort=False):
-                tables[name] = rows.iloc[steps - steps.min()].set_axis(periods)
-        for name, coefficients in self._identities.items():
-            mean = _with_constant(exog, periods) @ coefficients
-            certain = dict.fromkeys(["mean", *alpha], mean) | {"variance": 0.0}
-            tables[name] = pd.DataFrame(certain, periods)
+        steps = fh.to_relative(self.cutoff).to_numpy()
+        first, last = self.results_.nobs - 1 + np.array([steps.min(), steps.max()])
+        if first < 0:
+            raise ValueError("fh starts before the data. Ask for none before their first row.")
+        future = None
+        if exog is not None and steps.max() > 0:
+            future = exog[exog.index > self.cutoff[0]].iloc[: steps.max()]
+        prediction = self.results_.get_prediction(first, last, exog=future)
+        long = prediction.to_frame(quantiles=alpha)
+        long["variance"] = np.ravel(prediction.var_pred_mean, order="F")
+        tables = {
+            name: rows.iloc[steps - steps.min()].set_axis(periods)
+            for name, rows in long.groupby("unique_id", sort=False)
+        }
         return pd.concat({name: tables[name] for name in self._endog}, axis=1)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the settings that sktime's `check_estimator` tries."""
         return [{}, {"seasonal_periods": [4]}]
-
-
-def _with_constant(exog: Any, periods: pd.Index) -> Floats:
-    names = tuple(column_names(exog))
-    values = read_exog(exog.reindex(periods), names, periods, by_name=False, by_label=False)
-    return np.column_stack([np.ones(len(periods)), values])
-
-
-def _identities(endog: pd.DataFrame, exog: pd.DataFrame) -> dict[Any, Floats]:
-    """Return the coefficients of the series that the regressors explain exactly.
-
-    AutoDFM refuses such series, and sktime expects a forecast of them.
-    """
-    regressors, found = _with_constant(exog, endog.index), {}
-    for name, series in endog.items():
-        values, rows = series.dropna().to_numpy(dtype=float), regressors[series.notna()]
-        if len(values) > 2 * rows.shape[1]:  # any few values have an exact fit
-            coefficients = np.linalg.lstsq(rows, values, rcond=None)[0]
-            if np.var(values - rows @ coefficients) < _EXACT * np.var(values):
-                found[name] = coefficients
-    return found

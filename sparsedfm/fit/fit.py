@@ -11,6 +11,7 @@ from sparsedfm.estimation import standard_errors as inference
 from sparsedfm.estimation.global_factors import identify, independent_global
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.rotation import rotate_dense
+from sparsedfm.fit.active import active_options, active_parameters, whole_blocks
 from sparsedfm.fit.links import Errors
 from sparsedfm.fit.notes import no_factor_message
 from sparsedfm.fit.parameter_count import count_identified
@@ -87,6 +88,9 @@ class Fit:
         """The diagonal blocks of the parameters' covariance, on the same sample."""
         if source := self.provenance.uncertainty:
             return source.blocks
+        if self.sample.is_idle.any():
+            active = {} if self.sample.is_idle.all() else self._active.blocks
+            return whole_blocks(active, self.parameters, self.sample)
         held = self.setup.layout.restrictions(self.provenance.fixed, for_fit=False)
         held = independent_global(held, self.parameters, self.k_global)
         return inference.covariance_blocks(
@@ -96,6 +100,11 @@ class Fit:
             self.options,
             self.provenance.allows_autocorrelation,
         )
+
+    @property
+    def _active(self) -> "Fit":
+        provenance = replace(self.provenance, options=active_options(self.options, self.sample))
+        return Fit(self.setup.active, active_parameters(self.parameters, self.sample), provenance)
 
     def _e_step(self, scale: Scale) -> EStep:
         structure, data, options = self.setup.structure, self.sample.observations, self.options
@@ -234,7 +243,7 @@ class Fit:
             return Errors.normal(len(sample.mean))
         centres, squares = self.prediction_moments(-sample.n_presample, sample.nobs, "predicted")
         errors = np.where(self.posterior.innovations.observed, sample.linked - centres, np.nan)
-        return Errors.past(errors, np.sqrt(squares))
+        return Errors.past(errors, np.sqrt(np.where(squares > 0, squares, np.nan)))
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -304,7 +313,7 @@ class Fit:
             hidden + start, hidden + stop, information_set, signal_only
         )
         mean *= sample.scale
-        variance *= sample.scale**2
+        variance *= sample.error_scale**2
         if not signal_only:
             mean += self.intercepts(start, stop)
         blank = self.setup.structure.blank_undefined

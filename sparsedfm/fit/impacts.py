@@ -64,6 +64,12 @@ def _with_values(vintage: Fit, values: Floats) -> Fit:
     return vintage.carried_to(replace(sample, panel=panel, rows=rows, n_cells=n_cells))
 
 
+def _wild(vintage: Fit, nobs: int) -> Flags:
+    """Flag the wild cells in so many rows, from the first that is shown."""
+    shown = vintage.sample.wild[vintage.sample.n_presample :]
+    return np.pad(shown, ((0, nobs - len(shown)), (0, 0)))
+
+
 def _table(fit: Fit, start: int, stop: int) -> Floats:
     """Return some smoothed rows twice: in the data's units, and on the model's scale."""
     if fit.sample.link is None:
@@ -138,8 +144,13 @@ class Impacts:
         new = self.updated.sample.values
         old = np.full(new.shape, np.nan)
         old[: self.previous.sample.nobs] = self.previous.sample.values
+        # A wild value is news again when it is corrected or confirmed.
+        was_wild, is_wild = _wild(self.previous, len(new)), _wild(self.updated, len(new))
+        old[was_wild & ~(is_wild & (old == new))] = np.nan
         is_revised = revised_cells(old, new, np.max([fit.spreads for fit in updated], axis=0))
         is_new = np.isnan(old) & ~np.isnan(new)
+        for cells in (is_new, is_revised):
+            cells[:, self.updated.sample.has_role("empty")] = False  # nothing predicts them
 
         revised = previous
         if is_revised.any():
@@ -152,11 +163,12 @@ class Impacts:
         rows, columns = np.nonzero(is_revised)
         gone = np.isnan(new[is_revised])
         effective = _both_scales(updated, new[is_revised], columns)
+        gone |= is_wild[is_revised]
         effective[..., gone] = _estimates(revised, rows[gone], columns[gone])
         self.revisions = self._changes(
             rows, columns, _both_scales(updated, old[is_revised], columns), effective
         )
-        self.revisions.after[gone] = np.nan
+        self.revisions.after[gone] = ((new - self._mean) / self._scale)[is_revised][gone]
 
         self.details_start = max(details_start, int(rows[0])) if len(rows) else details_start
         early = rows < details_start
@@ -242,6 +254,7 @@ class Impacts:
             total = totals[:, i][..., impacted]
             responses = Responses(fit.posterior, slice(hidden + start, hidden + stop), impacted)
             weights = responses.to_cells(hidden + cells.rows, cells.columns)
+            weights[fit.sample.wild[hidden + cells.rows, cells.columns]] = 0
             weights[:, np.isnan(total[0])] = np.nan  # rows that end no period of a series
             weights *= scale[impacted]
             weights /= scale[cells.columns, None, None]
@@ -270,6 +283,7 @@ class Impacts:
                 moves = np.zeros(fit.posterior.data.values.shape)
                 sizes = cells.own_sizes[:, i] / scale[cells.columns]
                 moves[hidden + cells.rows, cells.columns] = sizes
+                moves[fit.sample.wild] = 0
                 responses = Responses(fit.posterior, row, np.array([impacted]))
                 impacts[series] = responses.to_series(moves, series).ravel() * scale[impacted]
                 total, slopes = totals[:, i, 0, [impacted]], self._slopes(i)[0, [impacted]]

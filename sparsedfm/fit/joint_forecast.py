@@ -39,7 +39,7 @@ class JointForecast:
     @cached_property
     def _units(self) -> Floats:
         """What turns each cell's standardised error into the data's units; 0 if it is given."""
-        units = self._fit.sample.scale * ~self._is_given
+        units = np.nan_to_num(self._fit.sample.error_scale) * ~self._is_given
         if self._fit.options.df and not self._signal_only:
             units *= np.sqrt(self._fit.volatility(*self._span))
         return np.asarray(units)
@@ -90,7 +90,7 @@ class JointForecast:
         variance = self._variance.copy()
         scale = self._fit.sample.scale
         surprises = ((self._assumed - mean) / scale)[self._given_rows, self._given_series]
-        surprises = surprises @ self._given[1]
+        surprises = np.nan_to_num(surprises) @ self._given[1]
         for series, _, learnt in self._blocks(np.arange(len(scale))):
             mean[:, series] += learnt @ surprises * scale[series]
             variance[:, series] -= _squares(learnt)

@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
+from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import warn_caller
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
@@ -14,11 +15,13 @@ from sparsedfm.estimation.factor_count import FactorCount, count_factors, withou
 from sparsedfm.estimation.global_factors import identify
 from sparsedfm.estimation.options import Estimate, FitOptions
 from sparsedfm.estimation.start import start_parameters
+from sparsedfm.fit.active import active_options, active_parameters, active_sample, whole_estimate
 from sparsedfm.fit.naming import in_named_order
 from sparsedfm.fit.notes import fit_notes, no_factor_message
 from sparsedfm.fit.params_vector import ParamsVector
 from sparsedfm.fit.provenance import Provenance
 from sparsedfm.fit.readability import readability_notes
+from sparsedfm.fit.sample.idle import idle_notes, screened
 from sparsedfm.fit.sample.regressor_checks import check_regressors
 from sparsedfm.fit.sample.sample import Sample, without_caches
 from sparsedfm.fit.specification import Specification
@@ -51,6 +54,38 @@ class Setup:
         sample = self.sample
         return self.specification.structure(sample.panel, sample.n_presample, sample.own_dynamics())
 
+    @cached_property
+    def active(self) -> "Setup":
+        """The model of the series that are not idle, of which there must be some."""
+        if not self.sample.is_idle.any():
+            return self
+        sample, kept = active_sample(self.sample), np.flatnonzero(~self.sample.is_idle)
+        found = Setup(sample, self.specification.with_lower(sample.panel.lower), is_checked=True)
+        # Every kind of own dynamics stays, so that the parameters mean the same in both models.
+        own = tuple(
+            replace(part, series=tuple(np.flatnonzero(np.isin(kept, part.series)).tolist()))
+            for part in self.structure.own
+        )
+        vars(found)["structure"] = replace(self.structure, groups=found.structure.groups, own=own)
+        return found
+
+    def screened(self) -> "Setup":
+        """Return the model with its idle series set aside, and with factors that the rest allow."""
+        sample = screened(self.sample, self.specification)
+        specification = self.specification
+        if sample.is_idle.any():
+            most = max(sample.units.idle.count("") - 1, 1)
+            specification = specification.with_count(min(specification.k_factors, most))
+        found, notes = Setup(sample, specification), idle_notes(sample)
+        if not sample.is_idle.all():
+            specification.check_size(found.active.sample.panel)
+            notes += check_regressors(found.active.sample)
+        notes = [note for note in notes if note not in sample.panel.notes]
+        for note in notes:
+            warn_caller(note, SpecificationWarning)
+        panel = replace(sample.panel, notes=(*sample.panel.notes, *notes))
+        return Setup(replace(sample, panel=panel), specification, is_checked=True)
+
     @property
     def state_names(self) -> list[str]:
         lags = ["", *(f"L{lag}." for lag in range(1, self.structure.lags))]
@@ -76,6 +111,8 @@ class Setup:
 
     @cached_property
     def start(self) -> Parameters:
+        if self.sample.is_idle.any():  # estimation starts from that of `active`
+            return whole_estimate(None, self.structure, self.sample).parameters
         return self.start_rule()(self.sample.observations)
 
     def start_for(self, options: FitOptions) -> Parameters:
@@ -105,14 +142,20 @@ class Setup:
         self, scale: Scale, start: Parameters | None, fixed: dict[str, float]
     ) -> tuple["Setup", Parameters | None]:
         """Return the model standardised and counted as a scale says, and `start` to suit it."""
-        if not (scale.robustness or scale.halflife):
+        if not (scale.robustness or scale.halflife) or self.sample.is_idle.all():
             return self, start
         setup, sample = self, self.sample
         standardize, robustness = self.specification.standardize, scale.robustness
-        values = sample.stationary()
+        values = self.active.sample.stationary()
+
+        def unless_idle(old: Floats, new: Floats) -> Floats:
+            found = old.copy()
+            found[~sample.is_idle] = new
+            return found
+
         if standardize and robustness:
-            spread = robust_spread(values, robustness)
-            mean = centres(values, replace(scale, halflife=None))
+            spread = unless_idle(sample.scale, robust_spread(values, robustness))
+            mean = unless_idle(sample.mean, centres(values, replace(scale, halflife=None)))
             setup = replace(self, sample=replace(sample, mean=mean, scale=spread))
         if start is not None:
             ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
@@ -125,7 +168,8 @@ class Setup:
         elif robustness and self.factor_count and not fixed:
             setup = setup.counted(robustness)
         if standardize and scale.halflife:
-            setup = replace(setup, sample=replace(setup.sample, mean=centres(values, scale)))
+            mean = unless_idle(sample.mean, centres(values, scale))
+            setup = replace(setup, sample=replace(setup.sample, mean=mean))
         return setup, start
 
     def log_scales(self, options: FitOptions) -> float:
@@ -149,17 +193,43 @@ class Setup:
                 "results.append(data, refit=True)."
             )
         unidentified: tuple[str, ...] = ()
+        if not self.is_checked and sample.units.idle:
+            again = self.screened()
+            if sample.is_idle.any() or again.sample.is_idle.any():
+                return again.estimate(options, None, fixed)
+            units = replace(sample.units, step_limits=again.sample.units.step_limits)
+            same = replace(self, sample=replace(sample, units=units), is_checked=True)
+            return same.estimate(options, start, fixed)
         if not self.is_checked:
             series_moments(sample.panel)
             self.specification.check_size(sample.panel)
             unidentified = check_regressors(sample)
         setup, start = self._under(options.scale, start, fixed)
-        structure, sample, usual = (
-            setup.structure,
-            setup.sample,
-            cache(partial(setup.start_for, options)),
+        sample = setup.sample
+        if not sample.is_idle.any():
+            return setup, *setup._estimated(options, start, fixed, unidentified)
+        found = Provenance(options=replace(options, k_global=0), alpha=0.0)
+        if not sample.is_idle.all():
+            start = start and active_parameters(start, sample)
+            found = setup.active._estimated(active_options(options, sample), start, fixed, ())[1]
+        estimate = whole_estimate(found.estimate, setup.structure, sample)
+        options = replace(options, k_global=estimate.k_global)
+        return (
+            setup,
+            estimate.parameters,
+            replace(found, options=options, estimate=estimate, start=None),
         )
-        restrictions = setup.layout.restrictions(fixed)
+
+    def _estimated(
+        self,
+        options: FitOptions,
+        start: Parameters | None,
+        fixed: dict[str, float],
+        unidentified: tuple[str, ...],
+    ) -> tuple[Parameters, Provenance]:
+        structure, sample = self.structure, self.sample
+        usual = cache(partial(self.start_for, options))
+        restrictions = self.layout.restrictions(fixed)
         if start is not None and options.k_global == "auto":
             options = replace(options, k_global=0)
         estimate = fitting.fit(
@@ -167,7 +237,7 @@ class Setup:
         )
         options = replace(options, k_global=estimate.k_global)
         identification = identify(restrictions, estimate.parameters, estimate.k_global)
-        parameters = in_named_order(estimate.parameters, setup.specification, identification)
+        parameters = in_named_order(estimate.parameters, self.specification, identification)
         estimate = replace(estimate, parameters=parameters)
         notes = fit_notes(structure, sample, estimate, options, usual)
         notes += [(n, SpecificationWarning) for n in unidentified if n not in sample.panel.notes]
@@ -176,14 +246,14 @@ class Setup:
             options=options,
             alpha=float(estimate.alpha),
             notes=tuple(message for message, _ in notes),
-            estimate=_in_data_units(estimate, setup.log_scales(options)),
+            estimate=_in_data_units(estimate, self.log_scales(options)),
             start=start,
         )
         for message, category in notes:
             warn_caller(message, category)
-        for message in setup.readability_notes(parameters, fixed):
+        for message in self.readability_notes(parameters, fixed):
             warn_caller(message, EstimationWarning)
-        return setup, parameters, provenance
+        return parameters, provenance
 
     def readability_notes(self, parameters: Parameters, fixed: dict[str, float]) -> list[str]:
         held = self.layout.restrictions(fixed, for_fit=False)
@@ -194,6 +264,9 @@ class Setup:
         estimate, options = provenance.estimate, provenance.options
         if estimate is None or options is None or estimate.path_is_complete:
             return estimate
+        if self.sample.is_idle.any():
+            own = replace(provenance, options=active_options(options, self.sample))
+            return self.active.with_whole_path(own)
         start, held = (
             provenance.start or self.start_for(options),
             self.layout.restrictions(provenance.fixed),

@@ -154,7 +154,9 @@ def _gaussian_paths(
     if standard:
         shocks = cholesky(parameters.factor_cov) @ shocks
     errors, standard = take("measurement_shocks", (n, p))
-    errors *= np.sqrt(parameters.variances)[:, None] if standard else 1 / scale
+    errors *= (
+        (np.sqrt(parameters.variances) * ~sample.is_certain)[:, None] if standard else 1 / scale
+    )
 
     carried: Any = 0  # what the periods before the first leave in the series, apart from `state`
     if has_memory and given["initial_state"][0] is None:
@@ -167,6 +169,9 @@ def _gaussian_paths(
     series = series_paths(
         structure, parameters, structure.factors_in(states), errors, earlier, earlier + n
     )
+    if has_memory and sample.is_certain.any():
+        expected = posterior.before(earlier).series(earlier, earlier + n)[0] if has_past else 0
+        carried = np.where(sample.is_certain[:, None], np.asarray(expected)[..., None], carried)
     series += carried
     series *= scale
     series += fit.intercepts(start, start + n)[..., None]

@@ -80,7 +80,7 @@ class Structure:
 
     @cached_property
     def members(self) -> dict[OwnDynamics, Positions]:
-        return {kind: np.array(kind.series) for kind in self.own}
+        return {kind: np.array(kind.series, np.intp) for kind in self.own}
 
     @cached_property
     def unit_roots(self) -> Positions:

@@ -79,11 +79,12 @@ def test_a_single_series():
 
 
 @pytest.mark.parametrize("others", [[], ["c", "a", "b"]])
-def test_a_series_that_is_a_function_of_the_regressors_is_certain(results, others):
+def test_a_series_that_is_a_function_of_the_regressors_is_certain(others):
     y = Y.assign(bill=3 + 2 * X.heat)[["bill", *others]]
     forecaster = AutoDFMForecaster().fit(y[:60], X[:60], fh=[1, 2])
     assert_allclose(forecaster.predict(X=X).bill, y.bill[60:62])
-    assert_allclose(forecaster.predict(X=X)[others], results.forecast(2, exog=X[60:62])[others])
+    expected = AutoDFM(y[:60], exog=X[:60]).fit().forecast(2, exog=X[60:62])
+    assert_allclose(forecaster.predict(X=X), expected)
     assert_allclose(forecaster.predict_quantiles(X=X, alpha=0.1)["bill", 0.1], y.bill[60:62])
     assert (forecaster.predict_var(X=X).bill == 0).all()
 

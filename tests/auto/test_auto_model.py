@@ -78,9 +78,9 @@ def test_the_constructor_refuses_bad_arguments(vintage, arguments, error, words)
         AutoDFM(vintage[0], **arguments)
 
 
-def test_the_constructor_refuses_the_data_that_one_model_would(vintage):
-    with pytest.raises(ValueError, match="'z' has no variation"):
-        AutoDFM(vintage[0].assign(z=1.0))
+def test_the_constructor_refuses_what_is_not_a_number(vintage):
+    with pytest.raises(ValueError, match="'z' is not numeric"):
+        AutoDFM(vintage[0].assign(z="text"))
 
 
 def test_a_member_is_the_model_with_quarterly_growth_in_endog_mixed(average, vintage):

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import factorial
 
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.data.panel import Panel, series_moments
 from sparsedfm.fit.links import Link
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.units import Units, average_pattern
+from sparsedfm.fit.sample.wild_values import wild_cells
 from sparsedfm.model.observations import Observations, changes
 from sparsedfm.model.own_dynamics import OwnDynamics, Season
 
@@ -80,6 +81,31 @@ class Sample:
     def n_presample(self) -> int:
         return 0 if self.rows is None else len(self.rows) - self.nobs
 
+    def has_role(self, *roles: str) -> Flags:
+        """Flag the series that are idle in one of these ways."""
+        return np.array([own in roles for own in self.units.idle or [""] * len(self.mean)])
+
+    @cached_property
+    def is_idle(self) -> Flags:
+        return ~self.has_role("")
+
+    @cached_property
+    def is_certain(self) -> Flags:
+        return self.has_role("constant", "line", "exact")
+
+    @cached_property
+    def error_scale(self) -> Floats:
+        """The scale of each series' errors: 0 if it is certain, and NaN if it is empty."""
+        return np.where(self.has_role("empty"), np.nan, self.scale * ~self.is_certain)
+
+    @cached_property
+    def wild(self) -> Flags:
+        """Flag the cells of every row that the model takes as missing, though they have values."""
+        rows, limits = self.require_rows(), self.units.step_limits
+        if limits is None:
+            return np.broadcast_to(False, rows.shape)
+        return wild_cells(rows, limits, self.panel.spacings)
+
     @cached_property
     def observations(self) -> Observations:
         """Every row, standardised for the estimator."""
@@ -89,8 +115,9 @@ class Sample:
 
     @cached_property
     def linked(self) -> Floats:
-        """Every row, after any logarithm or root."""
-        return self.units.linked(self.require_rows(), self.panel.names, self.panel.index)
+        """Every row, after any logarithm or root, and without wild values."""
+        rows = self.units.linked(self.require_rows(), self.panel.names, self.panel.index)
+        return np.where(self.wild, np.nan, rows) if self.wild.any() else rows
 
     @cached_property
     def link(self) -> Link | None:
@@ -116,6 +143,8 @@ class Sample:
                 means[:, columns] *= periods ** differences[columns] / factorial(
                     differences[columns]
                 )
+        if "empty" in self.units.idle:
+            means = np.where(self.has_role("empty"), np.nan, means)
         return means + self._pattern(start, stop)
 
     def stationary(self) -> Floats:
@@ -127,13 +156,17 @@ class Sample:
         counts = np.broadcast_to(self.units.differences + trends, len(self.mean))
         return changes(values, counts)[self.n_presample :]
 
+    def with_patterns(self) -> "Sample":
+        """Return the sample with the average seasonal patterns of its own rows."""
+        if not self.regressors.evolving:
+            return self
+        profile = average_pattern(self.linked, self.regressors.evolving_waves(0, len(self.linked)))
+        profile[self.is_idle] = 0
+        return replace(self, units=replace(self.units, profile=profile))
+
     def standardized(self) -> "Sample":
         """Return the sample with the means, scales and seasonal patterns of its own rows."""
-        sample = self
-        if self.regressors.evolving:
-            waves = self.regressors.evolving_waves(0, len(self.linked))
-            profile = average_pattern(self.linked, waves)
-            sample = replace(self, units=replace(self.units, profile=profile))
+        sample = self.with_patterns()
         mean, scale = series_moments(replace(self.panel, values=sample.stationary()))
         return replace(sample, mean=mean, scale=scale)
 

@@ -33,6 +33,9 @@ class Units:
     # AutoDFM's series take any new value: see `Link`. Otherwise one outside the domain is refused.
     knees: Floats | None = None
     nonnegative: Flags | None = None
+    # Only AutoDFM's members have these two: see `idle` and `wild_values`.
+    idle: tuple[str, ...] = ()  # each series' role, or "" if the factors are estimated from it
+    step_limits: Floats | None = None  # (2, p)
 
     @classmethod
     def read(cls, panel: Panel, transform: Any, trend: Any) -> "Units":

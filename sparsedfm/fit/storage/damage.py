@@ -143,8 +143,10 @@ def _count_regressors(record: Mapping[str, Any]) -> int:
     shapes = {key: (p,) for key in ("knees", "nonnegative") if units["knees"] is not None}
     profile = (p, len(waves(found.evolving_seasons))) if found.evolving else None
     _check_arrays("units.", units, {**shapes, "profile": profile})
-    if len(units["codes"]) not in (p, p * bool(shapes)) or len(units["trends"]) not in (0, p):
-        raise ValueError("'codes' or 'trends' does not fit the number of series")
+    _check_arrays("units.", units, {"step_limits": (2, p) if units["idle"] else None})
+    sizes = {len(units["trends"]), len(units["idle"])}
+    if len(units["codes"]) not in (p, p * bool(shapes)) or sizes - {0, p}:
+        raise ValueError("'codes', 'trends' or 'idle' does not fit the number of series")
     return bool(terms["constant"]) + len(terms["exog_names"]) + len(found.fixed_waves)
 
 

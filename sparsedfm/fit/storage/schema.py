@@ -102,6 +102,19 @@ class Section:
         return record | changes
 
 
+def _plain(value: Any) -> Any:
+    """Convert to JSON's types, which have no NaN or infinity: those become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
 Nullable = partial(Key, null=True)
 NUMBER = int | float
 FLOATS, FLAGS, POSITIONS = np.dtype(float), np.dtype(bool), np.dtype(np.intp)
@@ -167,6 +180,8 @@ _UNITS = Section(
     profile=Nullable(FLOATS),
     knees=Nullable(FLOATS),
     nonnegative=Nullable(FLAGS),
+    idle=tuple,
+    step_limits=Nullable(FLOATS),
 )
 _OPTIONS = Section(
     FitOptions,
@@ -227,7 +242,7 @@ SETUP = Section(
     data_notes=tuple,
     n_cells=int,
     regressors=_REGRESSORS,
-    units=Key(_UNITS, since=4, earlier=dict.fromkeys(_UNITS.keys) | {"codes": [], "trends": []}),
+    units=Key(_UNITS, since=4, earlier=_UNITS.write(Units())),
     columns=pd.Index,
     index=pd.Index,
     row_labels=Nullable(pd.Index),
@@ -262,19 +277,6 @@ def upgrade(record: Record) -> Record:
     version = record["format_version"]
     upgraded: Record = FIT.upgraded(SETUP.upgraded(record, version), version)
     return upgraded | {"format_version": FORMAT_VERSION}
-
-
-def _plain(value: Any) -> Any:
-    """Convert to JSON's types, which have no NaN or infinity: those become text."""
-    if isinstance(value, np.ndarray | np.generic):
-        if np.isfinite(value).all():
-            return value.tolist()
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _tuples(value: Any) -> Any:

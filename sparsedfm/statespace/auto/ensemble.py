@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
     EstimationWarning,
@@ -49,7 +50,9 @@ class Ensemble:
         predicted = [fit.series(0, len(values))[0][:, columns] for fit in self.estimated]
         predicted.append(average(np.array(self.weights), predicted))
         values, scored = values[:, columns], scored[:, columns]
-        spread = np.nanmean(np.abs(values - np.nanmedian(values, axis=0)), axis=0)
+        frame = pd.DataFrame(values)
+        spread = (frame - frame.median()).abs().mean().to_numpy()
+        scored, spread = scored & (spread > 0), np.where(spread > 0, spread, 1)
         relative = (np.ma.array(np.abs(values - one) / spread, mask=~scored) for one in predicted)
         return tuple(float(np.ma.filled(one.mean(axis=0).mean(), np.nan)) for one in relative)
 

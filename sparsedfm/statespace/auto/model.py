@@ -18,6 +18,7 @@ from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.placement import without_data
 from sparsedfm.fit.sample.sample import Sample
+from sparsedfm.fit.sample.units import Units
 from sparsedfm.report.summary.overview import sample_headline
 from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
 from sparsedfm.statespace.auto.recipes import Recipe, recipes
@@ -73,7 +74,9 @@ class AutoDFM(Previewed, BorrowedData):
     ) -> None:
         lower = {"endog_quarterly": endog_quarterly, "endog_mixed": endog_mixed}
         # The smallest model there is: data that it refuses suit no member.
-        self._plain = SparseDFM(endog, 1, **lower, aggregation=aggregation, exog=exog)
+        self._plain = SparseDFM(
+            endog, 1, **lower, aggregation=aggregation, exog=exog, transform=Units()
+        )
         panel = setup_of(self._plain).sample.panel
         targets = locate_series(panel.columns, [] if target is None else target, "target")
         self._targets = tuple(targets.tolist())
@@ -279,4 +282,4 @@ def _with_growth(panel: Panel) -> Panel:
 
 def _fit_member(panel: Panel, exog: Any, recipe: Recipe) -> SparseDFMResults:
     options: dict[str, Any] = recipe.fit | {"disp": False}
-    return SparseDFM(panel, exog=exog, **recipe.model).fit(**options)
+    return SparseDFM(panel, exog=exog, transform=Units(), **recipe.model).fit(**options)

@@ -159,9 +159,11 @@ class SparseDFM(ModelDerivatives):
             raise ValueError("A factor needs at least 2 series; got 1. Pass the series as columns.")
         if loading_mask is not None:
             specification = specification.masked(loading_mask, panel, counted=counted)
-        mean, scale = series_moments(panel)
+        is_member = isinstance(transform, Units)  # of an AutoDFM, which refuses no series
+        mean, scale = np.ones((2, len(panel.names))) if is_member else series_moments(panel)
+        if not is_member:
+            specification.check_size(panel)  # before anything is made for each factor
         units = Units.read(panel, transform, trend)
-        specification.check_size(panel)  # before anything is made for each factor
         names = specification.factor_names if counted or loading_mask is not None else None
         blocks = read_independent_blocks(independent_blocks, names)
         specification = replace(specification, independent_blocks=blocks)
@@ -170,6 +172,9 @@ class SparseDFM(ModelDerivatives):
             panel, exog, freq_seasonal, specification.standardize, bool(specification.lags)
         )
         sample = replace(Sample.of(panel, mean, scale), regressors=regressors, units=units)
+        if is_member:
+            super().__init__(Setup(sample, specification).screened())
+            return
         if units.codes or sample.own_dynamics():
             sample = sample.standardized()
         if not specification.standardize:

@@ -1,17 +1,25 @@
 """The results' methods that carry their parameters to other data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from sparsedfm._support.checks import warn_caller
 from sparsedfm.data.foreign import as_pandas, has_row_labels
 from sparsedfm.fit import placement
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.members import for_each
 from sparsedfm.fit.sample import new_data
+from sparsedfm.fit.sample.idle import revival_notes
 from sparsedfm.fit.sample.lower_data import LowerData
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.statespace.base.mixture import MixtureResults
+from sparsedfm.time.dates import format_label
+
+_MOST_NAMED = 5
 
 
 class ResultsNewData(MixtureResults):
@@ -120,4 +128,31 @@ class ResultsNewData(MixtureResults):
             raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
         fits = for_each(lambda fit: place(fit, new_data.shared(sample, fit.sample)), self._fits)
         carried = self._with_fits(fits)
-        return carried._refitted(fit_kwargs) if refit else carried
+        if refit:
+            return carried._refitted(fit_kwargs)
+        for note in _unused_data_notes(fits):
+            warn_caller(note, ValueWarning)
+        return carried
+
+
+def _unused_data_notes(fits: Sequence[Fit]) -> list[str]:
+    """Return the warnings about values that AutoDFM's members do not take at face value."""
+    notes = [
+        note
+        for fit in fits
+        if fit.sample.is_idle.any()
+        for note in revival_notes(fit.sample, fit.posterior.innovations)
+    ]
+    sample, panel = fits[0].sample, fits[0].sample.panel
+    cells = [
+        f"{panel.values[row, j]:g} of '{panel.names[j]}' in {format_label(panel.row_labels[row])}"
+        for row, j in np.argwhere(sample.wild[sample.n_presample :])[::-1]
+    ]
+    if cells:
+        rest = f" and {len(cells) - _MOST_NAMED} more" * (len(cells) > _MOST_NAMED)
+        notes.append(
+            f"Discounted as wild: {', '.join(cells[:_MOST_NAMED])}{rest}. Such a value is far from "
+            "its series' past, and no other series supports it, so it moves no estimate unless the "
+            "next value confirms it. Correct it if it is an error, or count it with refit=True."
+        )
+    return list(dict.fromkeys(notes))
