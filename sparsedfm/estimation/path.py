@@ -122,7 +122,7 @@ class Path(ABC):
 
 def likely_alpha(nobs: float, n_cells: float) -> float:
     """Return where the adaptive lasso drops a loading whose t² is below its cost in panel_bic."""
-    return math.log(n_cells) * math.sqrt(nobs)
+    return math.log(max(n_cells, 1)) * math.sqrt(nobs)
 
 
 def on_support(support: Flags, options: FitOptions) -> Regularizer:

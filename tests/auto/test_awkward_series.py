@@ -66,6 +66,7 @@ def test_awkward_series_have_their_own_forecasts(awkward):
     check_forecasts(awkward)
     assert "Left out:" not in str(awkward.summary())
     assert "'empty'" in str(awkward.best.summary())
+    assert np.isnan(awkward.best.standardized_forecasts_error[FRAME.columns == "line"]).all()
     assert awkward.best.loadings.loc["line"].eq(0).all()
 
 
@@ -120,6 +121,10 @@ def test_every_series_may_be_awkward(tmp_path):
     frame = AWKWARD[["constant", "zero", "empty", "line", "one", "three"]][:96]
     save_model(fitted(frame), tmp_path / "model.json")
     check_forecasts(load_model(tmp_path / "model.json", frame))
+
+
+def test_a_panel_without_values_is_forecast_as_nan():
+    assert fitted(AWKWARD[["empty"]]).forecast(2).isna().all().all()
 
 
 @pytest.mark.parametrize("monthly", [["a", "b", "c"], ["constant"]])
@@ -183,7 +188,12 @@ def test_news_adds_up_around_a_wild_value(plain, before, after):
     impacts = news.weights.T @ news.news + news.revision_weights.T @ news.revisions
     assert_allclose(impacts.iloc[0], news.total_impacts.a.iloc[0], atol=1e-8)
     if not before:
-        assert news.update_realized.iloc[-1] == 99 and news.weights.iloc[-1, 0] == 0
+        line = news.details_by_impact.xs("f", level="updated variable")
+        assert line[["observed", "impact"]].to_numpy().tolist() == [[99, 0]]
+        assert len(news.details_by_update) == 6
+    assert len(news.revision_details_by_update) == len(news.revision_details_by_impact)
+    assert len(news.revision_details_by_impact) == (before == (1,))
+    assert "Impacts" in str(news.summary())
 
 
 @pytest.mark.filterwarnings("error")

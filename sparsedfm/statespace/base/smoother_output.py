@@ -127,6 +127,7 @@ class LazySmootherResults(SmootherResults):
         The first values, which own lags take as given, have none.
         """
         mean, variance = self._fit.series(0, self.nobs)
+        variance[:, self._fit.sample.is_certain] = np.nan
         return np.asarray((self._modelled - mean.T) / np.sqrt(variance.T))
 
     @cached_property

@@ -32,14 +32,23 @@ _REVISION = ["revision date", "revised variable"]
 _BYTES_PER_DETAIL = 400  # at the peak of building a table with one row for each weight
 
 
-def _guarded(name: str, cells: str) -> property:
-    """Return a statsmodels table of details that first checks its size."""
+def _guarded(name: str, cells: str, levels: list[str]) -> property:
+    """Return a statsmodels table of details that checks its size and shows any wild value."""
     inherited = getattr(NewsResults, name)
 
     def read(news: "News") -> pd.DataFrame:
         count = len(getattr(news, cells)) * len(news.row_labels) * len(news._impacted)
         require_memory(_BYTES_PER_DETAIL * count, f"A table of {count:,} details", ASK_FOR_LESS)
-        return inherited.fget(news)
+        sample = news._impacts.updated.sample
+        rows, columns = np.nonzero(sample.wild[sample.n_presample :])
+        if not rows.size:
+            return inherited.fget(news)
+        unfiltered = copy(news)
+        unfiltered.tolerance = -np.inf
+        table = inherited.fget(unfiltered)
+        places = pd.MultiIndex.from_frame(table.index.to_frame()[levels])
+        is_wild = places.isin(list(zip(news._panel.index[rows], news._names[columns], strict=True)))
+        return table[is_wild | (table["impact"].abs() > news.tolerance)]
 
     return property(read, doc=inherited.__doc__)
 
@@ -202,10 +211,10 @@ class News(Previewed, NewsResults):
         """The arrays that ``return_raw=True`` gives."""
         return self._impacts.raw()
 
-    details_by_impact = _guarded("details_by_impact", "news")
-    details_by_update = _guarded("details_by_update", "news")
-    revision_details_by_impact = _guarded("revision_details_by_impact", "revisions")
-    revision_details_by_update = _guarded("revision_details_by_update", "revisions")
+    details_by_impact = _guarded("details_by_impact", "news", _UPDATE)
+    details_by_update = _guarded("details_by_update", "news", _UPDATE)
+    revision_details_by_impact = _guarded("revision_details_by_impact", "revisions", _REVISION)
+    revision_details_by_update = _guarded("revision_details_by_update", "revisions", _REVISION)
 
     summary_details = _escaping(NewsResults.summary_details)
     summary_news = _escaping(NewsResults.summary_news)

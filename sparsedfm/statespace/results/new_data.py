@@ -153,6 +153,6 @@ def _unused_data_notes(fits: Sequence[Fit]) -> list[str]:
         notes.append(
             f"Discounted as wild: {', '.join(cells[:_MOST_NAMED])}{rest}. Such a value is far from "
             "its series' past, and no other series supports it, so it moves no estimate unless the "
-            "next value confirms it. Correct it if it is an error, or count it with refit=True."
+            "next value confirms it. If it is an error, correct it: a refit counts it in full."
         )
     return list(dict.fromkeys(notes))
