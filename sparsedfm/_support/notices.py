@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 # "settings" advises on what AutoDFM chooses itself; "readability" does no harm to forecasts.
-Code: TypeAlias = Literal["settings", "readability", "unknown series"]
+Code: TypeAlias = Literal["settings", "readability", "levels", "short", "unknown series"]
 Kind = TypeVar("Kind")
 
 

@@ -44,8 +44,9 @@ class RowBlocks:
     def _regression_parts(self, regressors: Floats | None) -> tuple[Floats | float, Floats | float]:
         """Return the regressors' part in the innovations, and that outside of the filter."""
         coefficients = self._parameters.coefficients
-        part = 0.0 if regressors is None or coefficients is None else regressors @ coefficients.T
-        return (0.0, part) if self._structure.own else (part, 0.0)
+        if regressors is None or coefficients is None:
+            return 0.0, 0.0
+        return self._structure.regression_parts(regressors, coefficients)
 
     def _explained(self, factors: Floats, regressors: Floats | None) -> Floats:
         nobs = len(factors) - self._structure.lead

@@ -28,6 +28,8 @@ _LOG_STEPS = 3  # each shrinks the miss that is left for scaling to remove
 
 def holds_levels(fits: Sequence[Fit], series: int) -> bool:
     """Whether a series is a level, not a change. All the members of an average must agree."""
+    if not fits[0].provenance.follows_indicators:
+        return False
     if all(_sums(fit, "slope")[series] for fit in fits):
         return True
     sample, trending = fits[0].sample, _trending(fits[0])
@@ -153,8 +155,7 @@ def _common_part(fit: Fit, series: int) -> Floats:
 def _sums(fit: Fit, *trends: str) -> Flags:
     """Flag the series that are differenced, or have one of these trends."""
     units = fit.sample.units
-    has_trend = [trend in trends for trend in units.trends or [None] * len(fit.sample.mean)]
-    return np.asarray((units.differences > 0) | has_trend)
+    return np.broadcast_to((units.differences > 0) | units.has(*trends), len(fit.sample.mean))
 
 
 def _trending(fit: Fit) -> Flags:

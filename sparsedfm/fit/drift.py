@@ -13,6 +13,15 @@ from sparsedfm.model.series_filter import SeriesFilter
 _AVERAGED = 24  # periods in which a level keeps at least what a plain mean would, as in the kernel
 
 
+def _periods(fit: Fit) -> Floats:
+    """Count each series' own periods as `Sample.baseline` does, after its differences."""
+    structure, n = fit.setup.structure, fit.posterior.data.nobs
+    counts = [
+        np.outer(g.aggregation.due(0, n).cumsum(), np.ones(g.k_series)) for g in structure.groups
+    ]
+    return structure.join(counts, axis=1) - fit.sample.units.differences / 2
+
+
 def drifting_levels(fit: Fit) -> tuple[Positions, Floats]:
     """Return the series that have a trend, and their levels in the rows shown."""
     sample, structure, data = fit.sample, fit.setup.structure, fit.posterior.data
@@ -38,7 +47,7 @@ def drifting_levels(fit: Fit) -> tuple[Positions, Floats]:
     found = changes - (1 - kept) * through((Difference, Level), values)
     found *= sample.scale
     is_differenced = sample.units.differences > 0
-    found += sample.mean
+    found += sample.mean * np.where(sample.units.has("slope"), _periods(fit), 1)
     found = np.where(is_differenced, found, fit.in_data_units(found))
     found[~np.logical_or.accumulate(data.observed, axis=0)] = np.nan
     series = structure.members[level]

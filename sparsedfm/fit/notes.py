@@ -78,6 +78,7 @@ def _lag_notes(names: list[str], estimate: Estimate) -> Iterator[Note]:
             Names(tuple(explosive)),
             " were explosive, and were shrunk to keep forecasts stable. ",
             InPython("Difference such series.", "If they trend, use --transform SERIES=diff."),
+            code="levels",
         )
         yield message, EstimationWarning
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from sparsedfm._support.arrays import Floats, Positions
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.joint_forecast import JointForecast
 from sparsedfm.fit.links import Link
@@ -110,7 +110,7 @@ class Component:
 
 
 class Predictive:
-    """Components, each of which is right with its weight's probability."""
+    """Components, each of which is right with its weight's probability, which may be by cell."""
 
     def __init__(self, components: Sequence[Component], weights: Floats) -> None:
         self.components = components
@@ -119,6 +119,11 @@ class Predictive:
         self._is_mixture = len(components) > 1
         means = [part.mean for part in components]
         self.mean = average(weights, means) if self._is_mixture else means[0]
+
+    @property
+    def _by_cell(self) -> Floats:
+        weights = self.weights[:, None, None] if self.weights.ndim == 1 else self.weights
+        return np.broadcast_to(weights, (len(weights), *self.mean.shape))
 
     def variance(self) -> Floats:
         parts = self.components
@@ -149,7 +154,7 @@ class Predictive:
         values = self._linked(np.broadcast_to(value, self.mean.shape), slice(None))
         with np.errstate(divide="ignore", invalid="ignore"):  # a nowcast's observed cells
             z = (values - centres) / scales
-        below, above = (np.tensordot(self.weights, _cdf(self._dfs, side), 1) for side in (z, -z))
+        below, above = ((self._by_cell * _cdf(self._dfs, side)).sum(axis=0) for side in (z, -z))
         return below, above
 
     def bounds(self, alpha: float) -> Floats:
@@ -157,12 +162,10 @@ class Predictive:
         if not self._is_mixture:
             return self.components[0].bounds(alpha)
         uncertain = self.variance() > 0
-        centres, scales = self._centres_and_scales(uncertain)
-        series = np.nonzero(uncertain)[1]
         sides = []
         for sign in (1, -1):
             side = self.mean.copy()
-            side[uncertain] = self._quantiles(alpha / 2, sign, centres, scales, series)
+            side[uncertain] = self._quantiles(alpha / 2, sign, uncertain)
             link = self.components[0].link  # the members share their bounds
             sides.append(side if link is None else link.bounded(side))
         return np.hstack(sides)
@@ -178,17 +181,17 @@ class Predictive:
         least = _LEAST_SCALE if self._is_mixture else 0
         return centres, np.sqrt(squares.clip(min=0)).clip(min=least)
 
-    def _quantiles(
-        self, level: float, sign: int, centres: Floats, scales: Floats, series: Positions
-    ) -> Floats:
+    def _quantiles(self, level: float, sign: int, wanted: Flags) -> Floats:
         """Return the values with `level` below them, or for a `sign` of -1 above them.
 
         Newton's method runs within a bracket that starts at the members' own quantiles.
         """
+        centres, scales = self._centres_and_scales(wanted)
+        series, weights = np.nonzero(wanted)[1], self._by_cell[:, wanted]
         links = [part.link for part in self.components]
         own = centres + sign * scales * special.stdtrit(self._dfs, level)[:, None]
         own = np.array([k.inverse(z, series) if k else z for k, z in zip(links, own, strict=True)])
-        low, high, found = own.min(axis=0), own.max(axis=0), average(self.weights, own)
+        low, high, found = own.min(axis=0), own.max(axis=0), average(weights, own)
         cells = np.flatnonzero(low < high)
         for _ in range(_MOST_STEPS):
             if not cells.size:
@@ -197,10 +200,10 @@ class Predictive:
             z = sign * (self._linked(x, series[cells]) - centres[:, cells]) / scale
             for own_scale, link in zip(scale, links, strict=True):
                 own_scale /= link.slope(x, series[cells]) if link else 1
-            excess = sign * (self.weights @ _cdf(self._dfs, z) - level)
+            excess = sign * ((weights[:, cells] * _cdf(self._dfs, z)).sum(axis=0) - level)
             low[cells[excess <= 0]], high[cells[excess >= 0]] = x[excess <= 0], x[excess >= 0]
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                step = excess / (self.weights @ (_density(self._dfs, z) / scale))
+                step = excess / (weights[:, cells] * _density(self._dfs, z) / scale).sum(axis=0)
             is_last = np.abs(step) <= _LAST_STEP * scale.min(axis=0)
             inside = is_last | ((low[cells] < x - step) & (x - step < high[cells]))
             found[cells] = np.where(inside, x - step, (low[cells] + high[cells]) / 2)

@@ -43,3 +43,4 @@ class Provenance:
     uncertainty: "Fit | KeptUncertainty | None" = None  # if it is not from the results' own data
     kept: KeptFit | None = None
     allows_autocorrelation: bool = True  # in the standard errors; older files keep theirs
+    follows_indicators: bool = True  # in disaggregating levels; older files keep their paths

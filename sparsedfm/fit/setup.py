@@ -52,7 +52,10 @@ class Setup:
     @cached_property
     def structure(self) -> Structure:
         sample = self.sample
-        return self.specification.structure(sample.panel, sample.n_presample, sample.own_dynamics())
+        parts = self.specification.structure(
+            sample.panel, sample.n_presample, sample.own_dynamics()
+        )
+        return replace(parts, has_constant=sample.regressors.constant)
 
     @cached_property
     def active(self) -> "Setup":

@@ -40,6 +40,7 @@ def trend_notes(
         "the mean. Try differencing what trends, as with ",
         InPython("transform='diff'", '--transform "SERIES=diff"'),
         ", and drop any column that only counts the rows.",
+        code="levels",
     )
     return [(message, SpecificationWarning)]
 

@@ -31,11 +31,7 @@ _FIRST_STEPS = 6
 
 
 class SeriesRegressions:
-    """Each series on its lags and the regressors, in one panel.
-
-    With lags alone, the regressors are in the lags' equation. With other own dynamics they are
-    taken out of the series first, so that a holiday does not move a level.
-    """
+    """Each series on its lags and the regressors, in one panel."""
 
     def __init__(self, structure: Structure, data: Observations) -> None:
         self.structure = structure
@@ -51,6 +47,8 @@ class SeriesRegressions:
         self._last_move = np.zeros(self._last_gains.shape)
         self._reach = self._last_move + _LONGEST_STEP
         self._free = np.pad(present, ((0, 0), (0, data.k_regressors)), constant_values=True)
+        if structure.has_constant and data.k_regressors:  # behind a unit root, it would be a drift
+            self._free[:, count] = structure.unit_roots == 0
 
     @property
     def free(self) -> Flags:
@@ -63,21 +61,19 @@ class SeriesRegressions:
         """Return what the coefficients (p, K) leave of the series, and their design there."""
         phi, beta, gains = np.hsplit(coefficients, self.ends)
         lags, run, own = self.structure.own_lags, self.innovations.of, self._filter(phi, gains)
-        drive = np.dot(self.regressors, beta.T)
-        if not self.structure.own:
-            filled, left = run(own, self.data.values, drive)
-            left = np.subtract(left, drive, out=drive)
-            design = Design(lags, filled, self.regressors, [])
-            return np.multiply(left, self.innovations.used, out=left), design
-        net = self.data.values - drive
-        filled, left = run(own, net)
-        columns = [run(own, np.zeros(net.shape) + z[:, None])[1] for z in self.regressors.T]
+        drive, outside = self.structure.regression_parts(self.regressors, beta)
+        shared, others = np.hsplit(self.regressors, [self.structure.k_inside(beta.shape[1])])
+        net = self.data.values - outside if others.size else self.data.values
+        filled, left = run(own, net, drive)
+        columns = [run(own, np.zeros(net.shape) + z[:, None])[1] for z in others.T]
         # A unit root leaves only rounding of a constant.
         columns = [np.where(np.abs(column) < 1e-10, 0, column) for column in columns]
         for nudged in gains + _NUDGE * np.eye(gains.shape[1])[:, None]:
-            columns.append((left - run(self._filter(phi, nudged), net)[1]) / _NUDGE)
-        lagged = self._filter(None, gains).subtract(filled) if lags else filled
-        return left * self.innovations.used, Design(lags, lagged, self.regressors[:, :0], columns)
+            columns.append((left - run(self._filter(phi, nudged), net, drive)[1]) / _NUDGE)
+        lagged = self._filter(None, gains).subtract(filled) if self.structure.own else filled
+        left = np.subtract(left, drive, out=drive)
+        np.multiply(left, self.innovations.used, out=left)
+        return left, Design(lags, lagged, shared, columns)
 
     def conditioned(self, gram: Floats, score: Floats, present: Floats) -> Floats:
         """Return the matrices, with a ridge that keeps the gains' step short and within limits.

@@ -21,8 +21,8 @@ _LARGEST_ROOT = 0.9999
 def regression_part(structure: Structure, parameters: Parameters, regressors: Floats) -> Floats:
     """Return what the regressors, from row 0 on, add to the series."""
     assert parameters.coefficients is not None
-    part = regressors @ parameters.coefficients.T
-    return part if structure.own else SeriesFilter.of(structure, parameters).add(part)
+    inside, outside = structure.regression_parts(regressors, parameters.coefficients)
+    return np.asarray(SeriesFilter.of(structure, parameters).add(inside) + outside)
 
 
 def net_of_regressors(

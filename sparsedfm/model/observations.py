@@ -107,3 +107,10 @@ def changes(values: Floats, counts: Positions) -> Floats:
         found[seen[: counts[j]], j] = np.nan
         found[seen[counts[j] :], j] = np.diff(values[seen, j], counts[j])
     return found
+
+
+def inner_gaps(values: Floats) -> Flags:
+    """Flag the missing cells between each series' first observation and its last."""
+    observed = ~np.isnan(values)
+    started = np.logical_or.accumulate(observed, axis=0)
+    return np.asarray(~observed & started & np.logical_or.accumulate(observed[::-1], axis=0)[::-1])

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, groupby, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class Structure:
     groups: tuple[SeriesGroup, ...]
     own_lags: tuple[int, ...] = ()
     own: tuple[OwnDynamics, ...] = ()  # those with unit roots first
+    has_constant: bool = False  # as the first regressor
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "groups", _joined(self.groups))
@@ -66,6 +68,19 @@ class Structure:
     def is_filtered(self) -> bool:
         """Whether the groups describe the innovations of the series, and not the series."""
         return bool(self.own_lags or self.own)
+
+    def regression_parts(self, regressors: Floats, coefficients: Floats) -> tuple[Floats, Any]:
+        """Return the regressors' part in the lags' equation, and their part in the series itself.
+
+        With lags alone, all are in that equation. With other own dynamics only a constant is, so
+        that a holiday does not move a level.
+        """
+        k = self.k_inside(regressors.shape[1])
+        inside = np.dot(regressors[:, :k], coefficients[:, :k].T)
+        return inside, regressors[:, k:] @ coefficients[:, k:].T if k < regressors.shape[1] else 0.0
+
+    def k_inside(self, k_regressors: int) -> int:
+        return min(int(self.has_constant), k_regressors) if self.own else k_regressors
 
     @property
     def unfiltered(self) -> "Structure":

@@ -52,7 +52,11 @@ def test_cycles_follow_the_dates_across_a_change_of_clocks(freq, periods):
 
 def test_the_rule_gets_the_targets_and_the_cycles(vintage, monkeypatch):
     seen = []
-    monkeypatch.setattr(model, "recipes", lambda _, *given: seen.append(given) or [PLAIN])
+    monkeypatch.setattr(
+        model,
+        "recipes",
+        lambda _, target, traits, gaps: seen.append((target, traits.seasons)) or [PLAIN],
+    )
     seasonal = vintage[0].add(20 * (vintage[0].index.month == 12), axis=0)
     AutoDFM(seasonal, endog_quarterly=vintage[1], target=["gdp", "b"]).fit()
     AutoDFM(vintage[0]).fit()  # dated, but with no yearly pattern
@@ -121,7 +125,7 @@ def test_each_warning_is_given_once(vintage, use_members):
     trending = vintage[0].assign(level=np.arange(len(vintage[0])) + vintage[0]["f"] / 10)
     _, caught = warnings_of(AutoDFM(trending).fit)
     assert [one.category for one in caught].count(ConvergenceWarning) == 1
-    assert sum("'level'" in str(one.message) for one in caught) == 1
+    assert not any("'level'" in str(one.message) for one in caught)  # it is never to be differenced
 
 
 def test_near_copies_are_only_in_the_summary(vintage, use_members):

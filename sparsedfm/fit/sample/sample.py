@@ -133,9 +133,13 @@ class Sample:
     def baseline(self, start: int, stop: int) -> Floats:
         """Return the means, summed as often as a series is differenced, and any average pattern.
 
+        A slope counts as a difference, so that it is damped towards its average.
         Rows count from any presample's first. There is only one if they are all alike.
         """
-        means, differences = self.mean[None], self.units.differences
+        means = self.mean[None]
+        differences = np.broadcast_to(
+            self.units.differences + self.units.has("slope"), len(self.mean)
+        )
         if differences.any():
             means = np.repeat(means, stop - start, axis=0)
             for columns, aggregation in self.panel.aggregations(self.n_presample):
@@ -152,8 +156,9 @@ class Sample:
         if not (self.units.codes or self.units.trends or self.units.profile is not None):
             return self.values
         values = self.linked - self._pattern(0, len(self.linked))
-        trends = np.array([trend is not None for trend in self.units.trends] or [False])
-        counts = np.broadcast_to(self.units.differences + trends, len(self.mean))
+        counts = np.broadcast_to(
+            self.units.differences + self.units.has("level", "slope"), len(self.mean)
+        )
         return changes(values, counts)[self.n_presample :]
 
     def with_patterns(self) -> "Sample":

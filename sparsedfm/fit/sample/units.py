@@ -93,13 +93,16 @@ class Units:
             refuse_values(bad[:, j], shown[:, j], index, names[j], reason)
         return link.forward(values)
 
+    def has(self, *trends: str) -> Flags:
+        """Flag the series that have one of these trends; a single False if none has any."""
+        return np.array([trend in trends for trend in self.trends] or [False])
+
     def own_dynamics(self) -> list[OwnDynamics]:
-        trends = np.array(self.trends, dtype=object)
         kinds = (
             (Difference, self.differences > 0),
             (Difference, self.differences > 1),
-            (Level, (trends == "level") | (trends == "slope")),
-            (Slope, trends == "slope"),
+            (Level, self.has("level", "slope")),
+            (Slope, self.has("slope")),
         )
         return [kind(tuple(np.flatnonzero(has).tolist())) for kind, has in kinds if has.any()]
 

@@ -259,6 +259,7 @@ FIT = Section(
     estimate=Nullable(_ESTIMATE),
     uncertainty=Nullable(Section(KeptUncertainty, errors=PARAMETERS, blocks=BLOCKS)),
     allows_autocorrelation=Key(bool, since=3, earlier=False),
+    follows_indicators=Key(bool, since=4, earlier=False),
 )
 
 

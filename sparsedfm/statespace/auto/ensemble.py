@@ -1,6 +1,6 @@
 """What holds the members together: their weights, their errors, and who was left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,15 +13,17 @@ from statsmodels.tools.sm_exceptions import (
     SpecificationWarning,
 )
 
+from sparsedfm._support.arrays import Flags
 from sparsedfm._support.checks import warn_caller
-from sparsedfm._support.notices import InPython, Notice, value_error
+from sparsedfm._support.notices import InPython, Notice, notice_of, value_error
 from sparsedfm.evaluation.parallel import Outcome
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.members import average
+from sparsedfm.statespace.auto import scoring
 from sparsedfm.statespace.base.holders import fit_of
 
 # These advise on what AutoDFM chooses or does not show, so they are left to the summaries.
-_UNSAID = ("settings", "readability")
+_UNSAID = ("settings", "readability", "levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,29 @@ class Ensemble:
     estimated: Sequence[Fit] = ()  # the members on the data that gave their parameters
     kept_errors: tuple[float, ...] = ()  # in their place, after saving
     seasonal_periods: tuple[float, ...] | None = None  # if the user gave them
+    choices: tuple[str, ...] = ()  # sentences on how the cycles and the weights were chosen
+    reasons: tuple[str, ...] = ()  # what was seen in each series
+    gap_weights: tuple[float, ...] = ()  # for cells between two observations, if they differ
+
+    def scored(self, steps: int, trial: Flags | None) -> "Ensemble":
+        """Weigh the members by their forecasts of so many `steps`, and in the `trial` gaps."""
+        errors = scoring.forecast_errors(self.estimated, self.targets, steps)
+        choices = [
+            f"The weights follow the errors of forecasts up to {steps} rows ahead, in the last "
+            f"rows of the sample. Over the members' average, these were {_listed(errors)}."
+        ]
+        gap_weights: tuple[float, ...] = ()
+        if trial is not None:
+            gap_errors = scoring.gap_errors(self.estimated, trial)
+            gap_weights = scoring.weighted([1.0] * len(errors), gap_errors, for_gaps=True)
+            choices.append(
+                f"Between two observations, nowcast() has the weights {_listed(gap_weights)}, "
+                "which follow the errors in filling trial gaps."
+            )
+        weights = scoring.weighted(self.weights, errors)
+        return replace(
+            self, weights=weights, gap_weights=gap_weights, choices=(*self.choices, *choices)
+        )
 
     @cached_property
     def errors(self) -> tuple[float, ...]:
@@ -47,7 +72,9 @@ class Ensemble:
         values, columns = self.estimated[0].sample.values, list(self.targets) or slice(None)
         # A series' first values are given, so score only the cells that every member predicts.
         scored = np.all([fit.posterior.innovations.observed for fit in self.estimated], axis=0)
-        predicted = [fit.series(0, len(values))[0][:, columns] for fit in self.estimated]
+        predicted = [
+            fit.in_data_units(fit.series(0, len(values))[0])[:, columns] for fit in self.estimated
+        ]
         predicted.append(average(np.array(self.weights), predicted))
         values, scored = values[:, columns], scored[:, columns]
         frame = pd.DataFrame(values)
@@ -101,19 +128,38 @@ def gathered(
                 f"EM did not converge for {stopped} of the {len(fits)} members, which stay in the "
                 "average",
                 InPython("; see results.summary()"),
-                ". Check that the series are stationary.",
+                ".",
             ),
             ConvergenceWarning,
         )
+    # A member without a trend is there to be outweighed if the series have one.
+    fits = [_without_level_notes(fit) for fit in fits]
     for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):
         if message not in known and message.code not in _UNSAID:
             warn_caller(message, SpecificationWarning)
     total = sum(planned.weights[i] for i in kept)
     weights = tuple(float(planned.weights[i] / total) for i in kept)
     failures = planned.failures + failures
+    gaps = np.array([planned.gap_weights[i] for i in kept if planned.gap_weights])
     return fits, replace(
-        planned, weights=weights, failures=failures, estimated=fits, kept_errors=()
+        planned,
+        weights=weights,
+        gap_weights=tuple((gaps / gaps.sum()).tolist()),
+        failures=failures,
+        estimated=fits,
+        kept_errors=(),
     )
+
+
+def _without_level_notes(fit: Fit) -> Fit:
+    notes = tuple(note for note in fit.provenance.notes if notice_of(note).code != "levels")
+    if notes == fit.provenance.notes:
+        return fit
+    return replace(fit, provenance=replace(fit.provenance, notes=notes))
+
+
+def _listed(numbers: Iterable[float]) -> str:
+    return ", ".join(f"{number:.2f}" for number in numbers)
 
 
 def _described(settings: Mapping[str, Any]) -> str:

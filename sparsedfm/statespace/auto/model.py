@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from sparsedfm._support.arrays import Floats
-from sparsedfm._support.checks import list_names
+from sparsedfm._support.checks import list_names, warn_caller
+from sparsedfm._support.notices import notice_of
 from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.evaluation.parallel import run_tasks
@@ -20,11 +22,13 @@ from sparsedfm.fit.placement import without_data
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.sample.units import Units
 from sparsedfm.report.summary.overview import sample_headline
+from sparsedfm.statespace.auto import scoring
 from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
-from sparsedfm.statespace.auto.recipes import Recipe, recipes
-from sparsedfm.statespace.auto.seasons import read_seasonal_periods, visible_periods
+from sparsedfm.statespace.auto.recipes import Recipe, is_for_lower_frequency, recipes
+from sparsedfm.statespace.auto.seasons import read_seasonal_periods
 from sparsedfm.statespace.auto.storage import ENSEMBLE, read_ensemble
 from sparsedfm.statespace.auto.summary import build_summary, members_table
+from sparsedfm.statespace.auto.traits import Traits
 from sparsedfm.statespace.base.compat import BorrowedData
 from sparsedfm.statespace.base.holders import SETTINGS, clone_arguments, fit_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM, results_of
@@ -36,8 +40,9 @@ from sparsedfm.time.calendars import QUARTERLY
 class AutoDFM(Previewed, BorrowedData):
     """A weighted average of a few sparse dynamic factor models, for forecasting.
 
-    The members differ in their factors, their own lags and their treatment of outliers. One rule
-    chooses them from the size and the frequency of the data.
+    Give it the data as they are kept: in levels or as growth rates, with seasons, counts and gaps.
+    The members differ in their transformations, trends, factors, own lags and treatment of
+    outliers. For levels, their weights follow how they forecast the end of the sample.
 
     Parameters
     ----------
@@ -53,7 +58,7 @@ class AutoDFM(Previewed, BorrowedData):
     seasonal_periods : "auto" or list of float, default "auto"
         The lengths of the data's cycles in rows, such as ``[144, 1008]``, or ``[]`` for none.
         "auto" takes the day and the week from dates that are less than a week apart, and the
-        year from others.
+        year if the series show it.
 
     Examples
     --------
@@ -130,11 +135,19 @@ class AutoDFM(Previewed, BorrowedData):
         exog = self._plain.exog
         if terms.by_name:
             exog = pd.DataFrame(exog, panel.row_labels, list(terms.exog_names))
-        seasons = read_seasonal_periods(self.seasonal_periods, panel.index)
-        given = None if isinstance(self.seasonal_periods, str) else tuple(seasons)
-        if given is None:
-            seasons = visible_periods(seasons, panel.values[:, : panel.k_base])
-        chosen = recipes(panel, [panel.names[j] for j in self._targets], seasons)
+        given = None
+        if not isinstance(self.seasonal_periods, str):
+            given = read_seasonal_periods(self.seasonal_periods, panel.index)
+        targets = [panel.names[j] for j in self._targets]
+        traits = Traits.of(panel, given)
+        if is_for_lower_frequency(panel, targets):
+            traits = replace(traits, in_levels=False)
+        # A cycle that there was no room for matters only if it was asked for, or data are levels.
+        for choice in traits.choices if given or traits.in_levels else ():
+            if notice_of(choice).code == "short":
+                warn_caller(choice, SpecificationWarning)
+        trial = scoring.trial_gaps(panel.values) if traits.in_levels else None
+        chosen = recipes(panel, targets, traits, trial is not None)
         outcomes = run_tasks(
             partial(_fit_member, panel, exog),
             chosen,
@@ -143,9 +156,19 @@ class AutoDFM(Previewed, BorrowedData):
             description="AutoDFM",
         )
         shares = tuple(recipe.share for recipe in chosen)
-        planned = Ensemble(shares, self._targets, (), seasonal_periods=given)
+        planned = Ensemble(
+            shares,
+            self._targets,
+            (),
+            seasonal_periods=None if given is None else tuple(given),
+            choices=tuple(traits.choices),
+            reasons=traits.reasons,
+        )
         settings = [recipe.model | recipe.fit for recipe in chosen]
-        return AutoDFMResults(*gathered(outcomes, settings, planned, panel.notes))
+        fits, ensemble = gathered(outcomes, settings, planned, panel.notes)
+        if traits.in_levels:
+            ensemble = ensemble.scored(scoring.horizon(traits.seasons, sample.nobs), trial)
+        return AutoDFMResults(fits, ensemble)
 
 
 class AutoDFMResults(SeriesResults):
@@ -160,6 +183,8 @@ class AutoDFMResults(SeriesResults):
     def __init__(self, fits: Sequence[Fit], ensemble: Ensemble) -> None:
         self._fits, self._ensemble = fits, ensemble
         self._weights = np.array(ensemble.weights)
+        if ensemble.gap_weights:
+            self._gap_weights = np.array(ensemble.gap_weights)
 
     def _headline(self) -> str:
         parts = [sample_headline(self._panel), counted(len(self._fits), "member")]
@@ -282,4 +307,9 @@ def _with_growth(panel: Panel) -> Panel:
 
 def _fit_member(panel: Panel, exog: Any, recipe: Recipe) -> SparseDFMResults:
     options: dict[str, Any] = recipe.fit | {"disp": False}
-    return SparseDFM(panel, exog=exog, transform=Units(), **recipe.model).fit(**options)
+    settings: dict[str, Any] = {"transform": Units()} | recipe.model  # any Units screen the series
+    model = SparseDFM(panel, exog=exog, **settings)
+    if recipe.level_gain is None:
+        return model.fit(**options)
+    held = (name for name in model.param_names if name.startswith("gain.level."))
+    return model.fit_constrained(dict.fromkeys(held, recipe.level_gain), **options)

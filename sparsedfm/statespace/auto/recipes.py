@@ -9,17 +9,35 @@ import numpy as np
 
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.path import likely_alpha
+from sparsedfm.statespace.auto.traits import Traits
 
 
 class _Member(NamedTuple):
     k_factors: int
     lags: int
     robust: bool
+    link: str = "sqrt"
+    trend: str | None = None
+    level_gain: float | None = None  # if it is held
+    factor_order: int = 2
+    has_seasonal_lags: bool = True
+    forecasts: bool = True
 
 
 _USUAL = (_Member(2, 4, True), _Member(4, 4, True), _Member(6, 4, True))
+# From a series that returns to its mean, to one that keeps its slope.
+_IN_LEVELS = (
+    _Member(4, 4, True),
+    _Member(4, 1, False, "sqrt", "level", level_gain=0.02, factor_order=3, has_seasonal_lags=False),
+    _Member(2, 3, True, "log", "level", factor_order=1),
+    _Member(1, 2, False, "log", "slope", factor_order=1),
+)
 # Hourly data have large swings that are not outliers, and which a robust fit would discount.
-_WITH_CYCLES = (*(_Member(k, 4, False) for k in (1, 2, 4)), _Member(3, 4, True))
+_WITH_CYCLES = (_Member(2, 4, False), *_IN_LEVELS[1:])
+# In a long gap the other series tell more than a series' own past.
+_FOR_GAPS = tuple(
+    _Member(6, lags, not lags, has_seasonal_lags=False, forecasts=False) for lags in (0, 1)
+)
 # Four of a slow series' own periods would carry a crisis into the next year. Robust fits
 # understate a collapse and Gaussian ones overshoot after it, so both take part.
 _FOR_SLOW_TARGETS = (
@@ -30,6 +48,7 @@ _FOR_SLOW_TARGETS = (
     _Member(4, 2, False),
 )
 _ROWS_A_FACTOR, _ROWS_A_LAG, _LEAST_CYCLES, _MOST_HARMONICS = 20, 12, 3, 10
+_LONGEST_FULL_CYCLE = 200  # rows, up to which a cycle that evolves has all of its harmonics
 _TOLERANCE = 1e-4  # forecasts settle long before the likelihood does
 
 
@@ -40,36 +59,50 @@ class Recipe:
     model: dict[str, Any]
     fit: dict[str, Any]
     share: float = 1.0
+    level_gain: float | None = None
 
 
-def recipes(panel: Panel, target: Sequence[str], seasons: Sequence[float]) -> list[Recipe]:
-    """Return the members for a panel, the names of its `target` series, and its cycles in rows."""
-    nobs, slow = len(panel.index), set(panel.names[panel.k_base :])
-    seasons = [period for period in seasons if _LEAST_CYCLES * period <= nobs]
-    if slow.intersection(target or slow):
-        members: tuple[_Member, ...] = _FOR_SLOW_TARGETS
-    else:
-        members = _WITH_CYCLES if len(seasons) > 1 else _USUAL
+def is_for_lower_frequency(panel: Panel, target: Sequence[str]) -> bool:
+    lower = set(panel.names[panel.k_base :])
+    return bool(lower.intersection(target or lower))
+
+
+def recipes(panel: Panel, target: Sequence[str], traits: Traits, has_gaps: bool) -> list[Recipe]:
+    """Return the members for a panel and the names of its `target` series."""
+    nobs, seasons = len(panel.index), traits.seasons
+    members: tuple[_Member, ...] = _USUAL
+    if is_for_lower_frequency(panel, target):
+        members = _FOR_SLOW_TARGETS
+    elif traits.in_levels:
+        members = _WITH_CYCLES if len(seasons) > 1 and seasons[0] > 7 else _IN_LEVELS
+        members += _FOR_GAPS * has_gaps
     most_factors = max(min(len(panel.names) // 2, nobs // _ROWS_A_FACTOR), 1)
     most_lags = max(nobs // _ROWS_A_LAG, 1)
     shares = Counter(
-        _Member(min(k, most_factors), min(lags, most_lags), robust) for k, lags, robust in members
+        one._replace(
+            k_factors=min(one.k_factors, most_factors),
+            lags=min(one.lags, most_lags),
+            factor_order=min(one.factor_order, max(most_lags, 2)),
+        )
+        for one in members
     )
-    # A slow series would count a seasonal lag in its own periods, so it keeps to harmonics.
-    seasonal_lags = set() if slow else _seasonal_lags(seasons, most_lags)
-    harmonics = [
-        {"period": period, "harmonics": min(int(period // 2), _MOST_HARMONICS)}
-        for period in (seasons if slow else seasons[:1])
-    ]
+    # A lower-frequency series would count a seasonal lag in its own periods.
+    whole = [] if panel.lower else [m for m in seasons if m == int(m) and _LEAST_CYCLES * m <= nobs]
     # One alpha saves the search. The dense fit stands in where that would empty a factor.
     alphas = [0.0, likely_alpha(nobs, int(np.count_nonzero(~np.isnan(panel.values))))]
+
+    def lags(member: _Member) -> list[int]:
+        seasonal = _seasonal_lags(whole, 0 if member.trend else most_lags)
+        return sorted({*range(1, member.lags + 1), *(seasonal if member.has_seasonal_lags else ())})
+
     return [
         Recipe(
             {
                 "k_factors": member.k_factors,
-                "factor_order": 2,
-                "lags": sorted({*range(1, member.lags + 1), *seasonal_lags}),
-                "freq_seasonal": harmonics or None,
+                "factor_order": member.factor_order,
+                "transform": traits.units(member.link, member.trend),
+                "lags": lags(member),
+                "freq_seasonal": _harmonics(seasons, whole, evolving=bool(member.trend)) or None,
                 "variance_floor": "auto",
             },
             {
@@ -79,10 +112,22 @@ def recipes(panel: Panel, target: Sequence[str], seasons: Sequence[float]) -> li
                 "shrink_dynamics": True,
                 "tolerance": _TOLERANCE,
             },
-            share,
+            share * member.forecasts,
+            member.level_gain,
         )
         for member, share in shares.items()
     ]
+
+
+def _harmonics(seasons: Sequence[float], lagged: Sequence[float], evolving: bool) -> list[Any]:
+    """Return `freq_seasonal`. Lags stand in for a longer cycle that would need too many."""
+    found = []
+    for period in seasons:
+        is_full = period == int(period) and period <= (_LONGEST_FULL_CYCLE if evolving else 24)
+        if is_full or period == seasons[0] or period not in lagged:
+            count = int(period // 2) if is_full else min(int(period // 2), _MOST_HARMONICS)
+            found.append({"period": period, "harmonics": count, "evolving": evolving})
+    return found
 
 
 def _seasonal_lags(seasons: Sequence[float], longest_repeat: int) -> set[int]:

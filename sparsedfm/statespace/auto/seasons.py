@@ -1,17 +1,23 @@
-"""The cycles that a calendar suggests, in rows."""
+"""The cycles that a calendar suggests, in rows, and whether the data show them."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from sparsedfm._support.arrays import Floats
+from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm._support.checks import check_number
+from sparsedfm._support.notices import Notice
+from sparsedfm.data.seasonal import wave_values, waves
 from sparsedfm.time.calendars import labels_from
 
 _YEAR = 365.25
 _ROWS_MEASURED = 48  # of months, that is a whole cycle of leap years
-_VISIBLE_POWER = 3.0  # of the median series at a cycle's harmonics, where noise has about 1
+_SIGNIFICANCE = 0.001
+# Of the series, that must show a cycle. Levels are less often seasonally adjusted than growth is.
+_SHARE, _SHARE_OF_LEVELS = 0.5, 0.25
 
 
 def read_seasonal_periods(seasonal_periods: Any, index: pd.Index) -> list[float]:
@@ -49,17 +55,64 @@ def calendar_periods(index: pd.Index) -> list[float]:
     return [_whole_if_exact(period) for period in rounded if period >= 2]
 
 
-def visible_periods(periods: list[float], values: Floats) -> list[float]:
-    """Drop a lone cycle that most series do not show, as when they are seasonally adjusted."""
-    if len(periods) != 1:
-        return periods
-    changes = pd.DataFrame(values).diff()
-    changes = changes.clip(changes.quantile(0.02), changes.quantile(0.98), axis=1)
-    centred = (changes - changes.mean()).fillna(0).to_numpy()
-    cycles = np.arange(1, min(periods[0] // 2, 6) + 1)
-    waves = np.exp(2j * np.pi * np.outer(cycles, np.arange(len(centred))) / periods[0])
-    power, noise = (np.abs(waves @ centred) ** 2).mean(axis=0), (centred**2).sum(axis=0)
-    return periods if np.mean(power > _VISIBLE_POWER * noise) >= 0.5 else []
+def find_seasons(index: pd.Index, values: Floats, wandering: bool) -> tuple[list[float], list[str]]:
+    """Return the cycles of the dates that the series show, and a sentence on each other one."""
+    periods = calendar_periods(index)
+    if periods == [7]:
+        periods.append(_YEAR)
+    kept, sentences = usable_periods(periods, len(values), quiet=_YEAR)
+    for period in kept[:] if len(periods) == 1 else set(kept) & {_YEAR}:
+        if (share := shows_cycle(period, values).mean()) < (
+            _SHARE_OF_LEVELS if wandering else _SHARE
+        ):
+            kept.remove(period)
+            sentences.append(
+                f"The cycle of {period:g} rows was left out, since {share:.0%} of the series show "
+                f"it. To keep it, pass seasonal_periods=[{period:g}]."
+            )
+    return kept, sentences
+
+
+def usable_periods(
+    periods: list[float], nobs: int, quiet: float | None = None
+) -> tuple[list[float], list[str]]:
+    """Keep the cycles that the sample holds twice, or a longer one three times."""
+    needed = {period: ceil(period * (2 if period == periods[0] else 3)) for period in periods}
+    sentences = [
+        Notice(
+            f"The cycle of {period:g} rows was left out, since it needs {rows:,} rows and there "
+            f"are {nobs:,}.",
+            code="short",
+        )
+        for period, rows in needed.items()
+        if rows > nobs and period != quiet
+    ]
+    return [period for period, rows in needed.items() if rows <= nobs], list(sentences)
+
+
+def shows_cycle(period: float, values: Floats) -> Flags:
+    """Flag the series in which an F test, on few or on many harmonics, finds a cycle."""
+    frame = pd.DataFrame(np.sign(values) * np.sqrt(np.abs(values)))
+    frame = frame.where(~(frame < 0).any().to_numpy() | frame.isna(), values)
+    # What a series' last two values do not explain is near to white noise, as the test needs.
+    for _ in range(2):
+        frame -= frame.mean()
+        before = frame.shift()
+        frame -= before * (frame * before).sum() / (before.where(frame.notna()) ** 2).sum()
+    frame = frame.clip(frame.quantile(0.01), frame.quantile(0.99), axis=1)
+    centred, counts = (
+        (frame - frame.mean()).fillna(0).to_numpy(),
+        frame.count().to_numpy().clip(min=1),
+    )
+    is_seasonal = np.zeros(len(counts), dtype=bool)
+    for harmonics in (2, 6):
+        listed = waves(((period, int(min(period // 2, harmonics))),))
+        design = wave_values(listed, {period: np.arange(float(len(centred)))}, len(centred))
+        explained = ((np.linalg.qr(design)[0].T @ centred) ** 2).sum(axis=0) * len(centred) / counts
+        k, left = len(listed), (counts - len(listed) - 1).clip(min=1)
+        share = (explained / (centred**2).sum(axis=0).clip(min=1e-300)).clip(max=1)
+        is_seasonal |= stats.beta.sf(share, k / 2, left / 2) < _SIGNIFICANCE
+    return is_seasonal
 
 
 def _whole_if_exact(period: float) -> float:

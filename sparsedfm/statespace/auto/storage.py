@@ -20,11 +20,15 @@ ENSEMBLE = Section(
     failures=tuple,
     errors=FLOATS,
     seasonal_periods=Nullable(tuple),
+    choices=tuple,
+    reasons=tuple,
+    gap_weights=tuple,
 )
 
 
 def read_ensemble(record: Record) -> Ensemble:
-    ensemble: Ensemble = ENSEMBLE.read({"seasonal_periods": None} | record)  # absent from old files
+    later: Record = {"seasonal_periods": None, "choices": [], "reasons": [], "gap_weights": []}
+    ensemble: Ensemble = ENSEMBLE.read(later | record)  # older files lack those
     return ensemble
 
 
@@ -33,14 +37,21 @@ def check_ensemble(ensemble: Ensemble, members: Sequence[Record]) -> None:
     weights, errors = ensemble.weights, ensemble.kept_errors
     if len(weights) != len(members) or len(errors) != len(members) + 1:
         raise ValueError(f"'weights' and 'errors' do not fit its {len(members)} members")
-    if not (math.isclose(math.fsum(weights), 1) and min(weights) >= 0):
-        raise ValueError("'weights' are not shares that add up to 1")
+    for name, shares in (("weights", weights), ("gap_weights", ensemble.gap_weights or weights)):
+        if not (math.isclose(math.fsum(shares), 1) and min(shares) >= 0):
+            raise ValueError(f"'{name}' are not shares that add up to 1")
+    if len(ensemble.gap_weights) not in (0, len(members)):
+        raise ValueError(f"'gap_weights' do not fit its {len(members)} members")
+    if len(ensemble.reasons) not in (0, len(members[0]["series"])):
+        raise ValueError("'reasons' do not fit its series")
     if any(error < 0 for error in errors):
         raise ValueError("'errors' holds a negative value")
     if not all(type(j) is int and 0 <= j < len(members[0]["series"]) for j in ensemble.targets):
         raise ValueError("'targets' are not positions among the series")
-    if not all(isinstance(failure, str) for failure in ensemble.failures):
-        raise ValueError("'failures' is not a list of sentences")
+    if not all(
+        isinstance(x, str) for x in (*ensemble.failures, *ensemble.choices, *ensemble.reasons)
+    ):
+        raise ValueError("'failures', 'choices' or 'reasons' is not a list of sentences")
     if any(_data_of(member) != _data_of(members[0]) for member in members):
         raise ValueError("its members describe different data")
 

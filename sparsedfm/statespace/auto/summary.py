@@ -7,10 +7,12 @@ import numpy as np
 
 from sparsedfm._support.checks import list_names
 from sparsedfm.fit.fit import Fit
+from sparsedfm.fit.sample.units import Units
 from sparsedfm.report.summary.tables import ReportSummary, ReportTable
 from sparsedfm.statespace.auto.ensemble import Ensemble
 from sparsedfm.time.dates import format_label
 
+_MOST_NAMES = 100
 _HEADING = ["Member", "Weight", "Factors", "Own lags", "Cycles", "Robust", "Loadings", "Error"]
 
 
@@ -18,6 +20,8 @@ def build_summary(fits: Sequence[Fit], ensemble: Ensemble, title: str) -> Report
     """Tabulate the sample and the members, and repeat every failure and warning once."""
     tables = [_overview(fits, ensemble, title), members_table(fits, ensemble)]
     lines = [f"Left out: {failure}" for failure in ensemble.failures]
+    if any(fit.setup.structure.own or fit.sample.link for fit in fits) and ensemble.reasons:
+        lines += _series_lines(fits, ensemble)
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
         whose = [str(i) for i, fit in enumerate(fits) if note in fit.notes]
         subject = "" if len(whose) == len(fits) else f" (member{'s' * (len(whose) > 1)} {{}})"
@@ -50,6 +54,7 @@ def _what_was_fitted(fits: Sequence[Fit], ensemble: Ensemble) -> Iterator[str]:
         yield f"{frequency.description}: {list_names(alike)}."
     if sample.regressors.exog_names:
         yield f"Every member has the regressors {list_names(sample.regressors.exog_names)}."
+    yield from ensemble.choices
     if fits[0].provenance.estimate is None:
         yield "The parameters and the errors below are from the data that were fitted, not these."
 
@@ -71,15 +76,38 @@ def members_table(fits: Sequence[Fit], ensemble: Ensemble) -> ReportTable:
     rows.append(["Average", *[""] * (len(_HEADING) - 2), f"{ensemble.errors[-1]:.3f}"])
     names = [fits[0].sample.panel.names[j] for j in ensemble.targets]
     notes = [
-        "Own lags are a series' past values, and cycles are fixed seasonal patterns of so many "
-        "rows. A robust member gives outliers less weight. Loadings counts those that are not "
-        "zero.",
+        "Own lags are a series' past values, and cycles are seasonal patterns of so many rows, "
+        "which evolve in a member with a trend. A robust member gives outliers less weight. "
+        "Loadings counts those that are not zero.",
         f"Error is the mean absolute error of predicting {list_names(names) or 'each series'} one "
         "row ahead, where 1 is that of always predicting the median. It is measured on the data "
         "that were fitted, which flatters large models; backtest measures it on later data. "
         f"Member {ensemble.best} has the least, and is results.best.",
     ]
     return ReportTable("Members", _HEADING, rows, notes)
+
+
+def _series_lines(fits: Sequence[Fit], ensemble: Ensemble) -> list[str]:
+    """Give one line to all the series that were treated alike, for the same reasons."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for j, (name, seen) in enumerate(
+        zip(fits[0].sample.panel.names, ensemble.reasons, strict=True)
+    ):
+        forms = "; ".join(_form(fit.sample.units, j) for fit in fits)
+        alike.setdefault((seen, forms), []).append(name)
+    lines = [
+        f"{list_names(names, _MOST_NAMES)}: {seen}. Forms: {forms}."
+        for (seen, forms), names in alike.items()
+    ]
+    return [
+        "Below is what was seen in each series, and then its form in each member in turn.",
+        *lines,
+    ]
+
+
+def _form(units: Units, j: int) -> str:
+    code = units.codes[j] if units.codes and units.codes[j] != "level" else "as given"
+    return f"{code} with a {units.trends[j]}" if units.trends and units.trends[j] else code
 
 
 def _as_ranges(lags: Sequence[int]) -> str:

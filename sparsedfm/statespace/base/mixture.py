@@ -17,6 +17,7 @@ class MixtureResults(Previewed):
     model: Any
     _fits: Sequence[Fit]
     _weights: Floats
+    _gap_weights: Floats | None = None  # for cells between two observations, if they differ
     _is_average = False  # True for those of AutoDFM, even with one member
 
     def _with_fits(self, fits: Sequence[Fit]) -> Self:

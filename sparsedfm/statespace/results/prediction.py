@@ -17,6 +17,7 @@ from sparsedfm.fit.predictive import Component, Predictive
 from sparsedfm.fit.sample import labels
 from sparsedfm.fit.sample.forecast_inputs import assumed_cells, count_steps, dynamic_cutoff
 from sparsedfm.fit.sample.labels import Table
+from sparsedfm.model.observations import inner_gaps
 from sparsedfm.model.states import InformationSet
 from sparsedfm.statespace.base.mixture import MixtureResults
 from sparsedfm.statespace.base.prediction import Prediction
@@ -32,13 +33,16 @@ class ResultsPrediction(MixtureResults):
         information_set: str,
         signal_only: bool = False,
         index: Any = None,
+        weights: Floats | None = None,
     ) -> Prediction:
         """Return the mixture of what each fit predicts for some rows."""
         if index is not None and len(index) != len(rows):
             raise ValueError(
                 f"index has {len(index)} labels for {len(rows)} periods. Give one for each."
             )
-        distribution = Predictive(for_each(predict, self._fits), self._weights)
+        distribution = Predictive(
+            for_each(predict, self._fits), self._weights if weights is None else weights
+        )
         if index is None:
             index = labels.row_labels(self._panel, rows.start, rows.stop)
         else:
@@ -249,7 +253,11 @@ class ResultsPrediction(MixtureResults):
             found.fix(slice(sample.nobs), sample.values)
             return found
 
-        return self._prediction(predict, range(stop), "smoothed")
+        weights = None
+        if self._gap_weights is not None:
+            gaps = np.pad(inner_gaps(sample.values), ((0, stop - sample.nobs), (0, 0)))
+            weights = np.where(gaps, self._gap_weights[:, None, None], self._weights[:, None, None])
+        return self._prediction(predict, range(stop), "smoothed", weights=weights)
 
     def nowcast(self, *, exog: Any = None) -> Table:
         """Return the data with their gaps and ragged edge filled, given all the data."""
