@@ -47,8 +47,8 @@ class SparseDFM(ModelDerivatives):
     Parameters
     ----------
     endog : DataFrame or array_like
-        Stationary series in columns, periods in rows, and NaN for gaps in any pattern. Polars
-        and Arrow tables will do.
+        Series in columns, periods in rows, and NaN for gaps in any pattern. Polars, Arrow and long
+        frames will do. Series that trend need `transform` or `trend`.
     k_factors : int or "auto", default "auto"
         The number of factors. "auto" chooses as `select_k_factors` does on `endog`, or takes
         the columns of `loading_mask`.
