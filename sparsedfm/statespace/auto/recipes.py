@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from sparsedfm.estimation.path import likely_alpha
 from sparsedfm.statespace.auto.traits import Traits
 
 
-class _Member(NamedTuple):
+@dataclass(frozen=True)
+class _Member:
     k_factors: int
     lags: int
     robust: bool
@@ -79,7 +80,8 @@ def recipes(panel: Panel, target: Sequence[str], traits: Traits, has_gaps: bool)
     most_factors = max(min(len(panel.names) // 2, nobs // _ROWS_A_FACTOR), 1)
     most_lags = max(nobs // _ROWS_A_LAG, 1)
     shares = Counter(
-        one._replace(
+        replace(
+            one,
             k_factors=min(one.k_factors, most_factors),
             lags=min(one.lags, most_lags),
             factor_order=min(one.factor_order, max(most_lags, 2)),
