@@ -11,12 +11,13 @@ from statsmodels.tsa.tsatools import freq_to_period
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import check_choice, check_integer
+from sparsedfm.evaluation.bridge import bridge
 from sparsedfm.evaluation.forecasts import Forecast
 from sparsedfm.evaluation.robust_autoregression import robust_ar
 from sparsedfm.evaluation.vintages import Fitted, Forecaster, Vintage
 from sparsedfm.fit.sample.sample import Sample
 
-NAMES = ("mean", "ar1", "robust_ar", "seasonal_naive", "dense", "sparse_var")
+NAMES = ("mean", "ar1", "robust_ar", "seasonal_naive", "dense", "sparse_var", "bridge")
 _NUMBERED = ("robust_ar", "seasonal_naive")
 _USUAL_ORDER = 4
 _PATH_LENGTH = 20
@@ -47,6 +48,8 @@ def read_benchmarks(
             forecaster = partial(
                 robust_ar, order=check_integer("The order of robust_ar", number, 1)
             )
+        elif kind == "bridge":
+            forecaster = partial(bridge, codes=sample.units.codes, names=sample.panel.names)
         else:
             forecaster = dense() if kind == "dense" else simple[kind]
         several = kind in _NUMBERED and kinds.count(kind) > 1

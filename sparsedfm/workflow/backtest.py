@@ -71,8 +71,8 @@ def backtest(
         The number of origins that share a fit. New data are still filtered at each.
     benchmarks : list, default ("mean", "ar1")
         Any of "mean", "ar1", "robust_ar", ("robust_ar", order), "seasonal_naive",
-        ("seasonal_naive", period), "dense" and "sparse_var". They see the same data and are
-        refitted at the same origins.
+        ("seasonal_naive", period), "dense", "sparse_var" and "bridge". They see the same data and
+        are refitted at the same origins.
     n_jobs : int, optional
         The number of workers, as in joblib. It does not change the results.
     fit_kwargs : dict, optional

@@ -14,7 +14,7 @@ from tests.studies.diebold_mariano import rejections
 
 DENSE = {"alpha": 0}
 DELAYS = [2, 1, 0, 0, 0, 0, 0, 1]
-ALL = ["mean", "ar1", "seasonal_naive", "dense", "sparse_var"]
+ALL = ["mean", "ar1", "seasonal_naive", "dense", "sparse_var", "bridge"]
 
 
 @pytest.fixture
