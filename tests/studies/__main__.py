@@ -16,7 +16,7 @@ from tests.studies import (
     seasonal_test_size,
     simulated,
 )
-from tests.studies.evidence.tables import print_contests
+from tests.studies.evidence.tables import print_contests, print_economies
 from tests.tables import print_table
 
 PANELS = 100  # in each cell, as in the paper
@@ -86,6 +86,7 @@ PAGES = {
     "robust": (robust.print_simulations, None),
     "seasonal-test": (seasonal_test_size.print_sizes, None),
     "evidence": (None, print_contests),
+    "economies": (None, print_economies),
     "levels": (None, levels.print_forecasts),
     "filling": (None, levels.print_filling),
 }

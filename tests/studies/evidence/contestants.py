@@ -32,6 +32,12 @@ class FactorModel:
     def nowcast(self, frame, month, name):
         return self.results.apply(**self._data(frame)).nowcast().loc[month, name]
 
+    def nowcast_interval(self, frame, month, name, alpha):
+        """Return the nowcast, and then its lower and upper bounds."""
+        found = self.results.apply(**self._data(frame)).get_nowcast()
+        bounds = found.conf_int(alpha=alpha).loc[month, [f"lower {name}", f"upper {name}"]]
+        return found.predicted_mean.loc[month, name], *bounds
+
     def path(self, frame, steps):
         """Return the frame's last row, filled in, and then the forecasts."""
         results = self.results.apply(frame)
@@ -63,6 +69,11 @@ class Autoregression:
 
     def nowcast(self, frame, month, name):
         return self._predict(frame.loc[:month], 0).mean[0, frame.columns.get_loc(name)]
+
+    def nowcast_interval(self, frame, month, name, alpha):
+        forecast, j = self._predict(frame.loc[:month], 0), frame.columns.get_loc(name)
+        quantiles = stats.t.ppf([0.5, alpha / 2, 1 - alpha / 2], forecast.df)
+        return forecast.mean[0, j] + quantiles * np.sqrt(1 - 2 / forecast.df) * forecast.se[0, j]
 
     def path(self, frame, steps):
         return self._predict(frame, steps).mean

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from tests.studies.evidence import energy, gdp, monthly
+from tests.studies.evidence import economies, energy, gdp, monthly
 from tests.studies.evidence.contestants import CONTESTANTS
 from tests.tables import print_table
 
@@ -31,6 +31,11 @@ def _cell(value):
 def print_scores(title, scores):
     table = pd.DataFrame(scores.values(), list(scores)).T
     print_table([title, *table], table.map(_cell).itertuples())
+
+
+def print_economies(folder):
+    scores = {name: economies.gdp(contestant, folder) for name, contestant in CONTESTANTS.items()}
+    print_scores("GDP of five economies", scores)
 
 
 def print_contests(folder):
