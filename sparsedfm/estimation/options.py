@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from sparsedfm.model.priors import USUAL_TIGHTNESS, Minnesota
 from sparsedfm.model.scales import USUAL_DF, Scale, StudentT
 
 USUAL_FLOOR = 0.005
+
+
+class Span(NamedTuple):
+    """Periods with both ends included: dates as text, or the numbers of undated rows."""
+
+    first: str | int
+    last: str | int
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
 
 
 @with_later_fields
@@ -36,6 +47,7 @@ class FitOptions:
     halflife: float | None = None  # in rows
     k_global: int | str = 0  # or "auto", which a fit replaces by the number that it found
     fades: bool = False  # whether robustness falls as df grows, as it does in all but older files
+    exclude: tuple[Span, ...] = ()
 
     @property
     def score(self) -> str:

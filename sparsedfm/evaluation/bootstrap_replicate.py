@@ -62,6 +62,7 @@ class Replicator:
                 "estimated on other data. Call it on the results of fit(), or of append or apply "
                 "with refit=True."
             )
+        fit = fit.blanked()
         self.structure = structure = fit.setup.structure
         self.observations = data = fit.sample.observations
         self.restrictions = fit.setup.layout.restrictions(provenance.fixed)

@@ -67,6 +67,11 @@ class Fit:
         """The estimate with its whole path, of which the far points are fitted on first use."""
         return self.setup.with_whole_path(self.provenance)
 
+    def blanked(self) -> "Fit":
+        """Return the fit on the values that its estimation sees; `self` if that is all of them."""
+        seen = self.sample.blanked(self.options.exclude)
+        return self if seen is self.sample else replace(self, setup=self.setup.on(seen))
+
     @cached_property
     def df_model(self) -> int:
         apart = independent_global({}, self.parameters, self.k_global)
@@ -88,6 +93,8 @@ class Fit:
         """The diagonal blocks of the parameters' covariance, on the same sample."""
         if source := self.provenance.uncertainty:
             return source.blocks
+        if (seen := self.blanked()) is not self:
+            return seen.blocks
         if self.sample.is_idle.any():
             active = {} if self.sample.is_idle.all() else self._active.blocks
             return whole_blocks(active, self.parameters, self.sample)

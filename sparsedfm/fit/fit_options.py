@@ -12,6 +12,7 @@ from sparsedfm.data.groups import read_groups
 from sparsedfm.data.panel import Panel, locate_series
 from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.penalties import PENALTIES
+from sparsedfm.fit.sample.exclusion import read_spans
 from sparsedfm.fit.setup import Setup
 
 _DISPLAYS: tuple[bool | str, ...] = ("auto", True, False)
@@ -39,6 +40,7 @@ def check_options(given: FitOptions, setup: Setup) -> FitOptions:
         disp=given.disp,
         k_global=setup.specification.k_global,
         fades=True,
+        exclude=read_spans(given.exclude, panel),
     )
     if options.method != "em" and options.k_global not in ("auto", 0):
         raise ValueError(
@@ -109,6 +111,7 @@ def as_arguments(options: FitOptions, panel: Panel) -> dict[str, Any]:
     arguments = asdict(options)
     del arguments["variance_floor"], arguments["k_global"]  # arguments of the constructor
     del arguments["fades"]
+    arguments["exclude"] = list(options.exclude) or None
     if options.unpenalized is not None:
         arguments["unpenalized"] = [panel.names[i] for i in np.flatnonzero(options.unpenalized)]
     if options.groups is not None:

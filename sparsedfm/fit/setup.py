@@ -1,6 +1,6 @@
 """A model with its data, and the estimation of its parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -9,11 +9,12 @@ from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarn
 
 from sparsedfm._support.arrays import Floats
 from sparsedfm._support.checks import warn_caller
+from sparsedfm._support.notices import notice_of, value_error
 from sparsedfm.data.panel import series_moments
 from sparsedfm.estimation import fitting
 from sparsedfm.estimation.factor_count import FactorCount, count_factors, without_outliers
 from sparsedfm.estimation.global_factors import identify
-from sparsedfm.estimation.options import Estimate, FitOptions
+from sparsedfm.estimation.options import Estimate, FitOptions, Span
 from sparsedfm.estimation.start import start_parameters
 from sparsedfm.fit.active import active_options, active_parameters, active_sample, whole_estimate
 from sparsedfm.fit.naming import in_named_order
@@ -122,6 +123,11 @@ class Setup:
         robustness = options.scale.robustness
         return self.start_rule(robustness)(self.sample.observations) if robustness else self.start
 
+    @property
+    def _fewest_factors(self) -> int:
+        k_global = self.specification.k_global
+        return 1 if isinstance(k_global, str) else k_global + 1
+
     def counted(self, robustness: float = 0.0) -> "Setup":
         """Return the model with the number of factors that its data suggest."""
         sample, data = self.sample, self.sample.observations
@@ -133,13 +139,37 @@ class Setup:
             data = sample.standardized().observations
         most = self.specification.most_factors(sample.panel)
         count = count_factors(data.select(slice(sample.panel.k_base)), most)
-        k_global = self.specification.k_global
-        fewest = 1 if isinstance(k_global, str) else k_global + 1
-        specification = self.specification.with_count(max(count.k_factors, fewest))
+        specification = self.specification.with_count(max(count.k_factors, self._fewest_factors))
         specification.check_memory(sample.panel)
         if count.prefers_none:
             warn_caller(no_factor_message(count), SpecificationWarning)
         return replace(self, specification=specification, factor_count=count)
+
+    def without(self, spans: Sequence[Span], recounts: bool = False) -> "Setup":
+        """Return the model that the blanked data would have given, or `self` if none are blank."""
+        sample, specification = self.sample.blanked(spans), self.specification
+        if sample is self.sample:
+            return self
+        try:
+            if sample.units.idle:
+                found = self.on(sample).screened()
+                if spans and found.sample.is_idle.all() and not self.sample.is_idle.all():
+                    raise ValueError("No series has enough values that vary.")
+                return found
+            series_moments(sample.panel)
+            count = self._fewest_factors if recounts else specification.k_factors
+            specification.with_count(count).check_size(sample.panel)
+            sample = sample.standardized() if specification.standardize else sample.with_patterns()
+            check_regressors(sample)
+        except ValueError as error:
+            if not spans:
+                raise
+            raise value_error(
+                f"exclude leaves too little to fit. Shorten it ({', '.join(map(str, spans))}), or "
+                "mend this in what is left: ",
+                notice_of(error),
+            ) from error
+        return self.on(sample).counted() if recounts else self.on(sample)
 
     def _under(
         self, scale: Scale, start: Parameters | None, fixed: dict[str, float]
@@ -161,13 +191,7 @@ class Setup:
             mean = unless_idle(sample.mean, centres(values, replace(scale, halflife=None)))
             setup = replace(self, sample=replace(sample, mean=mean, scale=spread))
         if start is not None:
-            ratio, slopes = (sample.scale / setup.sample.scale)[:, None], start.coefficients
-            start = replace(
-                start,
-                loadings=start.loadings * ratio,
-                variances=start.variances * ratio[:, 0] ** 2,
-                coefficients=None if slopes is None else slopes * ratio,
-            )
+            start = _rescaled(start, sample, setup.sample)
         elif robustness and self.factor_count and not fixed:
             setup = setup.counted(robustness)
         if standardize and scale.halflife:
@@ -195,14 +219,28 @@ class Setup:
                 "A model from extend() continues an earlier sample and cannot be fitted. Use "
                 "results.append(data, refit=True)."
             )
+        # A start and fixed values are for the factors that the model has.
+        recounts = self.factor_count is not None and start is None and not fixed
+        seen = self.without(options.exclude, recounts)
+        if seen is self:
+            return self._estimate_on_all(options, start, fixed)
+        has_idle = sample.is_idle.any() or seen.sample.is_idle.any()
+        start = None if start is None or has_idle else _rescaled(start, sample, seen.sample)
+        setup, parameters, provenance = seen._estimate_on_all(options, start, fixed)
+        return setup.on(setup.sample.with_rows(sample.values)), parameters, provenance
+
+    def _estimate_on_all(
+        self, options: FitOptions, start: Parameters | None, fixed: dict[str, float]
+    ) -> tuple["Setup", Parameters, Provenance]:
+        sample = self.sample
         unidentified: tuple[str, ...] = ()
         if not self.is_checked and sample.units.idle:
             again = self.screened()
             if sample.is_idle.any() or again.sample.is_idle.any():
-                return again.estimate(options, None, fixed)
+                return again._estimate_on_all(options, None, fixed)
             units = replace(sample.units, step_limits=again.sample.units.step_limits)
             same = replace(self, sample=replace(sample, units=units), is_checked=True)
-            return same.estimate(options, start, fixed)
+            return same._estimate_on_all(options, start, fixed)
         if not self.is_checked:
             series_moments(sample.panel)
             self.specification.check_size(sample.panel)
@@ -267,6 +305,8 @@ class Setup:
         estimate, options = provenance.estimate, provenance.options
         if estimate is None or options is None or estimate.path_is_complete:
             return estimate
+        if (seen := self.sample.blanked(options.exclude)) is not self.sample:
+            return self.on(seen).with_whole_path(provenance)
         if self.sample.is_idle.any():
             own = replace(provenance, options=active_options(options, self.sample))
             return self.active.with_whole_path(own)
@@ -278,6 +318,16 @@ class Setup:
         whole = fitting.fit(self.structure, self.sample.observations, start, held, quiet, True)
         path = _in_data_units(whole, self.log_scales(options)).path
         return replace(estimate, path=path, path_is_complete=True)
+
+
+def _rescaled(start: Parameters, old: Sample, new: Sample) -> Parameters:
+    ratio, slopes = (old.scale / new.scale)[:, None], start.coefficients
+    return replace(
+        start,
+        loadings=start.loadings * ratio,
+        variances=start.variances * ratio[:, 0] ** 2,
+        coefficients=None if slopes is None else slopes * ratio,
+    )
 
 
 def _in_data_units(estimate: Estimate, log_scales: float) -> Estimate:

@@ -1,5 +1,6 @@
 """Expanding-window evaluation on one data set or on real vintages."""
 
+from collections.abc import Mapping
 from functools import partial
 from itertools import product
 from operator import call
@@ -76,7 +77,8 @@ def backtest(
     n_jobs : int, optional
         The number of workers, as in joblib. It does not change the results.
     fit_kwargs : dict, optional
-        Arguments of `SparseDFM.fit`, such as ``{"robust": True}``.
+        Arguments of `SparseDFM.fit`, such as ``{"robust": True}``. An `AutoDFM` takes only
+        `exclude`, which keeps periods from the estimation and not from the scores.
     disp : bool or "auto"
         Whether to show a progress bar. "auto" shows one when the backtest takes a while.
 
@@ -130,10 +132,12 @@ def backtest(
 def _read_model(model: SparseDFM | AutoDFM, fit_kwargs: Any) -> tuple[SparseDFM, FactorForecaster]:
     """Return a model that holds the data, and what refits the user's."""
     if isinstance(model, AutoDFM):
-        if fit_kwargs:
-            raise ValueError("An AutoDFM chooses its own settings. Leave fit_kwargs out.")
+        if isinstance(fit_kwargs, Mapping) and set(fit_kwargs) - {"exclude"}:
+            raise ValueError(
+                "An AutoDFM chooses its own settings. Leave fit_kwargs out, or give only exclude."
+            )
         plain = plain_model(model)
-        return plain, AutoForecaster(model, plain)
+        return plain, AutoForecaster(model, plain, fit_kwargs)
     if not isinstance(model, SparseDFM):
         raise TypeError(
             f"model must be a SparseDFM or an AutoDFM; got {type(model).__name__}. Pass "

@@ -128,8 +128,8 @@ class FactorForecaster:
 class AutoForecaster(FactorForecaster):
     """What the user told an AutoDFM. Each refit chooses its members from its own sample."""
 
-    def __init__(self, model: AutoDFM, plain: SparseDFM) -> None:
-        super().__init__(plain, {})
+    def __init__(self, model: AutoDFM, plain: SparseDFM, fit_kwargs: Any) -> None:
+        super().__init__(plain, fit_kwargs)
         self.targets = target_names(model)
         self.seasonal_periods = model.seasonal_periods
 
@@ -142,7 +142,7 @@ class AutoForecaster(FactorForecaster):
     def _fit(self, panel: Panel, exog: pd.DataFrame | None, series: Positions) -> _Refit:
         target = [name for name in self.targets if name in panel.names] or None
         model = AutoDFM(panel, target=target, exog=exog, seasonal_periods=self.seasonal_periods)
-        return model.fit(n_jobs=1, disp=False), {}
+        return model.fit(n_jobs=1, disp=False, exclude=self.options.exclude), {}
 
 
 def _without_given_names(model: SparseDFM) -> tuple[SparseDFM, dict[str, float]]:

@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -48,7 +48,7 @@ def test_every_field_of_a_stored_class_has_a_key():
             sections += [key.kind for key in section.keys.values()]
             built = getattr(section.build, "func", section.build)
             stored = {key.field or name for name, key in section.keys.items()}
-            missing = {field.name for field in fields(built)} - stored
+            missing = set(signature(built).parameters) - stored
             assert missing == kept_elsewhere.get(built.__name__, set()), built
 
 

@@ -56,10 +56,8 @@ def locate_span(panel: Panel, key: Any, argument: str) -> range:
         row = int(key) + (nobs if key < 0 else 0)
         return range(row, row + 1)
     try:
-        if isinstance(panel.index, pd.PeriodIndex):
-            rows = _among_periods(panel.index, read_time(key, panel.index))
-        elif isinstance(panel.index, pd.DatetimeIndex):
-            rows = _among_dates(panel.index, read_time(key, panel.index))
+        if isinstance(panel.index, pd.PeriodIndex | pd.DatetimeIndex):
+            rows = dated_rows(panel.index, key)
         else:
             rows = _among_labels(panel, key)
         if rows.stop <= 0:
@@ -77,6 +75,12 @@ def locate_span(panel: Panel, key: Any, argument: str) -> range:
             "a position, a row's label or a later date."
         ) from error
     return range(max(rows.start, 0), rows.stop)
+
+
+def dated_rows(index: pd.Index, key: Any) -> range:
+    """Return the rows of a date. They are negative if it comes before the first."""
+    among = _among_periods if isinstance(index, pd.PeriodIndex) else _among_dates
+    return among(index, read_time(key, index))
 
 
 def integer_as_label(panel: Panel, key: int, argument: str) -> range | None:

@@ -1,5 +1,6 @@
 """The data of one model: the panel, its standardisation and any hidden earlier rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,9 @@ from scipy.special import factorial
 
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.data.panel import Panel, series_moments
+from sparsedfm.estimation.options import Span
 from sparsedfm.fit.links import Link
+from sparsedfm.fit.sample.exclusion import excluded_cells
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.units import Units, average_pattern
 from sparsedfm.fit.sample.wild_values import wild_cells
@@ -58,6 +61,19 @@ class Sample:
         # The presample goes too, so the harmonics' time index starts at the first row shown.
         regressors = replace(regressors, first_time=regressors.first_time + self.n_presample)
         return replace(self, panel=panel, rows=None, regressors=regressors)
+
+    def with_rows(self, rows: Floats) -> "Sample":
+        """Return the sample with other values in the same cells."""
+        panel = replace(self.panel, values=rows[self.n_presample :])
+        found = Sample.of(panel, self.mean, self.scale, rows)
+        return replace(found, regressors=self.regressors, units=self.units)
+
+    def blanked(self, spans: Sequence[Span]) -> "Sample":
+        """Return what estimation sees: no wild value and none in the spans. It may be `self`."""
+        rows, unseen = self.require_rows(), self.wild
+        if spans:
+            unseen = unseen | excluded_cells(spans, self.panel, self.n_presample) & ~np.isnan(rows)
+        return self.with_rows(np.where(unseen, np.nan, rows)) if unseen.any() else self
 
     def require_rows(self) -> Floats:
         """Return every row, or say that they are gone."""

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sparsedfm.estimation.factor_count import FactorCount
-from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint
+from sparsedfm.estimation.options import Estimate, FitOptions, PathPoint, Span
 from sparsedfm.fit.provenance import KeptFit, KeptUncertainty
 from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.units import Units
@@ -202,6 +202,7 @@ _OPTIONS = Section(
     halflife=Nullable(NUMBER, since=2, optional=True),
     k_global=Key(int, since=3, earlier=0),
     fades=Key(bool, since=3, earlier=False),
+    exclude=Key([Section(Span, first=str | int, last=str | int)], since=4, earlier=[]),
 )
 _PATH_POINT = Section(
     PathPoint,

@@ -115,7 +115,16 @@ def structure_notes(setup: Setup) -> Iterator[str]:
         yield f"These blocks of factors have their own VARs and uncorrelated shocks: {blocks}."
 
 
+def exclusion_notes(fit: Fit) -> Iterator[str]:
+    if spans := fit.options.exclude:
+        yield (
+            f"Excluded from the estimation: {', '.join(map(str, spans))}. The factors, "
+            "predictions, likelihood and R² use those periods too."
+        )
+
+
 def _estimator(fit: Fit) -> Iterator[str]:
+    yield from exclusion_notes(fit)
     if names := fit.specification.factor_names[: fit.k_global]:
         yield f"Global, so unpenalised and independent of the other factors: {list_names(names)}."
     if df := fit.options.df:

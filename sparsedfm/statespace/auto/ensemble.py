@@ -146,7 +146,7 @@ def gathered(
         weights=weights,
         gap_weights=tuple((gaps / gaps.sum()).tolist()),
         failures=failures,
-        estimated=fits,
+        estimated=[fit.blanked() for fit in fits],
         kept_errors=(),
     )
 

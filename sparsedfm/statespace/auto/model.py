@@ -15,10 +15,12 @@ from sparsedfm._support.checks import list_names, warn_caller
 from sparsedfm._support.notices import notice_of
 from sparsedfm._support.preview import Previewed, counted
 from sparsedfm.data.panel import Panel, locate_series
+from sparsedfm.estimation.options import Span
 from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.placement import without_data
+from sparsedfm.fit.sample.exclusion import read_spans
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.sample.units import Units
 from sparsedfm.report.summary.overview import sample_headline
@@ -32,6 +34,7 @@ from sparsedfm.statespace.auto.traits import Traits
 from sparsedfm.statespace.base.compat import BorrowedData
 from sparsedfm.statespace.base.holders import SETTINGS, clone_arguments, fit_of, setup_of
 from sparsedfm.statespace.model.model import SparseDFM, results_of
+from sparsedfm.statespace.results.new_data import warn_of_wild_values
 from sparsedfm.statespace.results.results import SparseDFMResults, refitted
 from sparsedfm.statespace.results.series import SeriesResults
 from sparsedfm.time.calendars import QUARTERLY
@@ -108,7 +111,9 @@ class AutoDFM(Previewed, BorrowedData):
         settings = {"target": self.target, "seasonal_periods": self.seasonal_periods}
         return type(self)(endog, **(settings | clone_arguments(self._plain, kwargs)))
 
-    def fit(self, n_jobs: int | None = None, disp: int | str = "auto") -> "AutoDFMResults":
+    def fit(
+        self, n_jobs: int | None = None, disp: int | str = "auto", *, exclude: Any = None
+    ) -> "AutoDFMResults":
         """Fit the members. One that fails is left out, with a warning.
 
         Parameters
@@ -118,6 +123,8 @@ class AutoDFM(Previewed, BorrowedData):
             results do not depend on it.
         disp : bool or "auto"
             Whether to show a progress bar. "auto" shows one when the work takes a while.
+        exclude : list of spans, optional
+            As in `SparseDFM.fit`. The choice of the members and their weights leave them out too.
 
         Returns
         -------
@@ -131,7 +138,9 @@ class AutoDFM(Previewed, BorrowedData):
         disp = check_display(disp)
         sample = setup_of(self._plain).sample
         sample.require_rows()
-        panel, terms = _with_growth(sample.panel), sample.regressors
+        spans = read_spans(exclude, sample.panel)
+        seen = setup_of(self._plain).without(spans).sample if spans else sample
+        panel, terms = _with_growth(seen.panel), sample.regressors
         exog = self._plain.exog
         if terms.by_name:
             exog = pd.DataFrame(exog, panel.row_labels, list(terms.exog_names))
@@ -149,7 +158,7 @@ class AutoDFM(Previewed, BorrowedData):
         trial = scoring.trial_gaps(panel.values) if traits.in_levels else None
         chosen = recipes(panel, targets, traits, trial is not None)
         outcomes = run_tasks(
-            partial(_fit_member, panel, exog),
+            partial(_fit_member, _with_growth(sample.panel), exog, spans),
             chosen,
             n_jobs=n_jobs,
             disp=disp,
@@ -168,6 +177,7 @@ class AutoDFM(Previewed, BorrowedData):
         fits, ensemble = gathered(outcomes, settings, planned, panel.notes)
         if traits.in_levels:
             ensemble = ensemble.scored(scoring.horizon(traits.seasons, sample.nobs), trial)
+        warn_of_wild_values(fits[0].sample)
         return AutoDFMResults(fits, ensemble)
 
 
@@ -305,8 +315,8 @@ def _with_growth(panel: Panel) -> Panel:
     return replace(panel, lower=tuple(lower))
 
 
-def _fit_member(panel: Panel, exog: Any, recipe: Recipe) -> SparseDFMResults:
-    options: dict[str, Any] = recipe.fit | {"disp": False}
+def _fit_member(panel: Panel, exog: Any, spans: Sequence[Span], recipe: Recipe) -> SparseDFMResults:
+    options: dict[str, Any] = recipe.fit | {"disp": False, "exclude": spans}
     settings: dict[str, Any] = {"transform": Units()} | recipe.model  # any Units screen the series
     model = SparseDFM(panel, exog=exog, **settings)
     if recipe.level_gain is None:

@@ -8,6 +8,7 @@ import numpy as np
 from sparsedfm._support.checks import list_names
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.units import Units
+from sparsedfm.report.summary.overview import exclusion_notes
 from sparsedfm.report.summary.tables import ReportSummary, ReportTable
 from sparsedfm.statespace.auto.ensemble import Ensemble
 from sparsedfm.time.dates import format_label
@@ -54,6 +55,7 @@ def _what_was_fitted(fits: Sequence[Fit], ensemble: Ensemble) -> Iterator[str]:
         yield f"{frequency.description}: {list_names(alike)}."
     if sample.regressors.exog_names:
         yield f"Every member has the regressors {list_names(sample.regressors.exog_names)}."
+    yield from exclusion_notes(fits[0])
     yield from ensemble.choices
     if fits[0].provenance.estimate is None:
         yield "The parameters and the errors below are from the data that were fitted, not these."

@@ -185,7 +185,7 @@ class ModelCore(Previewed, SetupModel):
         vector: Floats = self.handle_params(params, transformed, includes_fixed)
         if self._rescaled_params is not None and np.array_equal(vector, self._rescaled_params):
             warn_caller(
-                "These are the parameters of a robust fit or one with a half-life, which "
+                "These are the parameters of a fit with robust, halflife or exclude, which "
                 "standardises the series in its own way, so they mean something else in this "
                 "model. Use results.model.",
                 ValueWarning,

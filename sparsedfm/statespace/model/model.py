@@ -234,6 +234,7 @@ class SparseDFM(ModelDerivatives):
         robust: bool | float = False,
         shrink_dynamics: bool | float = False,
         halflife: float | None = None,
+        exclude: Any = None,
         maxiter: int = _DEFAULT.maxiter,
         tolerance: float = _DEFAULT.tolerance,
         disp: int | str = _DEFAULT.disp,
@@ -276,6 +277,12 @@ class SparseDFM(ModelDerivatives):
         halflife : float, optional
             Let a period count half as much as one this many rows later, in all the parameters
             and the series' means. The results then have a `model` of their own.
+        exclude : list of spans, optional
+            Periods to leave out of the estimation but not of the filter, with both ends included,
+            as ``[("2020-03", "2020-09"), "2021-02"]``. A tuple is a span, and its ends are dates or
+            rows as in `predict`. A lower-frequency value is left out if its period overlaps one.
+            Means, scales and an automatic number of factors come from the other values too, so the
+            results have a `model` of their own.
         maxiter : int
             The most E-steps in each run of EM.
         tolerance : float, default 1e-6

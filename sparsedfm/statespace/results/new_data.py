@@ -53,8 +53,8 @@ class ResultsNewData(MixtureResults):
             If the model has `exog`, its values in the new rows. Harmonics continue by themselves.
         refit : bool, default False
             Estimate again, from these parameters and with the settings of their fit. Otherwise
-            the parameters and their standard errors stay as they are. A robust refit takes new
-            medians and scales. An average refits the same members.
+            the parameters and their standard errors stay as they are. A refit that is robust or
+            leaves values out takes new means and scales. An average refits the same members.
         fit_kwargs : dict, optional
             Arguments of `SparseDFM.fit` to change for the refit.
         """
@@ -128,31 +128,36 @@ class ResultsNewData(MixtureResults):
             raise ValueError("fit_kwargs has no effect without refit=True. Add it.")
         fits = for_each(lambda fit: place(fit, new_data.shared(sample, fit.sample)), self._fits)
         carried = self._with_fits(fits)
+        warn_of_wild_values(fits[0].sample)
         if refit:
             return carried._refitted(fit_kwargs)
-        for note in _unused_data_notes(fits):
-            warn_caller(note, ValueWarning)
+        _warn_of_revivals(fits)
         return carried
 
 
-def _unused_data_notes(fits: Sequence[Fit]) -> list[str]:
-    """Return the warnings about values that AutoDFM's members do not take at face value."""
+def _warn_of_revivals(fits: Sequence[Fit]) -> None:
     notes = [
         note
         for fit in fits
         if fit.sample.is_idle.any()
         for note in revival_notes(fit.sample, fit.posterior.innovations)
     ]
-    sample, panel = fits[0].sample, fits[0].sample.panel
+    for note in dict.fromkeys(notes):
+        warn_caller(note, ValueWarning)
+
+
+def warn_of_wild_values(sample: Sample) -> None:
+    """Name the values that AutoDFM's members take as missing."""
+    panel = sample.panel
     cells = [
         f"{panel.values[row, j]:g} of '{panel.names[j]}' in {format_label(panel.row_labels[row])}"
         for row, j in np.argwhere(sample.wild[sample.n_presample :])[::-1]
     ]
     if cells:
         rest = f" and {len(cells) - _MOST_NAMED} more" * (len(cells) > _MOST_NAMED)
-        notes.append(
+        warn_caller(
             f"Discounted as wild: {', '.join(cells[:_MOST_NAMED])}{rest}. Such a value is far from "
             "its series' past, and no other series supports it, so it moves no estimate unless the "
-            "next value confirms it. If it is an error, correct it: a refit counts it in full."
+            "next value confirms it. If it is an error, correct it.",
+            ValueWarning,
         )
-    return list(dict.fromkeys(notes))
