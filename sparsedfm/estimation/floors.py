@@ -16,6 +16,9 @@ _AUTOMATIC_SHARE = 0.7
 
 def variance_floors(structure: Structure, data: Observations, floor: float | str) -> Floats:
     """Return the least error variance of each series, for a share of its variance or "auto"."""
+    if structure.has_volatility:
+        data = structure.calmed(data)
+        structure = replace(structure, has_volatility=False)
     floors = fixed_floors(structure, data, floor)
     if floor != "auto":
         return floors

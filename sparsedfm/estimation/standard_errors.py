@@ -13,6 +13,7 @@ from sparsedfm.estimation.options import FitOptions
 from sparsedfm.estimation.regression import Regression, least_squares
 from sparsedfm.estimation.sandwich import Sandwich
 from sparsedfm.inference.e_step import EStep
+from sparsedfm.model import volatility
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters, Restrictions
 from sparsedfm.model.series_regression import RegressionSums, stacked, unstacked
@@ -69,9 +70,14 @@ def covariance_blocks(
         ),
         "factor_cov": wishart / max(options.discount(observations.observed).sum() - 1, 1),
     }
-    for field in ("variances", *(block.field for block in structure.error_blocks())):
+    for field in {"variances", *(block.field for block in structure.error_blocks())} - {
+        "volatility"
+    }:
         by_field = [found.get(field, 0 * found["variances"]) for found in by_group]
         blocks[field] = np.where(is_free(field), structure.join(by_field), 0.0)
+    if parameters.volatility is not None:
+        found = volatility.sampling_variances(parameters.volatility, observations.nobs)
+        blocks["volatility"] = found * is_free("volatility")
     others = None
     for sums in (sums for sums in moments.errors if isinstance(sums, RegressionSums)):
         own = parameters.variances[:, None] * np.einsum("ikk->ik", np.linalg.inv(sums.gram))

@@ -23,6 +23,7 @@ from sparsedfm.model.dynamics import (
 from sparsedfm.model.observations import Observations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.structure import Structure
+from sparsedfm.model.volatility import FIRST_PARAMETERS
 
 _LARGEST_ROOT = 0.995
 # Keeps the innovations' covariance definite when components follow each other exactly.
@@ -47,6 +48,9 @@ def start_parameters(
     elif observations.regressors is not None:
         regressions = {"coefficients": least_squares(observations)[0]}
         data = observations.net_of(regressions["coefficients"])
+    if structure.has_volatility:
+        data = structure.calmed(data)
+        regressions["volatility"] = FIRST_PARAMETERS
     if mask is None:
         mask = np.ones((data.k_series, structure.k_factors), dtype=bool)
     # Components of the series at the factors' frequency would only copy them, if they are few.

@@ -12,6 +12,7 @@ from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.inference.own_regression import first_innovations
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.structure import Structure
+from sparsedfm.model.volatility import FIRST_PARAMETERS
 
 _BY_SERIES = ("loadings", "variances", "persistence", "coefficients", "lag_coefficients", "gains")
 
@@ -73,6 +74,8 @@ def whole_estimate(active: Estimate | None, structure: Structure, sample: Sample
         "factor_cov": np.eye(r),
         "variances": np.where(has_errors, left.variances, 1.0),
     }
+    if structure.has_volatility:
+        whole["volatility"] = FIRST_PARAMETERS
     on_floor = np.zeros(p, dtype=bool)
     if active is None:
         return Estimate(Parameters(**whole), 0.0, (), np.zeros(1), True, 0.0, 0, on_floor)

@@ -40,7 +40,7 @@ class JointForecast:
     def _units(self) -> Floats:
         """What turns each cell's standardised error into the data's units; 0 if it is given."""
         units = np.nan_to_num(self._fit.sample.error_scale) * ~self._is_given
-        if self._fit.options.df and not self._signal_only:
+        if self._fit.has_volatility and not self._signal_only:
             units *= np.sqrt(self._fit.volatility(*self._span))
         return np.asarray(units)
 

@@ -44,3 +44,5 @@ class Provenance:
     kept: KeptFit | None = None
     allows_autocorrelation: bool = True  # in the standard errors; older files keep theirs
     follows_indicators: bool = True  # in disaggregating levels; older files keep their paths
+    # For the intervals: how much a loading varies from period to period, as a share of itself.
+    loading_spread: float = 0.0

@@ -64,7 +64,10 @@ class Setup:
         if not self.sample.is_idle.any():
             return self
         sample, kept = active_sample(self.sample), np.flatnonzero(~self.sample.is_idle)
-        found = Setup(sample, self.specification.with_lower(sample.panel.lower), is_checked=True)
+        specification = self.specification.with_lower(sample.panel.lower)
+        if (mask := specification.mask) is not None:
+            specification = replace(specification, blocks=tuple(map(tuple, mask[kept].T.tolist())))
+        found = Setup(sample, specification, is_checked=True)
         # Every kind of own dynamics stays, so that the parameters mean the same in both models.
         own = tuple(
             replace(part, series=tuple(np.flatnonzero(np.isin(kept, part.series)).tolist()))

@@ -80,12 +80,13 @@ def simulate(
     def draw(fit: Fit, count: int) -> Floats:
         fit = fit.reaching(start + n, exog)
         series = _gaussian_paths(fit, start, known, n, count, generator.standard_normal, given)
-        if df := fit.options.df:
+        if fit.has_volatility:
             # With one scale for a whole path, every horizon has the Student's t of the intervals.
             centres = 1 if given["initial_state"][0] is None else count
             centre = _gaussian_paths(fit, start, known, n, centres, np.zeros, given)
             series -= centre
-            series *= student_scales(generator, df, (count,))
+            if df := fit.options.df:
+                series *= student_scales(generator, df, (count,))
             if fit.sample.n_presample + known:
                 series *= np.sqrt(fit.volatility(start, start + n, known))[..., None]
             series += centre

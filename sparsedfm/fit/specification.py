@@ -60,6 +60,7 @@ CHECKS: dict[str, Check] = {
     "k_global": _auto_or(lambda name, value: check_integer(name, value, 0), "an integer"),
     "lags": _check_lags,
     "idiosyncratic_ar1": check_flag,
+    "volatility": check_flag,
     "standardize": check_flag,
     "initial_state": lambda name, value: check_choice(name, value, ("stationary", "estimated")),
     "variance_floor": _auto_or(lambda name, value: check_number(name, value, 0, 0.99), "a number"),
@@ -86,6 +87,7 @@ class Specification:
     k_global: int | str = "auto"
     # By series and factor, as they were when `rename_factors` gave the names.
     named_loadings: tuple[tuple[float, ...], ...] | None = None
+    volatility: bool = False
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> "Specification":
@@ -149,7 +151,7 @@ class Specification:
             block_numbers(self.independent_blocks, self.factor_names),
         )
         groups = series_groups(panel.aggregations(hidden), self.idiosyncratic_ar1)
-        return Structure(dynamics, groups, self.lags, own)
+        return Structure(dynamics, groups, self.lags, own, has_volatility=self.volatility)
 
     @property
     def factor_names(self) -> list[str]:

@@ -1,13 +1,25 @@
-"""A scale for each series' intervals, which follows its recent one-step errors."""
+"""What scales the intervals: the model's volatility, or else each series' recent errors."""
 
 import numpy as np
 
 from sparsedfm._kernels.student import volatility
 from sparsedfm._support.arrays import Floats
 from sparsedfm.inference.posterior import Posterior
+from sparsedfm.inference.surprises import surprises
+from sparsedfm.model.scales import Scale
 from sparsedfm.model.series_filter import own_cells
+from sparsedfm.model.volatility import LogVolatility
 
 _MEMORY, _REVERSION = 0.9, 0.99
+
+
+def common_volatility(posterior: Posterior, scale: Scale) -> LogVolatility:
+    parameters = posterior.parameters
+    assert parameters.volatility is not None
+    seen = surprises(
+        posterior.structure, parameters, posterior.innovations, posterior.factors, posterior.weights
+    )
+    return LogVolatility.given(seen, parameters.volatility, scale)
 
 
 def volatility_path(posterior: Posterior, df: float, robustness: float) -> Floats:

@@ -32,6 +32,7 @@ class Parameters:
     coefficients: Floats | None = None  # (p, k), on the regressors
     lag_coefficients: Floats | None = None  # (p, lags), on each series' own lags
     gains: Floats | None = None  # (p, gains), of the other own dynamics; 0 where a series has none
+    volatility: Floats | None = None  # (2,), the AR(1) of its logarithm
 
     @property
     def k_factors(self) -> int:

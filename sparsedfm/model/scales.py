@@ -6,7 +6,7 @@ by its expectation, so the smoother stays linear, and raises a lower bound on th
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln
@@ -25,6 +25,7 @@ class Weights:
     cells: Floats  # (n, p), 0 where a cell is not used
     shocks: Floats | None = None  # (run_up + n,), of the shock that leads to the next period
     log_terms: float = 0.0  # what the weights add to the log-likelihood, or to its lower bound
+    log_volatility: Any = None  # the `LogVolatility` that they include, if any
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsedfm._support.arrays import Floats, Positions, chunks
+from sparsedfm.model import volatility
 from sparsedfm.model.aggregation import Aggregation, CalendarAggregation
 from sparsedfm.model.dynamics import Dynamics
 from sparsedfm.model.errors.aggregated import Aggregated
@@ -60,6 +61,7 @@ class Structure:
     own_lags: tuple[int, ...] = ()
     own: tuple[OwnDynamics, ...] = ()  # those with unit roots first
     has_constant: bool = False  # as the first regressor
+    has_volatility: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "groups", _joined(self.groups))
@@ -165,7 +167,9 @@ class Structure:
     def error_blocks(self) -> list[Block]:
         """Declare the errors' parameters other than σ²."""
         blocks = [block for group in self.groups for block in group.blocks(self.k_series)]
-        return sorted(blocks, key=lambda block: block.field)
+        return (
+            sorted(blocks, key=lambda block: block.field) + volatility.BLOCKS * self.has_volatility
+        )
 
     def regression_blocks(self, k_regressors: int) -> list[Block]:
         """Declare the coefficients on any regressors and own lags, and any gains."""
@@ -231,6 +235,22 @@ class Structure:
     def by_series(self, value: Callable[[SeriesGroup], float | Floats]) -> Floats:
         """Return an array (p,) from a number, or a number for each series, of each group."""
         return self.join([np.full(g.k_series, value(g)) for g in self.groups])
+
+    def cell_scales(self, scales: Floats, start: int, stop: int) -> Floats:
+        """Return each cell's average of scales by row, which end in row `stop` - 1."""
+        found = np.repeat(scales[start - stop :, None], self.k_series, axis=1)
+        both = np.pad(np.column_stack([scales, scales**0]), ((self.lead, 0), (0, 0)), "edge")
+        for group in self.groups[1:]:
+            total, size = np.hsplit(group.aggregation.apply(both, start, stop), 2)
+            found[:, group.columns] = np.divide(total, size, found[:, :1].copy(), where=size > 0)
+        return found
+
+    def calmed(self, data: Observations) -> Observations:
+        """Return the data as they would be at a constant volatility."""
+        scales = self.cell_scales(
+            volatility.first_scales(data, self.groups[0].k_series), 0, data.nobs
+        )
+        return replace(data, values=data.values / np.sqrt(scales))
 
     def factors_in(self, states: Floats) -> Floats:
         """Return the factors (lead + n, r, ...) that states (run_up + n, m, ...) hold."""

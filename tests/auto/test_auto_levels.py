@@ -131,4 +131,7 @@ def test_a_quarterly_target_may_be_in_levels():
     monthly = 100 * np.exp((drawn.data + 0.5).cumsum() / 100)
     gdp = 100 * np.exp((drawn.quarterly + 1).cumsum() / 100).set_axis(["gdp"], axis=1)
     nowcast = AutoDFM(monthly, endog_quarterly=gdp[:-1], target="gdp").fit().nowcast().gdp
-    assert abs(nowcast.iloc[-1] - gdp.gdp.iloc[-1]) < gdp.gdp.diff().std() / 2
+    growth = (drawn.quarterly + 1).set_axis(["gdp"], axis=1)
+    wanted = AutoDFM(drawn.data, endog_quarterly=growth[:-1], target="gdp").fit().nowcast().gdp
+    implied = 100 * np.log(nowcast.iloc[-1] / gdp.gdp.iloc[-2])
+    assert implied == pytest.approx(wanted.iloc[-1], abs=growth.gdp.std() / 4)

@@ -32,6 +32,13 @@ def read_spans(exclude: Any, panel: Panel) -> tuple[Span, ...]:
     return tuple(one if isinstance(one, Span) else _read_span(one, panel) for one in entries)
 
 
+def spans_of_rows(rows: Sequence[tuple[int, int]], panel: Panel) -> tuple[Span, ...]:
+    """Return the spans from some first to some last positions."""
+    if has_dates(panel):
+        return read_spans([(panel.index[first], panel.index[last]) for first, last in rows], panel)
+    return tuple(Span(int(panel.index[first]), int(panel.index[last])) for first, last in rows)
+
+
 def _read_span(entry: Any, panel: Panel) -> Span:
     index = panel.index
     rows = f"The rows run from {format_label(index[0])} to {format_label(index[-1])}."

@@ -128,6 +128,7 @@ _ESTIMATES = {
     "coefficients": Nullable(FLOATS),
     "lag_coefficients": Nullable(FLOATS, since=2),
     "gains": Nullable(FLOATS, since=4),
+    "volatility": Nullable(FLOATS, since=4),
 }
 PARAMETERS = Section(
     Parameters, **_ESTIMATES, initial_mean=Nullable(FLOATS), initial_cov=Nullable(FLOATS)
@@ -146,6 +147,7 @@ _SPECIFICATION = Section(
     named_loadings=Nullable(tuple, since=3),
     independent_blocks=Key(bool | tuple, since=2, earlier=False, optional=True),
     lags=Key(tuple, since=2, earlier=[]),
+    volatility=Key(bool, since=4, earlier=False),
     k_global=Key(int | str, since=3, earlier="auto"),
     mixed=Key(
         [Section(LowerFrequency, unit=str, length=int, phase=int, kind=str)], since=2, earlier=[]
@@ -261,6 +263,7 @@ FIT = Section(
     uncertainty=Nullable(Section(KeptUncertainty, errors=PARAMETERS, blocks=BLOCKS)),
     allows_autocorrelation=Key(bool, since=3, earlier=False),
     follows_indicators=Key(bool, since=4, earlier=False),
+    loading_spread=Key(NUMBER, since=4, earlier=0.0),
 )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from sparsedfm._support.arrays import Positions
-from sparsedfm._support.checks import check_choice, check_integer, list_names
+from sparsedfm._support.checks import check_choice, check_integer, check_significance, list_names
 from sparsedfm.data.panel import Panel
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.sample.labels import locate_row
@@ -15,6 +15,7 @@ from sparsedfm.fit.sample.row_spans import integer_as_label, is_integer, locate_
 from sparsedfm.report.graphics import names
 from sparsedfm.report.graphics.canvas import Canvas, band_label, band_width, legend_below
 from sparsedfm.report.graphics.colours import BLUE, PALE
+from sparsedfm.report.graphics.names import set_title
 from sparsedfm.report.graphics.time_axis import TimeAxis
 from sparsedfm.time.dates import format_label
 
@@ -158,3 +159,25 @@ def _choose_rows(panel: Panel, rows: Any) -> Positions:
     if not kept.size:
         raise ValueError("rows selects no row. Select at least one, or leave it out for all.")
     return kept
+
+
+def plot_volatility(canvas: Canvas, fit: Fit, alpha: float) -> Any:
+    """Draw the multiple of the standard deviations, with its band."""
+    check_significance(alpha)
+    if not fit.specification.volatility:
+        raise ValueError("This model's volatility is constant. Use SparseDFM(volatility=True).")
+    middle, lower, upper = fit.volatility_band(alpha).T
+    time = TimeAxis(fit.sample.panel)
+    (ax,) = canvas.stack([3.2])
+    ax.axhline(1, color=PALE, lw=1, zorder=1)
+    band = ax.fill_between(
+        time.x, lower, upper, color=BLUE, alpha=0.3, lw=0, label=band_label(alpha)
+    )
+    (line,) = ax.plot(time.x, middle, color=BLUE, lw=1.1, label="Volatility")
+    ax.set_yscale("log", base=2)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set(ylabel="Times the usual standard deviation", xmargin=0)
+    time.mark(ax)
+    set_title(ax, "Common volatility")
+    ax.legend(handles=[line, band], frameon=False, loc="upper left")
+    return canvas.figure

@@ -93,6 +93,11 @@ def structure_notes(setup: Setup) -> Iterator[str]:
         yield f"Each series has an evolving season of {period:g} rows."
     if setup.structure.own:
         yield "Loadings, R² and the likelihood are for what those leave; params has any gains."
+    if setup.specification.volatility:
+        yield (
+            "A common volatility weighs the periods and scales the intervals; see "
+            "results.volatility. The log likelihood, AIC, BIC and R² take it to be constant."
+        )
     if lags:
         yield (
             f"Each series has its own lags ({', '.join(map(str, lags))}); see "

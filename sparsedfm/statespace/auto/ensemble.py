@@ -24,6 +24,7 @@ from sparsedfm.statespace.base.holders import fit_of
 
 # These advise on what AutoDFM chooses or does not show, so they are left to the summaries.
 _UNSAID = ("settings", "readability", "levels")
+_LOADING_SPREAD = 1.0  # a target follows its indicators quite differently from crisis to crisis
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Ensemble:
     choices: tuple[str, ...] = ()  # sentences on how the cycles and the weights were chosen
     reasons: tuple[str, ...] = ()  # what was seen in each series
     gap_weights: tuple[float, ...] = ()  # for cells between two observations, if they differ
+    selective: tuple[int, ...] = ()  # the members that read only some series
 
     def scored(self, steps: int, trial: Flags | None) -> "Ensemble":
         """Weigh the members by their forecasts of so many `steps`, and in the `trial` gaps."""
@@ -85,8 +87,8 @@ class Ensemble:
 
     @property
     def best(self) -> int:
-        """The position of the member with the least error."""
-        return int(np.argmin(self.errors[:-1]))
+        """The position of the member with the least error, among those that read every series."""
+        return min(set(range(len(self.weights))) - set(self.selective), key=self.errors.__getitem__)
 
 
 def gathered(
@@ -132,18 +134,19 @@ def gathered(
             ),
             ConvergenceWarning,
         )
-    # A member without a trend is there to be outweighed if the series have one.
-    fits = [_without_level_notes(fit) for fit in fits]
+    fits = [_as_member(fit) for fit in fits]
     for message in dict.fromkeys(message for i in kept for message in outcomes[i].warnings):
         if message not in known and message.code not in _UNSAID:
             warn_caller(message, SpecificationWarning)
     total = sum(planned.weights[i] for i in kept)
     weights = tuple(float(planned.weights[i] / total) for i in kept)
     failures = planned.failures + failures
+    masked = tuple(i for i, fit in enumerate(fits) if fit.specification.blocks)
     gaps = np.array([planned.gap_weights[i] for i in kept if planned.gap_weights])
     return fits, replace(
         planned,
         weights=weights,
+        selective=masked if len(masked) < len(fits) else (),
         gap_weights=tuple((gaps / gaps.sum()).tolist()),
         failures=failures,
         estimated=[fit.blanked() for fit in fits],
@@ -151,11 +154,13 @@ def gathered(
     )
 
 
-def _without_level_notes(fit: Fit) -> Fit:
+def _as_member(fit: Fit) -> Fit:
+    """Drop the advice to difference: a member without a trend is there to be outweighed."""
     notes = tuple(note for note in fit.provenance.notes if notice_of(note).code != "levels")
-    if notes == fit.provenance.notes:
+    spread = _LOADING_SPREAD if fit.specification.volatility else 0.0
+    if notes == fit.provenance.notes and not spread:
         return fit
-    return replace(fit, provenance=replace(fit.provenance, notes=notes))
+    return replace(fit, provenance=replace(fit.provenance, notes=notes, loading_spread=spread))
 
 
 def _listed(numbers: Iterable[float]) -> str:

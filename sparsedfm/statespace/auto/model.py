@@ -20,12 +20,13 @@ from sparsedfm.evaluation.parallel import run_tasks
 from sparsedfm.fit.fit import Fit
 from sparsedfm.fit.fit_options import check_display
 from sparsedfm.fit.placement import without_data
-from sparsedfm.fit.sample.exclusion import read_spans
+from sparsedfm.fit.sample.exclusion import read_spans, spans_of_rows
 from sparsedfm.fit.sample.sample import Sample
 from sparsedfm.fit.sample.units import Units
 from sparsedfm.report.summary.overview import sample_headline
 from sparsedfm.statespace.auto import scoring
 from sparsedfm.statespace.auto.ensemble import Ensemble, gathered
+from sparsedfm.statespace.auto.indicators import turbulent_spans
 from sparsedfm.statespace.auto.recipes import Recipe, is_for_lower_frequency, recipes
 from sparsedfm.statespace.auto.seasons import read_seasonal_periods
 from sparsedfm.statespace.auto.storage import ENSEMBLE, read_ensemble
@@ -151,6 +152,9 @@ class AutoDFM(Previewed, BorrowedData):
         traits = Traits.of(panel, given)
         if is_for_lower_frequency(panel, targets):
             traits = replace(traits, in_levels=False)
+            if turbulent := turbulent_spans(panel, traits.trends):
+                spans += spans_of_rows(turbulent, panel)
+                panel = _with_growth(setup_of(self._plain).without(spans).sample.panel)
         # A cycle that there was no room for matters only if it was asked for, or data are levels.
         for choice in traits.choices if given or traits.in_levels else ():
             if notice_of(choice).code == "short":
@@ -226,8 +230,8 @@ class AutoDFMResults(SeriesResults):
     def best(self) -> SparseDFMResults:
         """The member whose loadings to read.
 
-        It had the least mean absolute one-step error on the data that were fitted: for `target`,
-        or else for all series, each relative to its own spread.
+        Of those that read every series, it had the least mean absolute one-step error on the data
+        that were fitted: for `target`, or else for all series, each relative to its own spread.
         """
         return self._members[self._ensemble.best]
 
@@ -319,7 +323,10 @@ def _fit_member(panel: Panel, exog: Any, spans: Sequence[Span], recipe: Recipe) 
     options: dict[str, Any] = recipe.fit | {"disp": False, "exclude": spans}
     settings: dict[str, Any] = {"transform": Units()} | recipe.model  # any Units screen the series
     model = SparseDFM(panel, exog=exog, **settings)
-    if recipe.level_gain is None:
-        return model.fit(**options)
-    held = (name for name in model.param_names if name.startswith("gain.level."))
-    return model.fit_constrained(dict.fromkeys(held, recipe.level_gain), **options)
+    held = {
+        name: value
+        for start, value in recipe.held.items()
+        for name in model.param_names
+        if name.startswith(start)
+    }
+    return model.fit_constrained(held, **options)

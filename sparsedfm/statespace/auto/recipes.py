@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from sparsedfm._support.arrays import Flags
 from sparsedfm.data.panel import Panel
 from sparsedfm.estimation.path import likely_alpha
+from sparsedfm.statespace.auto.indicators import best_indicators
 from sparsedfm.statespace.auto.traits import Traits
 
 
@@ -23,6 +25,7 @@ class _Member:
     factor_order: int = 2
     has_seasonal_lags: bool = True
     forecasts: bool = True
+    selects: bool = False
 
 
 _USUAL = (_Member(2, 4, True), _Member(4, 4, True), _Member(6, 4, True))
@@ -39,15 +42,19 @@ _WITH_CYCLES = (_Member(2, 4, False), *_IN_LEVELS[1:])
 _FOR_GAPS = tuple(
     _Member(6, lags, not lags, has_seasonal_lags=False, forecasts=False) for lags in (0, 1)
 )
-# Four of a slow series' own periods would carry a crisis into the next year. Robust fits
-# understate a collapse and Gaussian ones overshoot after it, so both take part.
-_FOR_SLOW_TARGETS = (
-    _Member(1, 1, True),
-    _Member(2, 2, True),
-    _Member(2, 2, False),
-    _Member(3, 1, False),
-    _Member(4, 2, False),
+# Four of a target's own periods would carry a crisis into the next year. Some members read
+# only the indicators that suit the target, and the target's mean drifts at different speeds.
+_FOR_LOWER_FREQUENCY = (
+    _Member(4, 1, True, level_gain=0.02),
+    _Member(3, 1, False, level_gain=0.02),
+    _Member(2, 2, True, level_gain=0.02),
+    _Member(1, 1, True, level_gain=0.04),
+    _Member(1, 1, True, level_gain=0.02, selects=True),
+    _Member(2, 1, True, level_gain=0.02, selects=True),
+    _Member(1, 2, True, level_gain=0.05, selects=True),
 )
+# The members learn from calm periods, which would not tell how volatility behaves in a crisis.
+_VOLATILITY = {"L1.volatility": 0.85, "sigma2.volatility": 0.06}
 _ROWS_A_FACTOR, _ROWS_A_LAG, _LEAST_CYCLES, _MOST_HARMONICS = 20, 12, 3, 10
 _LONGEST_FULL_CYCLE = 200  # rows, up to which a cycle that evolves has all of its harmonics
 _TOLERANCE = 1e-4  # forecasts settle long before the likelihood does
@@ -60,7 +67,7 @@ class Recipe:
     model: dict[str, Any]
     fit: dict[str, Any]
     share: float = 1.0
-    level_gain: float | None = None
+    held: dict[str, float] = field(default_factory=dict)  # by how the parameters' names start
 
 
 def is_for_lower_frequency(panel: Panel, target: Sequence[str]) -> bool:
@@ -72,8 +79,13 @@ def recipes(panel: Panel, target: Sequence[str], traits: Traits, has_gaps: bool)
     """Return the members for a panel and the names of its `target` series."""
     nobs, seasons = len(panel.index), traits.seasons
     members: tuple[_Member, ...] = _USUAL
+    drifting: list[int] = []
     if is_for_lower_frequency(panel, target):
-        members = _FOR_SLOW_TARGETS
+        members = _FOR_LOWER_FREQUENCY
+        lower = range(panel.k_base, len(panel.names))
+        drifting = [j for j in lower if panel.names[j] in target or not target]
+        aimed = [j for j, name in enumerate(panel.names) if name in target] or drifting
+        selected = best_indicators(panel, aimed, traits.trends)
     elif traits.in_levels:
         members = _WITH_CYCLES if len(seasons) > 1 and seasons[0] > 7 else _IN_LEVELS
         members += _FOR_GAPS * has_gaps
@@ -97,12 +109,23 @@ def recipes(panel: Panel, target: Sequence[str], traits: Traits, has_gaps: bool)
         seasonal = _seasonal_lags(whole, 0 if member.trend else most_lags)
         return sorted({*range(1, member.lags + 1), *(seasonal if member.has_seasonal_lags else ())})
 
+    def held(member: _Member) -> dict[str, float]:
+        gains = {"gain.level.": member.level_gain} if member.level_gain else {}
+        return gains | (_VOLATILITY if drifting else {})
+
+    def mask(member: _Member) -> Flags | None:
+        if not member.selects or selected.sum() <= 2 * member.k_factors:
+            return None
+        return np.repeat(selected[:, None], member.k_factors, axis=1)
+
     return [
         Recipe(
             {
                 "k_factors": member.k_factors,
                 "factor_order": member.factor_order,
-                "transform": traits.units(member.link, member.trend),
+                "transform": traits.units(member.link, member.trend, drifting),
+                "volatility": bool(drifting),
+                "loading_mask": mask(member),
                 "lags": lags(member),
                 "freq_seasonal": _harmonics(seasons, whole, evolving=bool(member.trend)) or None,
                 "variance_floor": "auto",
@@ -115,7 +138,7 @@ def recipes(panel: Panel, target: Sequence[str], traits: Traits, has_gaps: bool)
                 "tolerance": _TOLERANCE,
             },
             share * member.forecasts,
-            member.level_gain,
+            held(member),
         )
         for member, share in shares.items()
     ]

@@ -23,11 +23,18 @@ ENSEMBLE = Section(
     choices=tuple,
     reasons=tuple,
     gap_weights=tuple,
+    selective=tuple,
 )
 
 
 def read_ensemble(record: Record) -> Ensemble:
-    later: Record = {"seasonal_periods": None, "choices": [], "reasons": [], "gap_weights": []}
+    later: Record = {
+        "seasonal_periods": None,
+        "choices": [],
+        "reasons": [],
+        "gap_weights": [],
+        "selective": [],
+    }
     ensemble: Ensemble = ENSEMBLE.read(later | record)  # older files lack those
     return ensemble
 
@@ -42,6 +49,8 @@ def check_ensemble(ensemble: Ensemble, members: Sequence[Record]) -> None:
             raise ValueError(f"'{name}' are not shares that add up to 1")
     if len(ensemble.gap_weights) not in (0, len(members)):
         raise ValueError(f"'gap_weights' do not fit its {len(members)} members")
+    if not set(ensemble.selective) < set(range(len(members))):
+        raise ValueError("'selective' are not some of its members")
     if len(ensemble.reasons) not in (0, len(members[0]["series"])):
         raise ValueError("'reasons' do not fit its series")
     if any(error < 0 for error in errors):

@@ -53,6 +53,13 @@ def _what_was_fitted(fits: Sequence[Fit], ensemble: Ensemble) -> Iterator[str]:
     for frequency in dict.fromkeys(panel.lower):
         alike = [panel.names[j] for j, f in enumerate(panel.lower, panel.k_base) if f == frequency]
         yield f"{frequency.description}: {list_names(alike)}."
+    if fits[0].specification.volatility:
+        yield (
+            "Every member has a common volatility, which widens the intervals in turbulent times, "
+            "and a target whose mean drifts. Periods far more turbulent than usual are excluded."
+        )
+    if chosen := list(map(str, ensemble.selective)):
+        yield f"Members {', '.join(chosen)} read only the series that best follow the target."
     if sample.regressors.exog_names:
         yield f"Every member has the regressors {list_names(sample.regressors.exog_names)}."
     yield from exclusion_notes(fits[0])
@@ -84,7 +91,8 @@ def members_table(fits: Sequence[Fit], ensemble: Ensemble) -> ReportTable:
         f"Error is the mean absolute error of predicting {list_names(names) or 'each series'} one "
         "row ahead, where 1 is that of always predicting the median. It is measured on the data "
         "that were fitted, which flatters large models; backtest measures it on later data. "
-        f"Member {ensemble.best} has the least, and is results.best.",
+        f"Member {ensemble.best} has the least of those that read every series, and is "
+        "results.best.",
     ]
     return ReportTable("Members", _HEADING, rows, notes)
 
@@ -95,7 +103,8 @@ def _series_lines(fits: Sequence[Fit], ensemble: Ensemble) -> list[str]:
     for j, (name, seen) in enumerate(
         zip(fits[0].sample.panel.names, ensemble.reasons, strict=True)
     ):
-        forms = "; ".join(_form(fit.sample.units, j) for fit in fits)
+        each = [_form(fit.sample.units, j) for fit in fits]
+        forms = "; ".join(each) if len(set(each)) > 1 else f"{each[0]}, in every member"
         alike.setdefault((seen, forms), []).append(name)
     lines = [
         f"{list_names(names, _MOST_NAMES)}: {seen}. Forms: {forms}."

@@ -17,6 +17,7 @@ _PERSISTENT = 0.85  # a first autocorrelation
 # Shares of the series, from which the whole panel is taken to be in levels.
 _WANDERING_SHARE = 0.4
 _POSITIVE_SHARE = 0.8
+_NEAR_A_LINE = 0.9  # an R²
 _CLEAR_GAIN = 8.0  # of the log-likelihood under a logarithm or a root
 _WILD_LOG = 0.3  # a standard deviation of changes, beyond which a logarithm's mean is unsteady
 
@@ -49,6 +50,11 @@ class Traits:
         is_persistent = (frame.diff().var() < 2 * (1 - _PERSISTENT) * frame.var()).to_numpy()
         wanders = trends | is_long & is_persistent
         many_wander = bool(wanders.sum() >= _WANDERING_SHARE * max(is_long.sum(), 1))
+        if many_wander:
+            trends = wanders
+        else:  # among growth rates, a persistent series is likely a survey or a rate
+            time = pd.Series(np.arange(len(frame)))
+            trends[trends] = frame.loc[:, trends].corrwith(time) ** 2 > _NEAR_A_LINE
         if periods is None:
             seasons, choices = find_seasons(panel.index, values[:, : panel.k_base], many_wander)
         else:
@@ -82,8 +88,8 @@ class Traits:
             choices,
         )
 
-    def units(self, link: str, trend: str | None) -> Units:
-        """Return each series' form in a member that prefers this link, and has this trend."""
+    def units(self, link: str, trend: str | None, drifting: list[int]) -> Units:
+        """Return each series' form in a member with this link and trend, and `drifting` means."""
         is_linked = (
             self.is_long
             & self.is_bounded
@@ -93,7 +99,10 @@ class Traits:
         codes = np.where(is_linked, links, "level").astype(object)
         if not self.in_levels:
             codes[self.trends] = np.where(self.suits_log, "logdiff", "diff")[self.trends]
-        trends = tuple(trend if is_long else None for is_long in self.is_long) if trend else ()
+        wanted = np.full(len(codes), trend, dtype=object)
+        wanted[drifting] = "level"
+        wanted[~self.is_long] = None
+        trends = tuple(wanted) if any(wanted) else ()
         if not self.is_bounded.any():
             return Units(tuple(codes) if (codes != "level").any() else (), trends)
         knees = np.where(self.lowest > 0, self.lowest / 2, 1.0)

@@ -78,6 +78,10 @@ class SparseDFM(ModelDerivatives):
     trend : {"level", "slope"} or dict, optional
         A level that drifts, or a level and a damped slope, as in exponential smoothing: for all
         series, or a dict by series. It comes after `transform`.
+    volatility : bool, default False
+        A scale that changes over time, and multiplies the variances of every series' error and
+        of the factors' shocks. Turbulent periods count less in the estimates, and widen the
+        intervals from their first data on. See `SparseDFMResults.volatility`.
     lags : int or list of int, optional
         Each series' own lags, as in AutoReg: a count, or a list such as ``[1, 2, 24, 168]``. They
         count the series' own periods, and its first values are taken as given.
@@ -122,6 +126,7 @@ class SparseDFM(ModelDerivatives):
     standardize = _specified("standardize", "Whether each series is centred and scaled.")
     initial_state = _specified("initial_state", "'stationary' or 'estimated'.")
     variance_floor = _specified("variance_floor", "The least error variance: a share, or 'auto'.")
+    volatility = _specified("volatility", "Whether a common scale changes over time.")
     factor_names = _specified("factor_names", "The names of the factors.")
     idiosyncratic_ar1 = _specified("idiosyncratic_ar1", "Whether the errors are AR(1).")
     # k_endog_Q and k_endog_M are DynamicFactorMQ's names.
@@ -139,6 +144,7 @@ class SparseDFM(ModelDerivatives):
         aggregation: Any = None,
         transform: Any = None,
         trend: Any = None,
+        volatility: bool = False,
         lags: Any = None,
         idiosyncratic_ar1: bool = False,
         exog: Any = None,

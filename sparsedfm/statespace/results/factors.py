@@ -62,6 +62,16 @@ class ResultsFactors(ResultsCore):
         return pd.DataFrame(levels, panel.row_labels, panel.columns[series])
 
     @property
+    def volatility(self) -> pd.DataFrame:
+        """The common volatility in each period, given all the data, with 95% limits.
+
+        It multiplies every standard deviation, and is 1 in a typical period. Without
+        ``volatility=True`` it is always 1.
+        """
+        found = self._fit.volatility_band(0.05)
+        return pd.DataFrame(found, self._panel.row_labels, ["volatility", "lower", "upper"])
+
+    @property
     def observation_weights(self) -> Table:
         """How much each cell counts in a robust fit, by period and series: near 1 for an ordinary
         cell, near 0 for an outlier, and NaN for one that is missing or taken as given."""

@@ -216,3 +216,20 @@ class ResultsPlots(ResultsCore):
         from sparsedfm.report.graphics.cells import plot_outliers
 
         return plot_outliers(Canvas(fig, ax, figsize), self._fit)
+
+    def plot_volatility(
+        self, *, alpha: float = 0.05, fig: Any = None, ax: Any = None, figsize: Any = None
+    ) -> Any:
+        """Plot the common `volatility`, on a logarithmic scale.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The band covers ``1 - alpha``, given the parameters.
+        fig, ax, figsize : optional
+            As in `plot_loadings`.
+        """
+        from sparsedfm.report.graphics.canvas import Canvas
+        from sparsedfm.report.graphics.factors import plot_volatility
+
+        return plot_volatility(Canvas(fig, ax, figsize), self._fit, alpha)
