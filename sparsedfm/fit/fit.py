@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from sparsedfm._support.arrays import Floats, Positions
 from sparsedfm.estimation import standard_errors as inference
@@ -22,7 +21,7 @@ from sparsedfm.fit.sample.regressors import Regressors
 from sparsedfm.fit.sample.sample import Sample, without_caches
 from sparsedfm.fit.setup import Setup
 from sparsedfm.fit.specification import Specification
-from sparsedfm.fit.volatility import common_volatility, volatility_path, volatility_rows
+from sparsedfm.fit.volatility import CommonVolatility, volatility_path, volatility_rows
 from sparsedfm.inference.e_step import EStep
 from sparsedfm.inference.own_regression import OwnRegression
 from sparsedfm.inference.posterior import Posterior, StateHistory
@@ -32,7 +31,6 @@ from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.scales import Scale
 from sparsedfm.model.series_filter import SeriesFilter
 from sparsedfm.model.states import InformationSet
-from sparsedfm.model.volatility import LogVolatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,23 +154,21 @@ class Fit:
         return Observations(left.values[shown], left.observed[shown]) if shown.start else left
 
     @cached_property
-    def _volatility(self) -> Floats:
+    def _recent_errors(self) -> Floats:
         return volatility_path(
             self.posterior, self.options.df or np.inf, self.options.scale.robustness
         )
 
     @cached_property
-    def log_volatility(self) -> LogVolatility:
+    def common_volatility(self) -> CommonVolatility:
         """That of a model with `volatility`, in any presample too."""
-        return common_volatility(self.posterior, self.options.scale)
+        return CommonVolatility(self.posterior, self.options.scale, self.provenance.loading_spread)
 
     def volatility_band(self, alpha: float) -> Floats:
         """Return the multiple of the standard deviations and its two limits, in the rows shown."""
-        if self.parameters.volatility is None:
+        if not self.specification.volatility:
             return np.ones((self.sample.nobs, 3))
-        h, sides = self.log_volatility, special.ndtri([0.5, alpha / 2, 1 - alpha / 2])
-        logs = h.mean[:, None] + np.outer(np.sqrt(h.variance), sides)
-        return np.asarray(np.exp(logs[self.sample.n_presample :] / 2))
+        return self.common_volatility.band(alpha)[self.sample.n_presample :]
 
     @property
     def has_volatility(self) -> bool:
@@ -207,48 +203,13 @@ class Fit:
         """
         hidden = self.sample.n_presample
         start, stop = hidden + start, hidden + stop
-        if self.parameters.volatility is None:
-            path = self._volatility[: None if cutoff is None else hidden + cutoff + 1]
+        if not self.specification.volatility:
+            path = self._recent_errors[: None if cutoff is None else hidden + cutoff + 1]
             return volatility_rows(path, self.sample.panel.spacings, start, stop)
-        known = self.posterior if cutoff is None else self.posterior.before(hidden + cutoff)
-        h = (
-            self.log_volatility
-            if known is self.posterior
-            else common_volatility(known, self.options.scale)
-        )
-        rows = np.arange(stop)
-        origins = (rows - (given == "predicted")).clip(0, len(h.mean) - 1)
-        scales = h.ahead(self.parameters.volatility, origins, rows - origins)
-        multiples = self.setup.structure.cell_scales(scales, start, stop)
-        if not (spread := self.provenance.loading_spread):
-            return multiples
-        # Part of an error is then in proportion to the factors' part. The average is as before.
-        signal, of_signal = known.series(start, stop, given, signal_only=True)
-        variance = known.series(start, stop, given)[1] if variance is None else variance
-        variance = np.fmax(variance, 1e-300)
-        # At most half of it, or a series that the factors explain well would get no interval.
-        share = np.minimum(spread**2, variance / self._usual_signal.clip(min=1e-200))
-        total = variance * multiples + share * (signal**2 + of_signal)
-        return np.asarray(total / (variance + share * self._usual_signal) * self._for_estimates)
-
-    @cached_property
-    def _usual_signal(self) -> Floats:
-        """The mean square of the factors' part in each series, at a volatility of 1."""
-        structure, n = self.setup.structure, self.posterior.data.nobs
-        signal, variance = self.posterior.series(0, n, "smoothed", signal_only=True)
-        scales = structure.cell_scales(np.exp(self.log_volatility.mean), 0, n)
-        used = self.posterior.innovations
-        return np.asarray(
-            ((signal**2 / scales + variance) * used.observed).sum(axis=0) / used.counts.clip(min=1)
-        )
-
-    @property
-    def _for_estimates(self) -> Floats:
-        """What estimated coefficients add to a variance on average, as in a regression."""
-        count = (
-            np.count_nonzero(self.parameters.loadings, axis=1) + len(self.specification.lags) + 1
-        )
-        return np.asarray(1 + count / self.posterior.innovations.counts.clip(min=count))
+        common = self.common_volatility
+        if cutoff is not None:
+            common = replace(common, posterior=self.posterior.before(hidden + cutoff))
+        return common.multiples(start, stop, given, variance)
 
     @cached_property
     def r_squared(self) -> Floats:

@@ -92,12 +92,9 @@ class EStep:
     def _at_volatility(self, base: Weights, scales: Floats) -> tuple[Weights, Floats]:
         """Return the precisions of the cells and of the shocks that lead to the next period."""
         structure = self.structure
-        cells = (
-            base.cells / structure.cell_scales(scales, 0, len(scales)) ** structure.takes_weights
-        )
-        return self._known_weights(cells), np.r_[
-            1 / np.pad(scales, (structure.run_up, 0), "edge")[1:], 1
-        ]
+        by_cell = structure.cell_scales(scales, 0, len(scales)) ** structure.takes_weights
+        following = np.pad(scales, (structure.run_up, 0), "edge")[1:]
+        return self._known_weights(base.cells / by_cell), np.r_[1 / following, 1]
 
     def _weighted_moments(
         self, parameters: Parameters, llf: float, base: Weights, last: Weights
@@ -131,13 +128,10 @@ class EStep:
         shocks = shocks * common[:-1]
         moments = smoother.moments(parameters, llf)
         moments.weigh_transitions(transitions, discount[1:] * shocks, discount[0])
-        following = (
-            Weights(cells, np.r_[shocks, 1.0], terms + base.log_terms) if self._adapts else None
-        )
-        if volatility is not None and following is not None:
-            following = replace(following, log_volatility=volatility)
+        if self._adapts:
+            moments.weights = Weights(cells, np.r_[shocks, 1.0], terms + base.log_terms, volatility)
+        if volatility is not None:
             moments.errors = [*moments.errors, volatility]
-        moments.weights = following
         return moments
 
     def residual_squares(self, parameters: Parameters, moments: Moments) -> float:
