@@ -50,11 +50,9 @@ class CommonVolatility:
     ) -> Floats:
         """Return those of some rows' standardised variances, which a caller may have at hand."""
         posterior, parameters = self.posterior, self.posterior.parameters
-        assert parameters.volatility is not None
-        rows = np.arange(stop)
-        origins = (rows - (given == "predicted")).clip(0, posterior.data.nobs - 1)
-        scales = self._logs.ahead(parameters.volatility, origins, rows - origins)
-        multiples = posterior.structure.cell_scales(scales, start, stop)
+        multiples = self._scales(start, stop, 0)
+        if given == "predicted" and (last := min(stop, posterior.data.nobs)) > start:
+            multiples[: last - start] = self._scales(start, last, 1)
         if not self.loading_spread:
             return multiples
         # Part of an error is then in proportion to the factors' part, with the same average. It is
@@ -71,12 +69,20 @@ class CommonVolatility:
         total *= 1 + count / posterior.innovations.counts.clip(min=count)
         return np.asarray(total / (variance + share * self._usual_signal))
 
+    def _scales(self, start: int, stop: int, lag: int) -> Floats:
+        """Return the cells' scales, from each row's own or from that of `lag` rows earlier."""
+        posterior, rows = self.posterior, np.arange(stop)
+        assert posterior.parameters.volatility is not None
+        origins = (rows - lag).clip(0, posterior.data.nobs - 1)
+        scales = self._logs.ahead(posterior.parameters.volatility, origins, rows - origins)
+        return posterior.structure.cell_scales(scales, start, stop)
+
     @cached_property
     def _usual_signal(self) -> Floats:
         """The mean square of the factors' part in each series, at a volatility of 1."""
         posterior, used = self.posterior, self.posterior.innovations
         signal, variance = posterior.series(0, used.nobs, "smoothed", signal_only=True)
-        scales = posterior.structure.cell_scales(np.exp(self._logs.mean), 0, used.nobs)
+        scales = self._scales(0, used.nobs, 0)
         squares = (signal**2 / scales + variance) * used.observed
         return np.asarray(squares.sum(axis=0) / used.counts.clip(min=1))
 
