@@ -221,7 +221,7 @@ def _impulse_vector(impulse: Any, factor_names: list[str]) -> Floats:
 
 
 def _finite(name: str, values: Any) -> Floats:
-    array = np.array(values, dtype=float)
+    array = np.asarray(values, dtype=float).copy()  # np.array may not copy a frame of pandas 2.2
     if not np.isfinite(array).all():
         raise ValueError(f"{name} has missing or infinite values. Give finite numbers only.")
     return array

@@ -115,7 +115,7 @@ HOURS = SMALL.set_axis(pd.date_range("2020-03-28", periods=96, freq="h", tz="Eur
     ],
 )
 def test_ways_to_name_rows(data, exclude, rows):
-    values = np.array(data)
+    values = np.asarray(data).copy()
     values[list(rows)] = np.nan
     found = SparseDFM(data, 1).fit(method="pca", exclude=exclude)
     assert_allclose(found.params, SparseDFM(values, 1).fit(method="pca").params)
