@@ -85,6 +85,14 @@ def test_counts_keep_their_means_and_stay_above_zero(rate):
     assert (found.conf_int(0.01) >= 0).all().all()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_skewed_series_of_both_signs_keeps_its_mean(sign):
+    frame = noise(600)
+    frame["claims"] = sign * (np.random.default_rng(0).lognormal(size=600) - 0.5)
+    found = AutoDFM(frame).fit().fittedvalues.claims.mean()  # one origin follows recent volatility
+    assert found == pytest.approx(frame.claims.mean(), abs=0.1 * frame.claims.std())
+
+
 def test_a_growth_rate_that_has_not_been_negative_can_fall():
     growth = noise(120)
     growth["y1"] += 0.01 - growth.y1.min()

@@ -17,6 +17,7 @@ _PERSISTENT = 0.85  # a first autocorrelation
 # Shares of the series, from which the whole panel is taken to be in levels.
 _WANDERING_SHARE = 0.4
 _POSITIVE_SHARE = 0.8
+_LOPSIDED, _FEWEST_FOR_TAILS = 0.5, 60  # the tails' difference over their sum; values
 _NEAR_A_LINE = 0.9  # an R²
 _CLEAR_GAIN = 8.0  # of the log-likelihood under a logarithm or a root
 _WILD_LOG = 0.3  # a standard deviation of changes, beyond which a logarithm's mean is unsteady
@@ -69,6 +70,11 @@ class Traits:
             is_level |= shows_cycle(seasons[0], values)
         is_bounded = is_long & (lowest >= 0) & (is_count | (zeros > 0.05) | is_skewed | is_level)
 
+        # A robust member misses the mean of a lopsided series, unless a signed root brings it back.
+        low, middle, high = frame.quantile([0.05, 0.5, 0.95]).to_numpy()
+        is_lopsided = np.abs(high + low - 2 * middle) > _LOPSIDED * (high - low)
+        is_skewed |= is_lopsided & (lowest < 0) & ~wanders & (counts >= _FEWEST_FOR_TAILS)
+
         logs = np.log(frame.where(frame > 0))
         spreads = [logs.diff(lag).std() for lag in (1, round(seasons[0]) if seasons else 1)]
         suits_log = is_bounded & (lowest > 0) & (np.fmin(*spreads) < _WILD_LOG).to_numpy()
@@ -90,11 +96,8 @@ class Traits:
 
     def units(self, link: str, trend: str | None, drifting: list[int]) -> Units:
         """Return each series' form in a member with this link and trend, and `drifting` means."""
-        is_linked = (
-            self.is_long
-            & self.is_bounded
-            & (self.in_levels | self.is_skewed | self.is_intermittent)
-        )
+        is_linked = self.is_long & self.is_bounded & self.in_levels
+        is_linked |= self.is_skewed | self.is_intermittent
         links = np.where(self.suits_log & (link == "log"), "log", "sqrt")
         codes = np.where(is_linked, links, "level").astype(object)
         if not self.in_levels:
@@ -103,7 +106,7 @@ class Traits:
         wanted[drifting] = "level"
         wanted[~self.is_long] = None
         trends = tuple(wanted) if any(wanted) else ()
-        if not self.is_bounded.any():
+        if not (self.is_bounded | is_linked).any():
             return Units(tuple(codes) if (codes != "level").any() else (), trends)
         knees = np.where(self.lowest > 0, self.lowest / 2, 1.0)
         return Units(tuple(codes), trends, None, knees, self.is_bounded)
@@ -115,7 +118,7 @@ class Traits:
             "too few values": ~self.is_long,
             "trends": self.trends,
             "mostly zero": self.is_intermittent,
-            "varies more when high": self.is_skewed & ~self.is_intermittent,
+            "skewed": self.is_skewed & ~self.is_intermittent,
             "cannot be negative": self.is_bounded,
         }
         by_series = np.array(list(seen.values())).T
