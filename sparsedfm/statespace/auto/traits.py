@@ -73,7 +73,8 @@ class Traits:
         # A robust member misses the mean of a lopsided series, unless a signed root brings it back.
         low, middle, high = frame.quantile([0.05, 0.5, 0.95]).to_numpy()
         is_lopsided = np.abs(high + low - 2 * middle) > _LOPSIDED * (high - low)
-        is_skewed |= is_lopsided & (lowest < 0) & ~wanders & (counts >= _FEWEST_FOR_TAILS)
+        if not seasons:  # whose peaks are lopsided too, and which the root would distort
+            is_skewed |= is_lopsided & (lowest < 0) & ~wanders & (counts >= _FEWEST_FOR_TAILS)
 
         logs = np.log(frame.where(frame > 0))
         spreads = [logs.diff(lag).std() for lag in (1, round(seasons[0]) if seasons else 1)]
