@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from sparsedfm._support.arrays import Flags, Floats
 from sparsedfm.inference.inverse_diagonal import inverse_diagonal
 from sparsedfm.model.lags import Innovations
+from sparsedfm.model.observations import until_last
 from sparsedfm.model.series_filter import SeriesFilter, own_cells, own_rows
 
 
@@ -25,7 +26,7 @@ class Gaps:
         self._innovations = innovations
         structure, leading = own.structure, own.leading
         n, p = observed.shape
-        self._settled = np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
+        self._settled = until_last(observed)
         self._before = self._settled & ~np.logical_or.accumulate(observed, axis=0)
         self._before &= structure.unit_roots > 0
         self._counted = self._settled & (innovations.ages >= structure.unit_roots)

@@ -9,7 +9,7 @@ import numpy as np
 from sparsedfm._kernels.lags import is_stable
 from sparsedfm._support.arrays import Flags, Floats, Positions
 from sparsedfm.model.dynamics import stationary_cov
-from sparsedfm.model.observations import Observations
+from sparsedfm.model.observations import Observations, until_last
 from sparsedfm.model.parameters import Parameters
 from sparsedfm.model.series_filter import SeriesFilter, own_cells
 from sparsedfm.model.structure import Structure
@@ -76,7 +76,7 @@ class Innovations:
         remembers = depth > 0
         for series in structure.members.values():
             remembers[series] = True
-        later = np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
+        later = until_last(observed)
         self.has_gaps = bool((~observed & later & (self.ages > 0) & remembers).any())
 
     def of(

@@ -109,8 +109,13 @@ def changes(values: Floats, counts: Positions) -> Floats:
     return found
 
 
+def until_last(observed: Flags) -> Flags:
+    """Flag the cells up to each series' last observation."""
+    return np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
+
+
 def inner_gaps(values: Floats) -> Flags:
     """Flag the missing cells between each series' first observation and its last."""
     observed = ~np.isnan(values)
     started = np.logical_or.accumulate(observed, axis=0)
-    return np.asarray(~observed & started & np.logical_or.accumulate(observed[::-1], axis=0)[::-1])
+    return np.asarray(~observed & started & until_last(observed))

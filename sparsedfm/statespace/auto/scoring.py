@@ -1,7 +1,6 @@
 """The members' weights, from how they forecast the end of the sample and how they fill gaps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,9 +47,7 @@ def gap_errors(fits: Sequence[Fit], trial: Flags) -> Floats:
     for fit in fits:
         sample = fit.sample
         rows = np.where(trial, np.nan, sample.values)
-        hidden = fit.carried_to(
-            replace(sample, panel=replace(sample.panel, values=rows), rows=rows)
-        )
+        hidden = fit.carried_to(sample.with_rows(rows))
         filled = fit.in_data_units(hidden.series(0, len(rows), "smoothed")[0])
         errors.append(np.where(trial, filled - sample.values, np.nan))
     return _relative(np.array(errors))
